@@ -1,0 +1,33 @@
+cmake_minimum_required(VERSION 3.25)
+project(drff VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "Random Fourier features for kernel derivatives")
+
+set(DRFF_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO for where it is found")
+set_property(CACHE DRFF_CUDA PROPERTY STRINGS AUTO ON OFF)
+option(DRFF_TESTS "Build the tests, and drff-cudasim" ${PROJECT_IS_TOP_LEVEL})
+option(DRFF_BENCHMARKS "Build drff-bench" ${PROJECT_IS_TOP_LEVEL})
+option(DRFF_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
+option(DRFF_WERROR "Treat compiler warnings and register spills as errors" OFF)
+set(DRFF_SANITIZE "" CACHE STRING "Sanitizers for host code: address,undefined or thread")
+
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+endif()
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+
+include(cmake/CompileOptions.cmake)
+include(cmake/Dependencies.cmake)
+include(cmake/Cuda.cmake)
+
+add_subdirectory(src)
+if(DRFF_BENCHMARKS)
+  add_subdirectory(bench)
+endif()
+if(DRFF_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,23 @@
+find_package(benchmark QUIET)
+if(NOT benchmark_FOUND)
+  message(STATUS "drff: no Google Benchmark; leaving out drff-bench")
+  return()
+endif()
+
+# The baselines call the BLAS and cuBLAS through the library's own thin wrappers.
+add_executable(drff-bench comparison.cpp cpu_cases.cpp main.cpp streaming_fill.cpp
+                          ${PROJECT_SOURCE_DIR}/src/host/blas.cpp)
+target_include_directories(drff-bench PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(drff-bench PRIVATE drff drff_private benchmark::benchmark CLI11::CLI11
+                                         hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS ${CMAKE_DL_LIBS})
+set_source_files_properties(cpu_cases.cpp PROPERTIES
+  COMPILE_DEFINITIONS DRFF_BENCH_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
+set_source_files_properties(main.cpp PROPERTIES
+  COMPILE_DEFINITIONS DRFF_BENCH_CUDA=$<BOOL:${DRFF_HAVE_CUDA}>)
+
+if(DRFF_HAVE_CUDA)
+  target_sources(drff-bench PRIVATE gpu_cases.cpp gpu_workload.cu
+                                    ${PROJECT_SOURCE_DIR}/src/cuda/resources.cpp)
+  target_link_libraries(drff-bench PRIVATE CUDA::cudart CUDA::cublas)
+  add_dependencies(drff-bench drff_cuda)
+endif()

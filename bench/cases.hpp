@@ -1,0 +1,55 @@
+// The cases of drff-bench, which are the same on every device.
+#pragma once
+
+#include <benchmark/benchmark.h>
+
+#include <random>
+#include <string>
+
+#include "drff/drff.hpp"
+
+namespace drff::bench {
+
+enum class Job : std::uint8_t { kFeatures, kGram };
+
+struct Case {
+  Job job;
+  DType dtype;
+  int order;
+  int threads;
+  Index dim;
+  Index frequencies;
+  Index points;
+  MapKind map = MapKind::kPair;
+};
+
+struct Settings {
+  int device = -1;  ///< a GPU's number, or -1 for the CPU
+  std::string python = "python3";
+  std::string simd_target;
+  Index dim = 8;
+  Index frequencies = 1024;
+  Index feature_bytes = Index{512} << 20;
+  Index gram_rows = 4096;
+  int turns = 7;
+};
+
+/// Rows from N(0, I / d).
+template <Real T>
+Matrix<T> make_points(const Case& job) {
+  std::mt19937_64 random(1);
+  std::normal_distribution<double> normal(0, 1 / std::sqrt(static_cast<double>(job.dim)));
+  Matrix<T> x(job.points, job.dim);
+  for (Index k = 0; k < x.size(); ++k) x.data()[k] = static_cast<T>(normal(random));
+  return x;
+}
+
+template <Real T>
+FeatureMap<T> make_map(const Context& context, const Case& job) {
+  return {context, gaussian(), {.dim = job.dim, .frequencies = job.frequencies, .map = job.map}};
+}
+
+void run_on_cpu(benchmark::State& state, const Case& job, const Settings& settings);
+void run_on_gpu(benchmark::State& state, const Case& job, const Settings& settings);
+
+}  // namespace drff::bench

@@ -1,0 +1,113 @@
+#include <CLI/CLI.hpp>
+#include <algorithm>
+#include <iostream>
+
+#include "cases.hpp"
+#include "core/text.hpp"
+
+namespace drff::bench {
+namespace {
+
+void register_case(const Case& job, const Settings& settings) {
+  const bool on_cpu = settings.device < 0;
+  const std::string name = detail::cat(
+      job.job == Job::kGram ? "gram/" : "features/", detail::dtype_name(job.dtype), "/order:",
+      job.order, job.map == MapKind::kPhase ? "/phase" : "",
+      on_cpu ? detail::cat("/threads:", job.threads) : "");
+  const auto run = [=](benchmark::State& state) {
+#if DRFF_BENCH_CUDA
+    if (!on_cpu) return run_on_gpu(state, job, settings);
+#endif
+    run_on_cpu(state, job, settings);
+  };
+  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the registry owns it
+  benchmark::RegisterBenchmark(name.c_str(), run)
+      ->Iterations(settings.turns)
+      ->UseManualTime()
+      ->Unit(benchmark::kMillisecond);
+}
+
+/// As many points as give the size that the settings ask for.
+Index points_for(const Case& job, const Settings& settings) {
+  const Index row_bytes = 2 * job.frequencies * (job.dtype == DType::kF32 ? 4 : 8);
+  const Index rows = job.job == Job::kGram ? settings.gram_rows : settings.feature_bytes / row_bytes;
+  return std::max<Index>(rows / up_to_order(job.dim, job.order).size(), 1);
+}
+
+void register_cases(const Settings& settings) {
+  const int cores = settings.device < 0 ? cpu_info().threads : 1;
+  std::vector<int> teams{1};
+  if (cores >= 2) teams.push_back(2);
+  if (cores > 2) teams.push_back(cores);
+  for (const Job job : {Job::kFeatures, Job::kGram}) {
+    for (const DType dtype : {DType::kF32, DType::kF64}) {
+      for (int order = 0; order <= (job == Job::kGram ? 2 : 1); ++order) {
+        for (const int threads : teams) {
+          Case next{job, dtype, order, threads, settings.dim, settings.frequencies, 0};
+          next.points = points_for(next, settings);
+          register_case(next, settings);
+          if (job != Job::kGram || order == 2) continue;
+          next.map = MapKind::kPhase;
+          register_case(next, settings);
+        }
+      }
+    }
+  }
+}
+
+Settings parse_settings(CLI::App& app, int argc, char** argv) {
+  Settings settings;
+  std::string device = "cpu";
+  app.footer("Google Benchmark's options, such as --benchmark_filter=gram/f32, also apply.");
+  app.add_option("--device", device, "cpu, cuda or cuda:N")->capture_default_str();
+  app.add_option("--python", settings.python, "A Python with scikit-learn")->capture_default_str();
+  app.add_option("--simd", settings.simd_target, "A SIMD target that drff info lists");
+  const auto add_size = [&](const char* name, auto& size, const char* help) {
+    return app.add_option(name, size, help)->check(CLI::PositiveNumber)->capture_default_str();
+  };
+  add_size("--dim", settings.dim, "Inputs");
+  add_size("-m,--frequencies", settings.frequencies, "Frequencies");
+  add_size("--feature-bytes", settings.feature_bytes, "The size of the feature output");
+  add_size("--gram-rows", settings.gram_rows, "The side of the Gram matrix");
+  add_size("--turns", settings.turns, "Turns of each contender");
+  app.parse(argc, argv);
+  if (device == "cuda") device = "cuda:0";
+  if (device != "cpu" &&
+      !(device.starts_with("cuda:") && CLI::detail::lexical_cast(device.substr(5), settings.device) &&
+        settings.device >= 0)) {
+    throw CLI::ValidationError("--device must be cpu, cuda or cuda:N");
+  }
+  return settings;
+}
+
+int run(int argc, char** argv) {
+  const bool wants_help = std::count(argv, argv + argc, std::string_view("--help")) > 0;
+  if (!wants_help) benchmark::Initialize(&argc, argv);
+  CLI::App app("drff beside its baselines. A counter vs_X above 1 means drff is faster than X.");
+  Settings settings;
+  try {
+    settings = parse_settings(app, argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : 2;
+  }
+  const Context context = settings.device < 0 ? Context::cpu({.simd_target = settings.simd_target})
+                                              : Context::cuda({.device = settings.device});
+  benchmark::AddCustomContext("drff", detail::cat(context.device(), ", ", context.description()));
+  if (settings.device < 0) benchmark::AddCustomContext("blas", cpu_info().blas);
+  register_cases(settings);
+  benchmark::RunSpecifiedBenchmarks();
+  benchmark::Shutdown();
+  return 0;
+}
+
+}  // namespace
+}  // namespace drff::bench
+
+int main(int argc, char** argv) {
+  try {
+    return drff::bench::run(argc, argv);
+  } catch (const std::exception& error) {
+    std::cerr << "drff-bench: error: " << error.what() << '\n';
+    return 1;
+  }
+}

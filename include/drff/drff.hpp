@@ -1,0 +1,13 @@
+// The whole C++ API.
+#pragma once
+
+#include "drff/context.hpp"
+#include "drff/error.hpp"
+#include "drff/feature_map.hpp"
+#include "drff/io.hpp"
+#include "drff/kernel.hpp"
+#include "drff/limits.hpp"
+#include "drff/matrix.hpp"
+#include "drff/operators.hpp"
+#include "drff/system.hpp"
+#include "drff/view.hpp"

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+
+#include "drff/context.hpp"
+#include "drff/export.hpp"
+#include "drff/kernel.hpp"
+#include "drff/matrix.hpp"
+#include "drff/operators.hpp"
+#include "drff/view.hpp"
+
+namespace drff {
+
+enum class MapKind : std::uint8_t {
+  kPair,   ///< m^(-1/2) [cos(w.x); sin(w.x)]: m cosine columns, then m sine columns
+  kPhase,  ///< (2/m)^(1/2) cos(w.x + b): m columns
+};
+
+/// For a map that draws its frequencies from a kernel's spectrum.
+struct MapOptions {
+  Index dim = 0;
+  Index frequencies = 1024;  ///< m. With one seed, a larger m extends a smaller one.
+  std::uint64_t seed = 0;
+  MapKind map = MapKind::kPair;
+};
+
+/// For a map on the caller's frequencies.
+struct TableOptions {
+  std::uint64_t seed = 0;  ///< draws the offsets b of a phase map, unless they are given
+  MapKind map = MapKind::kPair;
+  std::span<const double> offsets{};  ///< b, in host memory
+};
+
+/// Random Fourier features phi, their derivatives, and the Gram matrices that these form.
+///
+/// A map is immutable: copies share it and threads may call it at the same time. With a CUDA
+/// context each view may be in host, device or managed memory. A call on device memory alone
+/// returns once the work is ordered on the stream; any other waits until its host views are done
+/// with. Inputs and outputs must not overlap.
+template <Real T>
+class DRFF_API FeatureMap {
+ public:
+  /// Frequencies are drawn in double and rounded to T. They depend on the kernel, `dim` and `seed`
+  /// alone, not on the device.
+  FeatureMap(const Context& context, const Kernel& kernel, const MapOptions& options);
+  /// Copies the (m, d) `frequencies`, rounding them to T.
+  FeatureMap(const Context& context, InputView frequencies, const TableOptions& options = {});
+
+  [[nodiscard]] const Context& context() const;
+  [[nodiscard]] MapKind kind() const;
+  [[nodiscard]] Index dim() const;
+  [[nodiscard]] Index frequency_count() const;
+  /// 2m for the pair map, m for the phase map.
+  [[nodiscard]] Index columns() const;
+  /// The (m, d) frequencies in use, in host memory owned by the map.
+  [[nodiscard]] MatrixView<const T> frequencies() const;
+  /// The offsets b of a phase map; empty for a pair map.
+  [[nodiscard]] std::span<const T> offsets() const;
+
+  /// Builds the tables for `operators` now instead of at their first use. It may wait for the GPU.
+  void prepare(const OperatorSet& operators) const;
+
+  /// out(i, a, :) = (L_a phi)(x_i), for (n, d) points and P operators.
+  void features(InputView x, const OperatorSet& operators, FeatureView<T> out) const;
+  /// The same into an (n P, columns) matrix, at row i P + a.
+  void features(InputView x, const OperatorSet& operators, MatrixView<T> out) const;
+  [[nodiscard]] Matrix<T> features(InputView x, const OperatorSet& operators) const;
+
+  /// out(i P + a, j Q + b) = (L_a phi)(x_i) . (M_b phi)(y_j), the estimate of L_a M_b k(x_i, y_j).
+  /// `out` may be row-major or column-major. Refuses blocks that have no mean under the kernel.
+  void gram(InputView x, const OperatorSet& x_operators, InputView y,
+            const OperatorSet& y_operators, MatrixView<T> out) const;
+  [[nodiscard]] Matrix<T> gram(InputView x, const OperatorSet& x_operators, InputView y,
+                               const OperatorSet& y_operators) const;
+
+  /// x with itself, at half the cost. Both triangles are written and are exactly equal.
+  void gram(InputView x, const OperatorSet& operators, MatrixView<T> out) const {
+    gram(x, operators, x, operators, out);
+  }
+  [[nodiscard]] Matrix<T> gram(InputView x, const OperatorSet& operators) const {
+    return gram(x, operators, x, operators);
+  }
+
+ private:
+  class State;
+  std::shared_ptr<const State> state_;
+};
+
+extern template class FeatureMap<float>;
+extern template class FeatureMap<double>;
+
+}  // namespace drff

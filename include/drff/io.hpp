@@ -1,0 +1,62 @@
+// Tables of numbers in .npy and text files. The path "-" is standard input or standard output.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "drff/export.hpp"
+#include "drff/matrix.hpp"
+#include "drff/view.hpp"
+
+namespace drff {
+
+struct ReadOptions {
+  /// The input columns, by name or 0-based number. Empty takes all but an unnamed index column,
+  /// derivative columns such as `dy/dx`, and the `y` that they differentiate.
+  std::vector<std::string> columns{};
+  /// Whether a text file has a row of names. Unset: it has if its first row is not numbers.
+  std::optional<bool> header{};
+  /// The decimal mark of a text file, '.' or ','. Unset: detected, and refused if ambiguous.
+  std::optional<char> decimal{};
+};
+
+struct Table {
+  Matrix<double> values;             ///< finite; f32 and f16 files convert exactly
+  DType stored_dtype = DType::kF64;  ///< kF32 for an f32 .npy file
+  std::vector<std::string> names;    ///< of the columns read; empty if the file has no header
+  std::vector<std::string> notes;    ///< what was skipped or assumed, for the user to see
+};
+
+/// Tells .npy from text by content. Throws InvalidArgument with the file, the place and the cause.
+DRFF_API Table read_table(const std::string& path, const ReadOptions& options = {});
+
+enum class FileFormat : std::uint8_t { kNpy, kCsv };
+
+/// The format that a .npy or .csv extension names.
+DRFF_API std::optional<FileFormat> format_from_extension(const std::string& path);
+
+/// A file that appears whole or not at all: until commit(), an earlier file of that name is
+/// untouched. Pipes and devices are written directly.
+class DRFF_API OutputFile {
+ public:
+  /// Fails now, before any work is done, if the path cannot be written.
+  OutputFile(const std::string& path, FileFormat format);
+  OutputFile(OutputFile&& other) noexcept;
+  OutputFile& operator=(OutputFile&& other) noexcept;
+  ~OutputFile();
+
+  /// Writes the file's one array, from host memory. A .npy file records
+  /// `shape` (by default rows, cols). A CSV file has no header and one line for each index of the
+  /// first axis, with the shortest digits that read back exactly.
+  void write(InputView values, const std::vector<Index>& shape = {});
+  void commit();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace drff

@@ -1,0 +1,14 @@
+// Sizes past which a request is refused at once. The number of points has no limit.
+#pragma once
+
+#include "drff/view.hpp"
+
+namespace drff::limits {
+
+inline constexpr Index kMaxDim = Index{1} << 20;
+inline constexpr Index kMaxFrequencies = Index{1} << 32;
+inline constexpr Index kMaxOperators = Index{1} << 20;
+inline constexpr int kMaxOrder = 100;
+inline constexpr int kMaxThreads = 4096;
+
+}  // namespace drff::limits

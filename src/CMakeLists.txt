@@ -1,0 +1,47 @@
+# The objects are a target of their own so that tests can reach what the library hides.
+add_library(drff_objects OBJECT
+  api/context.cpp
+  api/cuda_loader.cpp
+  api/feature_map.cpp
+  api/map_data.cpp
+  api/view_checks.cpp
+  core/host_memory.cpp
+  core/kernel.cpp
+  core/kernel_parser.cpp
+  core/matrix.cpp
+  core/operators.cpp
+  core/pair_structure.cpp
+  core/symbols.cpp
+  host/blas.cpp
+  host/blas_gram.cpp
+  host/cpu_backend.cpp
+  host/cpu_features.cpp
+  host/pairwise_gram.cpp
+  host/simd_kernels.cpp
+  io/atomic_file.cpp
+  io/columns.cpp
+  io/input_file.cpp
+  io/npy_header.cpp
+  io/npy_reader.cpp
+  io/output_file.cpp
+  io/read_table.cpp
+  io/text_encoding.cpp
+  io/text_layout.cpp
+  io/text_number.cpp
+  io/text_reader.cpp
+  io/text_records.cpp)
+target_include_directories(drff_objects SYSTEM PUBLIC ${DRFF_RANDOM123_INCLUDE_DIR})
+target_link_libraries(drff_objects PUBLIC
+  drff_private hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS Threads::Threads ${CMAKE_DL_LIBS})
+
+add_library(drff SHARED)
+add_library(drff::drff ALIAS drff)
+target_link_libraries(drff PRIVATE drff_objects)
+target_include_directories(drff PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+target_compile_features(drff PUBLIC cxx_std_20)
+set_target_properties(drff PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+if(DRFF_HAVE_CUDA)
+  add_subdirectory(cuda)
+endif()
+add_subdirectory(cli)

@@ -1,0 +1,76 @@
+// The one file that names the concrete back ends.
+#include "drff/context.hpp"
+
+#include "api/cuda_loader.hpp"
+#include "core/backend.hpp"
+#include "core/host_memory.hpp"
+#include "core/require.hpp"
+#include "core/text.hpp"
+#include "drff/error.hpp"
+#include "drff/limits.hpp"
+#include "drff/system.hpp"
+#include "host/blas.hpp"
+#include "host/cpu_backend.hpp"
+#include "host/parallel.hpp"
+#include "host/simd_kernels.hpp"
+
+namespace drff {
+namespace {
+
+void check_workspace(Index bytes) {
+  detail::require_between("the workspace size in bytes", bytes, 1, Index{1} << 50);
+}
+
+}  // namespace
+
+Context::Context(std::shared_ptr<detail::Backend> backend) : backend_(std::move(backend)) {}
+
+Context Context::cpu(const CpuOptions& options) {
+  check_workspace(options.workspace_bytes);
+  detail::require_between("the number of threads", options.threads, 0, limits::kMaxThreads);
+  return Context(host::make_cpu_backend(options));
+}
+
+Context Context::cuda(const CudaOptions& options) {
+  check_workspace(options.workspace_bytes);
+  const auto& [plugin, failure] = detail::load_cuda();
+  if (plugin == nullptr) throw DeviceError(detail::cat("no CUDA device is available: ", failure));
+  return Context(plugin->create(options));
+}
+
+Context Context::automatic(const CpuOptions& cpu_options, const CudaOptions& cuda_options) {
+  return cuda_info().devices.empty() ? cpu(cpu_options) : cuda(cuda_options);
+}
+
+std::string Context::device() const {
+  return backend_->device();
+}
+
+std::string Context::description() const {
+  return backend_->description();
+}
+
+void Context::synchronize() const {
+  backend_->synchronize();
+}
+
+std::string version() {
+  return DRFF_VERSION;
+}
+
+CpuInfo cpu_info() {
+  return {host::default_threads(), host::simd_target_names(), host::blas_name(),
+          host::blas_kernel(), detail::available_host_bytes()};
+}
+
+CudaInfo cuda_info() {
+  const auto& [plugin, failure] = detail::load_cuda();
+  return plugin == nullptr ? CudaInfo{{}, failure} : plugin->info();
+}
+
+bool set_blas_threads(int threads) {
+  detail::require_between("the number of threads", threads, 1, limits::kMaxThreads);
+  return host::resize_blas_pool(threads);
+}
+
+}  // namespace drff

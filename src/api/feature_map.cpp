@@ -1,0 +1,234 @@
+// Checks each call, then hands it to the back end.
+#include "drff/feature_map.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+#include "api/map_data.hpp"
+#include "api/plan_cache.hpp"
+#include "api/view_checks.hpp"
+#include "core/backend.hpp"
+#include "core/text.hpp"
+#include "drff/error.hpp"
+
+namespace drff {
+
+using detail::cat;
+
+template <Real T>
+class FeatureMap<T>::State {
+ public:
+  static constexpr double kLargest = std::numeric_limits<T>::max();
+  static constexpr std::string_view kPrecision = detail::dtype_name(kDTypeOf<T>);
+
+  State(Context where, detail::MapData<T> map, std::optional<Kernel> drawn_from)
+      : context(std::move(where)),
+        data(std::move(map)),
+        kernel(std::move(drawn_from)),
+        engine(context.backend()->load(data)),
+        peaks_(data.dim()) {
+    for (Index j = 0; j < data.count(); ++j) {
+      for (Index c = 0; c < data.dim(); ++c) {
+        peaks_[c] = std::max<double>(peaks_[c], std::abs(data.frequencies(j, c)));
+      }
+    }
+    // Centring may double a coordinate, and an offset adds to the phase.
+    coordinate_limit_ = kLargest / 4 / std::accumulate(peaks_.begin(), peaks_.end(), 1.0);
+  }
+
+  std::shared_ptr<const detail::PreparedOperators> prepare(const OperatorSet& operators) const {
+    return plans_.get(operators, [&] {
+      if (operators.dim() != data.dim()) {
+        throw InvalidArgument(cat("the operators act on ", detail::counted(operators.dim(), "input"),
+                                  " but the map has ", data.dim()));
+      }
+      const double variance = data.kind == MapKind::kPair ? 1 : 2;
+      const detail::SymbolTable symbols(operators,
+                                        std::sqrt(variance / static_cast<double>(data.count())));
+      const double bound = symbols.bound(peaks_);
+      check_magnitude("features", operators.order(), bound);
+      return detail::PreparedOperators{
+          {operators.begin(), operators.end()}, engine->plan(symbols), bound};
+    });
+  }
+
+  void check_shape(std::string_view name, InputView points) const {
+    detail::check_input(name, points);
+    if (points.cols != data.dim()) {
+      throw InvalidArgument(cat(name, " has ", detail::counted(points.cols, "column"),
+                                " but the map has ", detail::counted(data.dim(), "input")));
+    }
+  }
+
+  void check_values(std::string_view name, InputView points) const {
+    const auto bad = context.backend()->find_beyond(points, coordinate_limit_);
+    if (!bad) return;
+    throw InvalidArgument(cat(name, '(', bad->row, ", ", bad->col, ") is ", bad->value,
+                              std::isfinite(bad->value)
+                                  ? cat(", too large for phases w.x in ", kPrecision)
+                                  : "; points must be finite"));
+  }
+
+  /// The refusals of a Gram matrix that do not depend on the output or on the points' values.
+  void check_gram(InputView x, const OperatorSet& x_operators, InputView y,
+                  const OperatorSet& y_operators) const {
+    check_shape("x", x);
+    check_shape("y", y);
+    // An infinite variance is for the caller to ask the kernel about: the library does not print.
+    if (kernel) std::ignore = kernel->check_gram_order(x_operators.order() + y_operators.order());
+  }
+
+  static void check_magnitude(std::string_view what, int order, double bound) {
+    if (bound < kLargest) return;
+    throw InvalidArgument(cat(what, " of order ", order, " would overflow ", kPrecision,
+                              " with these frequencies; use ", sizeof(T) == 4 ? "f64, " : "",
+                              "a lower order or a larger lengthscale"));
+  }
+
+  const Context context;
+  const detail::MapData<T> data;
+  const std::optional<Kernel> kernel;
+  const std::unique_ptr<detail::MapEngine<T>> engine;
+
+ private:
+  std::vector<double> peaks_;  ///< the largest |w_c| of each coordinate
+  double coordinate_limit_ = 0;
+  mutable detail::PlanCache plans_;
+};
+
+template <Real T>
+FeatureMap<T>::FeatureMap(const Context& context, const Kernel& kernel, const MapOptions& options)
+    : state_(std::make_shared<const State>(
+          context, detail::draw_map<T>(*context.backend(), kernel, options), kernel)) {}
+
+template <Real T>
+FeatureMap<T>::FeatureMap(const Context& context, InputView frequencies,
+                          const TableOptions& options)
+    : state_(std::make_shared<const State>(
+          context, detail::copy_map<T>(*context.backend(), frequencies, options), std::nullopt)) {}
+
+template <Real T>
+const Context& FeatureMap<T>::context() const {
+  return state_->context;
+}
+
+template <Real T>
+MapKind FeatureMap<T>::kind() const {
+  return state_->data.kind;
+}
+
+template <Real T>
+Index FeatureMap<T>::dim() const {
+  return state_->data.dim();
+}
+
+template <Real T>
+Index FeatureMap<T>::frequency_count() const {
+  return state_->data.count();
+}
+
+template <Real T>
+Index FeatureMap<T>::columns() const {
+  return frequency_count() * state_->data.columns_per_frequency();
+}
+
+template <Real T>
+MatrixView<const T> FeatureMap<T>::frequencies() const {
+  return state_->data.frequencies.view();
+}
+
+template <Real T>
+std::span<const T> FeatureMap<T>::offsets() const {
+  return state_->data.offsets;
+}
+
+template <Real T>
+void FeatureMap<T>::prepare(const OperatorSet& operators) const {
+  state_->prepare(operators);
+}
+
+template <Real T>
+void FeatureMap<T>::features(InputView x, const OperatorSet& operators, FeatureView<T> out) const {
+  state_->check_shape("x", x);
+  detail::check_output(
+      "the feature output", out.data,
+      {{out.points, out.point_stride}, {out.operators, out.operator_stride}, {out.columns, 1}},
+      {x.rows, operators.size(), columns()});
+  const auto prepared = state_->prepare(operators);
+  if (x.rows == 0) return;
+  state_->check_values("x", x);
+  state_->engine->features(x, *prepared->plan, out);
+}
+
+template <Real T>
+void FeatureMap<T>::features(InputView x, const OperatorSet& operators, MatrixView<T> out) const {
+  state_->check_shape("x", x);
+  detail::check_output("the feature output", out.data,
+                       {{out.rows, out.row_stride}, {out.cols, out.col_stride}},
+                       {detail::row_count(x.rows, operators.size()), columns()});
+  if (out.col_stride != 1 && out.cols > 1) {
+    throw InvalidArgument("the feature output must be row-major, with a column stride of 1");
+  }
+  features(x, operators,
+           FeatureView<T>(out.data, x.rows, operators.size(), out.cols,
+                          operators.size() * out.row_stride, out.row_stride));
+}
+
+template <Real T>
+Matrix<T> FeatureMap<T>::features(InputView x, const OperatorSet& operators) const {
+  state_->check_shape("x", x);
+  Matrix<T> out(detail::row_count(x.rows, operators.size()), columns(), "the features");
+  features(x, operators, out.view());
+  return out;
+}
+
+template <Real T>
+void FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, InputView y,
+                         const OperatorSet& y_operators, MatrixView<T> out) const {
+  state_->check_gram(x, x_operators, y, y_operators);
+  detail::check_output("the Gram output", out.data,
+                       {{out.rows, out.row_stride}, {out.cols, out.col_stride}},
+                       {detail::row_count(x.rows, x_operators.size()),
+                        detail::row_count(y.rows, y_operators.size())});
+  const auto left = state_->prepare(x_operators);
+  const auto right = state_->prepare(y_operators);
+  State::check_magnitude(
+      "Gram blocks", x_operators.order() + y_operators.order(),
+      left->symbol_bound * right->symbol_bound * static_cast<double>(frequency_count()));
+  if (out.rows == 0 || out.cols == 0) return;
+  state_->check_values("x", x);
+  if (y != x) state_->check_values("y", y);
+
+  detail::GramJob<T> job{{x, left->plan.get(), x_operators.size()},
+                         {y, right->plan.get(), y_operators.size()},
+                         x == y && left == right,
+                         out};
+  if (out.col_stride != 1 && out.cols > 1) {
+    if (out.row_stride != 1 && out.rows > 1) {
+      throw InvalidArgument("the Gram output must have a row stride or a column stride of 1");
+    }
+    std::swap(job.x, job.y);  // a column-major K(x, y) is a row-major K(y, x)
+    job.out = out.transposed();
+  }
+  // An axis of one entry may come with any stride, which a BLAS would refuse.
+  job.out.col_stride = 1;
+  if (job.out.rows == 1) job.out.row_stride = job.out.cols;
+  state_->engine->gram(job);
+}
+
+template <Real T>
+Matrix<T> FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, InputView y,
+                              const OperatorSet& y_operators) const {
+  state_->check_gram(x, x_operators, y, y_operators);
+  Matrix<T> out(detail::row_count(x.rows, x_operators.size()),
+                detail::row_count(y.rows, y_operators.size()), "the Gram matrix");
+  gram(x, x_operators, y, y_operators, out.view());
+  return out;
+}
+
+template class FeatureMap<float>;
+template class FeatureMap<double>;
+
+}  // namespace drff

@@ -1,0 +1,88 @@
+#include "api/map_data.hpp"
+
+#include <limits>
+
+#include "api/view_checks.hpp"
+#include "core/host_arrays.hpp"
+#include "core/host_philox.hpp"
+#include "core/kernel_spec.hpp"
+#include "core/require.hpp"
+#include "core/text.hpp"
+#include "drff/limits.hpp"
+
+namespace drff::detail {
+namespace {
+
+void check_sizes(Index count, Index dim) {
+  require_between("the number of frequencies", count, 1, limits::kMaxFrequencies);
+  require_between("the number of inputs", dim, 1, limits::kMaxDim);
+}
+
+template <Real T>
+Matrix<T> round_frequencies(Matrix<double> exact, std::string_view remedy) {
+  if (const auto bad = find_beyond_on_host(exact, std::numeric_limits<T>::max())) {
+    throw InvalidArgument(cat("coordinate ", bad->col, " of frequency ", bad->row, " is ",
+                              bad->value, ", which is not finite in ", dtype_name(kDTypeOf<T>),
+                              remedy));
+  }
+  if constexpr (std::is_same_v<T, double>) {
+    return exact;
+  } else {
+    return Matrix<T>::copy_of(exact);
+  }
+}
+
+template <Real T>
+void set_offsets(MapData<T>& map, std::uint64_t seed, std::span<const double> given) {
+  if (map.kind == MapKind::kPair) {
+    if (!given.empty()) throw InvalidArgument("offsets belong to the phase map, not the pair map");
+    return;
+  }
+  if (!given.empty() && length(given) != map.count()) {
+    throw InvalidArgument(
+        cat("there are ", given.size(), " offsets for ", map.count(), " frequencies"));
+  }
+  map.offsets.resize(map.count());
+  for (Index j = 0; j < map.count(); ++j) {
+    const double offset = given.empty() ? draw_offset<HostPhilox>(seed, j) : given[j];
+    if (!(std::abs(offset) <= std::numeric_limits<T>::max() / 4)) {
+      throw InvalidArgument(cat("offset ", j, " is ", offset, ", which is not a usable phase"));
+    }
+    map.offsets[j] = static_cast<T>(offset);
+  }
+}
+
+}  // namespace
+
+template <Real T>
+MapData<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& options) {
+  check_sizes(options.frequencies, options.dim);
+  MapData<T> map;
+  map.kind = options.map;
+  map.lengthscales = kernel.spec().lengthscales_for(options.dim);
+  map.sampler = Sampler{kernel.spec().spectrum, options.seed, options.dim, map.lengthscales.data()};
+  Matrix<double> exact(options.frequencies, options.dim, "the frequencies");
+  backend.draw(*map.sampler, exact);
+  map.frequencies =
+      round_frequencies<T>(std::move(exact), "; use a larger lengthscale or a smoother kernel");
+  set_offsets(map, options.seed, {});
+  return map;
+}
+
+template <Real T>
+MapData<T> copy_map(Backend& backend, InputView frequencies, const TableOptions& options) {
+  check_input("the table of frequencies", frequencies);
+  check_sizes(frequencies.rows, frequencies.cols);
+  MapData<T> map;
+  map.kind = options.map;
+  map.frequencies = round_frequencies<T>(backend.fetch(frequencies), "");
+  set_offsets(map, options.seed, options.offsets);
+  return map;
+}
+
+template MapData<float> draw_map(Backend&, const Kernel&, const MapOptions&);
+template MapData<double> draw_map(Backend&, const Kernel&, const MapOptions&);
+template MapData<float> copy_map(Backend&, InputView, const TableOptions&);
+template MapData<double> copy_map(Backend&, InputView, const TableOptions&);
+
+}  // namespace drff::detail

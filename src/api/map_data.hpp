@@ -1,0 +1,15 @@
+// Making the host data of a map, from a kernel or from the caller's frequencies.
+#pragma once
+
+#include "core/backend.hpp"
+#include "drff/feature_map.hpp"
+
+namespace drff::detail {
+
+template <Real T>
+MapData<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& options);
+
+template <Real T>
+MapData<T> copy_map(Backend& backend, InputView frequencies, const TableOptions& options);
+
+}  // namespace drff::detail

@@ -1,0 +1,21 @@
+# drff-cudasim is linked from the same objects.
+add_library(drff_cli_objects OBJECT
+  arguments.cpp
+  info.cpp
+  main.cpp
+  map_commands.cpp
+  outputs.cpp
+  preview.cpp
+  report.cpp
+  setup.cpp
+  values.cpp)
+target_link_libraries(drff_cli_objects
+  PUBLIC drff drff_private
+  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
+
+add_executable(drff_tool)
+target_link_libraries(drff_tool PRIVATE drff_cli_objects)
+set_target_properties(drff_tool PROPERTIES OUTPUT_NAME drff)
+if(DRFF_HAVE_CUDA)
+  add_dependencies(drff_tool drff_cuda)
+endif()

@@ -1,0 +1,125 @@
+#include "cli/arguments.hpp"
+
+#include <CLI/CLI.hpp>
+
+#include "core/text.hpp"
+#include "drff/error.hpp"
+#include "drff/system.hpp"
+
+namespace drff::cli {
+namespace {
+
+/// Adds options to a command, under one heading of its help.
+struct Section {
+  CLI::App& command;
+  std::string heading;
+
+  CLI::Option* text(const std::string& names, Text& value, const std::string& placeholder,
+                    const std::string& help) const {
+    const auto store = [&value](const std::string& given) { value = given; };
+    return command.add_option_function<std::string>(names, store, help)
+        ->type_name(placeholder)
+        ->group(heading);
+  }
+
+  void choice(const std::string& name, Text& value, const std::vector<std::string>& choices,
+              const std::string& help) const {
+    text(name, value, detail::join(choices, "|"), help)
+        ->check(CLI::IsMember(choices).description(""));
+  }
+
+  CLI::Option* flag(const std::string& name, bool& value, const std::string& help) const {
+    return command.add_flag(name, value, help)->group(heading);
+  }
+};
+
+void add_operators(CLI::App& command, const std::string& suffix, OperatorArguments& operators,
+                   const std::string& order_help, const std::string& derivative_help) {
+  const Section section{command, "Derivatives"};
+  CLI::Option* order = section.text("--order" + suffix, operators.order, "K", order_help);
+  command.add_option("--derivative" + suffix, operators.derivatives, derivative_help)
+      ->type_name("P")
+      ->allow_extra_args(false)
+      ->excludes(order)
+      ->group(section.heading);
+}
+
+void add_shared_options(CLI::App& command, Arguments& given) {
+  command.add_option("X", given.x, "Points as rows: a .npy or text file, or - for standard input")
+      ->type_name("FILE")
+      ->required();
+  add_operators(command, "", given.x_operators, "Every derivative up to order K [0]",
+                "One multi-index such as 1,0,2, or laplacian; may be repeated");
+
+  const Section input{command, "Input"};
+  input.text("--columns", given.columns, "A,B,...",
+             "Input columns, by name or 0-based number [all but targets and derivatives]");
+  CLI::Option* header = input.flag("--header", given.header, "The first row is names [detected]");
+  input.flag("--no-header", given.no_header, "The first row is data")->excludes(header);
+  input.choice("--decimal", given.decimal, {".", ","}, "The decimal mark [detected]");
+
+  const Section map{command, "Feature map"};
+  map.text("--kernel", given.kernel, "SPEC", "gaussian or matern(nu=2.5) [gaussian]");
+  CLI::Option* lengthscale = map.text("--lengthscale", given.lengthscale, "L[,L...]",
+                                      "One, or one per input, in the inputs' units [1]");
+  map.text("--gamma", given.gamma, "G[,G...]", "scikit-learn's spelling: 1 / (2 L^2)")
+      ->excludes(lengthscale);
+  map.text("-m,--frequencies", given.frequencies, "M", "The number of frequencies [1024]");
+  map.text("--seed", given.seed, "S", "[0]");
+  map.choice("--sampler", given.sampler, {"iid"}, "How frequencies are drawn [iid]");
+  map.choice("--map", given.map, {"pair", "phase"}, "2m cosines and sines, or m cosines [pair]");
+  map.text("--omega", given.omega, "FILE", "Use these (m, d) frequencies instead of drawing");
+  map.text("--offsets", given.offsets, "FILE", "With --omega: the m offsets of the phase map");
+  map.choice("--dtype", given.dtype, {"f32", "f64"}, "[f32 for an f32 .npy, else f64]");
+
+  const Section machine{command, "Machine"};
+  machine.text("--device", given.device, "auto|cpu|cuda[:N]", "[auto: the GPU if there is one]");
+  machine.text("--threads", given.threads, "N", "CPU threads [all cores]");
+  machine.text("--memory", given.memory, "SIZE", "Working memory, beside input and result [256M]");
+  machine.text("--simd", given.simd, "TARGET", "A SIMD target that drff info lists [the best]");
+
+  const Section output{command, "Output"};
+  output.text("-o,--output", given.output, "FILE", "The result; - is standard output [a preview]");
+  output.choice("--format", given.format, {"npy", "csv"}, "[by extension; csv for a pipe]");
+  output.text("--save-omega", given.save_omega, "FILE", "Write the (m, d) frequencies");
+  output.text("--save-offsets", given.save_offsets, "FILE", "Write the offsets of the phase map");
+  output.flag("--json", given.json, "Report as one JSON object");
+}
+
+}  // namespace
+
+std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
+  Arguments given;
+  CLI::App app("Random Fourier features for kernel derivatives.", "drff");
+  app.set_version_flag("--version", "drff " + version());
+  app.require_subcommand(0, 1);
+
+  CLI::App* features = app.add_subcommand("features", "Feature blocks, of shape (n, P, 2m)");
+  add_shared_options(*features, given);
+
+  CLI::App* gram = app.add_subcommand("gram", "The derivative Gram matrix, of shape (n P, n' Q)");
+  add_shared_options(*gram, given);
+  Section{*gram, "Positionals"}.text("Y", given.y, "FILE", "The points of the columns [X]");
+  add_operators(*gram, "-y", given.y_operators, "The same for the columns [as the rows]",
+                "The same for the columns");
+
+  CLI::App* info = app.add_subcommand("info", "Devices, the SIMD target and the BLAS");
+  info->add_flag("--json", given.json, "Report as one JSON object");
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& request) {
+    app.exit(request);
+    return std::nullopt;
+  } catch (const CLI::ParseError& error) {
+    throw InvalidArgument(detail::cat(error.what(), " (see --help)"));
+  }
+  if (app.get_subcommands().empty()) {
+    throw InvalidArgument("give a command: features, gram or info (see --help)");
+  }
+  if (features->parsed()) given.command = Command::kFeatures;
+  if (gram->parsed()) given.command = Command::kGram;
+  return given;
+}
+
+}  // namespace drff::cli

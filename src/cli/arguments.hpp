@@ -1,0 +1,61 @@
+// The command line as typed. Values stay text here, and are checked where they are used.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace drff::cli {
+
+using Text = std::optional<std::string>;
+
+enum class Command : std::uint8_t { kFeatures, kGram, kInfo };
+
+struct OperatorArguments {
+  Text order;
+  std::vector<std::string> derivatives;
+
+  [[nodiscard]] bool given() const { return order || !derivatives.empty(); }
+};
+
+struct Arguments {
+  Command command = Command::kInfo;
+
+  std::string x;
+  Text y;
+  Text columns;
+  Text decimal;
+  bool header = false;
+  bool no_header = false;
+
+  OperatorArguments x_operators;
+  OperatorArguments y_operators;
+
+  Text kernel;
+  Text lengthscale;
+  Text gamma;
+  Text frequencies;
+  Text seed;
+  Text sampler;
+  Text map;
+  Text omega;
+  Text offsets;
+  Text dtype;
+
+  Text device;
+  Text threads;
+  Text memory;
+  Text simd;
+
+  Text output;
+  Text format;
+  Text save_omega;
+  Text save_offsets;
+  bool json = false;
+};
+
+/// Empty if help or the version was asked for, and printed. Throws InvalidArgument.
+std::optional<Arguments> parse_arguments(int argc, const char* const* argv);
+
+}  // namespace drff::cli

@@ -1,0 +1,40 @@
+#include <csignal>
+#include <iostream>
+#include <new>
+#include <tuple>
+
+#include "cli/commands.hpp"
+#include "drff/error.hpp"
+
+namespace {
+
+constexpr int kFailed = 1;
+constexpr int kWrongRequest = 2;
+
+int fail(const char* message, int status) {
+  std::cerr << "drff: error: " << message << '\n';
+  return status;
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  using namespace drff;
+  // Past a file-size limit, a write should fail with a message instead of killing the process.
+  std::ignore = std::signal(SIGXFSZ, SIG_IGN);
+  try {
+    if (const auto arguments = cli::parse_arguments(argc, argv)) {
+      const bool info = arguments->command == cli::Command::kInfo;
+      (info ? cli::run_info : cli::run_map_command)(*arguments);
+    }
+    return std::cout.flush() ? 0 : fail("cannot write to standard output", kFailed);
+  } catch (const InvalidArgument& error) {
+    return fail(error.what(), kWrongRequest);
+  } catch (const OutOfMemory& error) {
+    return fail(error.what(), kWrongRequest);
+  } catch (const std::bad_alloc&) {
+    return fail("out of memory", kFailed);
+  } catch (const std::exception& error) {
+    return fail(error.what(), kFailed);
+  }
+}

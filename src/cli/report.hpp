@@ -1,0 +1,38 @@
+// What the tool tells its user, apart from results.
+#pragma once
+
+#include <ostream>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "drff/view.hpp"
+
+namespace drff::cli {
+
+/// Named facts in order, shown as aligned lines or as one JSON object.
+class Report {
+ public:
+  struct Entry;
+  using Value = std::variant<std::monostate, std::string, Index, std::uint64_t, double,
+                             std::vector<Index>, std::vector<std::string>, std::vector<Report>>;
+
+  void add(std::string key, Value value);
+  /// Goes to standard error at once, and into the JSON's "warnings".
+  void warn(const std::string& message);
+
+  void print(std::ostream& out, bool json) const;
+
+  [[nodiscard]] const std::vector<Entry>& entries() const { return entries_; }
+
+ private:
+  std::vector<Entry> entries_;
+  std::vector<std::string> warnings_;
+};
+
+struct Report::Entry {
+  std::string key;
+  Value value;
+};
+
+}  // namespace drff::cli

@@ -1,0 +1,33 @@
+// Turns arguments into the library's objects.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "cli/arguments.hpp"
+#include "cli/report.hpp"
+#include "drff/drff.hpp"
+
+namespace drff::cli {
+
+Context make_context(const Arguments& arguments);
+
+/// Empty if the frequencies are given instead.
+std::optional<Kernel> make_kernel(const Arguments& arguments, Report& report);
+
+/// `suffix` is "" or "-y", as in the options' names.
+OperatorSet make_operators(const OperatorArguments& arguments, std::string_view suffix, Index dim);
+
+Table read_points(const std::string& path, const Arguments& arguments);
+
+/// Reads Y, with its columns in the order of X's if they have the same names.
+Table read_matching_points(const std::string& path, const Arguments& arguments, const Table& x);
+
+template <Real T>
+FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
+                       const std::optional<Kernel>& kernel, Index dim);
+
+std::uint64_t seed_of(const Arguments& arguments);
+
+}  // namespace drff::cli

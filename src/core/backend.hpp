@@ -1,0 +1,99 @@
+// What a back end implements. Arguments arrive checked and are never empty.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/spectrum.hpp"
+#include "core/symbols.hpp"
+#include "drff/feature_map.hpp"
+#include "drff/matrix.hpp"
+#include "drff/view.hpp"
+
+namespace drff::detail {
+
+/// A feature map as plain host data.
+template <Real T>
+struct MapData {
+  MapKind kind = MapKind::kPair;
+  Matrix<T> frequencies;   ///< (m, d)
+  std::vector<T> offsets;  ///< (m) for a phase map
+  /// For drawn frequencies: how to draw them again. It points into `lengthscales`.
+  std::optional<Sampler> sampler;
+  std::vector<double> lengthscales;
+
+  [[nodiscard]] Index dim() const { return frequencies.cols(); }
+  [[nodiscard]] Index count() const { return frequencies.rows(); }
+  [[nodiscard]] Index columns_per_frequency() const { return kind == MapKind::kPair ? 2 : 1; }
+};
+
+/// Frequencies first, ..., first + count - 1. Their features are `count` cosine columns and then,
+/// for the pair map, `count` sine columns.
+struct FrequencyRange {
+  Index first = 0;
+  Index count = 0;
+};
+
+/// A back end's own form of a SymbolTable, for one map.
+class OperatorPlan {
+ public:
+  virtual ~OperatorPlan() = default;
+};
+
+struct GramSide {
+  InputView points;
+  const OperatorPlan* plan = nullptr;
+  Index operators = 0;
+
+  [[nodiscard]] GramSide slice(Index first, Index count) const {
+    return {points.slice_rows(first, count), plan, operators};
+  }
+};
+
+template <Real T>
+struct GramJob {
+  GramSide x;
+  GramSide y;
+  bool symmetric = false;  ///< the two sides are the same
+  MatrixView<T> out;       ///< row-major, with row_stride >= cols
+};
+
+/// One map, loaded on one back end.
+template <Real T>
+class MapEngine {
+ public:
+  virtual ~MapEngine() = default;
+  [[nodiscard]] virtual std::unique_ptr<OperatorPlan> plan(const SymbolTable& symbols) const = 0;
+  virtual void features(InputView x, const OperatorPlan& plan, FeatureView<T> out) const = 0;
+  virtual void gram(const GramJob<T>& job) const = 0;
+};
+
+struct BadEntry {
+  Index row;
+  Index col;
+  double value;
+};
+
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  [[nodiscard]] virtual std::string device() const = 0;
+  [[nodiscard]] virtual std::string description() const = 0;
+  virtual void synchronize() = 0;
+
+  /// Fills the dense host matrix `out` with the first frequencies of a host-side sampler.
+  virtual void draw(const Sampler& sampler, MatrixView<double> out) = 0;
+  /// A host copy of a matrix in any memory that this back end can read.
+  virtual Matrix<double> fetch(InputView matrix) = 0;
+  /// The first entry that is NaN or exceeds `limit` in magnitude. Device memory may go unchecked.
+  virtual std::optional<BadEntry> find_beyond(InputView points, double limit) = 0;
+
+  /// The engine borrows `map` and this back end.
+  virtual std::unique_ptr<MapEngine<float>> load(const MapData<float>& map) = 0;
+  virtual std::unique_ptr<MapEngine<double>> load(const MapData<double>& map) = 0;
+};
+
+}  // namespace drff::detail

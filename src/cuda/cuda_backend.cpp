@@ -1,0 +1,127 @@
+// The CUDA back end as the library sees it, and the symbol through which it is found.
+#include <algorithm>
+
+#include "core/cuda_plugin.hpp"
+#include "core/host_arrays.hpp"
+#include "cuda/cuda_engine.hpp"
+#include "cuda/device_state.hpp"
+#include "cuda/kernels.hpp"
+#include "cuda/status.hpp"
+
+namespace drff::gpu {
+namespace {
+
+class CudaBackend final : public detail::Backend {
+ public:
+  explicit CudaBackend(const CudaOptions& options) : device_(options) {}
+
+  [[nodiscard]] std::string device() const override {
+    return detail::cat("cuda:", device_.options.device);
+  }
+
+  [[nodiscard]] std::string description() const override { return device_.name; }
+
+  void synchronize() override {
+    const DeviceScope scope(device_.options.device);
+    device_.synchronize();
+  }
+
+  void draw(const detail::Sampler& sampler, MatrixView<double> out) override {
+    const DeviceState::Call call(device_);
+    const Buffer lengthscales = device_.upload_table(std::span(sampler.lengthscales, sampler.dim));
+    detail::Sampler on_device = sampler;
+    on_device.lengthscales = lengthscales.data<double>();
+    download_rows(out, [&](Index first, MatrixView<double> rows) {
+      launch_draw(on_device, first, rows, device_.stream());
+    });
+  }
+
+  Matrix<double> fetch(InputView matrix) override {
+    const DeviceState::Call call(device_);
+    if (!device_.locate_input(matrix)) return Matrix<double>::copy_of(matrix);
+    Matrix<double> copy(matrix.rows, matrix.cols);
+    download_rows(copy, [&](Index first, MatrixView<double> rows) {
+      launch_pack(matrix.slice_rows(first, rows.rows), nullptr, rows.data, device_.stream());
+    });
+    return copy;
+  }
+
+  std::optional<detail::BadEntry> find_beyond(InputView points, double limit) override {
+    const DeviceState::Call call(device_);
+    if (!device_.locate_input(points)) return detail::find_beyond_on_host(points, limit);
+    if (!device_.options.check_device_points) return std::nullopt;
+    return find_beyond_on_device(points, limit, device_.stream());
+  }
+
+  std::unique_ptr<detail::MapEngine<float>> load(const detail::MapData<float>& map) override {
+    return make_engine(device_, map);
+  }
+
+  std::unique_ptr<detail::MapEngine<double>> load(const detail::MapData<double>& map) override {
+    return make_engine(device_, map);
+  }
+
+ private:
+  /// Fills the dense host matrix `out` from `produce(first_row, device_rows)`.
+  template <class Produce>
+  void download_rows(MatrixView<double> out, Produce&& produce) {
+    const Index step = device_.downloads.capacity(out.cols * detail::kBytes<double>);
+    Download<double> download(device_.downloads);
+    for (Index first = 0; first < out.rows; first += step) {
+      const MatrixView<double> part = out.slice_rows(first, std::min(step, out.rows - first));
+      download.add(
+          part.rows * part.cols,
+          [&](double* memory) { produce(first, MatrixView<double>(memory, part.rows, part.cols)); },
+          [part](const double* dense) { std::copy_n(dense, part.rows * part.cols, part.data); });
+    }
+    download.finish();
+  }
+
+  DeviceState device_;
+};
+
+int count_devices() {
+  int count = 0;
+  const cudaError_t status = cudaGetDeviceCount(&count);
+  if (status == cudaSuccess && count > 0) return count;
+  forget(status);
+  throw DeviceError(
+      detail::cat("no CUDA device is available: ",
+                  cudaGetErrorString(status == cudaSuccess ? cudaErrorNoDevice : status)));
+}
+
+CudaInfo info() {
+  try {
+    CudaInfo found;
+    for (int index = 0, count = count_devices(); index < count; ++index) {
+      cudaDeviceProp properties{};
+      check(cudaGetDeviceProperties(&properties, index), "describing a device");
+      found.devices.push_back({index, properties.name, 10 * properties.major + properties.minor,
+                               static_cast<Index>(properties.totalGlobalMem)});
+    }
+    return found;
+  } catch (const DeviceError& error) {
+    return {{}, error.what()};
+  }
+}
+
+std::shared_ptr<detail::Backend> create(const CudaOptions& requested) {
+  const int count = count_devices();
+  CudaOptions options = requested;
+  if (options.device == -1) options.device = current_device();
+  if (options.device < 0 || options.device >= count) {
+    throw DeviceError(detail::cat("there is no CUDA device ", options.device, "; this machine has ",
+                                  detail::counted(count, "device"), ", numbered from 0"));
+  }
+  const DeviceScope scope(options.device);
+  return std::make_shared<CudaBackend>(options);
+}
+
+}  // namespace
+}  // namespace drff::gpu
+
+const drff::detail::CudaPlugin* drff_cuda_plugin() {
+  static constexpr drff::detail::CudaPlugin kPlugin{DRFF_VERSION, drff::gpu::info,
+                                                    drff::gpu::create};
+  return &kPlugin;
+}

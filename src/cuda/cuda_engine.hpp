@@ -1,0 +1,15 @@
+#pragma once
+
+#include <memory>
+
+#include "core/backend.hpp"
+#include "cuda/device_state.hpp"
+
+namespace drff::gpu {
+
+/// Features and Gram matrices of one map on a GPU. The engine borrows both arguments.
+template <Real T>
+std::unique_ptr<detail::MapEngine<T>> make_engine(DeviceState& device,
+                                                  const detail::MapData<T>& map);
+
+}  // namespace drff::gpu

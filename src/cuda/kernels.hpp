@@ -1,0 +1,56 @@
+// The device work of the CUDA back end. Every pointer is to device memory, and each function
+// orders its work on `stream` and returns, unless it says otherwise.
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include <optional>
+
+#include "core/backend.hpp"
+#include "core/spectrum.hpp"
+#include "core/symbols.hpp"
+#include "drff/view.hpp"
+
+namespace drff::gpu {
+
+/// Up to this many inputs, a tile of frequencies fits in shared memory and the feature kernel
+/// forms the phases itself.
+inline constexpr Index kMaxFusedDim = 48;
+
+template <Real T>
+struct FeatureArguments {
+  InputView x;
+  const double* centre = nullptr;  ///< subtracted from the points, if set
+  detail::FrequencyRange range;
+  const T* table = nullptr;  ///< (m, d); without it the frequencies are drawn from `sampler`
+  detail::Sampler sampler;
+  const T* offsets = nullptr;  ///< (m); set for the phase map, which has no sine columns
+  const T* phases = nullptr;   ///< (points, range.count) of w.x; set if d > kMaxFusedDim
+  detail::SymbolArrays symbols{};
+  FeatureView<T> out;
+};
+
+template <Real T>
+void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
+                     cudaStream_t stream);
+
+/// Row i of the dense `out` becomes frequency first + i.
+void launch_draw(const detail::Sampler& sampler, Index first, MatrixView<double> out,
+                 cudaStream_t stream);
+
+/// centre[c] = the median of column c.
+void launch_medians(InputView sample, double* centre, cudaStream_t stream);
+
+/// out = x - centre as a dense matrix of T. `centre` may be null.
+template <Real T>
+void launch_pack(InputView x, const double* centre, T* out, cudaStream_t stream);
+
+/// Copies the lower triangle over the upper one.
+template <Real T>
+void launch_mirror(MatrixView<T> matrix, cudaStream_t stream);
+
+/// The first entry that is NaN or exceeds `limit` in magnitude. It waits for the stream.
+std::optional<detail::BadEntry> find_beyond_on_device(InputView points, double limit,
+                                                      cudaStream_t stream);
+
+}  // namespace drff::gpu

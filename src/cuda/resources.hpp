@@ -1,0 +1,68 @@
+// Owners of CUDA resources. Each is made on the current device and remembers it, so it can be
+// destroyed from any thread.
+#pragma once
+
+#include <cublas_v2.h>
+#include <cuda_runtime_api.h>
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+
+#include "drff/view.hpp"
+
+namespace drff::gpu {
+
+/// Makes `device` current, and the caller's device current again at the end of the scope.
+class DeviceScope {
+ public:
+  explicit DeviceScope(int device);
+  DeviceScope(const DeviceScope&) = delete;
+  DeviceScope& operator=(const DeviceScope&) = delete;
+  ~DeviceScope();
+
+ private:
+  int previous_ = 0;
+  int device_;
+};
+
+int current_device();
+
+template <class Resource>
+using Owned = std::unique_ptr<Resource, std::function<void(Resource*)>>;
+
+/// It does not synchronise with the default stream.
+Owned<CUstream_st> make_stream();
+Owned<CUevent_st> make_event();
+/// Bound to `stream`, with scalars on the host and without TF32.
+Owned<cublasContext> make_cublas(cudaStream_t stream);
+
+enum class Memory : std::uint8_t { kDevice, kPinned };
+
+/// Memory that only grows. Freeing waits for the device, so work in flight may still use it.
+class Buffer {
+ public:
+  explicit Buffer(Memory kind = Memory::kDevice) : kind_(kind) {}
+
+  /// At least `count` elements. Growing loses the contents.
+  template <class T>
+  T* reserve(Index count) {
+    const Index bytes = count * static_cast<Index>(sizeof(T));
+    if (bytes > bytes_) grow(bytes);
+    return data<T>();
+  }
+
+  template <class T>
+  [[nodiscard]] T* data() const {
+    return static_cast<T*>(memory_.get());
+  }
+
+ private:
+  void grow(Index bytes);
+
+  Memory kind_;
+  Owned<void> memory_;
+  Index bytes_ = 0;
+};
+
+}  // namespace drff::gpu

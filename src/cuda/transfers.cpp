@@ -1,0 +1,87 @@
+#include "cuda/transfers.hpp"
+
+#include <algorithm>
+
+#include "core/arithmetic.hpp"
+#include "core/host_arrays.hpp"
+#include "cuda/status.hpp"
+
+namespace drff::gpu {
+namespace {
+
+void record(const Owned<CUevent_st>& event, cudaStream_t stream) {
+  check(cudaEventRecord(event.get(), stream), "recording an event");
+}
+
+void wait_for(const Owned<CUevent_st>& event, cudaStream_t stream) {
+  check(cudaStreamWaitEvent(stream, event.get(), 0), "ordering two streams");
+}
+
+/// Copies once the slot's last computation is over.
+void copy_slot(TransferChannel& channel, TransferSlot& slot, void* to, const void* from,
+               Index bytes, cudaMemcpyKind direction) {
+  wait_for(slot.computed, channel.copy.get());
+  check(cudaMemcpyAsync(to, from, bytes, direction, channel.copy.get()), "starting a copy");
+  record(slot.copied, channel.copy.get());
+}
+
+template <Real T>
+InputView upload_batch(TransferChannel& channel, TransferSlot& slot, MatrixView<const T> batch) {
+  const Index count = batch.rows * batch.cols;
+  T* pinned = slot.pinned.reserve<T>(count);
+  T* device = slot.device.reserve<T>(count);
+  detail::copy_matrix(batch, MatrixView<T>(pinned, batch.rows, batch.cols));
+  copy_slot(channel, slot, device, pinned, count * detail::kBytes<T>, cudaMemcpyHostToDevice);
+  wait_for(slot.copied, channel.compute);
+  return MatrixView<T>(device, batch.rows, batch.cols);
+}
+
+}  // namespace
+
+TransferSlot& TransferChannel::next_slot() {
+  turn = 1 - turn;
+  check(cudaEventSynchronize(slots[turn].copied.get()), "waiting for a copy");
+  return slots[turn];
+}
+
+Index TransferChannel::capacity(Index item_bytes) const {
+  return std::max<Index>(slot_bytes / item_bytes, 1);
+}
+
+void upload_rows(TransferChannel& channel, InputView rows,
+                 const std::function<void(InputView, Index)>& use) {
+  const Index step = channel.capacity(rows.cols * rows.element_bytes());
+  for (Index first = 0; first < rows.rows; first += step) {
+    TransferSlot& slot = channel.next_slot();
+    const InputView batch = rows.slice_rows(first, std::min(step, rows.rows - first));
+    use(batch.visit([&](auto typed) { return upload_batch(channel, slot, typed); }), first);
+    record(slot.computed, channel.compute);
+  }
+}
+
+template <Real T>
+void Download<T>::add(Index count, const std::function<void(T*)>& produce,
+                      std::function<void(const T*)> deliver) {
+  TransferSlot& slot = channel_.next_slot();
+  T* pinned = slot.pinned.reserve<T>(count);
+  T* device = slot.device.reserve<T>(count);
+  produce(device);
+  record(slot.computed, channel_.compute);
+  copy_slot(channel_, slot, pinned, device, count * detail::kBytes<T>, cudaMemcpyDeviceToHost);
+  finish();  // the batch before, while the device works on this one
+  pending_ = &slot;
+  deliver_ = std::move(deliver);
+}
+
+template <Real T>
+void Download<T>::finish() {
+  if (pending_ == nullptr) return;
+  check(cudaEventSynchronize(pending_->copied.get()), "waiting for results");
+  deliver_(pending_->pinned.data<T>());
+  pending_ = nullptr;
+}
+
+template class Download<float>;
+template class Download<double>;
+
+}  // namespace drff::gpu

@@ -1,0 +1,99 @@
+#include "host/blas.hpp"
+
+#include <dlfcn.h>
+
+#include <filesystem>
+#include <limits>
+
+#include "core/precision.hpp"
+#include "core/require.hpp"
+#include "host/fortran_blas.hpp"
+
+namespace drff::host {
+namespace {
+
+using detail::for_precision;
+
+constexpr Index kMaxBlasInt = std::numeric_limits<int>::max();
+
+int narrow(Index size) {
+  detail::require_between("the size of a BLAS tile", size, 0, kMaxBlasInt);
+  return static_cast<int>(size);
+}
+
+template <class Function>
+Function* optional_symbol(const char* name) {
+  return reinterpret_cast<Function*>(dlsym(RTLD_DEFAULT, name));
+}
+
+template <class T>
+MatrixView<T> dense_row(MatrixView<T> matrix, Index row, Index cols) {
+  return {&matrix(row, 0), 1, cols};
+}
+
+}  // namespace
+
+// A row-major matrix is its own transpose to the column-major BLAS. A row stride past 32 bits
+// cannot be passed, so such an output goes row by row.
+template <Real T>
+void Blas<T>::gemm(MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixView<T> c) {
+  if (c.row_stride > kMaxBlasInt) {
+    for (Index i = 0; i < c.rows; ++i) gemm(a.slice_rows(i, 1), b, beta, dense_row(c, i, c.cols));
+    return;
+  }
+  const int rows = narrow(c.rows);
+  const int cols = narrow(c.cols);
+  const int depth = narrow(a.cols);
+  const int lda = narrow(a.row_stride);
+  const int ldb = narrow(b.row_stride);
+  const int ldc = narrow(c.row_stride);
+  const T one = 1;
+  for_precision<T>(sgemm_, dgemm_)("T", "N", &cols, &rows, &depth, &one, b.data, &ldb, a.data, &lda,
+                                   &beta, c.data, &ldc, 1, 1);
+}
+
+template <Real T>
+void Blas<T>::syrk(MatrixView<const T> a, T beta, MatrixView<T> c) {
+  if (c.row_stride > kMaxBlasInt) {
+    for (Index i = 0; i < c.rows; ++i) {
+      gemm(a.slice_rows(i, 1), a.slice_rows(0, i + 1), beta, dense_row(c, i, i + 1));
+    }
+    return;
+  }
+  const int rows = narrow(c.rows);
+  const int depth = narrow(a.cols);
+  const int lda = narrow(a.row_stride);
+  const int ldc = narrow(c.row_stride);
+  const T one = 1;
+  for_precision<T>(ssyrk_, dsyrk_)("U", "T", &rows, &depth, &one, a.data, &lda, &beta, c.data, &ldc,
+                                   1, 1);
+}
+
+template struct Blas<float>;
+template struct Blas<double>;
+
+std::string blas_name() {
+  if (auto* describe = optional_symbol<const char*()>("openblas_get_config")) return describe();
+  Dl_info library{};
+  if (dladdr(reinterpret_cast<void*>(&dgemm_), &library) == 0) return "unknown";
+  return std::filesystem::path(library.dli_fname).filename();
+}
+
+std::string blas_kernel() {
+  auto* describe = optional_symbol<const char*()>("openblas_get_corename");
+  return describe == nullptr ? "unknown" : describe();
+}
+
+bool resize_blas_pool(int threads) {
+  for (const char* name : {"openblas_set_num_threads", "MKL_Set_Num_Threads"}) {
+    if (auto* resize = optional_symbol<void(int)>(name)) {
+      resize(threads);
+      return true;
+    }
+  }
+  auto* resize_blis = optional_symbol<void(std::int64_t)>("bli_thread_set_num_threads");
+  if (resize_blis != nullptr) resize_blis(threads);
+  return resize_blis != nullptr;
+}
+
+}  // namespace drff::host

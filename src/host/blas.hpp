@@ -1,0 +1,22 @@
+// The BLAS calls of the CPU back end, on row-major views with 64-bit sizes.
+#pragma once
+
+#include <string>
+
+#include "drff/view.hpp"
+
+namespace drff::host {
+
+template <Real T>
+struct Blas {
+  /// c = a b' + beta c
+  static void gemm(MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixView<T> c);
+  /// The lower triangle of c = a a' + beta c
+  static void syrk(MatrixView<const T> a, T beta, MatrixView<T> c);
+};
+
+std::string blas_name();
+std::string blas_kernel();
+bool resize_blas_pool(int threads);
+
+}  // namespace drff::host

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "core/backend.hpp"
+#include "host/cpu_features.hpp"
+
+namespace drff::host {
+
+/// The Gram matrix as BLAS products of feature tiles: any map and any operators.
+template <Real T>
+void blas_gram(const CpuFeatures<T>& features, const detail::GramJob<T>& job, const double* centre,
+               Index workspace_bytes, int threads);
+
+}  // namespace drff::host

@@ -1,0 +1,100 @@
+#include "host/cpu_backend.hpp"
+
+#include "core/centre.hpp"
+#include "core/host_arrays.hpp"
+#include "core/host_philox.hpp"
+#include "core/text.hpp"
+#include "host/blas_gram.hpp"
+#include "host/cpu_features.hpp"
+#include "host/pairwise_gram.hpp"
+#include "host/parallel.hpp"
+
+namespace drff::host {
+namespace {
+
+template <Real T>
+class CpuEngine final : public detail::MapEngine<T> {
+ public:
+  CpuEngine(const detail::MapData<T>& map, const TypedKernels<T>& kernels, int threads,
+            Index workspace_bytes)
+      : features_(map, kernels), threads_(threads), workspace_bytes_(workspace_bytes) {}
+
+  [[nodiscard]] std::unique_ptr<detail::OperatorPlan> plan(
+      const detail::SymbolTable& symbols) const override {
+    return std::make_unique<CpuPlan<T>>(features_.plan(symbols));
+  }
+
+  void features(InputView x, const detail::OperatorPlan& plan, FeatureView<T> out) const override {
+    features_.compute(x, nullptr, cpu_plan<T>(plan), {0, features_.map().count()}, out, threads_);
+  }
+
+  void gram(const detail::GramJob<T>& job) const override {
+    const std::vector<double> centre =
+        features_.map().kind == MapKind::kPair
+            ? detail::column_medians(detail::centre_sample(job.x.points))
+            : std::vector<double>(job.x.points.cols, 0.0);
+    if (const auto structure = choose_pairwise(features_, job, workspace_bytes_)) {
+      pairwise_gram(features_, job, *structure, centre.data(), workspace_bytes_, threads_);
+    } else {
+      blas_gram(features_, job, centre.data(), workspace_bytes_, threads_);
+    }
+  }
+
+ private:
+  CpuFeatures<T> features_;
+  int threads_;
+  Index workspace_bytes_;
+};
+
+class CpuBackend final : public detail::Backend {
+ public:
+  explicit CpuBackend(const CpuOptions& options)
+      : kernels_(select_simd_kernels(options.simd_target)),
+        threads_(options.threads == 0 ? default_threads() : options.threads),
+        workspace_bytes_(options.workspace_bytes) {}
+
+  [[nodiscard]] std::string device() const override { return "cpu"; }
+
+  [[nodiscard]] std::string description() const override {
+    return detail::cat(kernels_.target, ", ", detail::counted(threads_, "thread"));
+  }
+
+  void synchronize() override {}
+
+  void draw(const detail::Sampler& sampler, MatrixView<double> out) override {
+    constexpr Index kBatch = 256;
+    const int team = threads_for(30 * static_cast<double>(out.rows * out.cols), threads_);
+    parallel_for(detail::ceil_div(out.rows, kBatch), team, [&](Index batch, int) {
+      for (Index j = batch * kBatch; j < std::min((batch + 1) * kBatch, out.rows); ++j) {
+        detail::draw_frequency<detail::HostPhilox>(sampler, j, &out(j, 0), 1);
+      }
+    });
+  }
+
+  Matrix<double> fetch(InputView matrix) override { return Matrix<double>::copy_of(matrix); }
+
+  std::optional<detail::BadEntry> find_beyond(InputView points, double limit) override {
+    return detail::find_beyond_on_host(points, limit);
+  }
+
+  std::unique_ptr<detail::MapEngine<float>> load(const detail::MapData<float>& map) override {
+    return std::make_unique<CpuEngine<float>>(map, kernels_.f32, threads_, workspace_bytes_);
+  }
+
+  std::unique_ptr<detail::MapEngine<double>> load(const detail::MapData<double>& map) override {
+    return std::make_unique<CpuEngine<double>>(map, kernels_.f64, threads_, workspace_bytes_);
+  }
+
+ private:
+  SimdKernels kernels_;
+  int threads_;
+  Index workspace_bytes_;
+};
+
+}  // namespace
+
+std::shared_ptr<detail::Backend> make_cpu_backend(const CpuOptions& options) {
+  return std::make_shared<CpuBackend>(options);
+}
+
+}  // namespace drff::host

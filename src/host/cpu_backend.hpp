@@ -1,0 +1,12 @@
+#pragma once
+
+#include <memory>
+
+#include "core/backend.hpp"
+#include "drff/context.hpp"
+
+namespace drff::host {
+
+std::shared_ptr<detail::Backend> make_cpu_backend(const CpuOptions& options);
+
+}  // namespace drff::host

@@ -1,0 +1,117 @@
+#include "host/cpu_features.hpp"
+
+#include <algorithm>
+
+#include "core/arithmetic.hpp"
+#include "core/centre.hpp"
+#include "host/parallel.hpp"
+
+namespace drff::host {
+namespace {
+
+using detail::ceil_div;
+using detail::kBytes;
+using detail::Parity;
+
+/// Outputs larger than this would only push other data out of the cache.
+constexpr double kStreamingBytes = 16 << 20;
+/// A task's frequencies and symbols, and its points, each stay in the L2 cache.
+constexpr Index kTaskTableBytes = 256 << 10;
+constexpr Index kMostTaskPoints = 64;
+
+/// The points as a dense matrix of T, centred: in place if they are that already.
+template <Real T>
+const T* dense_points(InputView x, const double* centre) {
+  if (centre == nullptr && x.dtype == kDTypeOf<T> && x.col_stride == 1 &&
+      (x.row_stride == x.cols || x.rows == 1)) {
+    return static_cast<const T*>(x.data);
+  }
+  thread_local std::vector<T> dense;
+  if (detail::length(dense) < x.rows * x.cols) dense.resize(x.rows * x.cols);
+  T* next = dense.data();
+  for (Index i = 0; i < x.rows; ++i) {
+    for (Index c = 0; c < x.cols; ++c) *next++ = detail::centred<T>(x, centre, i, c);
+  }
+  return dense.data();
+}
+
+}  // namespace
+
+template <Real T>
+CpuFeatures<T>::CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>& kernels)
+    : map_(map),
+      kernels_(kernels),
+      panels_(ceil_div(map.count(), kPanel<T>) * (1 + map.dim()), kPanel<T>, "the frequencies") {
+  std::fill_n(panels_.data(), panels_.size(), T{0});
+  for (Index j = 0; j < map.count(); ++j) {
+    const Index top = j / kPanel<T> * (1 + map.dim());
+    const Index lane = j % kPanel<T>;
+    if (map.kind == MapKind::kPhase) panels_(top, lane) = map.offsets[j];
+    for (Index c = 0; c < map.dim(); ++c) panels_(top + 1 + c, lane) = map.frequencies(j, c);
+  }
+}
+
+template <Real T>
+CpuPlan<T> CpuFeatures<T>::plan(const detail::SymbolTable& table) const {
+  CpuPlan<T> plan(table);
+  Index row_count = 0;
+  for (const Parity parity : table.parity) {
+    plan.rows.push_back({parity, row_count});
+    row_count += parity == Parity::kMixed ? 2 : 1;
+  }
+  // The extra line may be read past a row's end, and keeps rows out of each other's cache sets.
+  const Index stride = detail::round_up(map_.count(), kPanel<T>) + kLine<T>;
+  plan.symbols = Matrix<T>(row_count, stride, "the operators' symbols");
+  std::fill_n(plan.symbols.data(), plan.symbols.size(), T{0});
+  const detail::SymbolArrays arrays = table.arrays();
+  for (Index op = 0; op < table.size(); ++op) {
+    const auto [parity, row] = plan.rows[op];
+    for (Index j = 0; j < map_.count(); ++j) {
+      const auto [real, imaginary] = arrays.evaluate(op, &map_.frequencies(j, 0), 1);
+      plan.symbols(row, j) = static_cast<T>(parity == Parity::kOdd ? imaginary : real);
+      if (parity == Parity::kMixed) plan.symbols(row + 1, j) = static_cast<T>(imaginary);
+    }
+  }
+  return plan;
+}
+
+template <Real T>
+void CpuFeatures<T>::compute(InputView x, const double* centre, const CpuPlan<T>& plan,
+                             detail::FrequencyRange range, FeatureView<T> out, int threads) const {
+  const Index dim = map_.dim();
+  const Index panel_bytes = (dim + plan.symbols.rows()) * kPanel<T> * kBytes<T>;
+  const Index chunk = std::max<Index>(kTaskTableBytes / panel_bytes, 2) * kPanel<T>;
+  const Index chunks = ceil_div(range.count, chunk);
+
+  const double phase_bytes = static_cast<double>(x.rows * range.count) * sizeof(T);
+  const double out_bytes = static_cast<double>(x.rows * out.operators * out.columns) * sizeof(T);
+  const double nanoseconds = phase_bytes * (0.1 + static_cast<double>(dim) / 200) + out_bytes / 20;
+  const int team = threads_for(nanoseconds, threads);
+  const Index most_points =
+      std::clamp<Index>(kTaskTableBytes / (dim * kBytes<T>), 4, kMostTaskPoints);
+  const Index block =
+      std::min(most_points, detail::round_up(ceil_div(x.rows, ceil_div(team, chunks)), 4));
+
+  parallel_for(ceil_div(x.rows, block) * chunks, team, [&](Index task, int) {
+    const Index point = task / chunks * block;
+    const Index column = task % chunks * chunk;
+    const Index frequency = range.first + column;
+    FeatureView<T> tile = out.slice_points(point, std::min(block, x.rows - point));
+    tile.data += column;
+    kernels_.features({.x = dense_points<T>(x.slice_rows(point, tile.points), centre),
+                       .dim = dim,
+                       .panels = &panels_(frequency / kPanel<T> * (1 + dim), 0),
+                       .frequencies = std::min(chunk, range.count - column),
+                       .operators = plan.rows.data(),
+                       .symbols = &plan.symbols(0, frequency),
+                       .symbol_stride = plan.symbols.cols(),
+                       .out = tile,
+                       .sine_offset = map_.kind == MapKind::kPair ? range.count : 0,
+                       .stream = out_bytes > kStreamingBytes});
+  });
+}
+
+template class CpuFeatures<float>;
+template class CpuFeatures<double>;
+
+}  // namespace drff::host

@@ -1,0 +1,48 @@
+// Lays out a map's tables for the SIMD feature loop and shares the work among threads.
+#pragma once
+
+#include <vector>
+
+#include "core/backend.hpp"
+#include "host/simd_kernels.hpp"
+
+namespace drff::host {
+
+template <Real T>
+struct CpuPlan final : detail::OperatorPlan {
+  explicit CpuPlan(detail::SymbolTable symbol_table) : table(std::move(symbol_table)) {}
+
+  /// The real symbols of an even operator, or the imaginary ones of an odd operator.
+  [[nodiscard]] const T* symbols_of(Index op) const { return &symbols(rows[op].first_row, 0); }
+
+  detail::SymbolTable table;
+  std::vector<SymbolRows> rows;
+  Matrix<T> symbols;  ///< (rows, padded m)
+};
+
+template <Real T>
+const CpuPlan<T>& cpu_plan(const detail::OperatorPlan& plan) {
+  return static_cast<const CpuPlan<T>&>(plan);
+}
+
+template <Real T>
+class CpuFeatures {
+ public:
+  CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>& kernels);
+
+  [[nodiscard]] CpuPlan<T> plan(const detail::SymbolTable& table) const;
+
+  /// The features of x - centre, or of x if `centre` is null.
+  void compute(InputView x, const double* centre, const CpuPlan<T>& plan,
+               detail::FrequencyRange range, FeatureView<T> out, int threads) const;
+
+  [[nodiscard]] const detail::MapData<T>& map() const { return map_; }
+  [[nodiscard]] const TypedKernels<T>& kernels() const { return kernels_; }
+
+ private:
+  const detail::MapData<T>& map_;
+  TypedKernels<T> kernels_;
+  Matrix<T> panels_;  ///< (panels (1 + d), kPanel)
+};
+
+}  // namespace drff::host

@@ -1,0 +1,25 @@
+// The Gram matrix of the pair map from its distinct sums (core/pair_structure.hpp). A pair of
+// points costs about one multiply-add per sum and frequency, where a product of features costs two
+// per block.
+#pragma once
+
+#include <optional>
+
+#include "core/backend.hpp"
+#include "core/pair_structure.hpp"
+#include "host/cpu_features.hpp"
+
+namespace drff::host {
+
+/// The structure to use, if the method applies to `job`, fits the workspace and beats the BLAS.
+template <Real T>
+std::optional<detail::PairStructure> choose_pairwise(const CpuFeatures<T>& features,
+                                                     const detail::GramJob<T>& job,
+                                                     Index workspace_bytes);
+
+template <Real T>
+void pairwise_gram(const CpuFeatures<T>& features, const detail::GramJob<T>& job,
+                   const detail::PairStructure& structure, const double* centre,
+                   Index workspace_bytes, int threads);
+
+}  // namespace drff::host

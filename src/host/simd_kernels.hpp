@@ -1,0 +1,80 @@
+// The inner loops of the CPU back end. Each is compiled once per SIMD target, and a context picks
+// its target at run time.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "core/arithmetic.hpp"
+#include "core/symbols.hpp"
+#include "drff/view.hpp"
+
+namespace drff::host {
+
+template <class T>
+inline constexpr Index kLine = 64 / detail::kBytes<T>;
+/// Frequencies are stored, and features are computed, in panels of this many.
+template <class T>
+inline constexpr Index kPanel = 4 * kLine<T>;
+
+/// Where an operator's symbols are: one row for a real or an imaginary symbol, else two.
+struct SymbolRows {
+  detail::Parity parity;
+  Index first_row;
+};
+
+/// Features of a block of points at a run of frequencies that starts on a panel.
+template <class T>
+struct FeatureTask {
+  const T* x;  ///< (points, dim), dense
+  Index dim;
+  const T* panels;  ///< (panel, 1 + dim, kPanel): the offsets b, then each coordinate of w
+  Index frequencies;
+  const SymbolRows* operators;
+  const T* symbols;  ///< rows are readable for a panel and a line past their end
+  Index symbol_stride;
+  FeatureView<T> out;  ///< at the first cosine column; `columns` is not used
+  Index sine_offset;   ///< from a cosine to its sine; 0 for the phase map
+  bool stream;         ///< bypass the cache
+};
+
+/// Frequencies in a chunk of the pairwise Gram kernels: a y panel then stays in the L1 cache.
+inline constexpr Index kPairDepth = 64;
+inline constexpr Index kMaxPairRows = 12;
+
+/// With t = w.x - w.y for one x and a panel of y's:
+///   sums(r, j) += sum_k weights(k, r) * (cos or sin)(t_kj)
+template <class T>
+struct PairTask {
+  const T* x;        ///< `depth` cosines of w.x, then as many sines
+  const T* y;        ///< (depth, 2, pair_width): cosines and sines of w.y
+  const T* weights;  ///< (depth, rows)
+  Index rows;        ///< at most kMaxPairRows
+  bool sine;
+  Index depth;
+  T* sums;  ///< (rows, pair_width)
+};
+
+template <class T>
+struct TypedKernels {
+  void (*features)(const FeatureTask<T>&);
+  void (*pair_sums)(const PairTask<T>&);
+  /// sums(i, j) += sum_k cos(t_kij) for `product_rows` x's that lie 2 kPairDepth apart.
+  void (*product_sums)(const T* x, const T* y, Index depth, T* sums);
+  Index pair_width;
+  Index product_rows;
+};
+
+struct SimdKernels {
+  std::string target;
+  TypedKernels<float> f32;
+  TypedKernels<double> f64;
+};
+
+/// The targets that are compiled in and that this processor runs, best first.
+std::vector<std::string> simd_target_names();
+
+/// An empty name takes the best target.
+SimdKernels select_simd_kernels(const std::string& target_name);
+
+}  // namespace drff::host

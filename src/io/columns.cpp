@@ -1,0 +1,124 @@
+#include "io/columns.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <numeric>
+#include <optional>
+
+#include "core/arithmetic.hpp"
+
+namespace drff::io {
+namespace {
+
+using detail::length;
+using detail::lowercase;
+using detail::quote;
+
+std::string list_names(const std::vector<std::string>& names) {
+  constexpr Index kMostShown = 12;
+  std::vector<std::string> shown;
+  for (Index c = 0; c < std::min(length(names), kMostShown); ++c) shown.push_back(quote(names[c]));
+  return detail::join(shown) + (length(names) > kMostShown ? ", ..." : "");
+}
+
+/// An exact match wins over one in another letter case.
+std::optional<Index> find_name(const InputFile& file, const std::vector<std::string>& names,
+                               const std::string& wanted) {
+  for (const bool exact : {true, false}) {
+    const auto matches = [&](const std::string& name) {
+      return exact ? name == wanted : lowercase(name) == lowercase(wanted);
+    };
+    const auto found = std::find_if(names.begin(), names.end(), matches);
+    if (found == names.end()) continue;
+    if (std::any_of(found + 1, names.end(), matches)) {
+      file.fail("more than one column is named ", quote(wanted), "; give its 0-based number");
+    }
+    return found - names.begin();
+  }
+  return std::nullopt;
+}
+
+Index find_column(const InputFile& file, const std::vector<std::string>& names, Index width,
+                  const std::string& wanted) {
+  if (wanted.empty()) file.fail("an empty column name was asked for");
+  if (const auto found = find_name(file, names, wanted)) return *found;
+  Index number = 0;
+  const char* end = wanted.data() + wanted.size();
+  if (const auto parsed = std::from_chars(wanted.data(), end, number);
+      parsed.ptr != end || parsed.ec != std::errc{}) {
+    file.fail("no column is named ", quote(wanted),
+              names.empty() ? "; the file has no header, so give 0-based numbers"
+                            : "; the columns are " + list_names(names));
+  }
+  if (number < 0 || number >= width) {
+    file.fail("there is no column ", number, "; the columns are numbered 0 to ", width - 1);
+  }
+  return number;
+}
+
+/// The `y` of a name such as `dy/dx` or `d2y/dx1dx2`. What follows the slash must name a column,
+/// or `dose/day` would be a derivative. All are in lower case.
+std::optional<std::string> differentiated(const std::string& name,
+                                          const std::vector<std::string>& names) {
+  const std::size_t slash = name.find("/d");
+  const std::size_t start = name.find_first_not_of("0123456789", 1);
+  if (!name.starts_with('d') || slash == std::string::npos || start >= slash) return std::nullopt;
+  const std::string_view inputs = std::string_view(name).substr(slash + 2);
+  const auto leads = [&](const std::string& input) {
+    if (input.empty() || !inputs.starts_with(input)) return false;
+    const std::string_view rest = inputs.substr(input.size());
+    return rest.empty() || (start > 1 && (rest[0] == 'd' || rest[0] == '^' || rest[0] == '2'));
+  };
+  if (std::none_of(names.begin(), names.end(), leads)) return std::nullopt;
+  return name.substr(start, slash - start);
+}
+
+std::vector<Index> default_columns(const std::vector<std::string>& names, Index width,
+                                   std::vector<std::string>& notes) {
+  std::vector<Index> columns(width);
+  std::iota(columns.begin(), columns.end(), 0);
+  if (names.empty()) return columns;
+
+  std::vector<std::string> lower(names.size());
+  std::transform(names.begin(), names.end(), lower.begin(), lowercase);
+  std::vector<std::string> outputs;
+  for (const std::string& name : lower) {
+    if (const auto target = differentiated(name, lower)) {
+      outputs.insert(outputs.end(), {name, *target});
+    }
+  }
+  std::vector<std::string> left_out;
+  std::erase_if(columns, [&](Index c) {
+    if (c == 0 && (lower[0].empty() || lower[0] == "unnamed: 0")) {
+      notes.emplace_back("left out the unnamed first column, as an index");
+      return true;
+    }
+    const bool is_output = std::find(outputs.begin(), outputs.end(), lower[c]) != outputs.end();
+    if (is_output) left_out.push_back(names[c]);
+    return is_output;
+  });
+  if (!left_out.empty()) {
+    notes.push_back("left out the target and derivative columns " + list_names(left_out));
+  }
+  return columns;
+}
+
+}  // namespace
+
+std::vector<Index> select_columns(const InputFile& file, const std::vector<std::string>& names,
+                                  Index width, const std::vector<std::string>& requested,
+                                  std::vector<std::string>& notes) {
+  std::vector<Index> columns;
+  if (requested.empty()) columns = default_columns(names, width, notes);
+  for (const std::string& wanted : requested) {
+    const Index column = find_column(file, names, width, wanted);
+    if (std::find(columns.begin(), columns.end(), column) != columns.end()) {
+      file.fail("column ", quote(wanted), " is asked for twice");
+    }
+    columns.push_back(column);
+  }
+  if (columns.empty()) file.fail("it has no input columns");
+  return columns;
+}
+
+}  // namespace drff::io
