@@ -20,7 +20,6 @@ struct Case {
   Index dim;
   Index frequencies;
   Index points;
-  MapKind map = MapKind::kPair;
 };
 
 struct Settings {
@@ -46,7 +45,7 @@ Matrix<T> make_points(const Case& job) {
 
 template <Real T>
 FeatureMap<T> make_map(const Context& context, const Case& job) {
-  return {context, gaussian(), {.dim = job.dim, .frequencies = job.frequencies, .map = job.map}};
+  return {context, gaussian(), {.dim = job.dim, .frequencies = job.frequencies}};
 }
 
 void run_on_cpu(benchmark::State& state, const Case& job, const Settings& settings);

@@ -23,8 +23,8 @@ Contender timed(std::string name, std::function<void()> work) {
 
 void compare(benchmark::State& state, const Contender& ours,
              const std::vector<Contender>& baselines) {
-  // Each turn starts with a run that is not counted. It touches the pages, and outlasts the spinning
-  // of the thread pool that the contender before has left.
+  // Each turn starts with a run that is not counted. It touches the pages, and outlasts the
+  // spinning of the thread pool that the contender before has left.
   const auto take_turn = [](const Contender& contender) {
     if (!contender.warms_itself) contender.run();
     return contender.run();

@@ -21,6 +21,7 @@ Contender timed(std::string name, std::function<void()> work);
 
 /// The benchmark's time is that of `ours`. Each baseline gives a counter `vs_NAME`: its time over
 /// ours, so that above 1 drff is faster.
-void compare(benchmark::State& state, const Contender& ours, const std::vector<Contender>& baselines);
+void compare(benchmark::State& state, const Contender& ours,
+             const std::vector<Contender>& baselines);
 
 }  // namespace drff::bench

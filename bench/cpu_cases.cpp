@@ -8,6 +8,7 @@
 #include "core/arithmetic.hpp"
 #include "core/text.hpp"
 #include "host/blas.hpp"
+#include "host/mirror.hpp"
 #include "streaming_fill.hpp"
 
 namespace drff::bench {
@@ -26,10 +27,10 @@ struct PeerRun {
 
 /// Empty if that Python has no scikit-learn.
 std::optional<PeerRun> run_rbf_sampler(const Case& job, Index columns, const Settings& settings) {
-  const std::string command = detail::cat(
-      shell_word(settings.python), ' ', shell_word(DRFF_BENCH_DIR "/rbf_sampler.py"), ' ',
-      job.points, ' ', job.dim, ' ', columns, ' ', job.threads, ' ', detail::dtype_name(job.dtype),
-      " 2>/dev/null");
+  const std::string command =
+      detail::cat(shell_word(settings.python), ' ', shell_word(DRFF_BENCH_DIR "/rbf_sampler.py"),
+                  ' ', job.points, ' ', job.dim, ' ', columns, ' ', job.threads, ' ',
+                  detail::dtype_name(job.dtype), " 2>/dev/null");
   std::FILE* pipe = popen(command.c_str(), "r");
   if (pipe == nullptr) return std::nullopt;
   std::array<char, 256> line{};
@@ -53,9 +54,15 @@ void run_case(benchmark::State& state, const Case& job, const Settings& settings
 
   if (job.job == Job::kGram) {
     Matrix<T> gram(features.rows(), features.rows());
-    // The features are ready beforehand, and SYRK fills one triangle where drff fills both.
+    const auto syrk = [&] { host::Blas<T>::syrk(features.view(), 0, gram); };
+    // `stored` reaches the same matrix from the same points. `syrk` is only its middle step.
+    const auto stored = [&] {
+      store_features();
+      syrk();
+      host::mirror_lower(gram.view(), job.threads);
+    };
     compare(state, timed("drff", [&] { phi.gram(x, operators, gram); }),
-            {timed("syrk", [&] { host::Blas<T>::syrk(features.view(), 0, gram); })});
+            {timed("stored", stored), timed("syrk", syrk)});
     return;
   }
 

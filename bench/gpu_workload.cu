@@ -53,7 +53,8 @@ GpuWorkload<T>::GpuWorkload(FeatureMap<T> phi, OperatorSet operators, MatrixView
       frequencies_(upload(phi_.frequencies())) {
   // The features of the origin are the symbols.
   const std::vector<T> origin(x.cols, 0);
-  const Matrix<T> symbols = phi_.features(MatrixView<const T>(origin.data(), 1, x.cols), operators_);
+  const Matrix<T> symbols =
+      phi_.features(MatrixView<const T>(origin.data(), 1, x.cols), operators_);
   symbols_ = upload(symbols.view());
   features_.reserve<T>(rows() * phi_.columns());
 }

@@ -10,10 +10,9 @@ namespace {
 
 void register_case(const Case& job, const Settings& settings) {
   const bool on_cpu = settings.device < 0;
-  const std::string name = detail::cat(
-      job.job == Job::kGram ? "gram/" : "features/", detail::dtype_name(job.dtype), "/order:",
-      job.order, job.map == MapKind::kPhase ? "/phase" : "",
-      on_cpu ? detail::cat("/threads:", job.threads) : "");
+  const std::string name =
+      detail::cat(job.job == Job::kGram ? "gram/" : "features/", detail::dtype_name(job.dtype),
+                  "/order:", job.order, on_cpu ? detail::cat("/threads:", job.threads) : "");
   const auto run = [=](benchmark::State& state) {
 #if DRFF_BENCH_CUDA
     if (!on_cpu) return run_on_gpu(state, job, settings);
@@ -30,7 +29,8 @@ void register_case(const Case& job, const Settings& settings) {
 /// As many points as give the size that the settings ask for.
 Index points_for(const Case& job, const Settings& settings) {
   const Index row_bytes = 2 * job.frequencies * (job.dtype == DType::kF32 ? 4 : 8);
-  const Index rows = job.job == Job::kGram ? settings.gram_rows : settings.feature_bytes / row_bytes;
+  const Index rows =
+      job.job == Job::kGram ? settings.gram_rows : settings.feature_bytes / row_bytes;
   return std::max<Index>(rows / up_to_order(job.dim, job.order).size(), 1);
 }
 
@@ -45,9 +45,6 @@ void register_cases(const Settings& settings) {
         for (const int threads : teams) {
           Case next{job, dtype, order, threads, settings.dim, settings.frequencies, 0};
           next.points = points_for(next, settings);
-          register_case(next, settings);
-          if (job != Job::kGram || order == 2) continue;
-          next.map = MapKind::kPhase;
           register_case(next, settings);
         }
       }
@@ -73,8 +70,8 @@ Settings parse_settings(CLI::App& app, int argc, char** argv) {
   app.parse(argc, argv);
   if (device == "cuda") device = "cuda:0";
   if (device != "cpu" &&
-      !(device.starts_with("cuda:") && CLI::detail::lexical_cast(device.substr(5), settings.device) &&
-        settings.device >= 0)) {
+      !(device.starts_with("cuda:") &&
+        CLI::detail::lexical_cast(device.substr(5), settings.device) && settings.device >= 0)) {
     throw CLI::ValidationError("--device must be cpu, cuda or cuda:N");
   }
   return settings;

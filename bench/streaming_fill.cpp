@@ -35,7 +35,8 @@ void streaming_fill(void* memory, Index bytes, int threads) {
   const Index count = bytes / 4;
 #pragma omp parallel for num_threads(threads) schedule(dynamic)
   for (Index first = 0; first < count; first += kPiece) {
-    HWY_DYNAMIC_DISPATCH(fill)(static_cast<float*>(memory) + first, std::min(kPiece, count - first));
+    HWY_DYNAMIC_DISPATCH(fill)
+    (static_cast<float*>(memory) + first, std::min(kPiece, count - first));
   }
 }
 

@@ -18,6 +18,7 @@ add_library(drff_objects OBJECT
   host/cpu_features.cpp
   host/pairwise_gram.cpp
   host/simd_kernels.cpp
+  host/trig_panels.cpp
   io/atomic_file.cpp
   io/columns.cpp
   io/input_file.cpp

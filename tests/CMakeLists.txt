@@ -1,1 +1,79 @@
+find_package(GTest 1.12 QUIET)
+find_package(Boost 1.74 CONFIG QUIET COMPONENTS context)
+if(NOT GTest_FOUND OR NOT Boost_FOUND)
+  message(STATUS "drff: no GoogleTest 1.12 or no Boost.Context; leaving out the tests")
+  return()
+endif()
+
+add_library(drff_test_support STATIC
+  support/kernel_values.cpp support/reference.cpp support/target.cpp)
+target_include_directories(drff_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_definitions(drff_test_support PUBLIC
+  DRFF_FIXTURE_DIR="${CMAKE_CURRENT_SOURCE_DIR}/data")
+target_link_libraries(drff_test_support PUBLIC
+  drff_private GTest::gtest nlohmann_json::nlohmann_json)
+
+# The tests themselves take far longer to optimise than to run.
+target_compile_options(drff_test_support INTERFACE $<$<COMPILE_LANGUAGE:CXX>:-O0>)
+
+# One suite, linked into a program for each back end.
+add_library(drff_conformance OBJECT
+  conformance/features_test.cpp conformance/gram_test.cpp conformance/sampling_test.cpp)
+target_link_libraries(drff_conformance PUBLIC drff_test_support)
+
+# Registers the tests of `program` that match the GoogleTest `filter`.
+function(drff_add_test name program filter label)
+  add_test(NAME ${name} COMMAND ${program} --gtest_filter=${filter} --gtest_brief=1)
+  set(environment TSAN_OPTIONS=halt_on_error=1 ${ARGN})
+  set_tests_properties(${name} PROPERTIES
+    LABELS ${label}
+    ENVIRONMENT "${environment}"
+    FAIL_REGULAR_EXPRESSION " 0 tests from 0 test suites"
+    SKIP_RETURN_CODE 77)
+endfunction()
+
+add_executable(drff-test-cpu
+  cli/tool_test.cpp
+  support/cpu_targets.cpp
+  unit/cpu_backend_test.cpp
+  unit/feature_map_test.cpp
+  unit/io_test.cpp
+  unit/kernel_test.cpp
+  unit/operators_test.cpp)
+target_link_libraries(drff-test-cpu PRIVATE
+  drff_conformance drff_objects Boost::headers GTest::gtest_main)
+add_dependencies(drff-test-cpu drff_tool)
+set(tool_paths DRFF_TOOL="$<TARGET_FILE:drff_tool>")
+if(DRFF_HAVE_CUDA)
+  list(APPEND tool_paths DRFF_CUDASIM="$<TARGET_FILE:drff-cudasim>")
+else()
+  list(APPEND tool_paths DRFF_CUDASIM="")
+endif()
+set_source_files_properties(cli/tool_test.cpp PROPERTIES COMPILE_DEFINITIONS "${tool_paths}")
+drff_add_test(cpu.conformance drff-test-cpu Conformance/* cpu)
+drff_add_test(cpu.units drff-test-cpu -Conformance/*:Tool.* cpu)
+drff_add_test(tool drff-test-cpu Tool.* cpu)
+
+if(NOT DRFF_HAVE_CUDA)
+  return()
+endif()
 add_subdirectory(rig)
+add_dependencies(drff-test-cpu drff-cudasim)
+
+add_library(drff_cuda_tests OBJECT cuda/streams_test.cpp support/cuda_arena.cpp)
+target_include_directories(drff_cuda_tests PUBLIC ${PROJECT_SOURCE_DIR}/bench)
+target_link_libraries(drff_cuda_tests PUBLIC drff_test_support drff_cuda_headers)
+
+add_executable(drff-test-rig cuda/observed_test.cpp)
+drff_rig_sources(drff-test-rig
+  cuda/planted_faults_test.cu ${PROJECT_SOURCE_DIR}/bench/gpu_workload.cu)
+target_link_libraries(drff-test-rig PRIVATE
+  drff_conformance drff_cuda_tests drff_cuda_on_rig drff GTest::gtest_main)
+foreach(order forward reverse)
+  # ThreadSanitizer cannot see how the BLAS's own threads synchronise.
+  drff_add_test(rig.${order} drff-test-rig -PlantedFault.* rig
+                DRFF_RIG_ORDER=${order} OPENBLAS_NUM_THREADS=1)
+endforeach()
+drff_add_test(rig.planted_faults drff-test-rig PlantedFault.* rig OPENBLAS_NUM_THREADS=1)
+
+add_subdirectory(gpu)

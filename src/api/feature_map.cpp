@@ -41,8 +41,9 @@ class FeatureMap<T>::State {
   std::shared_ptr<const detail::PreparedOperators> prepare(const OperatorSet& operators) const {
     return plans_.get(operators, [&] {
       if (operators.dim() != data.dim()) {
-        throw InvalidArgument(cat("the operators act on ", detail::counted(operators.dim(), "input"),
-                                  " but the map has ", data.dim()));
+        throw InvalidArgument(cat("the operators act on ",
+                                  detail::counted(operators.dim(), "input"), " but the map has ",
+                                  data.dim()));
       }
       const double variance = data.kind == MapKind::kPair ? 1 : 2;
       const detail::SymbolTable symbols(operators,

@@ -13,6 +13,9 @@ target_link_libraries(drff_cli_objects
   PUBLIC drff drff_private
   PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
 
+# CLI11 is slow to optimise, and runs once.
+set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -O0)
+
 add_executable(drff_tool)
 target_link_libraries(drff_tool PRIVATE drff_cli_objects)
 set_target_properties(drff_tool PROPERTIES OUTPUT_NAME drff)

@@ -50,7 +50,8 @@ class MapCommand {
   [[nodiscard]] InputView needed(const Table& table, const OperatorSet& operators) const {
     const InputView points = table.values;
     if (outputs_.wants_result()) return points;
-    return points.slice_rows(0, std::min(points.rows, detail::ceil_div(kPreviewRows, operators.size())));
+    return points.slice_rows(
+        0, std::min(points.rows, detail::ceil_div(kPreviewRows, operators.size())));
   }
 
   [[nodiscard]] std::vector<std::string> labels(const OperatorSet& operators) const {
@@ -64,8 +65,9 @@ class MapCommand {
     const FeatureMap<T> phi = make_map<T>(arguments_, context_, kernel_, dim());
     const Index rows = x_.values.rows() * x_operators_.size();
     const Index cols = is_gram_ ? y().values.rows() * y_operators_.size() : phi.columns();
-    const std::vector<Index> shape =
-        is_gram_ ? std::vector{rows, cols} : std::vector{x_.values.rows(), x_operators_.size(), cols};
+    const std::vector<Index> shape = is_gram_
+                                         ? std::vector{rows, cols}
+                                         : std::vector{x_.values.rows(), x_operators_.size(), cols};
 
     const InputView x = needed(x_, x_operators_);
     const Matrix<T> result =
@@ -73,8 +75,8 @@ class MapCommand {
                  : phi.features(x, x_operators_);
 
     outputs_.write_result(result, shape);
-    outputs_.write_map(phi.frequencies(), MatrixView<const T>(phi.offsets().data(),
-                                                              detail::length(phi.offsets()), 1));
+    outputs_.write_map(phi.frequencies(),
+                       MatrixView<const T>(phi.offsets().data(), detail::length(phi.offsets()), 1));
     outputs_.commit();
 
     describe(shape, kDTypeOf<T>, phi.frequency_count());

@@ -15,7 +15,8 @@ bool is_standard_output(const Text& path) {
 
 bool is_stream(const std::string& path) {
   std::error_code ignored;
-  return is_standard_output(path) || (fs::exists(path, ignored) && !fs::is_regular_file(path, ignored));
+  return is_standard_output(path) ||
+         (fs::exists(path, ignored) && !fs::is_regular_file(path, ignored));
 }
 
 bool same_file(const Text& a, const Text& b) {
@@ -46,8 +47,9 @@ Outputs::Outputs(const Arguments& arguments) {
     if (!path) continue;
     for (const Text& other : taken) {
       if (same_file(path, other)) {
-        throw InvalidArgument(*path + " is named twice: writing it would replace an input or "
-                                      "another output");
+        throw InvalidArgument(*path +
+                              " is named twice: writing it would replace an input or "
+                              "another output");
       }
     }
     taken.push_back(path);

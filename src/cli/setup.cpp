@@ -51,9 +51,11 @@ Context make_context(const Arguments& arguments) {
   if (device == "auto") return Context::automatic(cpu, cuda);
   if (device == "cpu") return Context::cpu(cpu);
   if (device.starts_with("cuda:")) {
-    cuda.device = static_cast<int>(parse_integer("N in --device cuda:N", device.substr(5), 0, 1023));
+    cuda.device =
+        static_cast<int>(parse_integer("N in --device cuda:N", device.substr(5), 0, 1023));
   } else if (device != "cuda") {
-    throw InvalidArgument("--device must be auto, cpu, cuda or cuda:N, not " + detail::quote(device));
+    throw InvalidArgument("--device must be auto, cpu, cuda or cuda:N, not " +
+                          detail::quote(device));
   }
   return Context::cuda(cuda);
 }
@@ -146,14 +148,16 @@ FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
                               "), but frequencies for these points have shape (m, ", dim, ')'));
   }
   if (arguments.frequencies && options.frequencies != count) {
-    throw InvalidArgument(cat("-m is ", options.frequencies, " but ", path, " has ", count, " rows"));
+    throw InvalidArgument(
+        cat("-m is ", options.frequencies, " but ", path, " has ", count, " rows"));
   }
   Table offsets;
   if (arguments.offsets) {
     offsets = read_and_tell(*arguments.offsets, {});
     if (offsets.values.size() != count) {
-      throw InvalidArgument(cat(*arguments.offsets, " has ", counted(offsets.values.size(), "offset"),
-                                " but ", path, " has ", counted(count, "row")));
+      throw InvalidArgument(cat(*arguments.offsets, " has ",
+                                counted(offsets.values.size(), "offset"), " but ", path, " has ",
+                                counted(count, "row")));
     }
   }
   return {context, omega.values,

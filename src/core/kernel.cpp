@@ -67,9 +67,9 @@ Kernel matern(double nu, const KernelOptions& options) {
 std::string Kernel::to_string() const {
   const auto& [spectrum, lengthscales] = *spec_;
   const std::string list = detail::join(lengthscales, ",");
-  return cat(spectrum.family == Family::kMatern ? cat("matern(nu=", spectrum.shape, ',')
-                                                : "gaussian(",
-             "lengthscale=", lengthscales.size() == 1 ? list : cat('[', list, ']'), ')');
+  return cat(
+      spectrum.family == Family::kMatern ? cat("matern(nu=", spectrum.shape, ',') : "gaussian(",
+      "lengthscale=", lengthscales.size() == 1 ? list : cat('[', list, ']'), ')');
 }
 
 // Matern: E|w|^t is finite exactly when t < 2 nu.

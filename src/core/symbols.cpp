@@ -5,7 +5,8 @@
 
 namespace drff::detail {
 
-SymbolTable::SymbolTable(const OperatorSet& operators, double normalisation) : scale(normalisation), first_term{0} {
+SymbolTable::SymbolTable(const OperatorSet& operators, double normalisation)
+    : scale(normalisation), first_term{0} {
   for (const Operator& op : operators) {
     Index odd_terms = 0;
     for (const Operator::Term& term : op.terms()) {

@@ -136,7 +136,8 @@ class CudaEngine final : public detail::MapEngine<T> {
     // At this d the phases are a GEMM, and cuBLAS does that best.
     const auto [first_frequency, count] = arguments.range;
     const Index points = arguments.x.rows;
-    const Index step = std::clamp<Index>(device_.phase_bytes() / kBytes<T> / (dim + count), 1, points);
+    const Index step =
+        std::clamp<Index>(device_.phase_bytes() / kBytes<T> / (dim + count), 1, points);
     T* phases = device_.phases.reserve<T>(step * (dim + count));
     T* packed = phases + step * count;
     for (Index first = 0; first < points; first += step) {

@@ -245,13 +245,13 @@ Layout plan_layout(const FeatureArguments<T>& arguments) {
   const int dim = arguments.phases == nullptr ? static_cast<int>(arguments.x.cols) : 0;
   const Index spare = kSharedBytes / kBytes<T> - SharedPlan<T>(dim, 0).size;
   const auto whole_packs = [](Index elements) { return elements % kPerLane<T> == 0; };
-  return {.tiles = static_cast<unsigned>(ceil_div(arguments.range.count, kTile<T>)),
-          .fused_dim = dim,
-          .operator_chunk =
-              static_cast<int>(detail::even_step(out.operators, spare / (2 * kTile<T>))),
-          .packed_stores = reinterpret_cast<std::uintptr_t>(out.data) % sizeof(Pack<T>) == 0 &&
-                           whole_packs(arguments.range.count) && whole_packs(out.point_stride) &&
-                           whole_packs(out.operator_stride)};
+  return {
+      .tiles = static_cast<unsigned>(ceil_div(arguments.range.count, kTile<T>)),
+      .fused_dim = dim,
+      .operator_chunk = static_cast<int>(detail::even_step(out.operators, spare / (2 * kTile<T>))),
+      .packed_stores = reinterpret_cast<std::uintptr_t>(out.data) % sizeof(Pack<T>) == 0 &&
+                       whole_packs(arguments.range.count) && whole_packs(out.point_stride) &&
+                       whole_packs(out.operator_stride)};
 }
 
 }  // namespace
@@ -260,7 +260,8 @@ template <Real T>
 void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
                      cudaStream_t stream) {
   const Layout layout = plan_layout(arguments);
-  const Index shared_bytes = SharedPlan<T>(layout.fused_dim, layout.operator_chunk).size * kBytes<T>;
+  const Index shared_bytes =
+      SharedPlan<T>(layout.fused_dim, layout.operator_chunk).size * kBytes<T>;
   int per_multiprocessor = 0;
   check(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&per_multiprocessor, fused_features<T>,
                                                       kThreads, shared_bytes),

@@ -16,8 +16,8 @@ template <Real T>
 class CpuEngine final : public detail::MapEngine<T> {
  public:
   CpuEngine(const detail::MapData<T>& map, const TypedKernels<T>& kernels, int threads,
-            Index workspace_bytes)
-      : features_(map, kernels), threads_(threads), workspace_bytes_(workspace_bytes) {}
+            Workspace& workspace)
+      : features_(map, kernels), threads_(threads), workspace_(workspace) {}
 
   [[nodiscard]] std::unique_ptr<detail::OperatorPlan> plan(
       const detail::SymbolTable& symbols) const override {
@@ -33,17 +33,17 @@ class CpuEngine final : public detail::MapEngine<T> {
         features_.map().kind == MapKind::kPair
             ? detail::column_medians(detail::centre_sample(job.x.points))
             : std::vector<double>(job.x.points.cols, 0.0);
-    if (const auto structure = choose_pairwise(features_, job, workspace_bytes_)) {
-      pairwise_gram(features_, job, *structure, centre.data(), workspace_bytes_, threads_);
+    if (const auto structure = choose_pairwise(features_, job, workspace_.budget_bytes())) {
+      pairwise_gram(features_, job, *structure, centre.data(), workspace_, threads_);
     } else {
-      blas_gram(features_, job, centre.data(), workspace_bytes_, threads_);
+      blas_gram(features_, job, centre.data(), workspace_, threads_);
     }
   }
 
  private:
   CpuFeatures<T> features_;
   int threads_;
-  Index workspace_bytes_;
+  Workspace& workspace_;
 };
 
 class CpuBackend final : public detail::Backend {
@@ -51,7 +51,7 @@ class CpuBackend final : public detail::Backend {
   explicit CpuBackend(const CpuOptions& options)
       : kernels_(select_simd_kernels(options.simd_target)),
         threads_(options.threads == 0 ? default_threads() : options.threads),
-        workspace_bytes_(options.workspace_bytes) {}
+        workspace_(options.workspace_bytes) {}
 
   [[nodiscard]] std::string device() const override { return "cpu"; }
 
@@ -78,17 +78,17 @@ class CpuBackend final : public detail::Backend {
   }
 
   std::unique_ptr<detail::MapEngine<float>> load(const detail::MapData<float>& map) override {
-    return std::make_unique<CpuEngine<float>>(map, kernels_.f32, threads_, workspace_bytes_);
+    return std::make_unique<CpuEngine<float>>(map, kernels_.f32, threads_, workspace_);
   }
 
   std::unique_ptr<detail::MapEngine<double>> load(const detail::MapData<double>& map) override {
-    return std::make_unique<CpuEngine<double>>(map, kernels_.f64, threads_, workspace_bytes_);
+    return std::make_unique<CpuEngine<double>>(map, kernels_.f64, threads_, workspace_);
   }
 
  private:
   SimdKernels kernels_;
   int threads_;
-  Index workspace_bytes_;
+  Workspace workspace_;
 };
 
 }  // namespace

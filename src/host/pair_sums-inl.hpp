@@ -16,35 +16,42 @@ namespace drff::host::HWY_NAMESPACE {
 
 template <class T>
 inline constexpr Index kPairWidth = 2 * kLanes<T>;
-inline constexpr int kProductRows = kHas32Registers ? 12 : 6;
+inline constexpr int kProductVectors = kHas32Registers ? 4 : 3;
+template <class T>
+inline constexpr Index kProductWidth = kProductVectors* kLanes<T>;
+inline constexpr int kProductRows = kHas32Registers ? 6 : 4;
 
 /// A Rows x Vectors block of sums in registers. Each chunk starts from zero and is added to memory
-/// at its end, which also keeps the rounding error of a long sum small.
+/// at its end, which also keeps the rounding error of a long sum small. The loops over a chunk are
+/// not unrolled: GCC then runs out of registers.
 template <class T, int Rows, int Vectors>
 struct RegisterSums {
   Vec<T> sums[Rows][Vectors];
 
-  HWY_INLINE void clear() {
+  HWY_INLINE void begin(const T* memory, Index stride) {
 #pragma GCC unroll 16
     for (int r = 0; r < Rows; ++r) {
-      for (int v = 0; v < Vectors; ++v) sums[r][v] = hn::Zero(Tag<T>());
+      for (int v = 0; v < Vectors; ++v) {
+        sums[r][v] = hn::Zero(Tag<T>());
+        __builtin_prefetch(memory + r * stride + v * kLanes<T>);
+      }
     }
   }
 
-  /// sums(r, v) += factors[r * stride] * terms[v]
-  HWY_INLINE void add_outer(const T* factors, Index stride, const Vec<T> (&terms)[Vectors]) {
+  /// sums(r, v) += factors[r] * terms[v]
+  HWY_INLINE void add_outer(const T* factors, const Vec<T> (&terms)[Vectors]) {
 #pragma GCC unroll 16
     for (int r = 0; r < Rows; ++r) {
-      const Vec<T> factor = hn::Set(Tag<T>(), factors[r * stride]);
+      const Vec<T> factor = hn::Set(Tag<T>(), factors[r]);
       for (int v = 0; v < Vectors; ++v) sums[r][v] = hn::MulAdd(factor, terms[v], sums[r][v]);
     }
   }
 
-  HWY_INLINE void add_to(T* memory) const {
+  HWY_INLINE void add_to(T* memory, Index stride) const {
 #pragma GCC unroll 16
     for (int r = 0; r < Rows; ++r) {
       for (int v = 0; v < Vectors; ++v) {
-        T* at = memory + r * kPairWidth<T> + v * kLanes<T>;
+        T* at = memory + r * stride + v * kLanes<T>;
         hn::Store(hn::Add(hn::Load(Tag<T>(), at), sums[r][v]), Tag<T>(), at);
       }
     }
@@ -59,10 +66,10 @@ HWY_NOINLINE void pair_sums_of(const PairTask<T>& task) {
   const Tag<T> d;
   for (Index lane = 0; lane < kPairWidth<T>; lane += kVectors * kLanes<T>) {
     RegisterSums<T, Rows, kVectors> block;
-    block.clear();
+    block.begin(task.sums + lane, kPairWidth<T>);
     for (Index k = 0; k < task.depth; ++k) {
-      const Vec<T> cos_x = hn::Set(d, task.x[k]);
-      const Vec<T> sin_x = hn::Set(d, task.x[task.depth + k]);
+      const Vec<T> cos_x = hn::Set(d, task.x[2 * k]);
+      const Vec<T> sin_x = hn::Set(d, task.x[2 * k + 1]);
       Vec<T> terms[kVectors];
       for (int v = 0; v < kVectors; ++v) {
         const T* y = task.y + 2 * k * kPairWidth<T> + lane + v * kLanes<T>;
@@ -71,9 +78,9 @@ HWY_NOINLINE void pair_sums_of(const PairTask<T>& task) {
         terms[v] = Sine ? hn::NegMulAdd(cos_x, sin_y, hn::Mul(sin_x, cos_y))
                         : hn::MulAdd(sin_x, sin_y, hn::Mul(cos_x, cos_y));
       }
-      block.add_outer(task.weights + k * Rows, 1, terms);
+      block.add_outer(task.weights + k * Rows, terms);
     }
-    block.add_to(task.sums + lane);
+    block.add_to(task.sums + lane, kPairWidth<T>);
   }
 }
 
@@ -85,19 +92,21 @@ void pair_sums(const PairTask<T>& task) {
   return task.sine ? pair_sums_of<T, Rows, true>(task) : pair_sums_of<T, Rows, false>(task);
 }
 
+// The y panel stays in the L1 cache from one call to the next, and x streams past it.
 template <class T>
-void product_sums(const T* x, const T* y, Index depth, T* sums) {
-  const Tag<T> d;
-  RegisterSums<T, kProductRows, 2> block;
-  block.clear();
-  for (Index k = 0; k < depth; ++k) {
-    for (Index part = 0; part < 2; ++part) {  // cosines, then sines
-      const T* row = y + (2 * k + part) * kPairWidth<T>;
-      const Vec<T> terms[2] = {hn::Load(d, row), hn::Load(d, row + kLanes<T>)};
-      block.add_outer(x + part * depth + k, 2 * kPairDepth, terms);
-    }
+void product_sums(const ProductTask<T>& task) {
+  RegisterSums<T, kProductRows, kProductVectors> block;
+  block.begin(task.sums, kProductWidth<T>);
+  const T* x = task.x;
+  const T* y = task.y;
+  const T* upcoming = task.upcoming;
+  for (Index k = 0; k < 2 * task.depth; ++k, x += kProductRows, y += kProductWidth<T>) {
+    __builtin_prefetch(upcoming + k * (kLine<T> / 4), 0, 2);  // into L2
+    Vec<T> terms[kProductVectors];
+    for (int v = 0; v < kProductVectors; ++v) terms[v] = hn::Load(Tag<T>(), y + v * kLanes<T>);
+    block.add_outer(x, terms);
   }
-  block.add_to(sums);
+  block.add_to(task.sums, kProductWidth<T>);
 }
 
 }  // namespace drff::host::HWY_NAMESPACE

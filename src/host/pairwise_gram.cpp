@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "core/arithmetic.hpp"
 #include "core/gram_tiles.hpp"
-#include "core/host_arrays.hpp"
+#include "host/block_rows.hpp"
 #include "host/parallel.hpp"
+#include "host/trig_panels.hpp"
 
 namespace drff::host {
 namespace {
@@ -20,7 +22,6 @@ using detail::round_up;
 
 /// A task's sums stay in the L2 cache while it goes through all the frequencies.
 constexpr Index kTaskSumBytes = 256 << 10;
-constexpr Index kMostTaskPoints = 192;
 
 /// Sums that one pass of the kernel holds in registers.
 struct SumGroup {
@@ -47,6 +48,12 @@ bool is_plain_product(const PairStructure& structure) {
   return length(structure.sums) == 1 && structure.cosine_sums == 1;
 }
 
+template <Real T>
+MatrixView<const PairStructure::Block> blocks_of(const PairStructure& structure,
+                                                 const GramJob<T>& job) {
+  return {structure.blocks.data(), job.x.operators, job.y.operators};
+}
+
 /// Bytes of cosines and sines per point, which is twice the bytes of weights per sum.
 template <Real T>
 Index trig_bytes(const CpuFeatures<T>& features) {
@@ -62,39 +69,42 @@ class PairwiseGram {
         structure_(structure),
         centre_(centre),
         groups_(group_sums(structure)),
-        unit_(features.plan(detail::SymbolTable(value(features.map().dim()), 1))),
         product_(is_plain_product(structure)),
         sum_count_(length(structure.sums)),
-        width_(features.kernels().pair_width),
+        width_(product_ ? features.kernels().product_width : features.kernels().pair_width),
         x_step_(product_ ? features.kernels().product_rows : 1),
         chunks_(ceil_div(features.map().count(), kPairDepth)),
+        rows_(blocks_of(structure, job), width_),
+        mirrored_rows_(blocks_of(structure, job).transposed(), width_),
         weights_(chunks_, sum_count_ * kPairDepth, "the Gram weights") {
     const double terms = static_cast<double>(job.x.points.rows * job.y.points.rows) *
                          static_cast<double>(weights_.size());
     threads_ = threads_for(terms / 30, threads);
     const Index pairs = kTaskSumBytes / (sum_count_ * kBytes<T>);
-    task_x_ = round_up(std::clamp<Index>(pairs / (2 * width_), 1, kMostTaskPoints), x_step_);
-    task_y_ = std::clamp<Index>(pairs / task_x_ / width_, 1, kMostTaskPoints / width_) * width_;
+    task_x_ = round_up(std::clamp<Index>(pairs / width_, 1, kPointBlock), x_step_);
+    task_y_ = std::clamp<Index>(pairs / task_x_ / width_, 1, kPointBlock / width_) * width_;
     pack_weights(cpu_plan<T>(*job.x.plan), cpu_plan<T>(*job.y.plan));
   }
 
-  void run(const GramJob<T>& job, Index workspace_bytes) {
+  void run(const GramJob<T>& job, Workspace& workspace) {
     const Index task_sums = task_x_ * task_y_ * sum_count_;
-    const Index spare = workspace_bytes - (weights_.size() + threads_ * task_sums) * kBytes<T>;
+    const Index spare =
+        workspace.budget_bytes() - (weights_.size() + threads_ * task_sums) * kBytes<T>;
     const Index most = std::max<Index>(spare / trig_bytes(features_) / 2 / width_, 1) * width_;
     const Index x_points = detail::even_step(job.x.points.rows, most);
     const Index y_points = detail::even_step(job.y.points.rows, most);
-    const std::string_view what = "the Gram workspace";
-    x_trig_ = Matrix<T>(chunks_, round_up(x_points, x_step_) * 2 * kPairDepth, what);
-    y_trig_ = Matrix<T>(chunks_, round_up(y_points, width_) * 2 * kPairDepth, what);
-    sums_ = Matrix<T>(threads_, task_sums, what);
-
-    InputView packed_x;
-    for_each_gram_tile(job, x_points, y_points, [&](const GramJob<T>& tile, MatrixView<T> mirror) {
-      if (packed_x.rows == 0 || packed_x != tile.x.points) pack_x(tile.x.points);
-      packed_x = tile.x.points;
-      pack_y(tile.y.points);
-      compute_tile(tile, tile.symmetric ? tile.out : mirror);
+    x_ = {nullptr, round_up(x_points, x_step_), x_step_, product_ ? weights_.data() : nullptr};
+    y_ = {nullptr, round_up(y_points, width_), width_};
+    const Index count = x_.size(chunks_) + y_.size(chunks_) + threads_ * task_sums;
+    workspace.borrow<T>(count, [&](T* memory) {
+      x_.data = memory;
+      y_.data = x_.data + x_.size(chunks_);
+      sums_ = {y_.data + y_.size(chunks_), threads_, task_sums};
+      for_each_gram_tile(job, x_points, y_points,
+                         [&](const GramJob<T>& tile, MatrixView<T> mirror) {
+                           pack(tile);
+                           compute_tile(tile, tile.symmetric ? tile.out : mirror);
+                         });
     });
   }
 
@@ -109,7 +119,16 @@ class PairwiseGram {
   };
 
   [[nodiscard]] detail::FrequencyRange range_of(Index chunk) const {
-    return {chunk * kPairDepth, std::min(kPairDepth, features_.map().count() - chunk * kPairDepth)};
+    return chunk_range(chunk, features_.map().count());
+  }
+
+  /// Tiles come row by row, so x is often packed already.
+  void pack(const GramJob<T>& tile) {
+    const bool new_x = std::exchange(packed_x_, tile.x.points) != tile.x.points;
+    const bool together = new_x && tile.x.points == tile.y.points;
+    if (new_x && !together) pack_trig<T>(features_, tile.x.points, centre_, {&x_, 1}, threads_);
+    const std::array targets{y_, x_};
+    pack_trig<T>(features_, tile.y.points, centre_, {targets.data(), together ? 2U : 1U}, threads_);
   }
 
   /// Each chunk holds, group after group, a (depth, rows) block.
@@ -123,50 +142,6 @@ class PairwiseGram {
           const T* right = y.symbols_of(structure_.sums[group.first + r].y_operator) + first;
           for (Index k = 0; k < depth; ++k) block[k * group.rows + r] = left[k] * right[k];
         }
-      }
-    });
-  }
-
-  /// Rows of `depth` cosines and `depth` sines, 2 kPairDepth apart; zeros pad them to `padded`.
-  void compute_trig(InputView points, Index chunk, Index padded, T* rows) const {
-    const detail::FrequencyRange range = range_of(chunk);
-    const FeatureView<T> out(rows, points.rows, 1, 2 * range.count, 2 * kPairDepth, 0);
-    features_.compute(points, centre_, unit_, range, out, 1);
-    std::fill(out.row(points.rows, 0), out.row(padded, 0), T{0});
-  }
-
-  void pack_x(InputView x) {
-    const Index blocks = ceil_div(x.rows, kMostTaskPoints);
-    parallel_for(blocks * chunks_, threads_, [&](Index task, int) {
-      const Index chunk = task / blocks;
-      const Index first = task % blocks * kMostTaskPoints;
-      const Index count = std::min(kMostTaskPoints, x.rows - first);
-      T* rows = &x_trig_(chunk, first * 2 * kPairDepth);
-      compute_trig(x.slice_rows(first, count), chunk, round_up(count, x_step_), rows);
-      if (!product_) return;
-      const Index depth = range_of(chunk).count;
-      const T* weights = &weights_(chunk, 0);
-      for (Index i = 0; i < count; ++i) {
-        T* row = rows + i * 2 * kPairDepth;
-        for (Index k = 0; k < depth; ++k) row[k] *= weights[k];
-        for (Index k = 0; k < depth; ++k) row[depth + k] *= weights[k];
-      }
-    });
-  }
-
-  void pack_y(InputView y) {
-    const Index panels = ceil_div(y.rows, width_);
-    parallel_for(panels * chunks_, threads_, [&](Index task, int) {
-      const Index chunk = task / panels;
-      const Index first = task % panels * width_;
-      alignas(64) std::array<T, 2 * kLine<T> * 2 * kPairDepth> rows;
-      compute_trig(y.slice_rows(first, std::min(width_, y.rows - first)), chunk, width_,
-                   rows.data());
-      const Index depth = range_of(chunk).count;
-      T* panel = &y_trig_(chunk, first * 2 * kPairDepth);
-      for (Index part = 0; part < 2; ++part) {
-        detail::copy_matrix(MatrixView<T>(&rows[part * depth], depth, width_, 1, 2 * kPairDepth),
-                            MatrixView<T>(panel + part * width_, depth, width_, 2 * width_));
       }
     });
   }
@@ -194,30 +169,48 @@ class PairwiseGram {
   }
 
   void accumulate(const Task& task, bool lower_only) const {
-    const TypedKernels<T>& kernels = features_.kernels();
     for (Index j = task.j; j < task.j_end; j += width_) {
       std::fill_n(sums_at(task, task.i, j),
                   round_up(task.i_end - task.i, x_step_) * sum_count_ * width_, T{0});
     }
     for (Index chunk = 0; chunk < chunks_; ++chunk) {
-      const Index depth = range_of(chunk).count;
+      Index calls = 0;
       for (Index j = task.j; j < task.j_end; j += width_) {
         const Index first_i = std::max(task.i, lower_only ? j / x_step_ * x_step_ : 0);
-        const T* y = &y_trig_(chunk, j * 2 * kPairDepth);
-        for (const SumGroup& group : groups_) {
-          const T* weights = &weights_(chunk, group.first * kPairDepth);
-          T* sums = sums_at(task, first_i, j) + group.first * width_;
-          for (Index i = first_i; i < task.i_end; i += x_step_) {
-            const T* x = &x_trig_(chunk, i * 2 * kPairDepth);
-            if (product_) {
-              kernels.product_sums(x, y, depth, sums);
-            } else {
-              kernels.pair_sums({x, y, weights, group.rows, group.sine, depth, sums});
-            }
-            sums += x_step_ * sum_count_ * width_;
-          }
+        if (product_) {
+          add_products(task, chunk, first_i, j, calls);
+        } else {
+          add_pairs(task, chunk, first_i, j);
         }
       }
+    }
+  }
+
+  void add_pairs(const Task& task, Index chunk, Index first_i, Index j) const {
+    const Index depth = range_of(chunk).count;
+    T* const first_sums = sums_at(task, first_i, j);
+    for (const SumGroup& group : groups_) {
+      T* sums = first_sums + group.first * width_;
+      for (Index i = first_i; i < task.i_end; ++i, sums += sum_count_ * width_) {
+        features_.kernels().pair_sums({x_.at(chunk, i), y_.at(chunk, j),
+                                       &weights_(chunk, group.first * kPairDepth), group.rows,
+                                       group.sine, depth, sums});
+      }
+    }
+  }
+
+  /// Each call of the kernel also fetches a few points of the next chunk: of x, and then of y.
+  void add_products(const Task& task, Index chunk, Index first_i, Index j, Index& calls) const {
+    constexpr Index kFetchedPoints = kLine<T> / 4;
+    const Index depth = range_of(chunk).count;
+    const Index next = std::min(chunk + 1, chunks_ - 1);
+    T* sums = sums_at(task, first_i, j);
+    for (Index i = first_i; i < task.i_end; i += x_step_, sums += x_step_ * width_) {
+      const Index ahead = task.i + calls++ * kFetchedPoints;
+      const T* upcoming = ahead < task.i_end
+                              ? x_.at(next, ahead)
+                              : y_.at(next, std::min(task.j + ahead - task.i_end, task.j_end - 1));
+      features_.kernels().product_sums({x_.at(chunk, i), y_.at(chunk, j), depth, sums, upcoming});
     }
   }
 
@@ -230,13 +223,14 @@ class PairwiseGram {
     }
   }
 
-  /// to[k * to_stride] = block's value at from[k * from_stride]
-  void write_block(PairStructure::Block block, const T* from, Index from_stride, Index count, T* to,
-                   Index to_stride) const {
-    const auto sign = static_cast<T>(block.sign);
-    from += block.sum * width_;
-    // Adding 0 turns -0 into 0.
-    for (Index k = 0; k < count; ++k) to[k * to_stride] = sign * from[k * from_stride] + 0;
+  /// A task's part of a row is too short for the processor to see the pattern by itself.
+  static void prefetch_ahead(MatrixView<T> out, Index row, Index col, Index count) {
+    constexpr Index kRowsAhead = 2;
+    constexpr Index kMostLines = 24;
+    if (row + kRowsAhead >= out.rows) return;
+    for (Index k = 0; k < std::min(count, kMostLines * kLine<T>); k += kLine<T>) {
+      __builtin_prefetch(&out(row + kRowsAhead, col + k), 1);
+    }
   }
 
   void scatter(const Task& task, const GramJob<T>& tile) const {
@@ -244,13 +238,11 @@ class PairwiseGram {
     const Index q = tile.y.operators;
     for (Index row = task.i * p; row < task.i_end * p; ++row) {
       const Index i = row / p;
-      const PairStructure::Block* blocks = &structure_.blocks[row % p * q];
       const Index j_end = tile.symmetric ? std::min(task.j_end, i + 1) : task.j_end;
+      prefetch_ahead(tile.out, row, task.j * q, (j_end - task.j) * q);
       for (Index j = task.j; j < j_end; j += width_) {
-        const T* sums = sums_at(task, i, j);
-        for (Index b = 0; b < q; ++b) {
-          write_block(blocks[b], sums, 1, std::min(width_, j_end - j), &tile.out(row, j * q + b), q);
-        }
+        rows_.write(row % p, sums_at(task, i, j), 1, std::min(width_, j_end - j),
+                    &tile.out(row, j * q));
       }
     }
   }
@@ -261,11 +253,9 @@ class PairwiseGram {
       const Index j = row / p;
       const Index i = tile.symmetric ? std::max(task.i, j + 1) : task.i;
       if (i >= task.i_end) return;
-      const T* sums = sums_at(task, i, j);
-      for (Index a = 0; a < p; ++a) {
-        write_block(structure_.blocks[a * p + row % p], sums, sum_count_ * width_, task.i_end - i,
-                    &mirror(row, i * p + a), p);
-      }
+      prefetch_ahead(mirror, row, i * p, (task.i_end - i) * p);
+      mirrored_rows_.write(row % p, sums_at(task, i, j), sum_count_ * width_, task.i_end - i,
+                           &mirror(row, i * p));
     }
   }
 
@@ -273,16 +263,18 @@ class PairwiseGram {
   const PairStructure& structure_;
   const double* centre_;
   std::vector<SumGroup> groups_;
-  CpuPlan<T> unit_;  ///< gives bare cosines and sines
   bool product_;
   Index sum_count_;
   Index width_;   ///< points in a panel of y
   Index x_step_;  ///< points of x in one call of a kernel
   Index chunks_;
+  BlockRows<T> rows_;
+  BlockRows<T> mirrored_rows_;
   Matrix<T> weights_;  ///< (chunk, sums * kPairDepth)
-  Matrix<T> x_trig_;   ///< (chunk, points * 2 kPairDepth)
-  Matrix<T> y_trig_;   ///< (chunk, panels * kPairDepth * 2 * width_)
-  Matrix<T> sums_;     ///< (thread, a task's sums)
+  TrigPanels<T> x_;
+  TrigPanels<T> y_;
+  InputView packed_x_;
+  MatrixView<T> sums_;  ///< (thread, a task's sums)
   Index task_x_ = 0;
   Index task_y_ = 0;
   int threads_ = 1;
@@ -316,20 +308,20 @@ std::optional<PairStructure> choose_pairwise(const CpuFeatures<T>& features, con
   if (!structure) return std::nullopt;
 
   const Index sums = length(structure->sums);
-  if ((sums + 4 * width) * trig_bytes(features) > workspace_bytes) return std::nullopt;
+  if ((sums + kPointBlock) * trig_bytes(features) > workspace_bytes) return std::nullopt;
   const double per_pair =
       is_plain_product(*structure) ? 2 : 1.1 * real(sums + 2 * length(group_sums(*structure)));
-  const double padded_ny = job.symmetric ? (ny + real(width)) / 2
-                                         : real(round_up(job.y.points.rows, width));
+  const double padded_ny =
+      job.symmetric ? (ny + real(width)) / 2 : real(round_up(job.y.points.rows, width));
   const double packing = (nx + 3 * padded_ny + 2 * real(sums)) * scalar_step;
   return per_pair * nx * padded_ny + packing < dense ? structure : std::nullopt;
 }
 
 template <Real T>
 void pairwise_gram(const CpuFeatures<T>& features, const GramJob<T>& job,
-                   const PairStructure& structure, const double* centre, Index workspace_bytes,
+                   const PairStructure& structure, const double* centre, Workspace& workspace,
                    int threads) {
-  PairwiseGram<T>(features, job, structure, centre, threads).run(job, workspace_bytes);
+  PairwiseGram<T>(features, job, structure, centre, threads).run(job, workspace);
 }
 
 template std::optional<PairStructure> choose_pairwise(const CpuFeatures<float>&,
@@ -337,8 +329,8 @@ template std::optional<PairStructure> choose_pairwise(const CpuFeatures<float>&,
 template std::optional<PairStructure> choose_pairwise(const CpuFeatures<double>&,
                                                       const GramJob<double>&, Index);
 template void pairwise_gram(const CpuFeatures<float>&, const GramJob<float>&, const PairStructure&,
-                            const double*, Index, int);
+                            const double*, Workspace&, int);
 template void pairwise_gram(const CpuFeatures<double>&, const GramJob<double>&,
-                            const PairStructure&, const double*, Index, int);
+                            const PairStructure&, const double*, Workspace&, int);
 
 }  // namespace drff::host

@@ -8,6 +8,7 @@
 #include "core/backend.hpp"
 #include "core/pair_structure.hpp"
 #include "host/cpu_features.hpp"
+#include "host/workspace.hpp"
 
 namespace drff::host {
 
@@ -20,6 +21,6 @@ std::optional<detail::PairStructure> choose_pairwise(const CpuFeatures<T>& featu
 template <Real T>
 void pairwise_gram(const CpuFeatures<T>& features, const detail::GramJob<T>& job,
                    const detail::PairStructure& structure, const double* centre,
-                   Index workspace_bytes, int threads);
+                   Workspace& workspace, int threads);
 
 }  // namespace drff::host

@@ -21,7 +21,8 @@ namespace drff::host::HWY_NAMESPACE {
 
 template <class T>
 TypedKernels<T> typed_kernels() {
-  return {features<T>, pair_sums<T>, product_sums<T>, kPairWidth<T>, kProductRows};
+  return {features<T>,   pair_sums<T>, product_sums<T>,
+          kPairWidth<T>, kProductRows, kProductWidth<T>};
 }
 
 SimdKernels target_kernels() {

@@ -39,14 +39,14 @@ struct FeatureTask {
 };
 
 /// Frequencies in a chunk of the pairwise Gram kernels: a y panel then stays in the L1 cache.
-inline constexpr Index kPairDepth = 64;
+inline constexpr Index kPairDepth = 40;
 inline constexpr Index kMaxPairRows = 12;
 
 /// With t = w.x - w.y for one x and a panel of y's:
 ///   sums(r, j) += sum_k weights(k, r) * (cos or sin)(t_kj)
 template <class T>
 struct PairTask {
-  const T* x;        ///< `depth` cosines of w.x, then as many sines
+  const T* x;        ///< (depth, 2): cosines and sines of w.x
   const T* y;        ///< (depth, 2, pair_width): cosines and sines of w.y
   const T* weights;  ///< (depth, rows)
   Index rows;        ///< at most kMaxPairRows
@@ -55,14 +55,24 @@ struct PairTask {
   T* sums;  ///< (rows, pair_width)
 };
 
+/// sums(i, j) += sum_k x(k, 0, i) y(k, 0, j) + x(k, 1, i) y(k, 1, j)
+template <class T>
+struct ProductTask {
+  const T* x;  ///< (depth, 2, product_rows)
+  const T* y;  ///< (depth, 2, product_width)
+  Index depth;
+  T* sums;            ///< (product_rows, product_width)
+  const T* upcoming;  ///< depth / 2 cache lines that later tasks will need
+};
+
 template <class T>
 struct TypedKernels {
   void (*features)(const FeatureTask<T>&);
   void (*pair_sums)(const PairTask<T>&);
-  /// sums(i, j) += sum_k cos(t_kij) for `product_rows` x's that lie 2 kPairDepth apart.
-  void (*product_sums)(const T* x, const T* y, Index depth, T* sums);
+  void (*product_sums)(const ProductTask<T>&);
   Index pair_width;
   Index product_rows;
+  Index product_width;
 };
 
 struct SimdKernels {

@@ -109,10 +109,10 @@ NpyHeader parse_npy_header(const InputFile& file) {
 std::string format_npy_header(DType dtype, const std::vector<Index>& shape) {
   constexpr Index kPrefix = 10;
   constexpr Index kAlignment = 64;
-  std::string text = detail::cat("{'descr': '", std::endian::native == std::endian::big ? '>' : '<',
-                                 dtype == DType::kF32 ? "f4" : "f8",
-                                 "', 'fortran_order': False, 'shape': (", detail::join(shape),
-                                 shape.size() == 1 ? ",), }" : "), }");
+  std::string text =
+      detail::cat("{'descr': '", std::endian::native == std::endian::big ? '>' : '<',
+                  dtype == DType::kF32 ? "f4" : "f8", "', 'fortran_order': False, 'shape': (",
+                  detail::join(shape), shape.size() == 1 ? ",), }" : "), }");
   text.resize(detail::round_up(kPrefix + detail::length(text) + 1, kAlignment) - kPrefix, ' ');
   text.back() = '\n';
   return detail::cat(kNpyMagic, '\1', '\0', static_cast<char>(text.size() % 256),

@@ -19,7 +19,8 @@ void check_shape(InputView values, const std::vector<Index>& shape) {
   if (shape.size() > kMostAxes || *std::min_element(shape.begin(), shape.end()) < 0 ||
       entries != static_cast<double>(values.rows) * static_cast<double>(values.cols)) {
     throw InvalidArgument(detail::cat("a matrix of shape (", values.rows, ", ", values.cols,
-                                      ") cannot be written with shape (", detail::join(shape), ')'));
+                                      ") cannot be written with shape (", detail::join(shape),
+                                      ')'));
   }
   if (values.data == nullptr && entries > 0) throw InvalidArgument("the matrix is a null pointer");
 }

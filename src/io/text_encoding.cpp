@@ -56,7 +56,8 @@ void decode_text(InputFile& file, std::vector<std::string>& notes) {
     bytes = std::move(*text);
   }
   if (bytes.find('\0') != std::string::npos) {
-    file.fail("it is neither a .npy file nor text: it has a zero byte at offset ", bytes.find('\0'));
+    file.fail("it is neither a .npy file nor text: it has a zero byte at offset ",
+              bytes.find('\0'));
   }
   while (bytes.starts_with("\xEF\xBB\xBF")) bytes.erase(0, 3);
   if (bytes.ends_with('\x1A')) bytes.pop_back();  // the end-of-file mark of DOS

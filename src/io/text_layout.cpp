@@ -151,8 +151,9 @@ TextLayout detect_layout(const InputFile& file, const ReadOptions& options,
 
   if (!(options.header ? *options.header : looks_like_header(file, first, second, options))) {
     if (!options.header && first.width() > 1 && counts_up(first, 0)) {
-      notes.push_back(cat("line ", first.line, " was read as data; if its 0, 1, ... are names, say "
-                                               "so (--header)"));
+      notes.push_back(cat("line ", first.line,
+                          " was read as data; if its 0, 1, ... are names, say "
+                          "so (--header)"));
     }
     return {delimiter, reader, names_in_comment(reader, delimiter, first.width()), first.width(),
             first.line};

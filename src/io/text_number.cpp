@@ -52,7 +52,8 @@ std::optional<TextNumber> parse_number(std::string_view cell) {
 }
 
 bool could_be_thousands(std::string_view cell) {
-  const std::string_view digits = cell.substr(std::min(cell.find_first_of("0123456789.,"), cell.size()));
+  const std::string_view digits =
+      cell.substr(std::min(cell.find_first_of("0123456789.,"), cell.size()));
   const std::size_t mark = digits.find_first_of(".,");
   return mark >= 1 && mark <= 3 && digits[0] != '0' && digits.size() == mark + 4 &&
          std::all_of(digits.begin() + mark + 1, digits.end(), is_digit);

@@ -178,18 +178,19 @@ cublasStatus_t cublasSetMathMode(cublasHandle_t /*handle*/, cublasMath_t mode) {
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): T is a type
-#define DRFF_RIG_CUBLAS(T, gemm_name, syrk_name)                                                   \
-  cublasStatus_t gemm_name(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,  \
-                           int64_t m, int64_t n, int64_t k, const T* alpha, const T* a,            \
-                           int64_t lda, const T* b, int64_t ldb, const T* beta, T* c,              \
-                           int64_t ldc) {                                                          \
-    return gemm<T>(handle, *alpha, {a, lda, m, k, op_a != CUBLAS_OP_N},                            \
-                   {b, ldb, k, n, op_b != CUBLAS_OP_N}, *beta, {c, ldc, m, n});                    \
-  }                                                                                                \
-  cublasStatus_t syrk_name(cublasHandle_t handle, cublasFillMode_t fill, cublasOperation_t op,     \
-                           int64_t n, int64_t k, const T* alpha, const T* a, int64_t lda,          \
-                           const T* beta, T* c, int64_t ldc) {                                     \
-    return syrk<T>(handle, fill, *alpha, {a, lda, n, k, op != CUBLAS_OP_N}, *beta, {c, ldc, n, n}); \
+#define DRFF_RIG_CUBLAS(T, gemm_name, syrk_name)                                                  \
+  cublasStatus_t gemm_name(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b, \
+                           int64_t m, int64_t n, int64_t k, const T* alpha, const T* a,           \
+                           int64_t lda, const T* b, int64_t ldb, const T* beta, T* c,             \
+                           int64_t ldc) {                                                         \
+    return gemm<T>(handle, *alpha, {a, lda, m, k, op_a != CUBLAS_OP_N},                           \
+                   {b, ldb, k, n, op_b != CUBLAS_OP_N}, *beta, {c, ldc, m, n});                   \
+  }                                                                                               \
+  cublasStatus_t syrk_name(cublasHandle_t handle, cublasFillMode_t fill, cublasOperation_t op,    \
+                           int64_t n, int64_t k, const T* alpha, const T* a, int64_t lda,         \
+                           const T* beta, T* c, int64_t ldc) {                                    \
+    return syrk<T>(handle, fill, *alpha, {a, lda, n, k, op != CUBLAS_OP_N}, *beta,                \
+                   {c, ldc, n, n});                                                               \
   }
 // NOLINTEND(bugprone-macro-parentheses)
 

@@ -1,0 +1,57 @@
+# shellcheck shell=bash
+# Sourced by the other scripts, which then run from the top of the repository.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+# Paths relative to here let every clone and every build directory share one compiler cache.
+export CCACHE_BASEDIR=$PWD CCACHE_NOHASHDIR=1
+
+step() {
+  printf '\n== %s\n' "$*"
+}
+
+# The architecture of this machine's first GPU, or any one if it has none.
+one_cuda_architecture() {
+  local capability
+  capability=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | head -n 1) ||
+    true
+  [[ $capability =~ ^[0-9]+\.[0-9]$ ]] || capability=8.0
+  echo "${CUDAARCHS:-${capability/./}}"
+}
+
+# configure NAME [CMAKE_OPTION...] sets up build/NAME.
+configure() {
+  local directory=build/$1 launcher=
+  shift
+  command -v ccache >/dev/null && launcher=ccache
+  cmake -S . -B "$directory" -G Ninja --log-level=WARNING --no-warn-unused-cli \
+    -DCMAKE_CXX_COMPILER_LAUNCHER="$launcher" -DCMAKE_CUDA_COMPILER_LAUNCHER="$launcher" \
+    -DCMAKE_CUDA_ARCHITECTURES="$(one_cuda_architecture)" "$@" >/dev/null
+}
+
+# build NAME [TARGET...] shows progress on a terminal, and elsewhere only what is not progress.
+build() {
+  local directory=build/$1
+  shift
+  if [[ -t 1 ]]; then
+    ninja -C "$directory" -j "$(nproc)" "$@"
+  else
+    ninja -C "$directory" -j "$(nproc)" "$@" | sed -E '/^(\[[0-9]+\/[0-9]+\]|ninja: Entering) /d'
+  fi
+}
+
+run_tests() {
+  local directory=build/$1
+  shift
+  ctest --test-dir "$directory" -j "$(nproc)" --output-on-failure --no-tests=error "$@"
+}
+
+has_cuda() {
+  grep -q '^CMAKE_CUDA_COMPILER:' "build/$1/CMakeCache.txt"
+}
+
+# python_tools PACKAGE... installs into build/venv.
+python_tools() {
+  [[ -x build/venv/bin/pip ]] || python3 -m venv build/venv
+  build/venv/bin/pip install --quiet --disable-pip-version-check "$@"
+}

@@ -1,0 +1,129 @@
+// What the CUDA back end promises about streams, memory and devices. These run in the rig and on a
+// real GPU.
+#include <cmath>
+#include <thread>
+
+#include "gpu_workload.hpp"
+#include "support/cuda_arena.hpp"
+#include "support/errors.hpp"
+#include "support/reference.hpp"
+
+namespace drff::test {
+namespace {
+
+const MapOptions kSmallMap{.dim = 3, .frequencies = 70, .seed = 1};
+
+TEST(Cuda, DrawingInTheKernelGivesTheBitsOfTheStoredTable) {
+  CudaArena drawing(true);
+  CudaArena storing(true, {.store_frequencies = true});
+  const Matrix<double> x = random_points(9, 3, 1);
+  const auto features = [&](CudaArena& arena) {
+    return FeatureMap<double>(arena.context(kDefaultWorkspaceBytes), matern(0.75), kSmallMap)
+        .features(x, gradient(3));
+  };
+  EXPECT_TRUE(identical(features(drawing), features(storing)));
+}
+
+TEST(Cuda, MixesHostAndDeviceViewsInOneCall) {
+  CudaArena arena(true);
+  const FeatureMap<double> phi(arena.context(20'000), gaussian(), kSmallMap);
+  const Matrix<double> x = random_points(60, 3, 1);
+  const Matrix<double> y = random_points(7, 3, 2);
+  const Placed<double> x_on_device(arena, x);
+  const Expected expected = reference_features(phi, x, value(3));
+  EXPECT_TRUE(matches(phi.features(x_on_device.view(), value(3)), expected));
+
+  // Three uploads are then in flight with nothing downloaded between them.
+  const Placed<double> out(arena, 60, 140);
+  phi.features(x, value(3), out.view());
+  EXPECT_TRUE(matches(out.read(), expected));
+  EXPECT_TRUE(matches(phi.gram(y, gradient(3), x_on_device.view(), value(3)),
+                      reference_gram(phi, y, gradient(3), x, value(3))));
+}
+
+TEST(Cuda, ReadsHostPointsOnlyAfterTheStreamHasFilledThem) {
+  CudaArena arena(true);
+  const FeatureMap<double> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), kSmallMap);
+  const Matrix<double> x = random_points(5, 3, 1);
+  const Placed<double> source(arena, x);
+  gpu::Buffer pinned(gpu::Memory::kPinned);
+  const MatrixView<double> staged(pinned.reserve<double>(15), 5, 3);
+  ASSERT_EQ(cudaMemcpyAsync(staged.data, source.view().data, 15 * sizeof(double),
+                            cudaMemcpyDeviceToHost, arena.stream()),
+            cudaSuccess);
+  EXPECT_TRUE(matches(phi.features(staged, value(3)), reference_features(phi, x, value(3))));
+}
+
+TEST(Cuda, UsesManagedMemoryOnTheDefaultStream) {
+  const FeatureMap<double> phi(Context::cuda(), gaussian(), kSmallMap);
+  const Matrix<double> x = random_points(4, 3, 1);
+  double* memory = nullptr;
+  ASSERT_EQ(cudaMallocManaged(reinterpret_cast<void**>(&memory), 16 * sizeof(double)), cudaSuccess);
+  const MatrixView<double> out(memory, 4, 4);
+  phi.gram(x, value(3), out);
+  phi.context().synchronize();
+  EXPECT_TRUE(matches(Matrix<double>::copy_of(out), reference_gram(phi, x, value(3), x, value(3))));
+  EXPECT_EQ(cudaFree(memory), cudaSuccess);
+}
+
+TEST(Cuda, ChecksDevicePointsWhenAsked) {
+  CudaArena arena(true, {.check_device_points = true});
+  const FeatureMap<float> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), kSmallMap);
+  Matrix<double> x = random_points(500, 3, 1);
+  EXPECT_EQ(phi.features(Placed<float>(arena, x).view().slice_rows(0, 2), value(3)).rows(), 2);
+  x(401, 2) = -HUGE_VAL;
+  x(433, 0) = std::nan("");
+  const Placed<float> points(arena, x, {.padding = 2});
+  EXPECT_TRUE(
+      refuses("x(401, 2) is -inf", [&] { std::ignore = phi.features(points.view(), value(3)); }));
+}
+
+TEST(Cuda, KeepsAnUncheckedNanToItsOwnRowAndColumn) {
+  CudaArena arena(true);
+  const FeatureMap<double> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), kSmallMap);
+  Matrix<double> x = random_points(3, 3, 1);
+  x(0, 1) = std::nan("");
+  const Matrix<double> k = phi.gram(Placed<double>(arena, x).view(), value(3));
+  for (Index at = 0; at < 9; ++at) EXPECT_EQ(std::isnan(k.data()[at]), at < 3 || at % 3 == 0);
+}
+
+TEST(Cuda, ServesSeveralHostThreadsFromOneMap) {
+  CudaArena arena(false);
+  const FeatureMap<double> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), kSmallMap);
+  const auto work = [&](std::uint64_t seed) {
+    const Matrix<double> x = random_points(6, 3, seed);
+    EXPECT_TRUE(
+        matches(phi.gram(x, gradient(3)), reference_gram(phi, x, gradient(3), x, gradient(3))));
+  };
+  const std::jthread first(work, 1);
+  const std::jthread second(work, 2);
+}
+
+TEST(Cuda, NamesADeviceThatIsNotThere) {
+  EXPECT_TRUE(refuses<DeviceError>("no CUDA device 99", [] { Context::cuda({.device = 99}); }));
+  EXPECT_EQ(Context::automatic().device(), "cuda:0");
+}
+
+TEST(Cuda, BenchmarkContendersComputeTheSameThing) {
+  CudaArena arena(true);
+  const FeatureMap<double> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), kSmallMap);
+  const Matrix<double> x = random_points(6, 3, 1);
+  const OperatorSet operators = up_to_order(3, 1);
+  using Workload = bench::GpuWorkload<double>;
+  Workload workload(phi, operators, x.view(), arena.stream());
+  for (const auto contender : {&Workload::fused_features, &Workload::unfused_features}) {
+    workload.memset_features();
+    (workload.*contender)();
+    EXPECT_TRUE(matches(workload.download_features(), reference_features(phi, x, operators)));
+  }
+  workload.syrk_on_stored_features();
+  const Matrix<double> triangle = workload.download_gram();
+  workload.gram();
+  const Matrix<double> full = workload.download_gram();
+  for (Index i = 0; i < full.rows(); ++i) {
+    for (Index j = 0; j <= i; ++j) EXPECT_NEAR(triangle(i, j), full(i, j), 1e-13);
+  }
+}
+
+}  // namespace
+}  // namespace drff::test

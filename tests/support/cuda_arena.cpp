@@ -1,0 +1,53 @@
+#include "support/cuda_arena.hpp"
+
+#include "cuda/status.hpp"
+
+namespace drff::test {
+
+using gpu::check;
+
+// The stream does not synchronise with the default one, so work on the wrong stream is unordered.
+CudaArena::CudaArena(bool device_arrays, CudaOptions options)
+    : device_arrays_(device_arrays), options_(options) {
+  check(cudaStreamCreateWithFlags(&options_.stream, cudaStreamNonBlocking), "creating a stream");
+}
+
+CudaArena::~CudaArena() {
+  for (void* block : device_blocks_) EXPECT_EQ(cudaFree(block), cudaSuccess);
+  EXPECT_EQ(cudaStreamDestroy(stream()), cudaSuccess);
+}
+
+void* CudaArena::allocate(Index bytes) {
+  if (!device_arrays_) return HostArena::allocate(bytes);
+  void* block = nullptr;
+  check(cudaMalloc(&block, bytes), "allocating a test array");
+  return device_blocks_.emplace_back(block);
+}
+
+void CudaArena::write(void* to, const void* from, Index bytes) {
+  if (!device_arrays_) return HostArena::write(to, from, bytes);
+  check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyHostToDevice, stream()), "uploading");
+}
+
+// A host array is read with no wait: the library must have finished with it.
+void CudaArena::read(void* to, const void* from, Index bytes) {
+  if (!device_arrays_) return HostArena::read(to, from, bytes);
+  check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream()), "downloading");
+  check(cudaStreamSynchronize(stream()), "downloading");
+}
+
+Context CudaArena::context(Index workspace_bytes) {
+  CudaOptions options = options_;
+  options.workspace_bytes = workspace_bytes;
+  return Context::cuda(options);
+}
+
+std::vector<Target> targets() {
+  return {{"DeviceArrays", [] { return std::make_unique<CudaArena>(true); }},
+          {"HostArrays", [] { return std::make_unique<CudaArena>(false); }},
+          {"StoredFrequencies", [] {
+             return std::make_unique<CudaArena>(true, CudaOptions{.store_frequencies = true});
+           }}};
+}
+
+}  // namespace drff::test
