@@ -19,7 +19,6 @@ void register_case(const Case& job, const Settings& settings) {
 #endif
     run_on_cpu(state, job, settings);
   };
-  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the registry owns it
   benchmark::RegisterBenchmark(name.c_str(), run)
       ->Iterations(settings.turns)
       ->UseManualTime()
@@ -69,9 +68,10 @@ Settings parse_settings(CLI::App& app, int argc, char** argv) {
   add_size("--turns", settings.turns, "Turns of each contender");
   app.parse(argc, argv);
   if (device == "cuda") device = "cuda:0";
-  if (device != "cpu" &&
-      !(device.starts_with("cuda:") &&
-        CLI::detail::lexical_cast(device.substr(5), settings.device) && settings.device >= 0)) {
+  const bool is_gpu = device.starts_with("cuda:") &&
+                      CLI::detail::lexical_cast(device.substr(5), settings.device) &&
+                      settings.device >= 0;
+  if (device != "cpu" && !is_gpu) {
     throw CLI::ValidationError("--device must be cpu, cuda or cuda:N");
   }
   return settings;

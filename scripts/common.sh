@@ -26,7 +26,8 @@ configure() {
   command -v ccache >/dev/null && launcher=ccache
   cmake -S . -B "$directory" -G Ninja --log-level=WARNING --no-warn-unused-cli \
     -DCMAKE_CXX_COMPILER_LAUNCHER="$launcher" -DCMAKE_CUDA_COMPILER_LAUNCHER="$launcher" \
-    -DCMAKE_CUDA_ARCHITECTURES="$(one_cuda_architecture)" "$@" >/dev/null
+    -DCMAKE_CUDA_ARCHITECTURES="$(one_cuda_architecture)" -DDRFF_WERROR="${DRFF_WERROR:-OFF}" \
+    "$@" >/dev/null
 }
 
 # build NAME [TARGET...] shows progress on a terminal, and elsewhere only what is not progress.
@@ -47,7 +48,7 @@ run_tests() {
 }
 
 has_cuda() {
-  grep -q '^CMAKE_CUDA_COMPILER:' "build/$1/CMakeCache.txt"
+  grep -q drff_cuda "build/$1/build.ninja"
 }
 
 # python_tools PACKAGE... installs into build/venv.

@@ -31,6 +31,8 @@ add_library(drff_objects OBJECT
   io/text_number.cpp
   io/text_reader.cpp
   io/text_records.cpp)
+# Highway includes this file again for each target.
+set_source_files_properties(host/simd_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(drff_objects SYSTEM PUBLIC ${DRFF_RANDOM123_INCLUDE_DIR})
 target_link_libraries(drff_objects PUBLIC
   drff_private hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS Threads::Threads ${CMAKE_DL_LIBS})

@@ -23,7 +23,7 @@ class PlanCache {
   template <class Prepare>
   std::shared_ptr<const PreparedOperators> get(const OperatorSet& operators, Prepare&& prepare) {
     const std::weak_ptr<const void> identity = operators.identity();
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     for (const Entry& entry : entries_) {
       if (!entry.set.owner_before(identity) && !identity.owner_before(entry.set)) {
         return entry.prepared;

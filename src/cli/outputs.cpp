@@ -19,13 +19,13 @@ bool is_stream(const std::string& path) {
          (fs::exists(path, ignored) && !fs::is_regular_file(path, ignored));
 }
 
-bool same_file(const Text& a, const Text& b) {
-  if (!a || !b || is_stream(*a) || is_stream(*b)) return false;
+bool same_file(const std::string& a, const Text& b) {
+  if (!b || is_stream(a) || is_stream(*b)) return false;
   std::error_code ignored;
   const auto resolved = [&](const std::string& path) {
     return fs::weakly_canonical(fs::absolute(path, ignored), ignored);
   };
-  return resolved(*a) == resolved(*b);
+  return resolved(a) == resolved(*b);
 }
 
 std::optional<OutputFile> open(const Text& path, const Text& format) {
@@ -45,9 +45,10 @@ Outputs::Outputs(const Arguments& arguments) {
   std::vector<Text> taken{arguments.x, arguments.y, arguments.omega, arguments.offsets};
   for (const Text& path : {arguments.output, arguments.save_omega, arguments.save_offsets}) {
     if (!path) continue;
+    const std::string& name = *path;
     for (const Text& other : taken) {
-      if (same_file(path, other)) {
-        throw InvalidArgument(*path +
+      if (same_file(name, other)) {
+        throw InvalidArgument(name +
                               " is named twice: writing it would replace an input or "
                               "another output");
       }

@@ -81,6 +81,7 @@ OperatorSet make_operators(const OperatorArguments& arguments, std::string_view 
     return up_to_order(dim, static_cast<int>(order));
   }
   std::vector<Operator> operators;
+  operators.reserve(arguments.derivatives.size());
   for (const std::string& text : arguments.derivatives) {
     operators.push_back(parse_derivative(cat("--derivative", suffix), text, dim));
   }

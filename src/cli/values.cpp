@@ -76,7 +76,8 @@ Index parse_size(std::string_view option, std::string_view text) {
       bytes = amount * factor;
     }
   }
-  if (error != std::errc{} || !(bytes >= 1 && bytes <= 0x1p50)) {
+  const bool in_range = bytes >= 1 && bytes <= 0x1p50;
+  if (error != std::errc{} || !in_range) {
     reject(option, text, "a positive size such as 256M or 2G");
   }
   return static_cast<Index>(bytes);

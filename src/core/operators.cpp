@@ -74,7 +74,7 @@ Operator::Operator(Index dim, std::vector<Term> terms) : dim_(dim) {
     for (const int axis : term.axes) detail::require_between("an axis", axis, 0, dim - 1);
     std::sort(term.axes.begin(), term.axes.end());
   }
-  std::stable_sort(terms.begin(), terms.end(), comes_before);
+  std::sort(terms.begin(), terms.end(), comes_before);
   for (Term& term : terms) {
     if (!terms_.empty() && terms_.back().axes == term.axes) {
       terms_.back().coefficient += term.coefficient;

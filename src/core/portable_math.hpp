@@ -6,15 +6,16 @@
 #pragma once
 
 #include <cmath>
+#include <numbers>
 
 #include "core/host_device.hpp"
 #include "core/taylor.hpp"
 
 namespace drff::detail::portable {
 
-inline constexpr double kPi = 0x1.921fb54442d18p+1;
+inline constexpr double kPi = std::numbers::pi;
 // ln 2 in two parts; the first has 32 bits, so its product with an exponent is exact.
-inline constexpr double kLn2High = 0x1.62e42feep-1;
+inline constexpr double kLn2High = 0x1.62e42feep-1;  // NOLINT(modernize-use-std-numbers)
 inline constexpr double kLn2Low = 0x1.a39ef35793c76p-33;
 
 /// For finite x > 0. With x = 2^e f and f near 1, ln x = e ln 2 + 2 atanh((f - 1) / (f + 1)).
@@ -33,7 +34,7 @@ DRFF_HOST_DEVICE double log(double x) {
 /// With x = k ln 2 + r, exp x = 2^k exp r.
 DRFF_HOST_DEVICE double exp(double x) {
   const double bounded = std::fmin(std::fmax(x, -800.0), 800.0);  // still under- and overflows
-  const double k = std::rint(bounded * 1.4426950408889634);
+  const double k = std::rint(bounded * std::numbers::log2e);
   const double r = (bounded - k * kLn2High) - k * kLn2Low;
   return std::ldexp(taylor::sum<taylor::Exp, 0, 13>(r), static_cast<int>(k));
 }

@@ -25,7 +25,7 @@ struct VariatePair {
   double second;
 };
 
-enum class Lane : std::uint32_t {
+enum class Lane : std::uint8_t {
   kCoordinates = 0,  ///< block k gives coordinates 2k and 2k + 1
   kScale = 1,        ///< the factor that all coordinates of a frequency share
   kOffset = 2,       ///< b of the phase map

@@ -24,7 +24,7 @@ class DeviceState {
     explicit Call(DeviceState& state) : lock_(state.mutex_), scope_(state.options.device) {}
 
    private:
-    std::lock_guard<std::mutex> lock_;
+    std::scoped_lock<std::mutex> lock_;
     DeviceScope scope_;
   };
 

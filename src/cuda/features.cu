@@ -21,7 +21,7 @@ using detail::kBytes;
 
 constexpr int kWarp = 32;
 constexpr int kThreads = 256;
-constexpr int kResidentBlocks = 4;  // which leaves each thread 64 registers
+[[maybe_unused]] constexpr int kResidentBlocks = 4;  // which leaves each thread 64 registers
 constexpr int kWarpPoints = 2;
 constexpr int kStagedPoints = 32;
 constexpr Index kSharedBytes = 48 << 10;  // what every GPU grants without opting in

@@ -31,7 +31,7 @@ class Workspace {
 
  private:
   Matrix<double> exchange(Matrix<double> next) {
-    const std::lock_guard lock(mutex_);
+    const std::scoped_lock lock(mutex_);
     return std::exchange(kept_, std::move(next));
   }
 

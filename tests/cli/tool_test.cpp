@@ -27,7 +27,7 @@ class Tool : public testing::Test {
                                 "' \"$@\"; }; cd '" +
                                 files.path() + "' && { " + script + "; } </dev/null >'" +
                                 streams_.path("out") + "' 2>'" + streams_.path("err") + "'";
-    const int status = std::system(command.c_str());
+    const int status = std::system(command.c_str());  // NOLINT(bugprone-command-processor)
     return {WEXITSTATUS(status), read_file(streams_.path("out")), read_file(streams_.path("err"))};
   }
 

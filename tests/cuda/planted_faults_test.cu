@@ -124,7 +124,7 @@ TEST_F(PlantedFault, OverrunOfGlobalOrSharedMemory) {
   for (const Kernel kernel : {write_global, write_static_shared, write_dynamic_shared}) {
     EXPECT_EQ(run(kernel, 0).back(), 1);
   }
-  if (DRFF_ASAN == 0) GTEST_SKIP() << "needs DRFF_SANITIZE=address,undefined";
+  if (!DRFF_ASAN) GTEST_SKIP() << "needs DRFF_SANITIZE=address,undefined";
   EXPECT_DEATH(run(write_global, 1), "AddressSanitizer");
   EXPECT_DEATH(run(write_static_shared, 1), "AddressSanitizer|out of bounds");
   EXPECT_DEATH(run(write_dynamic_shared, 1), "AddressSanitizer");
@@ -132,14 +132,14 @@ TEST_F(PlantedFault, OverrunOfGlobalOrSharedMemory) {
 
 TEST_F(PlantedFault, MisalignedVectorStore) {
   EXPECT_EQ(run(store_four, 4)[7], 1);
-  if (DRFF_ASAN == 0) GTEST_SKIP() << "needs DRFF_SANITIZE=address,undefined";
+  if (!DRFF_ASAN) GTEST_SKIP() << "needs DRFF_SANITIZE=address,undefined";
   EXPECT_DEATH(run(store_four, 1), "misaligned address");
 }
 
 TEST_F(PlantedFault, MissingBarrier) {
   EXPECT_EQ(run(reverse, 0).front(), kThreads - 1);
   EXPECT_EQ(run(shift_right, 0)[5], 4);
-  if (DRFF_TSAN != 0) {
+  if (DRFF_TSAN) {
     EXPECT_DEATH(run(shift_right, 1), "data race");
     return;
   }
@@ -153,7 +153,7 @@ TEST_F(PlantedFault, MissingBarrier) {
 
 TEST_F(PlantedFault, PlainAdditionForAnAtomicOne) {
   EXPECT_EQ(run(count_threads, 0).front(), kThreads);
-  if (DRFF_TSAN == 0) GTEST_SKIP() << "needs DRFF_SANITIZE=thread";
+  if (!DRFF_TSAN) GTEST_SKIP() << "needs DRFF_SANITIZE=thread";
   EXPECT_DEATH(run(count_threads, 1), "data race");
 }
 

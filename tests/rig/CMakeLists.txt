@@ -12,10 +12,10 @@ target_include_directories(drff_rig PUBLIC ${PROJECT_SOURCE_DIR}/tests)
 target_link_libraries(drff_rig PUBLIC drff_private drff_cuda_headers
                                PRIVATE Boost::context BLAS::BLAS Threads::Threads)
 if(DRFF_SANITIZE MATCHES "thread")
-  target_compile_definitions(drff_rig PUBLIC DRFF_TSAN=1)
+  target_compile_definitions(drff_rig PUBLIC DRFF_TSAN=true)
   set_source_files_properties(scheduler.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=thread)
 else()
-  target_compile_definitions(drff_rig PUBLIC DRFF_TSAN=0)
+  target_compile_definitions(drff_rig PUBLIC DRFF_TSAN=false)
 endif()
 
 # Adds CUDA sources, unchanged, to a target in the calling directory, for the host compiler.

@@ -23,7 +23,7 @@ using detail::for_precision;
 
 template <class Body>
 cublasStatus_t call(Body&& body) {
-  const std::lock_guard lock(rig_mutex());
+  const std::scoped_lock lock(rig_mutex());
   return failure_is_due() ? CUBLAS_STATUS_EXECUTION_FAILED : body();
 }
 
@@ -150,7 +150,7 @@ cublasStatus_t cublasCreate(cublasHandle_t* handle) {
 }
 
 cublasStatus_t cublasDestroy(cublasHandle_t handle) {
-  const std::lock_guard lock(rig_mutex());
+  const std::scoped_lock lock(rig_mutex());
   run_device(handle->device);
   delete handle;
   --counters().live_resources;

@@ -29,7 +29,7 @@ std::int64_t downloads_queued = 0;
 /// An entry point that only releases or restores, and is never made to fail.
 template <class Body>
 cudaError_t reliable_call(Body&& body) {
-  const std::lock_guard lock(rig_mutex());
+  const std::scoped_lock lock(rig_mutex());
   cudaError_t status = cudaSuccess;
   if constexpr (std::is_void_v<decltype(body())>) {
     body();
@@ -42,7 +42,7 @@ cudaError_t reliable_call(Body&& body) {
 
 template <class Body>
 cudaError_t call(Body&& body) {
-  const std::lock_guard lock(rig_mutex());
+  const std::scoped_lock lock(rig_mutex());
   return failure_is_due() ? reliable_call([] { return cudaErrorUnknown; }) : reliable_call(body);
 }
 

@@ -8,10 +8,10 @@
 #endif
 
 #if defined(__SANITIZE_ADDRESS__) || DRFF_HAS_FEATURE(address_sanitizer)
-#define DRFF_ASAN 1
+#define DRFF_ASAN true
 #include <sanitizer/asan_interface.h>
 #else
-#define DRFF_ASAN 0
+#define DRFF_ASAN false
 #endif
 
 // The build defines DRFF_TSAN, since the scheduler itself is compiled without that sanitizer.

@@ -15,12 +15,12 @@
 #include "rig/sanitizers.hpp"
 #include "rig/state.hpp"
 
-// NOLINTBEGIN(readability-identifier-naming): CUDA's names
+// NOLINTBEGIN(bugprone-throwing-static-initialization): dim3's constructor does not throw
 uint3 threadIdx;
 uint3 blockIdx;
 dim3 blockDim;
 dim3 gridDim;
-// NOLINTEND(readability-identifier-naming)
+// NOLINTEND(bugprone-throwing-static-initialization)
 
 namespace drff::rig {
 namespace {

@@ -11,7 +11,7 @@ std::recursive_mutex& rig_mutex() {
 }
 
 void die(std::string_view cause) {
-  std::cerr << "rig: " << cause << std::endl;
+  std::cerr << "rig: " << cause << '\n';
   std::abort();
 }
 
@@ -32,7 +32,9 @@ Counters& counters() {
 
 bool failure_is_due() {
   std::int64_t& remaining = settings().calls_until_failure;
-  return remaining > 0 && --remaining == 0;
+  if (remaining == 0) return false;
+  --remaining;
+  return remaining == 0;
 }
 
 int& current_device() {

@@ -82,7 +82,7 @@ void run_device(int device) {
 }
 
 std::int64_t queued_work() {
-  const std::lock_guard lock(rig_mutex());
+  const std::scoped_lock lock(rig_mutex());
   std::int64_t count = 0;
   for (const CUstream_st& stream : all_streams()) {
     for (const Work& work : stream.queue) count += work.run ? 1 : 0;

@@ -92,14 +92,11 @@ TEST_F(Files, BadNpyIsRefusedWithItsCause) {
 TEST_F(Files, TextIsReadAsPeopleWriteIt) {
   for (const char* text :
        {"a,b,c\n1.5,-2,3\n4,5,-6.25\n", "a,b,c\r\n1.5,-2,3\r\n\r\n,,\r\n4,5,-6.25",
-        "\xEF\xBB\xBF"
-        "a,b,c\r1.5,-2,3\r4,5,-6.25\r\x1A",
-        "a;b;c\n1,5;-2;3\n4;5;-6,25\n", "sep=|\na|b|c\n1.5|-2|3\n4|5|-6.25\n",
-        "a\tb\tc\t\n1.5\t-2\t3\t\n4\t5\t-6.25\t\n",
+        "\uFEFFa,b,c\r1.5,-2,3\r4,5,-6.25\r\x1A", "a;b;c\n1,5;-2;3\n4;5;-6,25\n",
+        "sep=|\na|b|c\n1.5|-2|3\n4|5|-6.25\n", "a\tb\tc\t\n1.5\t-2\t3\t\n4\t5\t-6.25\t\n",
         "  a   b  c\n  0.15D+01  -2\t+3 # note\n 4 5 -625d-2  \n",
         "\"a\",\"b\",\"c\"\n\"1,5\",\"-2\",\"3\"\n\"4\",\"5\",\"-6,25\"\n",
-        "a , b , c\n1.5 , \xE2\x88\x92"
-        "2 , 3\xC2\xA0\n4, 5, -6.25\n",
+        "a , b , c\n1.5 , \u22122 , 3\xC2\xA0\n4, 5, -6.25\n",
         "# made today\n# a b c\n1.5 -2 3\n# more\n4 5 -6.25\n",
         "Run 7 of the tunnel,,\n\na,b,c\n1.5,-2,3\n4,5,-6.25\n",
         ",a,b,c\n0,1.5,-2,3\n1,4,5,-6.25\n",
