@@ -22,7 +22,7 @@ namespace {
 using detail::for_precision;
 
 template <class Body>
-cublasStatus_t call(Body&& body) {
+cublasStatus_t cublas_call(Body&& body) {
   const std::scoped_lock lock(rig_mutex());
   return failure_is_due() ? CUBLAS_STATUS_EXECUTION_FAILED : body();
 }
@@ -109,7 +109,7 @@ cublasStatus_t submit(cublasHandle_t handle, std::function<void()> run, std::int
 template <class T>
 cublasStatus_t gemm(cublasHandle_t handle, T alpha, Operand<const T> a, Operand<const T> b, T beta,
                     Operand<T> c) {
-  return call([&] {
+  return cublas_call([&] {
     if (!a.is_valid() || !b.is_valid() || !c.is_valid()) return CUBLAS_STATUS_INVALID_VALUE;
     return submit(
         handle, [=] { run_gemm(alpha, a, b, beta, c); }, counters().gemms);
@@ -119,7 +119,7 @@ cublasStatus_t gemm(cublasHandle_t handle, T alpha, Operand<const T> a, Operand<
 template <class T>
 cublasStatus_t syrk(cublasHandle_t handle, cublasFillMode_t fill, T alpha, Operand<const T> a,
                     T beta, Operand<T> c) {
-  return call([&] {
+  return cublas_call([&] {
     if (!a.is_valid() || !c.is_valid() || fill == CUBLAS_FILL_MODE_FULL) {
       return CUBLAS_STATUS_INVALID_VALUE;
     }
@@ -142,7 +142,7 @@ const char* cublasGetStatusString(cublasStatus_t status) {
 }
 
 cublasStatus_t cublasCreate(cublasHandle_t* handle) {
-  return call([&] {
+  return cublas_call([&] {
     *handle = new cublasContext{current_device()};
     ++counters().live_resources;
     return CUBLAS_STATUS_SUCCESS;
@@ -158,21 +158,21 @@ cublasStatus_t cublasDestroy(cublasHandle_t handle) {
 }
 
 cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream) {
-  return call([&] {
+  return cublas_call([&] {
     handle->stream = stream;
     return CUBLAS_STATUS_SUCCESS;
   });
 }
 
 cublasStatus_t cublasSetPointerMode(cublasHandle_t /*handle*/, cublasPointerMode_t mode) {
-  return call([&] {
+  return cublas_call([&] {
     return mode == CUBLAS_POINTER_MODE_HOST ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_NOT_SUPPORTED;
   });
 }
 
 // The host BLAS has no TF32, so a test would pass with it on. Refusing it keeps it off.
 cublasStatus_t cublasSetMathMode(cublasHandle_t /*handle*/, cublasMath_t mode) {
-  return call([&] {
+  return cublas_call([&] {
     return mode == CUBLAS_DEFAULT_MATH ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_NOT_SUPPORTED;
   });
 }
