@@ -12,8 +12,10 @@ target_link_libraries(drff-bench PRIVATE drff drff_private benchmark::benchmark 
                                          hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS ${CMAKE_DL_LIBS})
 set_source_files_properties(cpu_cases.cpp PROPERTIES
   COMPILE_DEFINITIONS DRFF_BENCH_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
+# CLI11 is slow to optimise, and main.cpp has nothing that is timed.
 set_source_files_properties(main.cpp PROPERTIES
-  COMPILE_DEFINITIONS DRFF_BENCH_CUDA=$<BOOL:${DRFF_HAVE_CUDA}>)
+  COMPILE_OPTIONS -O0 COMPILE_DEFINITIONS DRFF_BENCH_CUDA=$<BOOL:${DRFF_HAVE_CUDA}>)
+set_source_files_properties(streaming_fill.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 if(DRFF_HAVE_CUDA)
   target_sources(drff-bench PRIVATE gpu_cases.cpp gpu_workload.cu

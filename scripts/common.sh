@@ -19,7 +19,7 @@ one_cuda_architecture() {
   echo "${CUDAARCHS:-${capability/./}}"
 }
 
-# configure NAME [CMAKE_OPTION...] sets up build/NAME.
+# configure NAME [CMAKE_OPTION...] sets up build/NAME. Unity builds take far less time from cold.
 configure() {
   local directory=build/$1 launcher=
   shift
@@ -27,7 +27,7 @@ configure() {
   cmake -S . -B "$directory" -G Ninja --log-level=WARNING --no-warn-unused-cli \
     -DCMAKE_CXX_COMPILER_LAUNCHER="$launcher" -DCMAKE_CUDA_COMPILER_LAUNCHER="$launcher" \
     -DCMAKE_CUDA_ARCHITECTURES="$(one_cuda_architecture)" -DDRFF_WERROR="${DRFF_WERROR:-OFF}" \
-    "$@" >/dev/null
+    -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=12 "$@" >/dev/null
 }
 
 # build NAME [TARGET...] shows progress on a terminal, and elsewhere only what is not progress.

@@ -19,6 +19,6 @@ set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -O0)
 add_executable(drff_tool)
 target_link_libraries(drff_tool PRIVATE drff_cli_objects)
 set_target_properties(drff_tool PROPERTIES OUTPUT_NAME drff)
-if(DRFF_HAVE_CUDA)
+if(DRFF_HAVE_CUDA AND NOT DRFF_SANITIZE)  # sanitizers reach the CUDA sources through the rig
   add_dependencies(drff_tool drff_cuda)
 endif()

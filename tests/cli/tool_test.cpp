@@ -1,7 +1,7 @@
 // Runs the built tool as a user would.
 #include <sys/wait.h>
 
-#include <cstring>
+#include <algorithm>
 #include <nlohmann/json.hpp>
 
 #include "support/errors.hpp"
@@ -47,7 +47,8 @@ class Tool : public testing::Test {
         contains(bytes.substr(0, kHeader), "'<f8', 'fortran_order': False, 'shape': " + shape));
     Matrix<double> values(static_cast<Index>((bytes.size() - kHeader) / sizeof(double)) / cols,
                           cols);
-    std::memcpy(values.data(), bytes.data() + kHeader, values.size() * sizeof(double));
+    std::copy_n(bytes.data() + kHeader, values.size() * sizeof(double),
+                reinterpret_cast<char*>(values.data()));
     return values;
   }
 
