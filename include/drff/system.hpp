@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "drff/export.hpp"
@@ -9,7 +10,7 @@
 
 namespace drff {
 
-DRFF_API std::string version();
+DRFF_API std::string_view version();
 
 struct CpuInfo {
   int threads = 0;                        ///< OpenMP's default team size

@@ -54,7 +54,7 @@ void Context::synchronize() const {
   backend_->synchronize();
 }
 
-std::string version() {
+std::string_view version() {
   return DRFF_VERSION;
 }
 

@@ -91,7 +91,7 @@ void add_shared_options(CLI::App& command, Arguments& given) {
 std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
   Arguments given;
   CLI::App app("Random Fourier features for kernel derivatives.", "drff");
-  app.set_version_flag("--version", "drff " + version());
+  app.set_version_flag("--version", detail::cat("drff ", version()));
   app.require_subcommand(0, 1);
 
   CLI::App* features = app.add_subcommand("features", "Feature blocks, of shape (n, P, 2m)");

@@ -19,7 +19,7 @@ void run_info(const Arguments& arguments) {
   }
 
   Report report;
-  report.add("version", version());
+  report.add("version", std::string(version()));
   report.add("default_device", devices.empty() ? "cpu" : "cuda:0");
   report.add("threads", Index{cpu.threads});
   report.add("simd_target", cpu.simd_targets.front());
