@@ -1,13 +1,16 @@
 # The objects are a target of their own so that tests can reach what the library hides.
 add_library(drff_objects OBJECT
+  accuracy/bernstein.cpp
+  accuracy/bound_formulas.cpp
+  accuracy/certificates.cpp
+  accuracy/measured_error.cpp
   api/context.cpp
   api/cuda_loader.cpp
+  api/exact_gram.cpp
   api/feature_map.cpp
   api/map_data.cpp
   api/view_checks.cpp
   core/host_memory.cpp
-  core/kernel.cpp
-  core/kernel_parser.cpp
   core/matrix.cpp
   core/operators.cpp
   core/pair_structure.cpp
@@ -30,12 +33,23 @@ add_library(drff_objects OBJECT
   io/text_layout.cpp
   io/text_number.cpp
   io/text_reader.cpp
-  io/text_records.cpp)
+  io/text_records.cpp
+  kernels/catalogue.cpp
+  kernels/kernel.cpp
+  kernels/kernel_derivatives.cpp
+  kernels/kernel_parser.cpp
+  kernels/law_properties.cpp
+  kernels/line_derivatives.cpp
+  kernels/radial_derivatives.cpp
+  kernels/sampling.cpp
+  kernels/smoothness.cpp
+  kernels/special_functions.cpp
+  kernels/spectral_integral.cpp)
 # Highway includes this file again for each target.
 set_source_files_properties(host/simd_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(drff_objects SYSTEM PUBLIC ${DRFF_RANDOM123_INCLUDE_DIR})
 target_link_libraries(drff_objects PUBLIC
-  drff_private hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS Threads::Threads ${CMAKE_DL_LIBS})
+  drff_private Boost::headers hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS Threads::Threads ${CMAKE_DL_LIBS})
 
 add_library(drff SHARED)
 add_library(drff::drff ALIAS drff)

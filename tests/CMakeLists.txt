@@ -1,6 +1,6 @@
 find_package(GTest 1.12 QUIET)
 find_package(Boost 1.74 CONFIG QUIET COMPONENTS context)
-if(NOT GTest_FOUND OR NOT Boost_FOUND)
+if(NOT GTest_FOUND OR NOT TARGET Boost::context)
   message(STATUS "drff: no GoogleTest 1.12 or no Boost.Context; leaving out the tests")
   return()
 endif()
@@ -18,7 +18,10 @@ target_compile_options(drff_test_support INTERFACE $<$<COMPILE_LANGUAGE:CXX>:-O0
 
 # One suite, linked into a program for each back end.
 add_library(drff_conformance OBJECT
-  conformance/features_test.cpp conformance/gram_test.cpp conformance/sampling_test.cpp)
+  conformance/exact_test.cpp
+  conformance/features_test.cpp
+  conformance/gram_test.cpp
+  conformance/sampling_test.cpp)
 target_link_libraries(drff_conformance PUBLIC drff_test_support)
 
 # Registers the tests of `program` that match the GoogleTest `filter`.
@@ -35,13 +38,18 @@ endfunction()
 add_executable(drff-test-cpu
   cli/tool_test.cpp
   support/cpu_targets.cpp
+  unit/bounds_test.cpp
   unit/cpu_backend_test.cpp
+  unit/exact_test.cpp
   unit/feature_map_test.cpp
   unit/io_test.cpp
   unit/kernel_test.cpp
-  unit/operators_test.cpp)
+  unit/measured_error_test.cpp
+  unit/operators_test.cpp
+  unit/samplers_test.cpp
+  unit/spectra_test.cpp)
 target_link_libraries(drff-test-cpu PRIVATE
-  drff_conformance drff_objects Boost::headers GTest::gtest_main)
+  drff_conformance drff_objects GTest::gtest_main)
 add_dependencies(drff-test-cpu drff_tool)
 set(tool_paths DRFF_TOOL="$<TARGET_FILE:drff_tool>")
 if(DRFF_HAVE_CUDA)

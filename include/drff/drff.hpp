@@ -1,8 +1,10 @@
 // The whole C++ API.
 #pragma once
 
+#include "drff/accuracy.hpp"
 #include "drff/context.hpp"
 #include "drff/error.hpp"
+#include "drff/exact.hpp"
 #include "drff/feature_map.hpp"
 #include "drff/io.hpp"
 #include "drff/kernel.hpp"

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 
 #include "drff/context.hpp"
@@ -18,12 +19,21 @@ enum class MapKind : std::uint8_t {
   kPhase,  ///< (2/m)^(1/2) cos(w.x + b): m columns
 };
 
+/// All are unbiased. With one seed, a larger m extends a smaller one, unless kBest picks otherwise.
+enum class Sampler : std::uint8_t {
+  kIid,
+  kSobol,       ///< scrambled Sobol points; at their best when m is a power of 2
+  kOrthogonal,  ///< blocks of d orthogonal frequencies, for radial kernels
+  kBest,        ///< picks among those, and may add importance weights
+};
+
 /// For a map that draws its frequencies from a kernel's spectrum.
 struct MapOptions {
   Index dim = 0;
-  Index frequencies = 1024;  ///< m. With one seed, a larger m extends a smaller one.
+  Index frequencies = 1024;  ///< m
   std::uint64_t seed = 0;
   MapKind map = MapKind::kPair;
+  Sampler sampler = Sampler::kIid;
 };
 
 /// For a map on the caller's frequencies.
@@ -31,6 +41,8 @@ struct TableOptions {
   std::uint64_t seed = 0;  ///< draws the offsets b of a phase map, unless they are given
   MapKind map = MapKind::kPair;
   std::span<const double> offsets{};  ///< b, in host memory
+  /// a_j >= 0 in k = (1/m) sum_j a_j cos(w_j.(x - y)), in host memory. Empty means all 1.
+  std::span<const double> weights{};
 };
 
 /// Random Fourier features phi, their derivatives, and the Gram matrices that these form.
@@ -42,7 +54,7 @@ struct TableOptions {
 template <Real T>
 class DRFF_API FeatureMap {
  public:
-  /// Frequencies are drawn in double and rounded to T. They depend on the kernel, `dim` and `seed`
+  /// Frequencies are drawn in double and rounded to T. They depend on the kernel and the options
   /// alone, not on the device.
   FeatureMap(const Context& context, const Kernel& kernel, const MapOptions& options);
   /// Copies the (m, d) `frequencies`, rounding them to T.
@@ -58,6 +70,13 @@ class DRFF_API FeatureMap {
   [[nodiscard]] MatrixView<const T> frequencies() const;
   /// The offsets b of a phase map; empty for a pair map.
   [[nodiscard]] std::span<const T> offsets() const;
+  /// As in TableOptions: from the kernel's scale and from importance sampling. Empty means all 1.
+  [[nodiscard]] std::span<const double> weights() const;
+  /// Empty for a map on the caller's frequencies.
+  [[nodiscard]] const std::optional<Kernel>& kernel() const;
+  [[nodiscard]] const MapOptions& options() const;
+  /// The sampler in use: never kBest, but what that chose.
+  [[nodiscard]] Sampler sampler() const;
 
   /// Builds the tables for `operators` now instead of at their first use. It may wait for the GPU.
   void prepare(const OperatorSet& operators) const;

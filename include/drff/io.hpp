@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -33,6 +34,15 @@ struct Table {
 /// Tells .npy from text by content. Throws InvalidArgument with the file, the place and the cause.
 DRFF_API Table read_table(const std::string& path, const ReadOptions& options = {});
 
+struct FrequencyTable {
+  Matrix<double> frequencies;   ///< (m, d)
+  std::vector<double> weights;  ///< empty if the file has none
+  std::vector<std::string> notes;
+};
+
+/// Reads what OutputFile::write_frequencies writes, or any (m, d) table.
+DRFF_API FrequencyTable read_frequencies(const std::string& path);
+
 enum class FileFormat : std::uint8_t { kNpy, kCsv };
 
 /// The format that a .npy or .csv extension names.
@@ -52,6 +62,9 @@ class DRFF_API OutputFile {
   /// `shape` (by default rows, cols). A CSV file has no header and one line for each index of the
   /// first axis, with the shortest digits that read back exactly.
   void write(InputView values, const std::vector<Index>& shape = {});
+  /// Without weights, the same as write(). With them, a .npy file holds a second array of shape
+  /// (m) after the (m, d) one, and a CSV file has a header and a last column named `weight`.
+  void write_frequencies(InputView frequencies, std::span<const double> weights);
   void commit();
 
  private:

@@ -10,5 +10,8 @@ inline constexpr Index kMaxFrequencies = Index{1} << 32;
 inline constexpr Index kMaxOperators = Index{1} << 20;
 inline constexpr int kMaxOrder = 100;
 inline constexpr int kMaxThreads = 4096;
+inline constexpr Index kMaxKernelFactors = 1024;  ///< over all terms, once multiplied out
+inline constexpr int kMaxKernelDepth = 32;        ///< of brackets in a kernel's text
+inline constexpr Index kMaxBoundDim = 1 << 14;    ///< for certify
 
 }  // namespace drff::limits

@@ -23,9 +23,11 @@ class FeatureMap<T>::State {
   static constexpr double kLargest = std::numeric_limits<T>::max();
   static constexpr std::string_view kPrecision = detail::dtype_name(kDTypeOf<T>);
 
-  State(Context where, detail::MapData<T> map, std::optional<Kernel> drawn_from)
+  State(Context where, detail::MadeMap<T> map, std::optional<Kernel> drawn_from)
       : context(std::move(where)),
-        data(std::move(map)),
+        options(map.options),
+        sampler(map.sampler),
+        data(std::move(map.data)),
         kernel(std::move(drawn_from)),
         engine(context.backend()->load(data)),
         peaks_(data.dim()) {
@@ -34,6 +36,8 @@ class FeatureMap<T>::State {
         peaks_[c] = std::max<double>(peaks_[c], std::abs(data.frequencies(j, c)));
       }
     }
+    for (const double weight : data.weights)
+      largest_amplitude_ = std::max(largest_amplitude_, std::sqrt(weight));
     // Centring may double a coordinate, and an offset adds to the phase.
     coordinate_limit_ = kLargest / 4 / std::accumulate(peaks_.begin(), peaks_.end(), 1.0);
   }
@@ -48,7 +52,7 @@ class FeatureMap<T>::State {
       const double variance = data.kind == MapKind::kPair ? 1 : 2;
       const detail::SymbolTable symbols(operators,
                                         std::sqrt(variance / static_cast<double>(data.count())));
-      const double bound = symbols.bound(peaks_);
+      const double bound = symbols.bound(peaks_) * largest_amplitude_;
       check_magnitude("features", operators.order(), bound);
       return detail::PreparedOperators{
           {operators.begin(), operators.end()}, engine->plan(symbols), bound};
@@ -56,20 +60,12 @@ class FeatureMap<T>::State {
   }
 
   void check_shape(std::string_view name, InputView points) const {
-    detail::check_input(name, points);
-    if (points.cols != data.dim()) {
-      throw InvalidArgument(cat(name, " has ", detail::counted(points.cols, "column"),
-                                " but the map has ", detail::counted(data.dim(), "input")));
-    }
+    detail::check_points(name, points, data.dim());
   }
 
   void check_values(std::string_view name, InputView points) const {
-    const auto bad = context.backend()->find_beyond(points, coordinate_limit_);
-    if (!bad) return;
-    throw InvalidArgument(cat(name, '(', bad->row, ", ", bad->col, ") is ", bad->value,
-                              std::isfinite(bad->value)
-                                  ? cat(", too large for phases w.x in ", kPrecision)
-                                  : "; points must be finite"));
+    detail::report_bad_point(name, context.backend()->find_beyond(points, coordinate_limit_),
+                             sizeof(T) == 4 ? "phases w.x in f32" : "phases w.x in f64");
   }
 
   /// The refusals of a Gram matrix that do not depend on the output or on the points' values.
@@ -78,7 +74,7 @@ class FeatureMap<T>::State {
     check_shape("x", x);
     check_shape("y", y);
     // An infinite variance is for the caller to ask the kernel about: the library does not print.
-    if (kernel) std::ignore = kernel->check_gram_order(x_operators.order() + y_operators.order());
+    if (kernel) std::ignore = kernel->check_gram(x_operators, y_operators);
   }
 
   static void check_magnitude(std::string_view what, int order, double bound) {
@@ -89,12 +85,15 @@ class FeatureMap<T>::State {
   }
 
   const Context context;
+  const MapOptions options;
+  const Sampler sampler;
   const detail::MapData<T> data;
   const std::optional<Kernel> kernel;
   const std::unique_ptr<detail::MapEngine<T>> engine;
 
  private:
   std::vector<double> peaks_;  ///< the largest |w_c| of each coordinate
+  double largest_amplitude_ = 1;
   double coordinate_limit_ = 0;
   mutable detail::PlanCache plans_;
 };
@@ -146,6 +145,26 @@ std::span<const T> FeatureMap<T>::offsets() const {
 }
 
 template <Real T>
+std::span<const double> FeatureMap<T>::weights() const {
+  return state_->data.weights;
+}
+
+template <Real T>
+const std::optional<Kernel>& FeatureMap<T>::kernel() const {
+  return state_->kernel;
+}
+
+template <Real T>
+const MapOptions& FeatureMap<T>::options() const {
+  return state_->options;
+}
+
+template <Real T>
+Sampler FeatureMap<T>::sampler() const {
+  return state_->sampler;
+}
+
+template <Real T>
 void FeatureMap<T>::prepare(const OperatorSet& operators) const {
   state_->prepare(operators);
 }
@@ -189,33 +208,19 @@ template <Real T>
 void FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, InputView y,
                          const OperatorSet& y_operators, MatrixView<T> out) const {
   state_->check_gram(x, x_operators, y, y_operators);
-  detail::check_output("the Gram output", out.data,
-                       {{out.rows, out.row_stride}, {out.cols, out.col_stride}},
-                       {detail::row_count(x.rows, x_operators.size()),
-                        detail::row_count(y.rows, y_operators.size())});
   const auto left = state_->prepare(x_operators);
   const auto right = state_->prepare(y_operators);
   State::check_magnitude(
       "Gram blocks", x_operators.order() + y_operators.order(),
       left->symbol_bound * right->symbol_bound * static_cast<double>(frequency_count()));
-  if (out.rows == 0 || out.cols == 0) return;
-  state_->check_values("x", x);
-  if (y != x) state_->check_values("y", y);
-
   detail::GramJob<T> job{{x, left->plan.get(), x_operators.size()},
                          {y, right->plan.get(), y_operators.size()},
                          x == y && left == right,
                          out};
-  if (out.col_stride != 1 && out.cols > 1) {
-    if (out.row_stride != 1 && out.rows > 1) {
-      throw InvalidArgument("the Gram output must have a row stride or a column stride of 1");
-    }
-    std::swap(job.x, job.y);  // a column-major K(x, y) is a row-major K(y, x)
-    job.out = out.transposed();
-  }
-  // An axis of one entry may come with any stride, which a BLAS would refuse.
-  job.out.col_stride = 1;
-  if (job.out.rows == 1) job.out.row_stride = job.out.cols;
+  detail::check_and_orient(job);
+  if (out.rows == 0 || out.cols == 0) return;
+  state_->check_values("x", x);
+  if (y != x) state_->check_values("y", y);
   state_->engine->gram(job);
 }
 

@@ -4,11 +4,11 @@
 
 #include "api/view_checks.hpp"
 #include "core/host_arrays.hpp"
-#include "core/host_philox.hpp"
-#include "core/kernel_spec.hpp"
+#include "core/host_random.hpp"
 #include "core/require.hpp"
 #include "core/text.hpp"
 #include "drff/limits.hpp"
+#include "kernels/sampling.hpp"
 
 namespace drff::detail {
 namespace {
@@ -16,6 +16,18 @@ namespace {
 void check_sizes(Index count, Index dim) {
   require_between("the number of frequencies", count, 1, limits::kMaxFrequencies);
   require_between("the number of inputs", dim, 1, limits::kMaxDim);
+}
+
+void check_weights(std::span<const double> weights, Index count) {
+  if (!weights.empty() && length(weights) != count) {
+    throw InvalidArgument(
+        cat("there are ", weights.size(), " weights for ", count, " frequencies"));
+  }
+  for (Index j = 0; j < length(weights); ++j) {
+    if (weights[j] >= 0 && std::isfinite(weights[j])) continue;
+    throw InvalidArgument(
+        cat("weight ", j, " is ", weights[j], "; weights must be finite and not negative"));
+  }
 }
 
 template <Real T>
@@ -44,7 +56,7 @@ void set_offsets(MapData<T>& map, std::uint64_t seed, std::span<const double> gi
   }
   map.offsets.resize(map.count());
   for (Index j = 0; j < map.count(); ++j) {
-    const double offset = given.empty() ? draw_offset<HostPhilox>(seed, j) : given[j];
+    const double offset = given.empty() ? draw_offset<HostRandom>(seed, j) : given[j];
     if (!(std::abs(offset) <= std::numeric_limits<T>::max() / 4)) {
       throw InvalidArgument(cat("offset ", j, " is ", offset, ", which is not a usable phase"));
     }
@@ -55,34 +67,43 @@ void set_offsets(MapData<T>& map, std::uint64_t seed, std::span<const double> gi
 }  // namespace
 
 template <Real T>
-MapData<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& options) {
+MadeMap<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& options) {
   check_sizes(options.frequencies, options.dim);
+  const Sampling sampling = plan_sampling(kernel, options);
+  Matrix<double> exact(options.frequencies, options.dim, "the frequencies");
+  backend.draw(sampling.plan, exact);
+  add_custom_draws(kernel, sampling, exact);
+
   MapData<T> map;
   map.kind = options.map;
-  map.lengthscales = kernel.spec().lengthscales_for(options.dim);
-  map.sampler = Sampler{kernel.spec().spectrum, options.seed, options.dim, map.lengthscales.data()};
-  Matrix<double> exact(options.frequencies, options.dim, "the frequencies");
-  backend.draw(*map.sampler, exact);
+  map.weights = frequency_weights(kernel, sampling, exact.view());
   map.frequencies =
       round_frequencies<T>(std::move(exact), "; use a larger lengthscale or a smoother kernel");
   set_offsets(map, options.seed, {});
-  return map;
+  const Factor* factor = kernel.spec().plain_factor();
+  if (options.sampler == Sampler::kIid && factor != nullptr && factor->is_radial()) {
+    map.lengthscales = factor->lengthscales_for(options.dim);
+    map.radial_sampler = {factor->law_of(0), options.seed, options.dim, map.lengthscales.data()};
+  }
+  return {std::move(map), options, sampling.method};
 }
 
 template <Real T>
-MapData<T> copy_map(Backend& backend, InputView frequencies, const TableOptions& options) {
+MadeMap<T> copy_map(Backend& backend, InputView frequencies, const TableOptions& options) {
   check_input("the table of frequencies", frequencies);
   check_sizes(frequencies.rows, frequencies.cols);
+  check_weights(options.weights, frequencies.rows);
   MapData<T> map;
   map.kind = options.map;
+  map.weights.assign(options.weights.begin(), options.weights.end());
   map.frequencies = round_frequencies<T>(backend.fetch(frequencies), "");
   set_offsets(map, options.seed, options.offsets);
-  return map;
+  return {std::move(map), {frequencies.cols, frequencies.rows, options.seed, options.map}};
 }
 
-template MapData<float> draw_map(Backend&, const Kernel&, const MapOptions&);
-template MapData<double> draw_map(Backend&, const Kernel&, const MapOptions&);
-template MapData<float> copy_map(Backend&, InputView, const TableOptions&);
-template MapData<double> copy_map(Backend&, InputView, const TableOptions&);
+template MadeMap<float> draw_map(Backend&, const Kernel&, const MapOptions&);
+template MadeMap<double> draw_map(Backend&, const Kernel&, const MapOptions&);
+template MadeMap<float> copy_map(Backend&, InputView, const TableOptions&);
+template MadeMap<double> copy_map(Backend&, InputView, const TableOptions&);
 
 }  // namespace drff::detail

@@ -7,9 +7,16 @@
 namespace drff::detail {
 
 template <Real T>
-MapData<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& options);
+struct MadeMap {
+  MapData<T> data;
+  MapOptions options;
+  Sampler sampler = Sampler::kIid;  ///< the one in use
+};
 
 template <Real T>
-MapData<T> copy_map(Backend& backend, InputView frequencies, const TableOptions& options);
+MadeMap<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& options);
+
+template <Real T>
+MadeMap<T> copy_map(Backend& backend, InputView frequencies, const TableOptions& options);
 
 }  // namespace drff::detail

@@ -1,5 +1,6 @@
 # drff-cudasim is linked from the same objects.
 add_library(drff_cli_objects OBJECT
+  accuracy_commands.cpp
   arguments.cpp
   info.cpp
   main.cpp

@@ -44,6 +44,16 @@ void add_operators(CLI::App& command, const std::string& suffix, OperatorArgumen
       ->group(section.heading);
 }
 
+void add_kernel_options(const Section& section, Arguments& given) {
+  section.text("--kernel", given.kernel, "SPEC",
+               "Such as matern(nu=2.5) or 2*gaussian+cauchy; see drff kernels [gaussian]");
+  CLI::Option* lengthscale = section.text("--lengthscale", given.lengthscale, "L[,L...]",
+                                          "One, or one per input, in the inputs' units [1]");
+  section
+      .text("--gamma", given.gamma, "G[,G...]", "scikit-learn's spelling; gaussian: 1 / (2 L^2)")
+      ->excludes(lengthscale);
+}
+
 void add_shared_options(CLI::App& command, Arguments& given) {
   command.add_option("X", given.x, "Points as rows: a .npy or text file, or - for standard input")
       ->type_name("FILE")
@@ -59,14 +69,11 @@ void add_shared_options(CLI::App& command, Arguments& given) {
   input.choice("--decimal", given.decimal, {".", ","}, "The decimal mark [detected]");
 
   const Section map{command, "Feature map"};
-  map.text("--kernel", given.kernel, "SPEC", "gaussian or matern(nu=2.5) [gaussian]");
-  CLI::Option* lengthscale = map.text("--lengthscale", given.lengthscale, "L[,L...]",
-                                      "One, or one per input, in the inputs' units [1]");
-  map.text("--gamma", given.gamma, "G[,G...]", "scikit-learn's spelling: 1 / (2 L^2)")
-      ->excludes(lengthscale);
+  add_kernel_options(map, given);
   map.text("-m,--frequencies", given.frequencies, "M", "The number of frequencies [1024]");
   map.text("--seed", given.seed, "S", "[0]");
-  map.choice("--sampler", given.sampler, {"iid"}, "How frequencies are drawn [iid]");
+  map.choice("--sampler", given.sampler, {"iid", "sobol", "orthogonal", "best"},
+             "How frequencies are drawn [iid]");
   map.choice("--map", given.map, {"pair", "phase"}, "2m cosines and sines, or m cosines [pair]");
   map.text("--omega", given.omega, "FILE", "Use these (m, d) frequencies instead of drawing");
   map.text("--offsets", given.offsets, "FILE", "With --omega: the m offsets of the phase map");
@@ -79,11 +86,44 @@ void add_shared_options(CLI::App& command, Arguments& given) {
   machine.text("--simd", given.simd, "TARGET", "A SIMD target that drff info lists [the best]");
 
   const Section output{command, "Output"};
-  output.text("-o,--output", given.output, "FILE", "The result; - is standard output [a preview]");
+  if (command.get_name() != "error") {
+    output.text("-o,--output", given.output, "FILE",
+                "The result; - is standard output [a preview]");
+  }
   output.choice("--format", given.format, {"npy", "csv"}, "[by extension; csv for a pipe]");
-  output.text("--save-omega", given.save_omega, "FILE", "Write the (m, d) frequencies");
+  output.text("--save-omega", given.save_omega, "FILE",
+              "Write the (m, d) frequencies and any weights");
   output.text("--save-offsets", given.save_offsets, "FILE", "Write the offsets of the phase map");
   output.flag("--json", given.json, "Report as one JSON object");
+}
+
+void add_second_side(CLI::App& command, Arguments& given) {
+  Section{command, "Positionals"}.text("Y", given.y, "FILE", "The points of the columns [X]");
+  add_operators(command, "-y", given.y_operators, "The same for the columns [as the rows]",
+                "The same for the columns");
+}
+
+void add_error_options(CLI::App& command, Arguments& given) {
+  const Section section{command, "Error"};
+  section.text("--error", given.error, "E", "Find the number of frequencies that reaches E");
+  section.text("--delta", given.delta, "P", "The probability of a larger error [0.05]");
+}
+
+void add_bound_options(CLI::App& command, Arguments& given) {
+  const Section section{command, "Problem"};
+  section.text("--dim", given.dim, "D", "The number of inputs")->required();
+  section.text("--diameter", given.diameter, "S", "The Euclidean diameter of the set of points")
+      ->required();
+  section.text("--derivative", given.derivative_sum, "P+Q",
+               "The block's multi-index, as 2,0 or 1,0+1,0 [0]");
+  add_kernel_options(section, given);
+  section.choice("--map", given.map, {"pair", "phase"}, "[pair]");
+  section.text("--norm", given.norm, "S", "For the bounds on the L^s norm [2]");
+  section.text("--points", given.points, "N", "For the bounds on a finite Gram matrix");
+  section.text("--intrinsic-dim", given.intrinsic_dim, "X", "Its trace over its spectral norm [N]");
+  Section{command, "Error"}.text("-m,--frequencies", given.frequencies, "M",
+                                 "Find the error at M frequencies");
+  add_error_options(command, given);
 }
 
 }  // namespace
@@ -99,26 +139,49 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
 
   CLI::App* gram = app.add_subcommand("gram", "The derivative Gram matrix, of shape (n P, n' Q)");
   add_shared_options(*gram, given);
-  Section{*gram, "Positionals"}.text("Y", given.y, "FILE", "The points of the columns [X]");
-  add_operators(*gram, "-y", given.y_operators, "The same for the columns [as the rows]",
-                "The same for the columns");
+  add_second_side(*gram, given);
+  CLI::Option* exact = Section{*gram, "Feature map"}.flag("--exact", given.exact,
+                                                          "The kernel itself, with no features");
+  for (const char* name : {"--omega", "--offsets", "--save-omega", "--save-offsets"}) {
+    exact->excludes(gram->get_option(name));
+  }
+
+  CLI::App* error =
+      app.add_subcommand("error", "Measure the error of a Gram matrix on your points");
+  add_shared_options(*error, given);
+  add_second_side(*error, given);
+  add_error_options(*error, given);
+  Section{*error, "Error"}.text("--rows", given.rows, "N",
+                                "Subsample to about this many Gram rows [1024]");
+
+  CLI::App* bound = app.add_subcommand("bound", "Proven bounds on that error");
+  add_bound_options(*bound, given);
+
+  CLI::App* kernels = app.add_subcommand("kernels", "Every kernel, or the properties of one");
+  add_kernel_options({*kernels, "Options"}, given);
+  Section{*kernels, "Options"}.text("--dim", given.dim, "D", "The number of inputs [1]");
 
   CLI::App* info = app.add_subcommand("info", "Devices, the SIMD target and the BLAS");
-  info->add_flag("--json", given.json, "Report as one JSON object");
+  for (CLI::App* command : {bound, kernels, info})
+    command->add_flag("--json", given.json, "Report as one JSON object");
 
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& request) {
     app.exit(request);
     return std::nullopt;
-  } catch (const CLI::ParseError& error) {
-    throw InvalidArgument(detail::cat(error.what(), " (see --help)"));
+  } catch (const CLI::ParseError& mistake) {
+    throw InvalidArgument(detail::cat(mistake.what(), " (see --help)"));
   }
   if (app.get_subcommands().empty()) {
-    throw InvalidArgument("give a command: features, gram or info (see --help)");
+    throw InvalidArgument(
+        "give a command: features, gram, error, bound, kernels or info (see --help)");
   }
   if (features->parsed()) given.command = Command::kFeatures;
   if (gram->parsed()) given.command = Command::kGram;
+  if (error->parsed()) given.command = Command::kError;
+  if (bound->parsed()) given.command = Command::kBound;
+  if (kernels->parsed()) given.command = Command::kKernels;
   return given;
 }
 

@@ -10,7 +10,7 @@ namespace drff::cli {
 
 using Text = std::optional<std::string>;
 
-enum class Command : std::uint8_t { kFeatures, kGram, kInfo };
+enum class Command : std::uint8_t { kFeatures, kGram, kError, kBound, kKernels, kInfo };
 
 struct OperatorArguments {
   Text order;
@@ -42,6 +42,17 @@ struct Arguments {
   Text omega;
   Text offsets;
   Text dtype;
+  bool exact = false;
+
+  Text delta;
+  Text error;
+  Text rows;
+  Text dim;
+  Text diameter;
+  Text derivative_sum;
+  Text norm;
+  Text points;
+  Text intrinsic_dim;
 
   Text device;
   Text threads;

@@ -4,9 +4,11 @@
 
 namespace drff::cli {
 
-/// `features` and `gram`.
+/// `features`, `gram` and `error`.
 void run_map_command(const Arguments& arguments);
 
+void run_kernels(const Arguments& arguments);
+void run_bound(const Arguments& arguments);
 void run_info(const Arguments& arguments);
 
 }  // namespace drff::cli

@@ -11,6 +11,20 @@ namespace {
 constexpr int kFailed = 1;
 constexpr int kWrongRequest = 2;
 
+void run(const drff::cli::Arguments& arguments) {
+  using namespace drff::cli;
+  switch (arguments.command) {
+    case Command::kKernels:
+      return run_kernels(arguments);
+    case Command::kBound:
+      return run_bound(arguments);
+    case Command::kInfo:
+      return run_info(arguments);
+    default:
+      return run_map_command(arguments);
+  }
+}
+
 int fail(const char* message, int status) {
   std::cerr << "drff: error: " << message << '\n';
   return status;
@@ -23,10 +37,7 @@ int main(int argc, char** argv) {
   // Past a file-size limit, a write should fail with a message instead of killing the process.
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);
   try {
-    if (const auto arguments = cli::parse_arguments(argc, argv)) {
-      const bool info = arguments->command == cli::Command::kInfo;
-      (info ? cli::run_info : cli::run_map_command)(*arguments);
-    }
+    if (const auto arguments = cli::parse_arguments(argc, argv)) run(*arguments);
     return std::cout.flush() ? 0 : fail("cannot write to standard output", kFailed);
   } catch (const InvalidArgument& error) {
     return fail(error.what(), kWrongRequest);

@@ -73,8 +73,8 @@ void Outputs::write_result(InputView values, const std::vector<Index>& shape) {
   if (result_) result_->write(values, shape);
 }
 
-void Outputs::write_map(InputView frequencies, InputView offsets) {
-  if (omega_) omega_->write(frequencies);
+void Outputs::write_map(InputView frequencies, std::span<const double> weights, InputView offsets) {
+  if (omega_) omega_->write_frequencies(frequencies, weights);
   if (offsets_) offsets_->write(offsets, {offsets.rows});
 }
 

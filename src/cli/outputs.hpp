@@ -19,7 +19,7 @@ class Outputs {
   [[nodiscard]] bool uses_standard_output() const { return uses_standard_output_; }
 
   void write_result(InputView values, const std::vector<Index>& shape);
-  void write_map(InputView frequencies, InputView offsets);
+  void write_map(InputView frequencies, std::span<const double> weights, InputView offsets);
   void commit();
 
  private:

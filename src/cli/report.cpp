@@ -1,6 +1,7 @@
 #include "cli/report.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <iostream>
 #include <nlohmann/json.hpp>
 
@@ -15,6 +16,10 @@ Json to_json(const Report& report);
 
 struct AsJson {
   Json operator()(std::monostate /*none*/) const { return nullptr; }
+  Json operator()(double number) const {
+    return std::isfinite(number) ? Json(number) : Json(detail::cat(number));  // JSON has no inf
+  }
+  Json operator()(const Report::Nested& report) const { return to_json(*report); }
   Json operator()(const std::vector<Report>& reports) const {
     Json list = Json::array();
     for (const Report& report : reports) list.push_back(to_json(report));
@@ -32,9 +37,16 @@ Json to_json(const Report& report) {
   return object;
 }
 
-/// Empty for a fact that is not worth a line.
+/// One line for each fact, each after a line break.
+std::string to_text(const Report& report, const std::string& indent);
+
+/// Empty for a fact that is not worth a line. Nested facts start on the next line.
 struct AsText {
+  std::string indent;
+
   std::string operator()(std::monostate /*none*/) const { return {}; }
+  std::string operator()(bool yes) const { return yes ? "yes" : "no"; }
+  std::string operator()(double number) const { return detail::rounded(number, 6); }
   std::string operator()(const std::vector<Index>& shape) const {
     return detail::cat('(', detail::join(shape), ')');
   }
@@ -46,16 +58,14 @@ struct AsText {
     }
     return detail::join(items);
   }
+  std::string operator()(const Report::Nested& report) const {
+    return report->entries().empty() ? "none" : to_text(*report, indent);
+  }
   std::string operator()(const std::vector<Report>& reports) const {
     std::vector<std::string> items;
-    for (const Report& report : reports) {
-      std::vector<std::string> facts;
-      for (const auto& [key, value] : report.entries()) {
-        facts.push_back(key + ' ' + std::visit(*this, value));
-      }
-      items.push_back(detail::join(facts));
-    }
-    return items.empty() ? "none" : detail::join(items, "; ");
+    items.reserve(reports.size());
+    for (const Report& report : reports) items.push_back(to_text(report, indent));
+    return items.empty() ? "none" : detail::join(items, "\n");
   }
   template <class Plain>
   std::string operator()(const Plain& plain) const {
@@ -63,7 +73,28 @@ struct AsText {
   }
 };
 
+std::string to_text(const Report& report, const std::string& indent) {
+  std::size_t width = 0;
+  for (const Report::Entry& entry : report.entries()) width = std::max(width, entry.key.size());
+  std::string lines;
+  for (const auto& [key, value] : report.entries()) {
+    const std::string text = std::visit(AsText{indent + "  "}, value);
+    if (text.empty()) continue;
+    lines += detail::cat('\n', indent, key,
+                         std::string(text[0] == '\n' ? 0 : width + 2 - key.size(), ' '), text);
+  }
+  return lines;
+}
+
 }  // namespace
+
+Report::Value Report::whole(double number) {
+  return number < 0x1p63 ? Value(static_cast<Index>(number)) : Value(number);
+}
+
+Report::Nested Report::nested() && {
+  return std::make_shared<const Report>(std::move(*this));
+}
 
 void Report::add(std::string key, Value value) {
   entries_.push_back({std::move(key), std::move(value)});
@@ -75,19 +106,14 @@ void Report::warn(const std::string& message) {
 }
 
 void Report::print(std::ostream& out, bool json) const {
-  if (json) {
-    Json object = to_json(*this);
-    object["warnings"] = warnings_;
-    // A path need not be UTF-8.
-    out << object.dump(2, ' ', false, Json::error_handler_t::replace) << '\n';
+  if (!json) {
+    out << to_text(*this, "").substr(1) << '\n';
     return;
   }
-  std::size_t width = 0;
-  for (const Entry& entry : entries_) width = std::max(width, entry.key.size());
-  for (const auto& [key, value] : entries_) {
-    const std::string text = std::visit(AsText{}, value);
-    if (!text.empty()) out << key << std::string(width + 2 - key.size(), ' ') << text << '\n';
-  }
+  Json object = to_json(*this);
+  object["warnings"] = warnings_;
+  // A path need not be UTF-8.
+  out << object.dump(2, ' ', false, Json::error_handler_t::replace) << '\n';
 }
 
 }  // namespace drff::cli

@@ -1,6 +1,7 @@
 // What the tool tells its user, apart from results.
 #pragma once
 
+#include <memory>
 #include <ostream>
 #include <string>
 #include <variant>
@@ -14,8 +15,15 @@ namespace drff::cli {
 class Report {
  public:
   struct Entry;
-  using Value = std::variant<std::monostate, std::string, Index, std::uint64_t, double,
-                             std::vector<Index>, std::vector<std::string>, std::vector<Report>>;
+  using Nested = std::shared_ptr<const Report>;
+  using Value =
+      std::variant<std::monostate, bool, Nested, std::string, Index, std::uint64_t, double,
+                   std::vector<Index>, std::vector<std::string>, std::vector<Report>>;
+
+  /// A whole number that may not fit an Index.
+  static Value whole(double number);
+  /// As the value of a fact in another report.
+  Nested nested() &&;
 
   void add(std::string key, Value value);
   /// Goes to standard error at once, and into the JSON's "warnings".

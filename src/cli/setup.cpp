@@ -1,6 +1,7 @@
 #include "cli/setup.hpp"
 
 #include <algorithm>
+#include <array>
 #include <iostream>
 
 #include "cli/values.hpp"
@@ -13,30 +14,22 @@ namespace {
 using detail::cat;
 using detail::counted;
 
-Table read_and_tell(const std::string& path, const ReadOptions& options) {
-  Table table = read_table(path, options);
-  for (const std::string& note : table.notes) std::cerr << "drff: " << path << ": " << note << '\n';
-  return table;
+constexpr std::array<std::string_view, 4> kSamplerNames{"iid", "sobol", "orthogonal", "best"};
+
+template <class Read>
+Read with_notes(const std::string& path, Read read) {
+  for (const std::string& note : read.notes) std::cerr << "drff: " << path << ": " << note << '\n';
+  return read;
 }
 
 Operator parse_derivative(const std::string& option, const std::string& text, Index dim) {
-  if (text == "laplacian") return laplace_operator(dim);
-  std::vector<int> multi_index;
-  for (const std::string& item : split_list(text)) {
-    multi_index.push_back(
-        static_cast<int>(parse_integer("each entry of " + option, item, 0, limits::kMaxOrder)));
-  }
-  if (detail::length(multi_index) != dim) {
-    throw InvalidArgument(cat(option, ' ', text, " is for ",
-                              counted(detail::length(multi_index), "input"),
-                              " but the points have ", dim));
-  }
-  return partial(multi_index);
+  return text == "laplacian" ? laplace_operator(dim)
+                             : partial(parse_multi_index(option, text, dim));
 }
 
 }  // namespace
 
-Context make_context(const Arguments& arguments) {
+Context make_context(const Arguments& arguments, bool cpu_work) {
   CpuOptions cpu{.simd_target = arguments.simd.value_or("")};
   CudaOptions cuda;
   if (arguments.memory) {
@@ -48,8 +41,8 @@ Context make_context(const Arguments& arguments) {
     set_blas_threads(cpu.threads);
   }
   const std::string device = arguments.device.value_or("auto");
-  if (device == "auto") return Context::automatic(cpu, cuda);
-  if (device == "cpu") return Context::cpu(cpu);
+  if (device == "auto" && !cpu_work) return Context::automatic(cpu, cuda);
+  if (device == "auto" || device == "cpu") return Context::cpu(cpu);
   if (device.starts_with("cuda:")) {
     cuda.device =
         static_cast<int>(parse_integer("N in --device cuda:N", device.substr(5), 0, 1023));
@@ -60,16 +53,20 @@ Context make_context(const Arguments& arguments) {
   return Context::cuda(cuda);
 }
 
-std::optional<Kernel> make_kernel(const Arguments& arguments, Report& report) {
+Kernel kernel_of(const Arguments& arguments) {
   KernelOptions options;
   if (arguments.lengthscale) {
     options.lengthscale = parse_reals("--lengthscale", *arguments.lengthscale);
   }
   if (arguments.gamma) options.gamma = parse_reals("--gamma", *arguments.gamma);
-  Kernel kernel = parse_kernel(arguments.kernel.value_or("gaussian"), options);
+  return parse_kernel(arguments.kernel.value_or("gaussian"), options);
+}
+
+std::optional<Kernel> make_kernel(const Arguments& arguments, Report& report) {
+  Kernel kernel = kernel_of(arguments);
   if (!arguments.omega) return kernel;
-  if (arguments.kernel || arguments.lengthscale || arguments.gamma) {
-    report.warn("--omega is used as it is; --kernel, --lengthscale and --gamma do not change it");
+  if (arguments.kernel || arguments.lengthscale || arguments.gamma || arguments.sampler) {
+    report.warn("--omega is used as it is; the kernel, lengthscale and sampler do not change it");
   }
   return std::nullopt;
 }
@@ -93,7 +90,7 @@ Table read_points(const std::string& path, const Arguments& arguments) {
   if (arguments.columns) options.columns = split_list(*arguments.columns);
   if (arguments.header || arguments.no_header) options.header = arguments.header;
   if (arguments.decimal) options.decimal = arguments.decimal->front();
-  return read_and_tell(path, options);
+  return with_notes(path, read_table(path, options));
 }
 
 Table read_matching_points(const std::string& path, const Arguments& arguments, const Table& x) {
@@ -119,16 +116,19 @@ Table read_matching_points(const std::string& path, const Arguments& arguments, 
   return y;
 }
 
-std::uint64_t seed_of(const Arguments& arguments) {
-  return parse_seed("--seed", arguments.seed.value_or("0"));
+std::string sampler_name(Sampler sampler) {
+  return std::string(kSamplerNames[static_cast<std::size_t>(sampler)]);
 }
 
 template <Real T>
 FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
                        const std::optional<Kernel>& kernel, Index dim) {
   MapOptions options{.dim = dim,
-                     .seed = seed_of(arguments),
+                     .seed = parse_seed("--seed", arguments.seed.value_or("0")),
                      .map = arguments.map == "phase" ? MapKind::kPhase : MapKind::kPair};
+  options.sampler = static_cast<Sampler>(
+      std::find(kSamplerNames.begin(), kSamplerNames.end(), arguments.sampler.value_or("iid")) -
+      kSamplerNames.begin());
   if (arguments.frequencies) {
     options.frequencies =
         parse_integer("--frequencies (-m)", *arguments.frequencies, 1, limits::kMaxFrequencies);
@@ -142,10 +142,10 @@ FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
   }
 
   const std::string path = arguments.omega.value_or("");
-  const Table omega = read_and_tell(path, {});
-  const Index count = omega.values.rows();
-  if (omega.values.cols() != dim || count == 0) {
-    throw InvalidArgument(cat(path, " has shape (", count, ", ", omega.values.cols(),
+  const FrequencyTable omega = with_notes(path, read_frequencies(path));
+  const Index count = omega.frequencies.rows();
+  if (omega.frequencies.cols() != dim || count == 0) {
+    throw InvalidArgument(cat(path, " has shape (", count, ", ", omega.frequencies.cols(),
                               "), but frequencies for these points have shape (m, ", dim, ')'));
   }
   if (arguments.frequencies && options.frequencies != count) {
@@ -154,17 +154,18 @@ FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
   }
   Table offsets;
   if (arguments.offsets) {
-    offsets = read_and_tell(*arguments.offsets, {});
+    offsets = with_notes(*arguments.offsets, read_table(*arguments.offsets));
     if (offsets.values.size() != count) {
       throw InvalidArgument(cat(*arguments.offsets, " has ",
                                 counted(offsets.values.size(), "offset"), " but ", path, " has ",
                                 counted(count, "row")));
     }
   }
-  return {context, omega.values,
+  return {context, omega.frequencies,
           TableOptions{.seed = options.seed,
                        .map = options.map,
-                       .offsets = std::span(offsets.values.data(), offsets.values.size())}};
+                       .offsets = std::span(offsets.values.data(), offsets.values.size()),
+                       .weights = omega.weights}};
 }
 
 template FeatureMap<float> make_map(const Arguments&, const Context&, const std::optional<Kernel>&,

@@ -11,7 +11,10 @@
 
 namespace drff::cli {
 
-Context make_context(const Arguments& arguments);
+/// With `cpu_work`, the device `auto` is the CPU.
+Context make_context(const Arguments& arguments, bool cpu_work);
+
+Kernel kernel_of(const Arguments& arguments);
 
 /// Empty if the frequencies are given instead.
 std::optional<Kernel> make_kernel(const Arguments& arguments, Report& report);
@@ -28,6 +31,6 @@ template <Real T>
 FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
                        const std::optional<Kernel>& kernel, Index dim);
 
-std::uint64_t seed_of(const Arguments& arguments);
+std::string sampler_name(Sampler sampler);
 
 }  // namespace drff::cli

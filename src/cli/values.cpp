@@ -4,8 +4,10 @@
 #include <cmath>
 #include <limits>
 
+#include "core/arithmetic.hpp"
 #include "core/text.hpp"
 #include "drff/error.hpp"
+#include "drff/limits.hpp"
 
 namespace drff::cli {
 namespace {
@@ -52,6 +54,25 @@ Index parse_integer(std::string_view option, std::string_view text, Index least,
 
 std::uint64_t parse_seed(std::string_view option, std::string_view text) {
   return parse_between<std::uint64_t>(option, text, 0, std::numeric_limits<std::uint64_t>::max());
+}
+
+double parse_real(std::string_view option, std::string_view text) {
+  double number = 0;
+  if (!read_all(text, number)) reject(option, text, "a number");
+  return number;
+}
+
+std::vector<int> parse_multi_index(std::string_view option, std::string_view text, Index dim) {
+  std::vector<int> multi_index;
+  for (const std::string& item : split_list(text)) {
+    multi_index.push_back(parse_between(cat("each entry of ", option), item, 0, limits::kMaxOrder));
+  }
+  if (detail::length(multi_index) != dim) {
+    throw InvalidArgument(cat(option, ' ', text, " is for ",
+                              detail::counted(detail::length(multi_index), "input"),
+                              " but the points have ", dim));
+  }
+  return multi_index;
 }
 
 std::vector<double> parse_reals(std::string_view option, std::string_view text) {

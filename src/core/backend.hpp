@@ -6,7 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "core/spectrum.hpp"
+#include "core/draw_plan.hpp"
+#include "core/exact_kernel.hpp"
 #include "core/symbols.hpp"
 #include "drff/feature_map.hpp"
 #include "drff/matrix.hpp"
@@ -20,8 +21,10 @@ struct MapData {
   MapKind kind = MapKind::kPair;
   Matrix<T> frequencies;   ///< (m, d)
   std::vector<T> offsets;  ///< (m) for a phase map
-  /// For drawn frequencies: how to draw them again. It points into `lengthscales`.
-  std::optional<Sampler> sampler;
+  std::vector<double>
+      weights;  ///< (m), or empty for all 1; a symbol is scaled by the root of its weight
+  /// Set if the fused CUDA kernel can draw the frequencies again. It points into `lengthscales`.
+  std::optional<RadialSampler> radial_sampler;
   std::vector<double> lengthscales;
 
   [[nodiscard]] Index dim() const { return frequencies.cols(); }
@@ -84,12 +87,16 @@ class Backend {
   [[nodiscard]] virtual std::string description() const = 0;
   virtual void synchronize() = 0;
 
-  /// Fills the dense host matrix `out` with the first frequencies of a host-side sampler.
-  virtual void draw(const Sampler& sampler, MatrixView<double> out) = 0;
+  /// Fills the dense host matrix `out` with the first frequencies of a plan.
+  virtual void draw(const DrawPlan& plan, MatrixView<double> out) = 0;
   /// A host copy of a matrix in any memory that this back end can read.
   virtual Matrix<double> fetch(InputView matrix) = 0;
   /// The first entry that is NaN or exceeds `limit` in magnitude. Device memory may go unchecked.
   virtual std::optional<BadEntry> find_beyond(InputView points, double limit) = 0;
+
+  /// The job's sides have no plans.
+  virtual void exact_gram(const ExactKernel& kernel, const GramJob<float>& job) = 0;
+  virtual void exact_gram(const ExactKernel& kernel, const GramJob<double>& job) = 0;
 
   /// The engine borrows `map` and this back end.
   virtual std::unique_ptr<MapEngine<float>> load(const MapData<float>& map) = 0;

@@ -25,14 +25,19 @@ struct VariatePair {
   double second;
 };
 
+/// Factor f of a product of kernels has these lanes plus kLanesPerFactor * f.
 enum class Lane : std::uint8_t {
-  kCoordinates = 0,  ///< block k gives coordinates 2k and 2k + 1
-  kScale = 1,        ///< the factor that all coordinates of a frequency share
+  kCoordinates = 0,  ///< radial: block k gives coordinates 2k and 2k + 1
+  kScale = 1,        ///< what all coordinates of a radial frequency share
   kOffset = 2,       ///< b of the phase map
+  kChoice = 3,       ///< the term of a sum, and the sign of a folded frequency
 };
 
-/// `Philox::block(seed, subsequence, position)` comes from cuRAND on a GPU, Random123 on a CPU.
-template <class Philox>
+inline constexpr Index kLanesPerFactor = 4;
+inline constexpr Index kBlocksPerLane = Index{1} << 32;
+
+/// `Random::block(seed, subsequence, position)` comes from cuRAND on a GPU, Random123 on a CPU.
+template <class Random>
 class RandomStream {
  public:
   DRFF_HOST_DEVICE RandomStream(std::uint64_t seed, Index frequency, Lane lane, Index block = 0)
@@ -42,7 +47,7 @@ class RandomStream {
 
   /// Midpoints of 2^52 equal cells: never 0 or 1.
   DRFF_HOST_DEVICE VariatePair uniforms() {
-    const RandomBlock bits = Philox::block(seed_, subsequence_, position_++);
+    const RandomBlock bits = Random::block(seed_, subsequence_, position_++);
     return {(static_cast<double>(bits.first >> 12) + 0.5) * 0x1p-52,
             (static_cast<double>(bits.second >> 12) + 0.5) * 0x1p-52};
   }

@@ -33,13 +33,14 @@ struct SymbolArrays {
   const SymbolTerm* terms;
   const int* axes;
 
-  /// The symbol of operator `op` at the frequency whose coordinate c is w[c * stride].
+  /// `amplitude` times the symbol of operator `op` at the frequency whose coordinate c is
+  /// w[c * stride].
   template <class T>
-  DRFF_HOST_DEVICE Symbol evaluate(Index op, const T* w, Index stride) const {
+  DRFF_HOST_DEVICE Symbol evaluate(Index op, const T* w, Index stride, double amplitude) const {
     Symbol symbol{0, 0};
     for (Index t = first_term[op]; t < first_term[op + 1]; ++t) {
       const SymbolTerm term = terms[t];
-      double product = term.coefficient;
+      double product = amplitude * term.coefficient;
       for (int k = 0; k < term.order; ++k) product *= w[axes[term.first_axis + k] * stride];
       if (term.order % 2 == 0) {
         symbol.real += product;

@@ -48,13 +48,18 @@ inline std::string counted(Index count, std::string_view noun) {
   return cat(count, ' ', noun, count == 1 ? "" : "s");
 }
 
+inline std::string rounded(double number, int significant_digits) {
+  std::array<char, 32> digits{};
+  return {digits.data(), std::to_chars(digits.begin(), digits.end(), number,
+                                       std::chars_format::general, significant_digits)
+                             .ptr};
+}
+
 inline std::string format_bytes(double bytes) {
   constexpr std::array kUnits{"bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"};
   std::size_t unit = 0;
   for (; bytes >= 1024 && unit + 1 < kUnits.size(); ++unit) bytes /= 1024;
-  std::array<char, 32> digits{};
-  char* end = std::to_chars(digits.begin(), digits.end(), bytes, std::chars_format::general, 4).ptr;
-  return cat(std::string_view(digits.data(), end - digits.data()), ' ', kUnits[unit]);
+  return cat(rounded(bytes, 4), ' ', kUnits[unit]);
 }
 
 constexpr std::string_view dtype_name(DType dtype) {

@@ -3,6 +3,7 @@ set(sources
   cuda_engine.cpp
   device_state.cpp
   draw.cu
+  exact.cu
   features.cu
   matrix_kernels.cu
   reductions.cu

@@ -5,6 +5,7 @@
 #include "core/host_arrays.hpp"
 #include "cuda/cuda_engine.hpp"
 #include "cuda/device_state.hpp"
+#include "cuda/exact_gram.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/status.hpp"
 
@@ -26,21 +27,28 @@ class CudaBackend final : public detail::Backend {
     device_.synchronize();
   }
 
-  void draw(const detail::Sampler& sampler, MatrixView<double> out) override {
+  void draw(const detail::DrawPlan& plan, MatrixView<double> out) override {
     const DeviceState::Call call(device_);
-    const Buffer lengthscales = device_.upload_table(std::span(sampler.lengthscales, sampler.dim));
-    detail::Sampler on_device = sampler;
-    on_device.lengthscales = lengthscales.data<double>();
-    download_rows(out, [&](Index first, MatrixView<double> rows) {
-      launch_draw(on_device, first, rows, device_.stream());
+    Tables tables(device_);
+    const detail::DrawProgram program = plan.program(tables);
+    download_rows(out, program.group_size(), [&](Index first, MatrixView<double> rows) {
+      launch_draw(program, first, rows, device_.stream());
     });
+  }
+
+  void exact_gram(const detail::ExactKernel& kernel, const detail::GramJob<float>& job) override {
+    gpu::exact_gram(device_, kernel.formula, job);
+  }
+
+  void exact_gram(const detail::ExactKernel& kernel, const detail::GramJob<double>& job) override {
+    gpu::exact_gram(device_, kernel.formula, job);
   }
 
   Matrix<double> fetch(InputView matrix) override {
     const DeviceState::Call call(device_);
     if (!device_.locate_input(matrix)) return Matrix<double>::copy_of(matrix);
     Matrix<double> copy(matrix.rows, matrix.cols);
-    download_rows(copy, [&](Index first, MatrixView<double> rows) {
+    download_rows(copy, 1, [&](Index first, MatrixView<double> rows) {
       launch_pack(matrix.slice_rows(first, rows.rows), nullptr, rows.data, device_.stream());
     });
     return copy;
@@ -62,10 +70,11 @@ class CudaBackend final : public detail::Backend {
   }
 
  private:
-  /// Fills the dense host matrix `out` from `produce(first_row, device_rows)`.
+  /// Fills the dense host matrix `out` from `produce(first_row, device_rows)`, in whole groups.
   template <class Produce>
-  void download_rows(MatrixView<double> out, Produce&& produce) {
-    const Index step = device_.downloads.capacity(out.cols * detail::kBytes<double>);
+  void download_rows(MatrixView<double> out, Index group, Produce&& produce) {
+    const Index step =
+        group * device_.downloads.capacity(group * out.cols * detail::kBytes<double>);
     Download<double> download(device_.downloads);
     for (Index first = 0; first < out.rows; first += step) {
       const MatrixView<double> part = out.slice_rows(first, std::min(step, out.rows - first));

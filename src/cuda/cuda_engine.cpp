@@ -1,12 +1,12 @@
 #include "cuda/cuda_engine.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <span>
 
 #include "core/centre.hpp"
 #include "core/gram_tiles.hpp"
-#include "core/host_arrays.hpp"
 #include "cuda/cublas.hpp"
+#include "cuda/gram_output.hpp"
 #include "cuda/kernels.hpp"
 
 namespace drff::gpu {
@@ -19,30 +19,27 @@ using detail::kBytes;
 
 struct CudaPlan final : detail::OperatorPlan {
   CudaPlan(DeviceState& device, const detail::SymbolTable& table)
-      : first_term(device.upload_table<Index>(table.first_term)),
-        terms(device.upload_table<detail::SymbolTerm>(table.terms)),
-        axes(device.upload_table<int>(table.axes)) {}
+      : tables(device),
+        symbols{tables(table.first_term), tables(table.terms), tables(table.axes)} {}
 
-  [[nodiscard]] detail::SymbolArrays arrays() const {
-    return {first_term.data<Index>(), terms.data<detail::SymbolTerm>(), axes.data<int>()};
-  }
-
-  Buffer first_term;
-  Buffer terms;
-  Buffer axes;
+  Tables tables;
+  detail::SymbolArrays symbols;
 };
 
 template <Real T>
 class CudaEngine final : public detail::MapEngine<T> {
  public:
   CudaEngine(DeviceState& device, const detail::MapData<T>& map)
-      : device_(device), map_(map), offsets_(device.upload_table<T>(map.offsets)) {
-    if (map.sampler && !device.options.store_frequencies && map.dim() <= kMaxFusedDim) {
-      lengthscales_ = device.upload_table<double>(map.lengthscales);
-      sampler_ = *map.sampler;
-      sampler_.lengthscales = lengthscales_.data<double>();
+      : device_(device),
+        map_(map),
+        tables_(device),
+        offsets_(tables_(map.offsets)),
+        weights_(tables_(map.weights)) {
+    if (map.radial_sampler && !device.options.store_frequencies && map.dim() <= kMaxFusedDim) {
+      sampler_ = *map.radial_sampler;
+      sampler_.lengthscales = tables_(map.lengthscales);
     } else {
-      table_ = device.upload_table(std::span(map.frequencies.data(), map.frequencies.size()));
+      table_ = tables_(std::span(map.frequencies.data(), map.frequencies.size()));
     }
   }
 
@@ -83,29 +80,24 @@ class CudaEngine final : public detail::MapEngine<T> {
 
   void gram(const GramJob<T>& job) const override {
     const DeviceState::Call call(device_);
-    GramCall gram{.x_on_device = device_.locate_input(job.x.points),
-                  .y_on_device = device_.locate_input(job.y.points)};
-    const bool out_on_device = device_.is_on_device(job.out.data, "the Gram output");
-    gram.tiling = plan_tiles(job, out_on_device);
-    gram.workspace = device_.tiles.reserve<T>(gram.tiling.x_elements + gram.tiling.y_elements);
-    if (map_.kind == MapKind::kPair) gram.centre = find_centre(job.x.points, gram.x_on_device);
-    if (out_on_device) {
-      gram_in_place(job, gram);
-    } else {
-      gram_to_host(job, gram);
-    }
+    const bool x_on_device = device_.locate_input(job.x.points);
+    const bool y_on_device = device_.locate_input(job.y.points);
+    const GramOutput<T> output(device_, job);
+    const detail::GramTiling tiling =
+        plan_gram_tiles(map_, job, device_.tile_bytes(), output.most_x(), output.most_y());
+    T* workspace = device_.tiles.reserve<T>(tiling.x_elements + tiling.y_elements);
+    const double* centre =
+        map_.kind == MapKind::kPair ? find_centre(job.x.points, x_on_device) : nullptr;
+    output.fill(tiling.x_points, tiling.y_points, [&](const GramJob<T>& tile) {
+      const auto features = [&](const GramSide& side, FrequencyRange range, FeatureView<T> out) {
+        compute_features(side.points, &side == &tile.x ? x_on_device : y_on_device, centre,
+                         *side.plan, range, out);
+      };
+      multiply_gram_tile(map_, tile, tiling, workspace, features, Cublas<T>{device_.cublas()});
+    });
   }
 
  private:
-  /// What the tiles of one Gram matrix share.
-  struct GramCall {
-    bool x_on_device = false;
-    bool y_on_device = false;
-    detail::GramTiling tiling{};
-    T* workspace = nullptr;
-    const double* centre = nullptr;
-  };
-
   /// Into device memory, from points in either kind.
   void compute_features(InputView x, bool x_on_device, const double* centre,
                         const detail::OperatorPlan& plan, FrequencyRange range,
@@ -114,10 +106,11 @@ class CudaEngine final : public detail::MapEngine<T> {
       launch({.x = rows,
               .centre = centre,
               .range = range,
-              .table = table_.data<T>(),
+              .table = table_,
               .sampler = sampler_,
-              .offsets = offsets_.data<T>(),
-              .symbols = static_cast<const CudaPlan&>(plan).arrays(),
+              .weights = weights_,
+              .offsets = offsets_,
+              .symbols = static_cast<const CudaPlan&>(plan).symbols,
               .out = out.slice_points(first, rows.rows)});
     };
     if (x_on_device) {
@@ -167,60 +160,13 @@ class CudaEngine final : public detail::MapEngine<T> {
     return centre;
   }
 
-  /// A tile that goes to the host must also fit a transfer slot.
-  [[nodiscard]] detail::GramTiling plan_tiles(const GramJob<T>& job, bool out_on_device) const {
-    Index most_x = job.x.points.rows;
-    Index most_y = job.y.points.rows;
-    if (!out_on_device) {
-      const Index pairs = device_.downloads.capacity(job.x.operators * job.y.operators * kBytes<T>);
-      const auto side = static_cast<Index>(std::sqrt(static_cast<double>(pairs)));
-      most_x = std::min(most_x, job.symmetric ? side : std::max(side, pairs / most_y));
-      most_y = job.symmetric ? most_x : pairs / most_x;
-    }
-    return plan_gram_tiles(map_, job, device_.tile_bytes(), most_x, most_y);
-  }
-
-  void multiply(const GramJob<T>& tile, const GramCall& gram) const {
-    const auto features = [&](const GramSide& side, FrequencyRange range, FeatureView<T> out) {
-      const bool on_device = &side == &tile.x ? gram.x_on_device : gram.y_on_device;
-      compute_features(side.points, on_device, gram.centre, *side.plan, range, out);
-    };
-    multiply_gram_tile(map_, tile, gram.tiling, gram.workspace, features,
-                       Cublas<T>{device_.cublas()});
-  }
-
-  void gram_in_place(const GramJob<T>& job, const GramCall& gram) const {
-    for_each_gram_tile(job, gram.tiling.x_points, gram.tiling.y_points,
-                       [&](const GramJob<T>& tile, MatrixView<T>) { multiply(tile, gram); });
-    if (job.symmetric) launch_mirror(job.out, device_.stream());
-  }
-
-  void gram_to_host(const GramJob<T>& job, const GramCall& gram) const {
-    Download<T> download(device_.downloads);
-    const auto add_tile = [&](const GramJob<T>& tile, MatrixView<T> mirror) {
-      download.add(
-          tile.out.rows * tile.out.cols,
-          [&](T* memory) {
-            const MatrixView<T> dense(memory, tile.out.rows, tile.out.cols);
-            multiply({tile.x, tile.y, tile.symmetric, dense}, gram);
-            if (tile.symmetric) launch_mirror(dense, device_.stream());
-          },
-          [out = tile.out, mirror](const T* memory) {
-            const MatrixView<const T> dense(memory, out.rows, out.cols);
-            detail::copy_matrix(dense, out);
-            if (mirror.data != nullptr) detail::copy_matrix(dense.transposed(), mirror);
-          });
-    };
-    for_each_gram_tile(job, gram.tiling.x_points, gram.tiling.y_points, add_tile);
-    download.finish();
-  }
-
   DeviceState& device_;
   const detail::MapData<T>& map_;
-  Buffer offsets_;
-  Buffer table_;  ///< empty if the kernel draws
-  Buffer lengthscales_;
-  detail::Sampler sampler_;
+  Tables tables_;
+  const T* offsets_;
+  const double* weights_;
+  const T* table_ = nullptr;  ///< null if the kernel draws
+  detail::RadialSampler sampler_;
 };
 
 }  // namespace

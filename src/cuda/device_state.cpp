@@ -47,13 +47,11 @@ bool DeviceState::locate_input(InputView input) const {
   return on_device;
 }
 
-Buffer DeviceState::upload_bytes(const void* host, Index bytes) const {
-  Buffer table;
-  if (bytes == 0) return table;
-  check(cudaMemcpyAsync(table.reserve<std::byte>(bytes), host, bytes, cudaMemcpyHostToDevice,
-                        uploads.copy.get()),
-        "uploading a table");
-  check(cudaStreamSynchronize(uploads.copy.get()), "uploading a table");
+const void* Tables::upload(const void* host, Index bytes) {
+  if (bytes == 0) return nullptr;
+  void* table = buffers_.emplace_back().reserve<std::byte>(bytes);
+  check(cudaMemcpyAsync(table, host, bytes, cudaMemcpyHostToDevice, stream_), "uploading a table");
+  check(cudaStreamSynchronize(stream_), "uploading a table");
   return table;
 }
 

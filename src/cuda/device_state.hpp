@@ -2,9 +2,10 @@
 #pragma once
 
 #include <mutex>
-#include <span>
+#include <ranges>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "cuda/resources.hpp"
 #include "cuda/transfers.hpp"
@@ -38,13 +39,6 @@ class DeviceState {
   /// may be what fills it.
   [[nodiscard]] bool locate_input(InputView input) const;
 
-  /// A table that outlasts the call. It is complete on return, and the caller's stream is not
-  /// waited for.
-  template <class T>
-  Buffer upload_table(std::span<const T> host) {
-    return upload_bytes(host.data(), static_cast<Index>(host.size_bytes()));
-  }
-
   /// The shares of the workspace. The transfer slots have the rest.
   [[nodiscard]] Index tile_bytes() const { return options.workspace_bytes / 2; }
   [[nodiscard]] Index phase_bytes() const { return options.workspace_bytes / 8; }
@@ -59,10 +53,29 @@ class DeviceState {
   Buffer centre;
 
  private:
-  Buffer upload_bytes(const void* host, Index bytes) const;
-
   std::mutex mutex_;
   Owned<cublasContext> cublas_;
+};
+
+/// Read-only device copies of host arrays, which last as long as this does.
+class Tables {
+ public:
+  explicit Tables(const DeviceState& device) : stream_(device.uploads.copy.get()) {}
+
+  /// Null for an empty array. The copy is complete on return, and the caller's stream is not
+  /// waited for.
+  template <class Array>
+  auto operator()(const Array& host) {
+    using Element = std::ranges::range_value_t<Array>;
+    return static_cast<const Element*>(
+        upload(host.data(), static_cast<Index>(host.size() * sizeof(Element))));
+  }
+
+ private:
+  const void* upload(const void* host, Index bytes);
+
+  cudaStream_t stream_;
+  std::vector<Buffer> buffers_;
 };
 
 }  // namespace drff::gpu

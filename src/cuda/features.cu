@@ -1,15 +1,15 @@
 // The fused feature kernel.
 //
-// A block owns one tile of frequencies: 16 bytes' worth for each lane of a warp. It draws them (or
-// reads them from the table) and their symbols into shared memory once, then walks through its
-// share of the points. Each warp takes two points at a time, forms their phases in registers,
-// takes one sincos of each, and writes 512 contiguous bytes per operator and half. Global memory
-// sees the points and the result, and nothing between.
+// A block owns one tile of frequencies, 16 bytes' worth for each lane of a warp, and as many
+// operators as fit. It draws the frequencies (or reads them from the table) and their symbols into
+// shared memory once, then walks through its share of the points. Each warp takes two points at a
+// time, forms their phases in registers, takes one sincos of each, and writes 512 contiguous bytes
+// per operator and half. Global memory sees the points and the result, and nothing between.
 #include <cstdint>
 
 #include "core/centre.hpp"
 #include "cuda/cos_sin.cuh"
-#include "cuda/device_philox.cuh"
+#include "cuda/device_random.cuh"
 #include "cuda/kernels.hpp"
 #include "cuda/launch.cuh"
 
@@ -39,6 +39,7 @@ struct alignas(16) Pack {
 
 struct Layout {
   unsigned tiles;      ///< of frequencies; block b has tile b % tiles
+  unsigned chunks;     ///< of operators; block b has chunk b / tiles % chunks
   int fused_dim;       ///< d, or 0 if the phases are given
   int operator_chunk;  ///< how many operators' symbols shared memory holds at once
   bool packed_stores;  ///< every row of the output is aligned for a Pack
@@ -71,24 +72,23 @@ class TileWorker {
         width_(at_most(arguments.range.count - first_column_, kTile<T>)) {}
 
   __device__ __forceinline__ void run() const {
+    const Index first_op =
+        static_cast<Index>(blockIdx.x / layout_.tiles % layout_.chunks) * layout_.operator_chunk;
+    const int op_count = at_most(arguments_.out.operators - first_op, layout_.operator_chunk);
     load_frequencies();
-    const Index operators = arguments_.out.operators;
-    const Index point_step = static_cast<Index>(gridDim.x / layout_.tiles) * kStagedPoints;
-    for (Index first_op = 0; first_op < operators; first_op += layout_.operator_chunk) {
-      const int op_count = at_most(operators - first_op, layout_.operator_chunk);
+    __syncthreads();
+    load_symbols(first_op, op_count);
+    const unsigned parts = layout_.tiles * layout_.chunks;
+    const Index point_step = static_cast<Index>(gridDim.x / parts) * kStagedPoints;
+    for (Index first = static_cast<Index>(blockIdx.x / parts) * kStagedPoints;
+         first < arguments_.x.rows; first += point_step) {
+      const int count = at_most(arguments_.x.rows - first, kStagedPoints);
+      stage_points(first, count);
       __syncthreads();
-      load_symbols(first_op, op_count);
-      for (Index first = static_cast<Index>(blockIdx.x / layout_.tiles) * kStagedPoints;
-           first < arguments_.x.rows; first += point_step) {
-        const int count = at_most(arguments_.x.rows - first, kStagedPoints);
-        stage_points(first, count);
-        __syncthreads();
-        for (int i = thread() / kWarp * kWarpPoints; i < count;
-             i += kThreads / kWarp * kWarpPoints) {
-          write_points(first, i, at_most(count - i, kWarpPoints), first_op, op_count);
-        }
-        __syncthreads();
+      for (int i = thread() / kWarp * kWarpPoints; i < count; i += kThreads / kWarp * kWarpPoints) {
+        write_points(first, i, at_most(count - i, kWarpPoints), first_op, op_count);
       }
+      __syncthreads();
     }
   }
 
@@ -127,8 +127,8 @@ class TileWorker {
     }
     T* w = shared(plan_.kFrequencies + slot);
     if (arguments_.table == nullptr) {
-      detail::draw_frequency<DevicePhilox>(arguments_.sampler, frequency, w, kTile<T>, worker,
-                                           kWorkers);
+      detail::draw_radial<DeviceRandom>(arguments_.sampler, frequency, w, kTile<T>, worker,
+                                        kWorkers);
     } else {
       const T* stored = arguments_.table + frequency * arguments_.x.cols;
       for (int c = worker; c < layout_.fused_dim; c += kWorkers) w[c * kTile<T>] = stored[c];
@@ -140,9 +140,11 @@ class TileWorker {
     const bool fused = layout_.fused_dim > 0;
     const T* w = fused ? shared(plan_.kFrequencies + slot)
                        : arguments_.table + frequency_in(slot) * arguments_.x.cols;
+    const double amplitude =
+        arguments_.weights == nullptr ? 1 : std::sqrt(arguments_.weights[frequency_in(slot)]);
     for (int op = thread() / kTile<T>; op < op_count; op += kThreads / kTile<T>) {
       const detail::Symbol symbol =
-          arguments_.symbols.evaluate(first_op + op, w, fused ? kTile<T> : 1);
+          arguments_.symbols.evaluate(first_op + op, w, fused ? kTile<T> : 1, amplitude);
       T* entry = shared(plan_.symbols + 2 * kTile<T> * op + slot);
       entry[0] = static_cast<T>(symbol.real);
       entry[kTile<T>] = static_cast<T>(symbol.imaginary);
@@ -244,14 +246,15 @@ Layout plan_layout(const FeatureArguments<T>& arguments) {
   const FeatureView<T>& out = arguments.out;
   const int dim = arguments.phases == nullptr ? static_cast<int>(arguments.x.cols) : 0;
   const Index spare = kSharedBytes / kBytes<T> - SharedPlan<T>(dim, 0).size;
+  const Index chunk = detail::even_step(out.operators, spare / (2 * kTile<T>));
   const auto whole_packs = [](Index elements) { return elements % kPerLane<T> == 0; };
-  return {
-      .tiles = static_cast<unsigned>(ceil_div(arguments.range.count, kTile<T>)),
-      .fused_dim = dim,
-      .operator_chunk = static_cast<int>(detail::even_step(out.operators, spare / (2 * kTile<T>))),
-      .packed_stores = reinterpret_cast<std::uintptr_t>(out.data) % sizeof(Pack<T>) == 0 &&
-                       whole_packs(arguments.range.count) && whole_packs(out.point_stride) &&
-                       whole_packs(out.operator_stride)};
+  return {.tiles = static_cast<unsigned>(ceil_div(arguments.range.count, kTile<T>)),
+          .chunks = static_cast<unsigned>(ceil_div(out.operators, chunk)),
+          .fused_dim = dim,
+          .operator_chunk = static_cast<int>(chunk),
+          .packed_stores = reinterpret_cast<std::uintptr_t>(out.data) % sizeof(Pack<T>) == 0 &&
+                           whole_packs(arguments.range.count) && whole_packs(out.point_stride) &&
+                           whole_packs(out.operator_stride)};
 }
 
 }  // namespace
@@ -272,11 +275,11 @@ void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
   constexpr Index kMostWaves = 4;
   const Index wave = std::max<Index>(Index{per_multiprocessor} * multiprocessors, 1);
   const Index stages = ceil_div(arguments.x.rows, kStagedPoints);
-  const Index waves =
-      std::clamp<Index>(stages * layout.tiles / (wave * kStagesPerDraw), 1, kMostWaves);
-  const Index blocks_per_tile = std::clamp<Index>(waves * wave / layout.tiles, 1, stages);
+  const Index parts = Index{layout.tiles} * layout.chunks;
+  const Index waves = std::clamp<Index>(stages * parts / (wave * kStagesPerDraw), 1, kMostWaves);
+  const Index blocks_per_part = std::clamp<Index>(waves * wave / parts, 1, stages);
   launch("launching the feature kernel", fused_features<T>,
-         {blocks_per_tile * layout.tiles, kThreads, shared_bytes}, stream, arguments, layout);
+         {blocks_per_part * parts, kThreads, shared_bytes}, stream, arguments, layout);
 }
 
 template void launch_features(const FeatureArguments<float>&, int, cudaStream_t);

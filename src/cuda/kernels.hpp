@@ -23,9 +23,10 @@ struct FeatureArguments {
   const double* centre = nullptr;  ///< subtracted from the points, if set
   detail::FrequencyRange range;
   const T* table = nullptr;  ///< (m, d); without it the frequencies are drawn from `sampler`
-  detail::Sampler sampler;
-  const T* offsets = nullptr;  ///< (m); set for the phase map, which has no sine columns
-  const T* phases = nullptr;   ///< (points, range.count) of w.x; set if d > kMaxFusedDim
+  detail::RadialSampler sampler;
+  const double* weights = nullptr;  ///< (m), if set
+  const T* offsets = nullptr;       ///< (m); set for the phase map, which has no sine columns
+  const T* phases = nullptr;        ///< (points, range.count) of w.x; set if d > kMaxFusedDim
   detail::SymbolArrays symbols{};
   FeatureView<T> out;
 };
@@ -34,9 +35,14 @@ template <Real T>
 void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
                      cudaStream_t stream);
 
-/// Row i of the dense `out` becomes frequency first + i.
-void launch_draw(const detail::Sampler& sampler, Index first, MatrixView<double> out,
+/// Row i of the dense `out` becomes frequency first + i, where `first` starts a group.
+void launch_draw(const detail::DrawProgram& program, Index first, MatrixView<double> out,
                  cudaStream_t stream);
+
+/// Of a symmetric job, the lower triangle.
+template <Real T>
+void launch_exact(const detail::RadialArrays& formula, const detail::GramJob<T>& job,
+                  cudaStream_t stream);
 
 /// centre[c] = the median of column c.
 void launch_medians(InputView sample, double* centre, cudaStream_t stream);

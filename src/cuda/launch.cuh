@@ -38,11 +38,12 @@ void launch(std::string_view doing, void (*kernel)(Parameters...), LaunchShape s
   check(cudaLaunchKernelEx(&config, kernel, arguments...), doing);
 }
 
+inline constexpr int kGridStrideThreads = 128;
+
 /// For a kernel that loops `for (i = thread_number(); i < items; i += thread_count())`.
 inline LaunchShape grid_stride_shape(Index items) {
-  constexpr int kThreads = 128;
   constexpr Index kMostBlocks = 1 << 16;
-  return {std::min(detail::ceil_div(items, kThreads), kMostBlocks), kThreads};
+  return {std::min(detail::ceil_div(items, kGridStrideThreads), kMostBlocks), kGridStrideThreads};
 }
 
 __device__ __forceinline__ Index thread_number() {

@@ -2,10 +2,11 @@
 
 #include "core/centre.hpp"
 #include "core/host_arrays.hpp"
-#include "core/host_philox.hpp"
+#include "core/host_random.hpp"
 #include "core/text.hpp"
 #include "host/blas_gram.hpp"
 #include "host/cpu_features.hpp"
+#include "host/exact_blocks.hpp"
 #include "host/pairwise_gram.hpp"
 #include "host/parallel.hpp"
 
@@ -61,14 +62,27 @@ class CpuBackend final : public detail::Backend {
 
   void synchronize() override {}
 
-  void draw(const detail::Sampler& sampler, MatrixView<double> out) override {
-    constexpr Index kBatch = 256;
-    const int team = threads_for(30 * static_cast<double>(out.rows * out.cols), threads_);
-    parallel_for(detail::ceil_div(out.rows, kBatch), team, [&](Index batch, int) {
-      for (Index j = batch * kBatch; j < std::min((batch + 1) * kBatch, out.rows); ++j) {
-        detail::draw_frequency<detail::HostPhilox>(sampler, j, &out(j, 0), 1);
+  void draw(const detail::DrawPlan& plan, MatrixView<double> out) override {
+    const detail::DrawProgram program = plan.on_host();
+    const Index group = program.group_size();
+    const Index batch = detail::round_up(128, group);
+    const double nanoseconds_each = plan.sobol_directions.empty() ? 50 : 1000;
+    const int team =
+        threads_for(nanoseconds_each * static_cast<double>(out.rows * out.cols), threads_);
+    parallel_for(detail::ceil_div(out.rows, batch), team, [&](Index task, int) {
+      for (Index j = task * batch; j < std::min((task + 1) * batch, out.rows); j += group) {
+        detail::draw_group<detail::HostRandom>(program, j, std::min(group, out.rows - j),
+                                               &out(j, 0));
       }
     });
+  }
+
+  void exact_gram(const detail::ExactKernel& kernel, const detail::GramJob<float>& job) override {
+    exact_blocks(*kernel.derivatives, job, threads_);
+  }
+
+  void exact_gram(const detail::ExactKernel& kernel, const detail::GramJob<double>& job) override {
+    exact_blocks(*kernel.derivatives, job, threads_);
   }
 
   Matrix<double> fetch(InputView matrix) override { return Matrix<double>::copy_of(matrix); }

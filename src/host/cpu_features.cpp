@@ -1,6 +1,7 @@
 #include "host/cpu_features.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "core/arithmetic.hpp"
 #include "core/centre.hpp"
@@ -63,11 +64,13 @@ CpuPlan<T> CpuFeatures<T>::plan(const detail::SymbolTable& table) const {
   const Index stride = detail::round_up(map_.count(), kPanel<T>) + kLine<T>;
   plan.symbols = Matrix<T>(row_count, stride, "the operators' symbols");
   std::fill_n(plan.symbols.data(), plan.symbols.size(), T{0});
+  const double* weights = map_.weights.empty() ? nullptr : map_.weights.data();
   const detail::SymbolArrays arrays = table.arrays();
   for (Index op = 0; op < table.size(); ++op) {
     const auto [parity, row] = plan.rows[op];
     for (Index j = 0; j < map_.count(); ++j) {
-      const auto [real, imaginary] = arrays.evaluate(op, &map_.frequencies(j, 0), 1);
+      const auto [real, imaginary] = arrays.evaluate(
+          op, &map_.frequencies(j, 0), 1, weights == nullptr ? 1 : std::sqrt(weights[j]));
       plan.symbols(row, j) = static_cast<T>(parity == Parity::kOdd ? imaginary : real);
       if (parity == Parity::kMixed) plan.symbols(row + 1, j) = static_cast<T>(imaginary);
     }

@@ -65,7 +65,7 @@ const ElementType& element_type(const InputFile& file, std::string_view descr) {
 
 }  // namespace
 
-Table read_npy(const InputFile& file, const ReadOptions& options) {
+Table read_npy(const InputFile& file, const ReadOptions& options, std::string* rest) {
   const NpyHeader header = parse_npy_header(file);
   const ElementType& type = element_type(file, header.descr);
   const std::string shape = detail::cat('(', detail::join(header.shape), ')');
@@ -85,7 +85,9 @@ Table read_npy(const InputFile& file, const ReadOptions& options) {
 
   Table table;
   const std::vector<Index> columns = select_columns(file, {}, width, options.columns, table.notes);
-  if (const Index extra = held - rows * width * type.bytes(); extra > 0) {
+  const Index extra = held - rows * width * type.bytes();
+  if (rest != nullptr) *rest = file.bytes.substr(file.bytes.size() - extra);
+  if (extra > 0 && (rest == nullptr || !rest->starts_with(kNpyMagic))) {
     file.fail("it has ", detail::counted(extra, "byte"), " more than shape ", shape, " of ",
               type.code, " takes; it is corrupt or holds several arrays");
   }

@@ -1,6 +1,8 @@
 // Writes an array as .npy or CSV.
 #include <algorithm>
 
+#include "core/arithmetic.hpp"
+#include "core/host_arrays.hpp"
 #include "core/text.hpp"
 #include "drff/error.hpp"
 #include "drff/io.hpp"
@@ -95,6 +97,27 @@ void OutputFile::write(InputView values, const std::vector<Index>& shape) {
     }
   });
   state_->complete = true;
+}
+
+void OutputFile::write_frequencies(InputView frequencies, std::span<const double> weights) {
+  if (weights.empty() || !state_ || state_->started) return write(frequencies);
+  const MatrixView<const double> column(weights.data(), detail::length(weights), 1);
+  check_shape(column, {frequencies.rows});
+  check_shape(frequencies, {frequencies.rows, frequencies.cols});
+  if (state_->format == FileFormat::kNpy) {
+    write(frequencies);
+    state_->complete = false;
+    write_npy(state_->file, column, {column.rows});
+    state_->complete = true;
+    return;
+  }
+  Matrix<double> both(frequencies.rows, frequencies.cols + 1);
+  frequencies.visit([&](auto typed) { detail::copy_matrix(typed, both.view()); });
+  detail::copy_matrix(column, both.view().block(0, frequencies.cols, column.rows, 1));
+  std::string header;
+  for (Index c = 0; c < frequencies.cols; ++c) header += detail::cat('w', c, ',');
+  state_->file.write(header + "weight\n");
+  write(both);
 }
 
 void OutputFile::commit() {

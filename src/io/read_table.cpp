@@ -14,18 +14,47 @@ std::optional<FileFormat> format_from_extension(const std::string& path) {
   return std::nullopt;
 }
 
-Table read_table(const std::string& path, const ReadOptions& options) {
-  io::InputFile file(path);
-  if (file.bytes.starts_with(io::kNpyMagic)) return io::read_npy(file, options);
+namespace {
+
+Table read_any(io::InputFile& file, const ReadOptions& options, std::string* rest) {
+  if (file.bytes.starts_with(io::kNpyMagic)) return io::read_npy(file, options, rest);
   if (file.bytes.empty()) file.fail("it is empty");
   if (file.bytes.starts_with("PK\3\4")) {
     file.fail("it is a zip archive, such as .npz or .xlsx; save the table as .npy or CSV");
   }
   if (file.bytes.starts_with("\x1F\x8B")) file.fail("it is compressed with gzip; unpack it first");
-  if (format_from_extension(path) == FileFormat::kNpy) {
+  if (format_from_extension(file.name) == FileFormat::kNpy) {
     file.fail("it is not a .npy file: it does not start with NumPy's magic string");
   }
   return io::read_text(file, options);
+}
+
+}  // namespace
+
+Table read_table(const std::string& path, const ReadOptions& options) {
+  io::InputFile file(path);
+  return read_any(file, options, nullptr);
+}
+
+FrequencyTable read_frequencies(const std::string& path) {
+  io::InputFile file(path);
+  std::string rest;
+  Table table = read_any(file, {}, &rest);
+  FrequencyTable read{std::move(table.values), {}, std::move(table.notes)};
+  const Index count = read.frequencies.rows();
+  Matrix<double> weights;
+  if (!rest.empty()) {
+    file.bytes = std::move(rest);
+    weights = io::read_npy(file, {}).values;
+    if (weights.size() != count)
+      file.fail("it has ", weights.size(), " weights for ", count, " frequencies");
+  } else if (table.names.size() > 1 && detail::lowercase(table.names.back()) == "weight") {
+    const MatrixView<double> all = read.frequencies.view();
+    weights = Matrix<double>::copy_of(all.block(0, all.cols - 1, count, 1));
+    read.frequencies = Matrix<double>::copy_of(all.block(0, 0, count, all.cols - 1));
+  }
+  read.weights.assign(weights.data(), weights.data() + weights.size());
+  return read;
 }
 
 }  // namespace drff

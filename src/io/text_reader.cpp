@@ -17,14 +17,20 @@ using detail::quote;
 /// Converts cells, holding the whole file to one decimal mark.
 class CellReader {
  public:
-  CellReader(const InputFile& file, const TextLayout& layout, std::optional<char> decimal)
-      : file_(file), layout_(layout), mark_(decimal.value_or('\0')), settled_(decimal) {}
+  CellReader(const InputFile& file, const TextLayout& layout, const ReadOptions& options)
+      : file_(file),
+        layout_(layout),
+        advice_(options.columns.empty() && layout.width > 1
+                    ? "; if this column is not an input, name those that are (--columns)"
+                    : ""),
+        mark_(options.decimal.value_or('\0')),
+        settled_(options.decimal) {}
 
   double read(const Record& record, Index column) {
     const std::string_view cell = record.cells[column];
     const std::optional<TextNumber> number = parse_number(cell);
     if (cell.empty()) file_.fail(place(record, column), "the cell is empty");
-    if (!number) file_.fail(place(record, column), quote(cell), " is not a number");
+    if (!number) file_.fail(place(record, column), quote(cell), " is not a number", advice_);
     if (!std::isfinite(number->value)) {
       file_.fail(place(record, column), quote(cell), " is not finite");
     }
@@ -63,6 +69,7 @@ class CellReader {
 
   const InputFile& file_;
   const TextLayout& layout_;
+  std::string_view advice_;
   char mark_;
   bool settled_;
   std::string first_marked_;
@@ -91,7 +98,7 @@ Table read_text(InputFile& file, const ReadOptions& options) {
   const std::vector<Index> columns =
       select_columns(file, layout.names, layout.width, options.columns, table.notes);
 
-  CellReader cells(file, layout, options.decimal);
+  CellReader cells(file, layout, options);
   std::vector<double> values;
   for (Record record; layout.data.next(record);) {
     check_width(file, layout, record);

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "core/text.hpp"
 #include "support/errors.hpp"
 #include "support/files.hpp"
 #include "support/reference.hpp"
@@ -113,6 +114,46 @@ TEST_F(Tool, PreviewsAResultOfAnySizeAndReadsStandardInput) {
   EXPECT_EQ(array("none.npy", "(0, 1, 4)", 4).rows(), 0);
 }
 
+TEST_F(Tool, SavesFrequenciesWithTheirWeights) {
+  const std::string common = "drff gram x.csv --order 1 -o - ";
+  for (const std::string file : {"w.npy", "w.csv"}) {
+    const std::string first = succeed(
+        detail::cat(common, "--kernel '3*gaussian' --sampler best -m 16 --save-omega ", file));
+    EXPECT_EQ(succeed(detail::cat(common, "--omega ", file)), first);
+  }
+}
+
+TEST_F(Tool, WritesTheExactGramMatrix) {
+  succeed("drff gram x.csv --exact --derivative 0,1 --kernel cauchy -o k.npy");
+  // With s = 1 + ||z||^2, the mixed derivative by the second input is 2 / s^2 - 8 z_2^2 / s^3.
+  const double term = 2 / std::pow(4.25, 2);
+  EXPECT_NEAR(array("k.npy", "(3, 3)", 3)(0, 2), term - 8 / std::pow(4.25, 3), 1e-15 * term);
+  EXPECT_EQ(run("drff gram x.csv --exact --omega x.csv").status, 2);
+}
+
+TEST_F(Tool, ReportsKernelsBoundsAndErrors) {
+  const auto report = [&](const std::string& arguments) {
+    return nlohmann::json::parse(succeed("drff " + arguments + " --json"));
+  };
+  EXPECT_EQ(report("kernels")["kernels"].size(), 31);
+  EXPECT_TRUE(contains(succeed("drff kernels"), "spectrum:gamma-gompertz"));
+  EXPECT_EQ(report("kernels --kernel 'matern(nu=2.5)'")["max_order_variance"], 2);
+
+  auto bound = report("bound --dim 1 --diameter 5 --derivative 1+1 -m 100000");
+  EXPECT_NEAR(bound["bounds"]["uniform-derivative"]["error"], 1.65683598765791, 1e-11);
+  EXPECT_FALSE(bound["bounds"].contains("uniform-value"));
+  EXPECT_TRUE(bound["not_applicable"]["uniform-value"].is_string());
+  bound = report("bound --dim 1 --diameter 5 --derivative 2 --error 0.1");
+  EXPECT_EQ(bound["bounds"]["uniform-derivative"]["frequencies"], 27330548);
+
+  const auto error = report("error x.csv --order 1 --error 0.01");
+  const double ratio = error["max_error"].get<double>() / 0.01;
+  EXPECT_EQ(error["frequencies"], std::ceil(1024 * ratio * ratio));
+  EXPECT_EQ(error["subsampled"], false);
+  succeed("seq 500 > long.csv");
+  EXPECT_EQ(report("error long.csv --rows 20")["points_used"], 20);
+}
+
 TEST_F(Tool, RefusesWrongRequestsAndLeavesFilesAlone) {
   files.write("out.npy", "earlier");
   files.write("bad.csv", "a,b\n1,2\n3,nan\n");
@@ -138,6 +179,8 @@ TEST_F(Tool, RefusesWrongRequestsAndLeavesFilesAlone) {
       {"features x.csv --save-omega absent/w.npy", "cannot create"},
       {"features x.csv --save-omega w.dat", "cannot tell the format"},
       {"features x.csv --save-omega - --json", "standard output"},
+      {"features x.csv --kernel matren", "nearest names are matern"},
+      {"features x.csv --kernel sinc --sampler orthogonal", "needs a radial kernel"},
       {"gram x.csv long.csv", "2 input columns but long.csv has 1"},
       {"gram x.csv --order 1 --kernel 'matern(nu=0.5)'", "no mean"},
       {"gram long.csv --save-omega w.npy", "not enough memory for the Gram matrix"}};

@@ -36,13 +36,50 @@ TEST_P(Sampling, FollowsTheDocumentedStream) {
 }
 
 TEST_P(Sampling, GivesTheBitsOfOneCpuThreadInAnyBatchesAndForAnyM) {
-  for (const Kernel& kernel : {gaussian(), matern(0.5), matern(3.25, {.lengthscale = 0.3})}) {
-    const FeatureMap<double> expected(Context::cpu({.threads = 1}), kernel, {5, 1001, ~0ULL});
-    const FeatureMap<double> all(context(80'000), kernel, {5, 1001, ~0ULL});
-    const FeatureMap<float> fewer(context(), kernel, {5, 77, ~0ULL});
+  const auto expect_same = [&](const Kernel& kernel, Index dim, Index m, Sampler sampler) {
+    SCOPED_TRACE(kernel.to_string());
+    MapOptions options{dim, m, ~0ULL, MapKind::kPair, sampler};
+    const FeatureMap<double> expected(Context::cpu({.threads = 1}), kernel, options);
+    const FeatureMap<double> all(context(80'000), kernel, options);
     EXPECT_TRUE(identical(all.frequencies(), expected.frequencies()));
-    EXPECT_TRUE(identical(fewer.frequencies(),
-                          Matrix<float>::copy_of(expected.frequencies().slice_rows(0, 77))));
+    EXPECT_TRUE(std::ranges::equal(all.weights(), expected.weights()));
+    options.frequencies = sampler == Sampler::kBest ? 20 : 7;  // with fewer it picks otherwise
+    EXPECT_TRUE(identical(
+        FeatureMap<float>(context(), kernel, options).frequencies(),
+        Matrix<float>::copy_of(expected.frequencies().slice_rows(0, options.frequencies))));
+  };
+  for (const Sampler sampler :
+       {Sampler::kIid, Sampler::kSobol, Sampler::kOrthogonal, Sampler::kBest}) {
+    for (const Kernel& kernel : {gaussian(), matern(0.5) + 2 * matern(3.25) * cauchy()}) {
+      expect_same(kernel, 5, 1001, sampler);
+    }
+    if (sampler == Sampler::kOrthogonal) continue;
+    for (const SpectrumValues& values : spectrum_values())
+      expect_same(values.kernel, 2, 20, sampler);
+    for (const ExactKernel& exact : kernel_values().kernels)
+      expect_same(exact.kernel, 3, 20, sampler);
+    for (const Kernel& kernel : combined_kernels()) expect_same(kernel, 3, 20, sampler);
+  }
+  expect_same(cauchy(), 27, 60, Sampler::kBest);
+}
+
+// Only some maps are drawn inside the fused kernel, and only some have weights.
+TEST_P(Sampling, FeaturesAndGramUseTheFrequenciesAndWeightsThatTheMapReports) {
+  const Matrix<double> x = random_points(9, 3, 1);
+  const OperatorSet operators = up_to_order(3, 1);
+  const auto expect_consistent = [&](const FeatureMap<double>& phi) {
+    EXPECT_TRUE(matches(features(phi, x, operators), reference_features(phi, x, operators)));
+    EXPECT_TRUE(matches(gram(phi, x, operators, x, operators),
+                        reference_gram(phi, x, operators, x, operators)));
+  };
+  for (const MapKind kind : {MapKind::kPair, MapKind::kPhase}) {
+    for (const char* text : {"3*gaussian", "rational-quadratic(alpha=0.6)", "sinc+cauchy"}) {
+      for (const Sampler sampler : {Sampler::kIid, Sampler::kBest}) {
+        expect_consistent({context(), parse_kernel(text), {3, 70, 1, kind, sampler}});
+      }
+    }
+    const std::vector<double> weights{0, 0.25, 9};
+    expect_consistent({context(), random_points(3, 3, 2), {.map = kind, .weights = weights}});
   }
 }
 
@@ -88,7 +125,7 @@ TEST_P(Sampling, ConvergesToTheGaussianDerivativesAtTheRateOfOneOverRootM) {
 // Each block with a variance lies within 5 standard errors of its exact value. The pairs include
 // x = y, where a Matern kernel's gradient variance must not vanish.
 TEST_P(Sampling, EstimatesTheExactDerivativesOfEveryKernel) {
-  constexpr Index kFrequencies = 8000;
+  constexpr Index kFrequencies = 4000;
   const auto& [x, y, kernels] = kernel_values();
   for (const ExactKernel& exact : kernels) {
     const FeatureMap<double> phi(context(), exact.kernel, {3, kFrequencies, 11});

@@ -1,4 +1,4 @@
-// Exact kernel derivatives, from tests/data/kernels.json.
+// Exact values of kernels and spectra, from tests/data.
 #pragma once
 
 #include <optional>
@@ -28,5 +28,21 @@ struct KernelValues {
 };
 
 const KernelValues& kernel_values();
+
+/// A one-dimensional spectrum, with u = |w|.
+struct SpectrumValues {
+  Kernel kernel;
+  double tail_exponent;
+  std::vector<double> moments;  ///< E u, ..., E u^4
+  std::vector<double> u;
+  std::vector<double> probabilities;  ///< P(|w| <= u)
+  std::vector<double> z;
+  std::vector<std::vector<double>> derivatives;  ///< (order, z)
+};
+
+const std::vector<SpectrumValues>& spectrum_values();
+
+/// Sums, products, tensor products and linear maps, for 3 inputs. All are smooth.
+std::vector<Kernel> combined_kernels();
 
 }  // namespace drff::test

@@ -10,7 +10,8 @@ namespace {
 using Wide = long double;
 using Complex = std::complex<Wide>;
 
-/// sum_t c_t w^p exp(i |p| pi/2) for each operator and frequency, and the sum of its terms' sizes.
+/// sum_t c_t w^p exp(i |p| pi/2) times the root of the weight, for each operator and frequency, and
+/// the sum of its terms' sizes.
 struct Factors {
   std::vector<Complex> values;
   std::vector<double> sizes;
@@ -23,7 +24,7 @@ Factors factors_of(const ReferenceMap& map, const OperatorSet& operators) {
       factors.values.emplace_back();
       factors.sizes.emplace_back();
       for (const Operator::Term& term : op.terms()) {
-        Complex product = term.coefficient;
+        Complex product = term.coefficient * std::sqrt(map.weights.empty() ? 1 : map.weights[k]);
         for (const int axis : term.axes) product *= Complex(0, map.frequencies(k, axis));
         factors.values.back() += product;
         factors.sizes.back() += static_cast<double>(std::abs(product));

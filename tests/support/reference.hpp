@@ -18,16 +18,18 @@ struct Expected {
   Matrix<double> tolerances;
 };
 
-/// A map's frequencies and offsets, which are inputs to the definitions.
+/// A map's frequencies, offsets and weights, which are inputs to the definitions.
 struct ReferenceMap {
   template <Real T>
   ReferenceMap(const FeatureMap<T>& phi)
       : frequencies(Matrix<double>::copy_of(phi.frequencies())),
         offsets(phi.offsets().begin(), phi.offsets().end()),
+        weights(phi.weights().begin(), phi.weights().end()),
         epsilon(std::numeric_limits<T>::epsilon()) {}
 
   Matrix<double> frequencies;
   std::vector<double> offsets;
+  std::vector<double> weights;
   double epsilon;
 };
 

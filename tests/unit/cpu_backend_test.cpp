@@ -60,7 +60,7 @@ TEST(CpuGram, SharesSumsOnlyWhereThatPaysAndFits) {
   const auto shares_sums = [](Index nx, Index ny, const OperatorSet& operators,
                               MapKind kind = MapKind::kPair, Index bytes = kDefaultWorkspaceBytes) {
     const auto map =
-        detail::draw_map<float>(*Context::cpu().backend(), gaussian(), {8, 1024, 0, kind});
+        detail::draw_map<float>(*Context::cpu().backend(), gaussian(), {8, 1024, 0, kind}).data;
     const host::CpuFeatures<float> features(map, host::select_simd_kernels("").f32);
     const auto plan = features.plan(detail::SymbolTable(operators, 1));
     const auto side = [&](Index points) {

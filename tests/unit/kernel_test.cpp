@@ -1,11 +1,6 @@
-// Kernels, their spectra, and the functions that the samplers are built from.
-#include <boost/math/distributions/normal.hpp>
-#include <boost/math/distributions/students_t.hpp>
-#include <boost/math/special_functions/cos_pi.hpp>
-#include <boost/math/special_functions/sin_pi.hpp>
+// Naming and combining kernels, and what they know of themselves.
+#include <cmath>
 
-#include "core/host_philox.hpp"
-#include "core/portable_math.hpp"
 #include "support/errors.hpp"
 #include "support/kernel_values.hpp"
 #include "support/reference.hpp"
@@ -14,11 +9,16 @@ namespace drff::test {
 namespace {
 
 TEST(Kernels, ParseAndPrint) {
-  EXPECT_EQ(parse_kernel("gaussian").to_string(), "gaussian(lengthscale=1)");
+  EXPECT_EQ(parse_kernel("gaussian").to_string(), "gaussian");
   EXPECT_EQ(parse_kernel(" Matern ( nu = 2.5 ) ", {.lengthscale = 0.1}).to_string(),
             "matern(nu=2.5,lengthscale=0.1)");
   const std::string text = "matern(nu=0.5,lengthscale=[0.30000000000000004,2e+30])";
   EXPECT_EQ(parse_kernel(text).to_string(), text);
+  EXPECT_EQ(parse_kernel("(sinc + 2*cauchy(gamma=4)) * 3", {.lengthscale = 7}).to_string(),
+            "3*sinc(lengthscale=7)+6*cauchy(lengthscale=0.5)");
+  for (const Kernel& kernel : combined_kernels()) {
+    EXPECT_EQ(parse_kernel(kernel.to_string()).to_string(), kernel.to_string());
+  }
 }
 
 // scikit-learn: exp(-gamma ||x - y||^2).
@@ -31,8 +31,17 @@ TEST(Kernels, GammaIsHalfTheInverseSquaredLengthscale) {
 TEST(Kernels, NameWhatIsWrong) {
   const std::initializer_list<std::pair<const char*, const char*>> cases{
       {"", "expected a kernel name"},
-      {"gausian", "unknown kernel 'gausian'"},
-      {"matern", "needs one nu"},
+      {"gausian", "unknown kernel 'gausian'; the nearest names are gaussian"},
+      {"weibul(shape=1)", "nearest names are spectrum:weibull"},
+      {"spectrum:nakagami(shape=0.4)", "shape must be at least 0.5, not 0.4"},
+      {"spectrum:erlang(shape=1.5)", "shape must be a positive whole number"},
+      {"spectrum:exponential-logarithmic(prob=1)", "prob must be between 0 and 1"},
+      {"-2*gaussian", "scale of a kernel must be positive"},
+      {"gaussian+1", "expected '*' and a kernel"},
+      {"tensor(sinc+cauchy,sinc)", "one named kernel"},
+      {"linear(sinc,matrix=[[1,2],[3]])", "a row as long"},
+      {"linear(sinc(lengthscale=[1,2]),matrix=[[1,2]])", "2 lengthscales"},
+      {"matern", "needs nu, which is positive"},
       {"matern(2.5)", "as in nu=2.5"},
       {"matern(nu=0)", "nu must be positive"},
       {"matern(nu=inf)", "nu must be positive and finite"},
@@ -47,6 +56,7 @@ TEST(Kernels, NameWhatIsWrong) {
   for (const auto& entry : cases) {
     EXPECT_TRUE(refuses(entry.second, [&] { parse_kernel(entry.first); }));
   }
+  EXPECT_TRUE(refuses("nested", [] { parse_kernel(std::string(100'000, '(')); }));
   EXPECT_TRUE(refuses("both", [] { parse_kernel("gaussian(gamma=1)", {.lengthscale = 2}); }));
 }
 
@@ -60,65 +70,34 @@ TEST(Kernels, KnowTheOrdersThatHaveAMeanAndAVariance) {
   EXPECT_TRUE(refuses("no mean", [] { std::ignore = matern(1.5).check_gram_order(3); }));
 }
 
-/// Kolmogorov's statistic, which exceeds 2.2 with a probability of about 1e-4.
-template <class Distribution>
-double kolmogorov(MatrixView<const double> w, Index col, double scale, const Distribution& law) {
-  std::vector<double> levels(w.rows);
-  for (Index j = 0; j < w.rows; ++j) levels[j] = cdf(law, w(j, col) * scale);
-  std::sort(levels.begin(), levels.end());
-  const auto count = static_cast<double>(w.rows);
-  double largest = 0;
-  for (Index j = 0; j < w.rows; ++j) {
-    largest = std::max(largest, std::abs(levels[j] - (static_cast<double>(j) + 0.5) / count));
-  }
-  return largest * std::sqrt(count);
+TEST(Kernels, CombinedTakeTheRoughestPart) {
+  const Kernel sum = gaussian() + matern(2.5) * cauchy();
+  EXPECT_EQ(sum.max_order_mean(), 4);
+  EXPECT_EQ(sum.max_order_variance(), 2);
+  EXPECT_EQ(sum.tail_exponent(), 0);
+  EXPECT_EQ((sinc() * gaussian()).tail_exponent(), 2);
+  EXPECT_EQ(sinc().tail_exponent(), HUGE_VAL);
+
+  const Kernel by_input = tensor_product({matern(1.5), gaussian()});
+  EXPECT_FALSE(by_input.check_gram(partial({0, 3}), partial({1, 3})));
+  EXPECT_TRUE(by_input.check_gram(gradient(2), gradient(2)));
+  EXPECT_TRUE(
+      refuses("no mean", [&] { std::ignore = by_input.check_gram(hessian(2), hessian(2)); }));
 }
 
-// A coordinate of the Matern spectrum is Student's t with 2 nu degrees of freedom.
-TEST(Spectra, HaveTheRightMarginalsWithOneLengthscalePerInput) {
-  const std::vector<double> lengths{0.25, 1, 30};
-  const auto expect_law = [&](const Kernel& kernel, const auto& law) {
-    const FeatureMap<double> phi(Context::cpu(), kernel, {3, 50'000, 4});
-    for (Index c = 0; c < 3; ++c) {
-      EXPECT_LT(kolmogorov(phi.frequencies(), c, lengths[c], law), 2.2) << kernel.to_string();
-    }
+TEST(Kernels, KnowTheirMoments) {
+  const auto moment = [](const Kernel& kernel, const std::vector<int>& r) {
+    return kernel.moment(r).value_or(-1);
   };
-  expect_law(gaussian({.lengthscale = lengths}), boost::math::normal());
-  for (const double nu : {0.1, 0.5, 1.0, 2.5, 40.0}) {
-    expect_law(matern(nu, {.lengthscale = lengths}), boost::math::students_t(2 * nu));
-  }
-  expect_law(matern(1e18, {.lengthscale = lengths}), boost::math::normal());
-}
-
-// From the known-answer tests that the authors of Philox publish with Random123.
-TEST(Spectra, StartFromPhiloxsKnownAnswer) {
-  const auto block =
-      detail::HostPhilox::block(0x299f31d0a4093822, 0x0370734413198a2e, 0x85a308d3243f6a88);
-  EXPECT_EQ(block.first, 0x94fdccebd16cfe09);
-  EXPECT_EQ(block.second, 0x24126ea15001e420);
-}
-
-TEST(PortableMath, IsAccurateToTwoUlp) {
-  namespace portable = detail::portable;
-  const auto ulps = [](double actual, long double exact) {
-    const double size = std::abs(static_cast<double>(exact));
-    return static_cast<double>(std::abs(actual - exact)) / (std::nextafter(size, HUGE_VAL) - size);
-  };
-  double worst = 0;
-  for (int step = 1; step < 200'000; ++step) {
-    const double u = std::fmod(step * 0.6180339887498949, 1);
-    const double anywhere = std::ldexp(u, step % 2000 - 1000);
-    const double exponent = (u - 0.5) * (step % 1400);
-    const portable::CosSin turned = portable::cos_sin_of_turns(u);
-    worst = std::max({worst, ulps(portable::log(u), logl(u)),
-                      ulps(portable::log(anywhere), logl(anywhere)),
-                      ulps(portable::exp(exponent), expl(exponent)),
-                      ulps(turned.cos, boost::math::cos_pi(2.0L * u)),
-                      ulps(turned.sin, boost::math::sin_pi(2.0L * u))});
-  }
-  EXPECT_LT(worst, 2);
-  EXPECT_EQ(portable::exp(1e300), HUGE_VAL);
-  EXPECT_EQ(portable::exp(-1e300), 0);
+  // Student's t with 5 degrees of freedom has the variance 5/3 and the fourth moment 25.
+  EXPECT_NEAR(moment(matern(2.5, {.lengthscale = 2}), {2}), 5.0 / 12, 1e-14);
+  EXPECT_NEAR(moment(matern(2.5), {2, 2}), 25.0 / 3, 1e-13);
+  EXPECT_EQ(moment(matern(2.5), {3, 2}), HUGE_VAL);
+  EXPECT_EQ(moment(laplacian(), {1}), HUGE_VAL);
+  EXPECT_NEAR(moment(3 * sinc() + cauchy(), {2}), (1 + 2) / 4.0, 1e-14);
+  EXPECT_NEAR(moment(gaussian() * gaussian(), {4}), 12, 1e-13);
+  EXPECT_NEAR(moment(linear_map(gaussian(), matrix_of({{3}, {4}})), {2}), 25, 1e-13);
+  EXPECT_FALSE((gaussian() * sinc()).moment({1}));
 }
 
 }  // namespace

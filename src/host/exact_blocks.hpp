@@ -1,0 +1,52 @@
+#pragma once
+
+#include <cmath>
+#include <vector>
+
+#include "core/backend.hpp"
+#include "core/centre.hpp"
+#include "core/text.hpp"
+#include "drff/error.hpp"
+#include "host/mirror.hpp"
+#include "host/parallel.hpp"
+
+namespace drff::host {
+
+/// Fills a Gram matrix pair by pair from exact derivatives.
+template <Real T>
+void exact_blocks(const detail::Derivatives& derivatives, const detail::GramJob<T>& job,
+                  int threads) {
+  constexpr Index kTaskPairs = 256;
+  const Index dim = job.x.points.cols;
+  const Index p = job.x.operators;
+  const Index q = job.y.operators;
+  const Index across = detail::ceil_div(job.y.points.rows, kTaskPairs);
+  const int team = threads_for(50 * static_cast<double>(job.out.rows * job.out.cols), threads);
+  parallel_for(job.x.points.rows * across, team, [&](Index task, int) {
+    const Index i = task / across;
+    const Index first = task % across * kTaskPairs;
+    const Index end = std::min(first + kTaskPairs, job.symmetric ? i + 1 : job.y.points.rows);
+    std::vector<double> memory(dim + p * q + derivatives.scratch_size());
+    double* z = memory.data();
+    double* block = z + dim;
+    for (Index j = first; j < end; ++j) {
+      for (Index c = 0; c < dim; ++c)
+        z[c] = detail::entry(job.x.points, i, c) - detail::entry(job.y.points, j, c);
+      derivatives.evaluate(z, block, block + p * q);
+      for (Index a = 0; a < p; ++a) {
+        for (Index b = 0; b < q; ++b) {
+          const auto value = static_cast<T>(block[a * q + b]);
+          if (!std::isfinite(value)) {
+            throw InvalidArgument(detail::cat("an exact derivative overflows ",
+                                              detail::dtype_name(kDTypeOf<T>),
+                                              "; use a lower order or a larger lengthscale"));
+          }
+          job.out(i * p + a, j * q + b) = value;
+        }
+      }
+    }
+  });
+  if (job.symmetric) mirror_lower(job.out, threads);
+}
+
+}  // namespace drff::host

@@ -1,0 +1,27 @@
+// Exact derivatives of kernels on the host.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "core/exact_kernel.hpp"
+#include "drff/operators.hpp"
+#include "kernels/kernel_spec.hpp"
+
+namespace drff::detail {
+
+using Operators = std::vector<Operator>;
+
+/// Every operator must have a mean under the kernel. A custom spectrum is refused.
+std::unique_ptr<Derivatives> kernel_derivatives(const KernelSpec& kernel,
+                                                const Operators& operators);
+
+RadialFormula radial_formula(const Law& law, std::vector<double> lengthscales,
+                             const Operators& operators);
+std::unique_ptr<Derivatives> radial_derivatives(RadialFormula formula);
+
+/// Of psi(t) = E cos(w t) in one dimension: orders 0 to max_order.
+std::unique_ptr<Derivatives> line_derivatives(const Law& law, int max_order);
+
+}  // namespace drff::detail

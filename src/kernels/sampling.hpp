@@ -1,0 +1,30 @@
+// From a kernel and a sampler to frequencies and their weights.
+#pragma once
+
+#include <vector>
+
+#include "core/draw_plan.hpp"
+#include "drff/feature_map.hpp"
+#include "kernels/kernel_spec.hpp"
+
+namespace drff::detail {
+
+struct Sampling {
+  Sampler method;  ///< what `best` chose, or the sampler asked for
+  DrawPlan plan;
+  /// Above 1, the frequencies of a Gaussian kernel come from a law this much wider than its own.
+  double widening = 1;
+};
+
+/// Throws InvalidArgument, with the reason, if the sampler cannot serve the kernel.
+Sampling plan_sampling(const Kernel& kernel, const MapOptions& options);
+
+/// Adds the draws of the user's spectra, which only the host can make.
+void add_custom_draws(const Kernel& kernel, const Sampling& sampling,
+                      MatrixView<double> frequencies);
+
+/// k(x, x) times each frequency's importance weight. Empty if all are 1.
+std::vector<double> frequency_weights(const Kernel& kernel, const Sampling& sampling,
+                                      MatrixView<const double> frequencies);
+
+}  // namespace drff::detail
