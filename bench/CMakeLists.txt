@@ -5,8 +5,8 @@ if(NOT benchmark_FOUND)
 endif()
 
 # The baselines call the BLAS and cuBLAS through the library's own thin wrappers.
-add_executable(drff-bench comparison.cpp cpu_cases.cpp main.cpp streaming_fill.cpp
-                          ${PROJECT_SOURCE_DIR}/src/host/blas.cpp)
+add_executable(drff-bench comparison.cpp cpu_cases.cpp main.cpp solver_cases.cpp
+                          streaming_fill.cpp ${PROJECT_SOURCE_DIR}/src/host/blas.cpp)
 target_include_directories(drff-bench PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(drff-bench PRIVATE drff drff_private benchmark::benchmark CLI11::CLI11
                                          hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS ${CMAKE_DL_LIBS})
@@ -20,6 +20,6 @@ set_source_files_properties(streaming_fill.cpp PROPERTIES SKIP_UNITY_BUILD_INCLU
 if(DRFF_HAVE_CUDA)
   target_sources(drff-bench PRIVATE gpu_cases.cpp gpu_workload.cu
                                     ${PROJECT_SOURCE_DIR}/src/cuda/resources.cpp)
-  target_link_libraries(drff-bench PRIVATE CUDA::cudart CUDA::cublas)
+  target_link_libraries(drff-bench PRIVATE CUDA::cudart CUDA::cublas CUDA::cusolver)
   add_dependencies(drff-bench drff_cuda)
 endif()

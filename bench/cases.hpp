@@ -10,7 +10,7 @@
 
 namespace drff::bench {
 
-enum class Job : std::uint8_t { kFeatures, kGram };
+enum class Job : std::uint8_t { kFeatures, kGram, kProduct, kNormal, kFit };
 
 struct Case {
   Job job;
@@ -30,6 +30,7 @@ struct Settings {
   Index frequencies = 1024;
   Index feature_bytes = Index{512} << 20;
   Index gram_rows = 4096;
+  Index fit_points = 1'000'000;
   int turns = 7;
 };
 
@@ -49,6 +50,7 @@ FeatureMap<T> make_map(const Context& context, const Case& job) {
 }
 
 void run_on_cpu(benchmark::State& state, const Case& job, const Settings& settings);
+void run_solver_case(benchmark::State& state, const Case& job, const Settings& settings);
 void run_on_gpu(benchmark::State& state, const Case& job, const Settings& settings);
 
 }  // namespace drff::bench

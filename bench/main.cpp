@@ -1,5 +1,6 @@
 #include <CLI/CLI.hpp>
 #include <algorithm>
+#include <array>
 #include <iostream>
 
 #include "cases.hpp"
@@ -9,18 +10,20 @@ namespace drff::bench {
 namespace {
 
 void register_case(const Case& job, const Settings& settings) {
+  constexpr std::array kNames{"features/", "gram/", "product/", "normal/", "fit/"};
   const bool on_cpu = settings.device < 0;
   const std::string name =
-      detail::cat(job.job == Job::kGram ? "gram/" : "features/", detail::dtype_name(job.dtype),
+      detail::cat(kNames[static_cast<std::size_t>(job.job)], detail::dtype_name(job.dtype),
                   "/order:", job.order, on_cpu ? detail::cat("/threads:", job.threads) : "");
   const auto run = [=](benchmark::State& state) {
+    if (job.job > Job::kGram) return run_solver_case(state, job, settings);
 #if DRFF_BENCH_CUDA
     if (!on_cpu) return run_on_gpu(state, job, settings);
 #endif
     run_on_cpu(state, job, settings);
   };
   benchmark::RegisterBenchmark(name.c_str(), run)
-      ->Iterations(settings.turns)
+      ->Iterations(job.job == Job::kFit ? 1 : settings.turns)
       ->UseManualTime()
       ->Unit(benchmark::kMillisecond);
 }
@@ -49,6 +52,15 @@ void register_cases(const Settings& settings) {
       }
     }
   }
+  for (const int threads : teams) {
+    if (settings.device < 0)
+      register_case({Job::kProduct, DType::kF32, 1, threads, 16, 1024, 8192}, settings);
+    register_case({Job::kProduct, DType::kF64, 1, threads, 16, 1024, 8192}, settings);
+    register_case({Job::kNormal, DType::kF64, 1, threads, 16, 512, 4096}, settings);
+  }
+  register_case(
+      {Job::kFit, DType::kF64, 1, cores, settings.dim, settings.frequencies, settings.fit_points},
+      settings);
 }
 
 Settings parse_settings(CLI::App& app, int argc, char** argv) {
@@ -65,6 +77,8 @@ Settings parse_settings(CLI::App& app, int argc, char** argv) {
   add_size("-m,--frequencies", settings.frequencies, "Frequencies");
   add_size("--feature-bytes", settings.feature_bytes, "The size of the feature output");
   add_size("--gram-rows", settings.gram_rows, "The side of the Gram matrix");
+  add_size("--fit-points", settings.fit_points, "Points in the fit")
+      ->check(CLI::Range(100, 1 << 30));
   add_size("--turns", settings.turns, "Turns of each contender");
   app.parse(argc, argv);
   if (device == "cuda") device = "cuda:0";

@@ -4,7 +4,7 @@ find_package(Threads REQUIRED)
 find_package(hwy 1.0 REQUIRED)
 find_package(Boost 1.74 CONFIG REQUIRED)
 find_package(CLI11 2.1 REQUIRED)
-find_package(nlohmann_json 3.9 REQUIRED)
+find_package(nlohmann_json 3.11 REQUIRED)
 find_path(DRFF_RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
 
 # OpenBLAS if there is one, unless BLA_VENDOR names another.
@@ -17,3 +17,4 @@ if(NOT DEFINED BLA_VENDOR AND NOT DEFINED ENV{BLA_VENDOR})
   endif()
 endif()
 find_package(BLAS REQUIRED)
+find_package(LAPACK REQUIRED)

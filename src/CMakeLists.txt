@@ -17,18 +17,23 @@ add_library(drff_objects OBJECT
   core/symbols.cpp
   host/blas.cpp
   host/blas_gram.cpp
+  host/cpu_algebra.cpp
   host/cpu_backend.cpp
   host/cpu_features.cpp
+  host/cpu_products.cpp
   host/pairwise_gram.cpp
   host/simd_kernels.cpp
   host/trig_panels.cpp
   io/atomic_file.cpp
   io/columns.cpp
+  io/derivative_names.cpp
   io/input_file.cpp
   io/npy_header.cpp
   io/npy_reader.cpp
   io/output_file.cpp
+  io/read_observations.cpp
   io/read_table.cpp
+  io/tensor_file.cpp
   io/text_encoding.cpp
   io/text_layout.cpp
   io/text_number.cpp
@@ -44,12 +49,27 @@ add_library(drff_objects OBJECT
   kernels/sampling.cpp
   kernels/smoothness.cpp
   kernels/special_functions.cpp
-  kernels/spectral_integral.cpp)
+  kernels/spectral_integral.cpp
+  solvers/blocks.cpp
+  solvers/dataset.cpp
+  solvers/fit.cpp
+  solvers/least_squares.cpp
+  solvers/likelihood.cpp
+  solvers/minimise.cpp
+  solvers/model.cpp
+  solvers/model_file.cpp
+  solvers/normal_equations.cpp
+  solvers/normal_matrix.cpp
+  solvers/sensitivity.cpp
+  solvers/sources.cpp
+  solvers/symbol_rows.cpp
+  solvers/tuning.cpp)
 # Highway includes this file again for each target.
 set_source_files_properties(host/simd_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(drff_objects SYSTEM PUBLIC ${DRFF_RANDOM123_INCLUDE_DIR})
 target_link_libraries(drff_objects PUBLIC
-  drff_private Boost::headers hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS Threads::Threads ${CMAKE_DL_LIBS})
+  drff_private Boost::headers hwy::hwy nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX LAPACK::LAPACK
+  Threads::Threads ${CMAKE_DL_LIBS})
 
 add_library(drff SHARED)
 add_library(drff::drff ALIAS drff)

@@ -6,7 +6,7 @@ if(NOT GTest_FOUND OR NOT TARGET Boost::context)
 endif()
 
 add_library(drff_test_support STATIC
-  support/kernel_values.cpp support/reference.cpp support/target.cpp)
+  support/dense.cpp support/kernel_values.cpp support/reference.cpp support/target.cpp)
 target_include_directories(drff_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(drff_test_support PUBLIC
   DRFF_FIXTURE_DIR="${CMAKE_CURRENT_SOURCE_DIR}/data")
@@ -21,6 +21,8 @@ add_library(drff_conformance OBJECT
   conformance/exact_test.cpp
   conformance/features_test.cpp
   conformance/gram_test.cpp
+  conformance/products_test.cpp
+  conformance/regression_test.cpp
   conformance/sampling_test.cpp)
 target_link_libraries(drff_conformance PUBLIC drff_test_support)
 
@@ -36,15 +38,19 @@ function(drff_add_test name program filter label)
 endfunction()
 
 add_executable(drff-test-cpu
+  cli/model_tool_test.cpp
   cli/tool_test.cpp
   support/cpu_targets.cpp
   unit/bounds_test.cpp
   unit/cpu_backend_test.cpp
   unit/exact_test.cpp
   unit/feature_map_test.cpp
+  unit/fit_test.cpp
   unit/io_test.cpp
   unit/kernel_test.cpp
+  unit/likelihood_test.cpp
   unit/measured_error_test.cpp
+  unit/observation_table_test.cpp
   unit/operators_test.cpp
   unit/samplers_test.cpp
   unit/spectra_test.cpp)
@@ -57,7 +63,7 @@ if(DRFF_HAVE_CUDA)
 else()
   list(APPEND tool_paths DRFF_CUDASIM="")
 endif()
-set_source_files_properties(cli/tool_test.cpp PROPERTIES COMPILE_DEFINITIONS "${tool_paths}")
+target_compile_definitions(drff-test-cpu PRIVATE ${tool_paths})
 drff_add_test(cpu.conformance drff-test-cpu Conformance/* cpu)
 drff_add_test(cpu.units drff-test-cpu -Conformance/*:Tool.* cpu)
 drff_add_test(tool drff-test-cpu Tool.* cpu)

@@ -24,8 +24,14 @@ class DRFF_API OutOfMemory : public Error {
   using Error::Error;
 };
 
-/// The GPU is absent, or a CUDA or cuBLAS call failed.
+/// The GPU is absent, or a call of CUDA or its libraries failed.
 class DRFF_API DeviceError : public Error {
+ public:
+  using Error::Error;
+};
+
+/// A system is too ill-conditioned to solve, or a solver did not converge.
+class DRFF_API NumericalError : public Error {
  public:
   using Error::Error;
 };

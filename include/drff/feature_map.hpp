@@ -102,6 +102,33 @@ class DRFF_API FeatureMap {
     return gram(x, operators, x, operators);
   }
 
+  // Products with Phi, the (n P, columns) features, and with K, the Gram matrix. Neither is stored:
+  // the time is O(n m (d + P R)) for R right-hand sides, which are the columns of `c` and `v`.
+
+  /// out = Phi c, from (columns, R) to (n P, R).
+  void apply(InputView x, const OperatorSet& operators, InputView c, MatrixView<T> out) const;
+  [[nodiscard]] Matrix<T> apply(InputView x, const OperatorSet& operators, InputView c) const;
+  /// out = Phi' v, from (n P, R) to (columns, R).
+  void apply_transposed(InputView x, const OperatorSet& operators, InputView v,
+                        MatrixView<T> out) const;
+  [[nodiscard]] Matrix<T> apply_transposed(InputView x, const OperatorSet& operators,
+                                           InputView v) const;
+  /// out = K v, from (n' Q, R) to (n P, R).
+  void apply_gram(InputView x, const OperatorSet& x_operators, InputView y,
+                  const OperatorSet& y_operators, InputView v, MatrixView<T> out) const;
+  void apply_gram(InputView x, const OperatorSet& operators, InputView v, MatrixView<T> out) const {
+    apply_gram(x, operators, x, operators, v, out);
+  }
+  [[nodiscard]] Matrix<T> apply_gram(InputView x, const OperatorSet& operators, InputView v) const;
+
+  /// Throws what features() would for these points and operators.
+  void check(InputView x, const OperatorSet& operators) const;
+
+  /// Internal: not part of the stable API. apply() at x - origin, for an origin in the context's
+  /// memory.
+  void apply_from(const double* origin, InputView x, const OperatorSet& operators, InputView c,
+                  MatrixView<T> out) const;
+
  private:
   class State;
   std::shared_ptr<const State> state_;

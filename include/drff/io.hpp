@@ -10,6 +10,7 @@
 
 #include "drff/export.hpp"
 #include "drff/matrix.hpp"
+#include "drff/operators.hpp"
 #include "drff/view.hpp"
 
 namespace drff {
@@ -22,10 +23,14 @@ struct ReadOptions {
   std::optional<bool> header{};
   /// The decimal mark of a text file, '.' or ','. Unset: detected, and refused if ambiguous.
   std::optional<char> decimal{};
+  /// If `columns` is empty and the file has a header, the columns of these names are the inputs.
+  std::vector<std::string> names_if_header{};
+  /// Empty cells, NaN and NA are read as NaN instead of being refused.
+  bool allow_missing = false;
 };
 
 struct Table {
-  Matrix<double> values;             ///< finite; f32 and f16 files convert exactly
+  Matrix<double> values;             ///< finite unless missing; f32 and f16 files convert exactly
   DType stored_dtype = DType::kF64;  ///< kF32 for an f32 .npy file
   std::vector<std::string> names;    ///< of the columns read; empty if the file has no header
   std::vector<std::string> notes;    ///< what was skipped or assumed, for the user to see
@@ -33,6 +38,32 @@ struct Table {
 
 /// Tells .npy from text by content. Throws InvalidArgument with the file, the place and the cause.
 DRFF_API Table read_table(const std::string& path, const ReadOptions& options = {});
+
+/// Points, and what was observed at them.
+struct ObservationTable {
+  Matrix<double> cells;  ///< the points, then the values
+  std::vector<Operator> operators;
+  std::vector<std::string> input_names;  ///< empty if the file has no header
+  std::vector<std::string> targets;
+  std::vector<std::string> value_names;  ///< of the columns of values()
+  DType stored_dtype = DType::kF64;
+  std::vector<std::string> notes;
+
+  [[nodiscard]] Index dim() const { return operators.front().dim(); }
+  [[nodiscard]] MatrixView<const double> points() const {
+    return cells.view().block(0, 0, cells.rows(), dim());
+  }
+  /// As Observations::values: (n, P R), with NaN for an empty cell.
+  [[nodiscard]] MatrixView<const double> values() const {
+    return cells.view().block(0, dim(), cells.rows(), cells.cols() - dim());
+  }
+};
+
+/// Reads the target columns, by name or number, with their derivative columns: `dy/dx1`,
+/// `d2y/dx1dx2`, `d2y/dx1^2`. With no `targets` it takes the one that has derivatives.
+DRFF_API ObservationTable read_observations(const std::string& path,
+                                            const std::vector<std::string>& targets,
+                                            const ReadOptions& options = {});
 
 struct FrequencyTable {
   Matrix<double> frequencies;   ///< (m, d)

@@ -8,6 +8,7 @@ namespace drff::limits {
 inline constexpr Index kMaxDim = Index{1} << 20;
 inline constexpr Index kMaxFrequencies = Index{1} << 32;
 inline constexpr Index kMaxOperators = Index{1} << 20;
+inline constexpr Index kMaxOutputs = Index{1} << 20;
 inline constexpr int kMaxOrder = 100;
 inline constexpr int kMaxThreads = 4096;
 inline constexpr Index kMaxKernelFactors = 1024;  ///< over all terms, once multiplied out

@@ -122,6 +122,13 @@ struct InputView {
     return slice;
   }
 
+  [[nodiscard]] InputView slice_cols(Index first, Index count) const {
+    InputView slice = *this;
+    slice.data = static_cast<const std::byte*>(data) + first * col_stride * element_bytes();
+    slice.cols = count;
+    return slice;
+  }
+
   bool operator==(const InputView&) const = default;
 
  private:

@@ -2,6 +2,7 @@
 #include "drff/feature_map.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <numeric>
@@ -59,6 +60,14 @@ class FeatureMap<T>::State {
     });
   }
 
+  auto prepare_gram(const OperatorSet& x_operators, const OperatorSet& y_operators) const {
+    std::pair both(prepare(x_operators), prepare(y_operators));
+    check_magnitude(
+        "Gram blocks", x_operators.order() + y_operators.order(),
+        both.first->symbol_bound * both.second->symbol_bound * static_cast<double>(data.count()));
+    return both;
+  }
+
   void check_shape(std::string_view name, InputView points) const {
     detail::check_points(name, points, data.dim());
   }
@@ -75,6 +84,49 @@ class FeatureMap<T>::State {
     check_shape("y", y);
     // An infinite variance is for the caller to ask the kernel about: the library does not print.
     if (kernel) std::ignore = kernel->check_gram(x_operators, y_operators);
+  }
+
+  /// One side of a product: points and operators, or null for the map's columns.
+  struct Side {
+    const char* name = "";
+    InputView points{};
+    const OperatorSet* operators = nullptr;
+  };
+
+  [[nodiscard]] Index rows_of(const Side& side) const {
+    if (side.operators == nullptr) return data.count() * data.columns_per_frequency();
+    check_shape(side.name, side.points);
+    return detail::row_count(side.points.rows, side.operators->size());
+  }
+
+  [[nodiscard]] Matrix<T> output_for(const Side& side, InputView in) const {
+    return {rows_of(side), in.cols, "the product"};
+  }
+
+  void multiply(const Side& to, const Side& from, InputView in, MatrixView<T> out,
+                const double* origin = nullptr) const {
+    const char* name = from.operators == nullptr ? "c" : "v";
+    detail::check_shape(name, in, rows_of(from), in.cols);
+    detail::check_output("the output", out, rows_of(to), in.cols);
+    std::array<std::shared_ptr<const detail::PreparedOperators>, 2> prepared;
+    const auto load = [&](const Side& side, auto& kept) -> detail::GramSide {
+      if (side.operators == nullptr) return {};
+      kept = prepare(*side.operators);
+      if (side.points.rows > 0) check_values(side.name, side.points);
+      return {side.points, kept->plan.get(), side.operators->size()};
+    };
+    detail::ProductJob<T> job{load(from, prepared[0]), load(to, prepared[1]), in, out, origin};
+    if (out.rows == 0 || out.cols == 0) return;
+    // A model's coefficients were checked when it was made.
+    if (in.rows > 0 && origin == nullptr) {
+      detail::report_non_finite(name, context.backend()->find_beyond(in, kLargest));
+    }
+    for (Index first = 0; first < in.cols; first += detail::kMostRightSides) {
+      const Index count = std::min(detail::kMostRightSides, in.cols - first);
+      job.in = in.slice_cols(in.rows == 0 ? 0 : first, count);
+      job.out = out.block(0, first, out.rows, count);
+      engine->multiply(job);
+    }
   }
 
   static void check_magnitude(std::string_view what, int order, double bound) {
@@ -185,9 +237,8 @@ void FeatureMap<T>::features(InputView x, const OperatorSet& operators, FeatureV
 template <Real T>
 void FeatureMap<T>::features(InputView x, const OperatorSet& operators, MatrixView<T> out) const {
   state_->check_shape("x", x);
-  detail::check_output("the feature output", out.data,
-                       {{out.rows, out.row_stride}, {out.cols, out.col_stride}},
-                       {detail::row_count(x.rows, operators.size()), columns()});
+  detail::check_output("the feature output", out, detail::row_count(x.rows, operators.size()),
+                       columns());
   if (out.col_stride != 1 && out.cols > 1) {
     throw InvalidArgument("the feature output must be row-major, with a column stride of 1");
   }
@@ -208,11 +259,7 @@ template <Real T>
 void FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, InputView y,
                          const OperatorSet& y_operators, MatrixView<T> out) const {
   state_->check_gram(x, x_operators, y, y_operators);
-  const auto left = state_->prepare(x_operators);
-  const auto right = state_->prepare(y_operators);
-  State::check_magnitude(
-      "Gram blocks", x_operators.order() + y_operators.order(),
-      left->symbol_bound * right->symbol_bound * static_cast<double>(frequency_count()));
+  const auto [left, right] = state_->prepare_gram(x_operators, y_operators);
   detail::GramJob<T> job{{x, left->plan.get(), x_operators.size()},
                          {y, right->plan.get(), y_operators.size()},
                          x == y && left == right,
@@ -232,6 +279,62 @@ Matrix<T> FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, Input
                 detail::row_count(y.rows, y_operators.size()), "the Gram matrix");
   gram(x, x_operators, y, y_operators, out.view());
   return out;
+}
+
+template <Real T>
+void FeatureMap<T>::apply(InputView x, const OperatorSet& operators, InputView c,
+                          MatrixView<T> out) const {
+  apply_from(nullptr, x, operators, c, out);
+}
+
+template <Real T>
+void FeatureMap<T>::apply_from(const double* origin, InputView x, const OperatorSet& operators,
+                               InputView c, MatrixView<T> out) const {
+  state_->multiply({"x", x, &operators}, {}, c, out, origin);
+}
+
+template <Real T>
+Matrix<T> FeatureMap<T>::apply(InputView x, const OperatorSet& operators, InputView c) const {
+  Matrix<T> out = state_->output_for({"x", x, &operators}, c);
+  apply(x, operators, c, out);
+  return out;
+}
+
+template <Real T>
+void FeatureMap<T>::apply_transposed(InputView x, const OperatorSet& operators, InputView v,
+                                     MatrixView<T> out) const {
+  state_->multiply({}, {"x", x, &operators}, v, out);
+}
+
+template <Real T>
+Matrix<T> FeatureMap<T>::apply_transposed(InputView x, const OperatorSet& operators,
+                                          InputView v) const {
+  Matrix<T> out = state_->output_for({}, v);
+  apply_transposed(x, operators, v, out);
+  return out;
+}
+
+template <Real T>
+void FeatureMap<T>::apply_gram(InputView x, const OperatorSet& x_operators, InputView y,
+                               const OperatorSet& y_operators, InputView v,
+                               MatrixView<T> out) const {
+  state_->check_gram(x, x_operators, y, y_operators);
+  state_->prepare_gram(x_operators, y_operators);
+  state_->multiply({"x", x, &x_operators}, {"y", y, &y_operators}, v, out);
+}
+
+template <Real T>
+Matrix<T> FeatureMap<T>::apply_gram(InputView x, const OperatorSet& operators, InputView v) const {
+  Matrix<T> out = state_->output_for({"x", x, &operators}, v);
+  apply_gram(x, operators, v, out);
+  return out;
+}
+
+template <Real T>
+void FeatureMap<T>::check(InputView x, const OperatorSet& operators) const {
+  state_->check_shape("x", x);
+  state_->prepare(operators);
+  if (x.rows > 0) state_->check_values("x", x);
 }
 
 template class FeatureMap<float>;

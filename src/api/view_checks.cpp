@@ -59,6 +59,19 @@ void check_output(std::string_view what, const void* data, std::initializer_list
   }
 }
 
+void check_shape(std::string_view what, InputView view, Index rows, Index cols) {
+  check_input(what, view);
+  if (view.rows == rows && view.cols == cols) return;
+  throw InvalidArgument(cat(what, " has shape (", view.rows, ", ", view.cols, ") but must be (",
+                            rows, ", ", cols, ')'));
+}
+
+void report_non_finite(std::string_view what, const std::optional<BadEntry>& bad) {
+  if (!bad) return;
+  throw InvalidArgument(cat(what, " has ", bad->value, " at (", bad->row, ", ", bad->col,
+                            "), which is not finite in the working precision"));
+}
+
 void check_points(std::string_view name, InputView points, Index dim) {
   check_input(name, points);
   if (points.cols != dim) {
@@ -78,10 +91,8 @@ void report_bad_point(std::string_view name, const std::optional<BadEntry>& bad,
 template <Real T>
 bool check_and_orient(GramJob<T>& job) {
   MatrixView<T>& out = job.out;
-  check_output("the Gram output", out.data,
-               {{out.rows, out.row_stride}, {out.cols, out.col_stride}},
-               {row_count(job.x.points.rows, job.x.operators),
-                row_count(job.y.points.rows, job.y.operators)});
+  check_output("the Gram output", out, row_count(job.x.points.rows, job.x.operators),
+               row_count(job.y.points.rows, job.y.operators));
   const bool swapped = out.col_stride != 1 && out.cols > 1;
   if (swapped) {
     if (out.row_stride != 1 && out.rows > 1) {

@@ -21,6 +21,18 @@ void check_input(std::string_view what, InputView view);
 void check_output(std::string_view what, const void* data, std::initializer_list<Axis> axes,
                   std::initializer_list<Index> expected);
 
+template <Real T>
+void check_output(std::string_view what, MatrixView<T> out, Index rows, Index cols) {
+  check_output(what, out.data, {{out.rows, out.row_stride}, {out.cols, out.col_stride}},
+               {rows, cols});
+}
+
+/// check_input, and this shape.
+void check_shape(std::string_view what, InputView view, Index rows, Index cols);
+
+/// Throws if there is a `bad` entry.
+void report_non_finite(std::string_view what, const std::optional<BadEntry>& bad);
+
 /// check_input, and `dim` columns.
 void check_points(std::string_view name, InputView points, Index dim);
 

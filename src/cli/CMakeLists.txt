@@ -2,12 +2,16 @@
 add_library(drff_cli_objects OBJECT
   accuracy_commands.cpp
   arguments.cpp
+  fit_command.cpp
   info.cpp
   main.cpp
   map_commands.cpp
   outputs.cpp
+  predict_command.cpp
   preview.cpp
+  progress.cpp
   report.cpp
+  scores.cpp
   setup.cpp
   values.cpp)
 target_link_libraries(drff_cli_objects

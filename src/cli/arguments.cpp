@@ -44,57 +44,144 @@ void add_operators(CLI::App& command, const std::string& suffix, OperatorArgumen
       ->group(section.heading);
 }
 
-void add_kernel_options(const Section& section, Arguments& given) {
+void add_kernel_options(const Section& section, Arguments& given, const std::string& unset = "1") {
   section.text("--kernel", given.kernel, "SPEC",
                "Such as matern(nu=2.5) or 2*gaussian+cauchy; see drff kernels [gaussian]");
-  CLI::Option* lengthscale = section.text("--lengthscale", given.lengthscale, "L[,L...]",
-                                          "One, or one per input, in the inputs' units [1]");
+  CLI::Option* lengthscale =
+      section.text("--lengthscale", given.lengthscale, "L[,L...]",
+                   "One, or one per input, in the inputs' units [" + unset + ']');
   section
       .text("--gamma", given.gamma, "G[,G...]", "scikit-learn's spelling; gaussian: 1 / (2 L^2)")
       ->excludes(lengthscale);
 }
 
-void add_shared_options(CLI::App& command, Arguments& given) {
+void add_input_options(CLI::App& command, Arguments& given) {
   command.add_option("X", given.x, "Points as rows: a .npy or text file, or - for standard input")
       ->type_name("FILE")
       ->required();
-  add_operators(command, "", given.x_operators, "Every derivative up to order K [0]",
-                "One multi-index such as 1,0,2, or laplacian; may be repeated");
-
   const Section input{command, "Input"};
   input.text("--columns", given.columns, "A,B,...",
              "Input columns, by name or 0-based number [all but targets and derivatives]");
   CLI::Option* header = input.flag("--header", given.header, "The first row is names [detected]");
   input.flag("--no-header", given.no_header, "The first row is data")->excludes(header);
   input.choice("--decimal", given.decimal, {".", ","}, "The decimal mark [detected]");
+}
 
-  const Section map{command, "Feature map"};
-  add_kernel_options(map, given);
+void add_row_operators(CLI::App& command, Arguments& given) {
+  add_operators(command, "", given.x_operators, "Every derivative up to order K [0]",
+                "One multi-index such as 1,0,2, or laplacian; may be repeated");
+}
+
+void add_frequency_options(const Section& map, Arguments& given, const std::string& sampler) {
   map.text("-m,--frequencies", given.frequencies, "M", "The number of frequencies [1024]");
   map.text("--seed", given.seed, "S", "[0]");
   map.choice("--sampler", given.sampler, {"iid", "sobol", "orthogonal", "best"},
-             "How frequencies are drawn [iid]");
-  map.choice("--map", given.map, {"pair", "phase"}, "2m cosines and sines, or m cosines [pair]");
+             "How frequencies are drawn [" + sampler + ']');
   map.text("--omega", given.omega, "FILE", "Use these (m, d) frequencies instead of drawing");
-  map.text("--offsets", given.offsets, "FILE", "With --omega: the m offsets of the phase map");
-  map.choice("--dtype", given.dtype, {"f32", "f64"}, "[f32 for an f32 .npy, else f64]");
+  map.text("--save-omega", given.save_omega, "FILE",
+           "Write the (m, d) frequencies and any weights");
+}
 
+void add_machine_options(CLI::App& command, Arguments& given) {
   const Section machine{command, "Machine"};
   machine.text("--device", given.device, "auto|cpu|cuda[:N]", "[auto: the GPU if there is one]");
   machine.text("--threads", given.threads, "N", "CPU threads [all cores]");
   machine.text("--memory", given.memory, "SIZE", "Working memory, beside input and result [256M]");
   machine.text("--simd", given.simd, "TARGET", "A SIMD target that drff info lists [the best]");
+}
 
+/// With no `result`, the command has no -o.
+void add_output_options(CLI::App& command, Arguments& given, const std::string& result) {
   const Section output{command, "Output"};
-  if (command.get_name() != "error") {
-    output.text("-o,--output", given.output, "FILE",
-                "The result; - is standard output [a preview]");
-  }
+  if (!result.empty()) output.text("-o,--output", given.output, "FILE", result);
   output.choice("--format", given.format, {"npy", "csv"}, "[by extension; csv for a pipe]");
-  output.text("--save-omega", given.save_omega, "FILE",
-              "Write the (m, d) frequencies and any weights");
-  output.text("--save-offsets", given.save_offsets, "FILE", "Write the offsets of the phase map");
   output.flag("--json", given.json, "Report as one JSON object");
+}
+
+constexpr const char* kResultHelp = "The result; - is standard output [a preview]";
+
+void add_shared_options(CLI::App& command, Arguments& given) {
+  add_input_options(command, given);
+  add_row_operators(command, given);
+  const Section map{command, "Feature map"};
+  add_kernel_options(map, given);
+  add_frequency_options(map, given, "iid");
+  map.choice("--map", given.map, {"pair", "phase"}, "2m cosines and sines, or m cosines [pair]");
+  map.text("--offsets", given.offsets, "FILE", "With --omega: the m offsets of the phase map");
+  map.text("--save-offsets", given.save_offsets, "FILE", "Write the offsets of the phase map");
+  map.choice("--dtype", given.dtype, {"f32", "f64"}, "[f32 for an f32 .npy, else f64]");
+  add_machine_options(command, given);
+  add_output_options(command, given, command.get_name() == "error" ? "" : kResultHelp);
+}
+
+void add_fit_options(CLI::App& command, Arguments& given) {
+  add_input_options(command, given);
+  const Section data{command, "Observations"};
+  CLI::Option* target = data.text("--target", given.target, "Y[,Y...]",
+                                  "Columns to fit, with any named like dY/dx1 or d2Y/dx1dx2");
+  data.text("--values", given.values, "FILE", "Instead: the values, (n) or (n, R)")
+      ->excludes(target);
+  data.text("--gradients", given.gradients, "FILE", "And their gradients, (n, d) or (n, d R)")
+      ->excludes(target);
+
+  const Section model{command, "Model"};
+  add_kernel_options(model, given, "learned");
+  add_frequency_options(model, given, "best");
+  model.choice("--loss", given.loss, {"squared"}, "[squared]");
+  CLI::Option* noise =
+      model.text("--noise", given.noise, "S[,S...]",
+                 "Its standard deviation: one, or one per observed operator [learned]");
+  model
+      .text("--ridge", given.ridge, "LAMBDA",
+            "Instead: add LAMBDA ||theta||^2 to the mean squared error")
+      ->excludes(noise);
+  model.text("--amplitude", given.amplitude, "A", "The prior is A^2 times the kernel [learned]");
+  model.flag("--no-standardize", given.no_standardize,
+             "No intercept, and the ridge in the data's own units");
+  model.choice("--dtype", given.dtype, {"f32", "f64"}, "Either way a fit computes in f64");
+
+  const Section tuning{command, "Tuning"};
+  tuning.text("--tuning-points", given.tuning_points, "N",
+              "Learn on about this many points [2048]");
+  tuning.text("--tuning-frequencies", given.tuning_frequencies, "M",
+              "And at most this many frequencies [1024]");
+  tuning.text("--validation", given.validation, "SHARE",
+              "Hold these out to measure the error [0.1]");
+
+  const Section solver{command, "Solver"};
+  solver.choice("--solver", given.solver, {"auto", "direct", "cg"},
+                "[auto: direct up to m = 4096]");
+  solver.text("--tolerance", given.tolerance, "T", "[1e-7]");
+  solver.text("--max-iterations", given.max_iterations, "N", "[2000]");
+  solver.text("--preconditioner", given.preconditioner, "K",
+              "cg factors K frequencies [m / 4, from 1024 to 2048]");
+  solver.flag("--allow-unconverged", given.allow_unconverged, "Warn instead of failing");
+  CLI::Option* draws = solver.text("--posterior-draws", given.posterior_draws, "S",
+                                   "cg keeps S draws, for predict --std [0]");
+  solver.flag("--no-posterior", given.no_posterior, "A far smaller model, with no predict --std")
+      ->excludes(draws);
+
+  add_machine_options(command, given);
+  add_output_options(command, given, "The model");
+  Section{command, "Output"}.flag("-q,--quiet", given.quiet, "Show no progress");
+}
+
+void add_predict_options(CLI::App& command, Arguments& given) {
+  command.add_option("MODEL", given.model, "What drff fit wrote")->type_name("FILE")->required();
+  add_input_options(command, given);
+  add_row_operators(command, given);
+  const Section section{command, "Prediction"};
+  section.text("--std", given.deviations, "FILE", "Write the posterior standard deviations");
+  section.text("--samples", given.samples, "N",
+               "N functions from the posterior, instead of its mean");
+  section.text("--seed", given.seed, "S", "For those [0]");
+  CLI::Option* score =
+      section.flag("--score", given.score, "Report errors against the target columns of X");
+  section.text("--target", given.target, "Y[,Y...]", "Those columns [as in the fit]")->needs(score);
+  section.choice("--dtype", given.dtype, {"f32", "f64"},
+                 "Of the output [f32 for an f32 .npy, else f64]");
+  add_machine_options(command, given);
+  add_output_options(command, given, kResultHelp);
 }
 
 void add_second_side(CLI::App& command, Arguments& given) {
@@ -146,6 +233,12 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
     exact->excludes(gram->get_option(name));
   }
 
+  CLI::App* fit = app.add_subcommand("fit", "Learn a function from values and derivatives");
+  add_fit_options(*fit, given);
+  CLI::App* predict =
+      app.add_subcommand("predict", "A model's values and derivatives, of shape (n, P)");
+  add_predict_options(*predict, given);
+
   CLI::App* error =
       app.add_subcommand("error", "Measure the error of a Gram matrix on your points");
   add_shared_options(*error, given);
@@ -175,10 +268,12 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
   }
   if (app.get_subcommands().empty()) {
     throw InvalidArgument(
-        "give a command: features, gram, error, bound, kernels or info (see --help)");
+        "give a command: features, gram, fit, predict, error, bound, kernels or info (see --help)");
   }
   if (features->parsed()) given.command = Command::kFeatures;
   if (gram->parsed()) given.command = Command::kGram;
+  if (fit->parsed()) given.command = Command::kFit;
+  if (predict->parsed()) given.command = Command::kPredict;
   if (error->parsed()) given.command = Command::kError;
   if (bound->parsed()) given.command = Command::kBound;
   if (kernels->parsed()) given.command = Command::kKernels;

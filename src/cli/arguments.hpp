@@ -10,7 +10,16 @@ namespace drff::cli {
 
 using Text = std::optional<std::string>;
 
-enum class Command : std::uint8_t { kFeatures, kGram, kError, kBound, kKernels, kInfo };
+enum class Command : std::uint8_t {
+  kFeatures,
+  kGram,
+  kFit,
+  kPredict,
+  kError,
+  kBound,
+  kKernels,
+  kInfo
+};
 
 struct OperatorArguments {
   Text order;
@@ -43,6 +52,31 @@ struct Arguments {
   Text offsets;
   Text dtype;
   bool exact = false;
+
+  Text target;
+  Text values;
+  Text gradients;
+  Text loss;
+  Text ridge;
+  Text noise;
+  Text amplitude;
+  bool no_standardize = false;
+  Text tuning_points;
+  Text tuning_frequencies;
+  Text validation;
+  Text solver;
+  Text tolerance;
+  Text max_iterations;
+  Text preconditioner;
+  bool allow_unconverged = false;
+  Text posterior_draws;
+  bool no_posterior = false;
+  bool quiet = false;
+
+  std::string model;
+  Text deviations;
+  Text samples;
+  bool score = false;
 
   Text delta;
   Text error;

@@ -7,6 +7,8 @@ namespace drff::cli {
 /// `features`, `gram` and `error`.
 void run_map_command(const Arguments& arguments);
 
+void run_fit(const Arguments& arguments);
+void run_predict(const Arguments& arguments);
 void run_kernels(const Arguments& arguments);
 void run_bound(const Arguments& arguments);
 void run_info(const Arguments& arguments);

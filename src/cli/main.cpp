@@ -14,6 +14,10 @@ constexpr int kWrongRequest = 2;
 void run(const drff::cli::Arguments& arguments) {
   using namespace drff::cli;
   switch (arguments.command) {
+    case Command::kFit:
+      return run_fit(arguments);
+    case Command::kPredict:
+      return run_predict(arguments);
     case Command::kKernels:
       return run_kernels(arguments);
     case Command::kBound:

@@ -42,8 +42,11 @@ std::optional<OutputFile> open(const Text& path, const Text& format) {
 }  // namespace
 
 Outputs::Outputs(const Arguments& arguments) {
-  std::vector<Text> taken{arguments.x, arguments.y, arguments.omega, arguments.offsets};
-  for (const Text& path : {arguments.output, arguments.save_omega, arguments.save_offsets}) {
+  std::vector<Text> taken{arguments.x,       arguments.y,      arguments.omega,
+                          arguments.offsets, arguments.values, arguments.gradients};
+  if (!arguments.model.empty()) taken.emplace_back(arguments.model);
+  for (const Text& path :
+       {arguments.output, arguments.deviations, arguments.save_omega, arguments.save_offsets}) {
     if (!path) continue;
     const std::string& name = *path;
     for (const Text& other : taken) {
@@ -64,7 +67,12 @@ Outputs::Outputs(const Arguments& arguments) {
   const auto open_extra = [&](const Text& path) {
     return open(path, path && format_from_extension(*path) ? Text{} : arguments.format);
   };
-  result_ = open(arguments.output, arguments.format);
+  if (arguments.command != Command::kFit) {
+    result_ = open(arguments.output, arguments.format);
+  } else if (arguments.output) {
+    Model::check_path(*arguments.output);
+  }
+  deviations_ = open_extra(arguments.deviations);
   omega_ = open_extra(arguments.save_omega);
   offsets_ = open_extra(arguments.save_offsets);
 }
@@ -73,13 +81,17 @@ void Outputs::write_result(InputView values, const std::vector<Index>& shape) {
   if (result_) result_->write(values, shape);
 }
 
+void Outputs::write_deviations(InputView values, const std::vector<Index>& shape) {
+  if (deviations_) deviations_->write(values, shape);
+}
+
 void Outputs::write_map(InputView frequencies, std::span<const double> weights, InputView offsets) {
   if (omega_) omega_->write_frequencies(frequencies, weights);
   if (offsets_) offsets_->write(offsets, {offsets.rows});
 }
 
 void Outputs::commit() {
-  for (std::optional<OutputFile>* file : {&omega_, &offsets_, &result_}) {
+  for (std::optional<OutputFile>* file : {&omega_, &offsets_, &deviations_, &result_}) {
     if (*file) (*file)->commit();
   }
 }

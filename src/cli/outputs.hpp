@@ -19,11 +19,13 @@ class Outputs {
   [[nodiscard]] bool uses_standard_output() const { return uses_standard_output_; }
 
   void write_result(InputView values, const std::vector<Index>& shape);
+  void write_deviations(InputView values, const std::vector<Index>& shape);
   void write_map(InputView frequencies, std::span<const double> weights, InputView offsets);
   void commit();
 
  private:
   std::optional<OutputFile> result_;
+  std::optional<OutputFile> deviations_;
   std::optional<OutputFile> omega_;
   std::optional<OutputFile> offsets_;
   bool uses_standard_output_ = false;

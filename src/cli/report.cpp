@@ -25,6 +25,7 @@ struct AsJson {
     for (const Report& report : reports) list.push_back(to_json(report));
     return list;
   }
+  Json operator()(const Report::Rows& table) const { return (*this)(table.rows); }
   template <class Plain>
   Json operator()(const Plain& plain) const {
     return plain;
@@ -50,6 +51,12 @@ struct AsText {
   std::string operator()(const std::vector<Index>& shape) const {
     return detail::cat('(', detail::join(shape), ')');
   }
+  std::string operator()(const std::vector<double>& numbers) const {
+    std::vector<std::string> items(numbers.size());
+    std::transform(numbers.begin(), numbers.end(), items.begin(), *this);
+    return detail::join(items);
+  }
+  std::string operator()(const Report::Rows& table) const;
   std::string operator()(std::vector<std::string> items) const {
     constexpr std::size_t kMostShown = 10;
     if (items.size() > kMostShown) {
@@ -72,6 +79,24 @@ struct AsText {
     return detail::cat(plain);
   }
 };
+
+/// A column that is empty in every row is left out.
+std::string AsText::operator()(const Report::Rows& table) const {
+  std::vector<std::string> lines(table.rows.size() + 1, indent);
+  for (std::size_t c = 0; c < table.rows.at(0).entries().size(); ++c) {
+    std::vector<std::string> cells{table.rows[0].entries()[c].key};
+    std::size_t width = 0;
+    for (const Report& row : table.rows) {
+      width = std::max(width, cells.emplace_back(std::visit(*this, row.entries()[c].value)).size());
+    }
+    for (std::size_t at = 0; width > 0 && at < lines.size(); ++at) {
+      lines[at] +=
+          cells[at] + std::string(std::max(width, cells[0].size()) + 2 - cells[at].size(), ' ');
+    }
+  }
+  for (std::string& line : lines) line.erase(line.find_last_not_of(' ') + 1);
+  return '\n' + detail::join(lines, "\n");
+}
 
 std::string to_text(const Report& report, const std::string& indent) {
   std::size_t width = 0;

@@ -16,9 +16,13 @@ class Report {
  public:
   struct Entry;
   using Nested = std::shared_ptr<const Report>;
-  using Value =
-      std::variant<std::monostate, bool, Nested, std::string, Index, std::uint64_t, double,
-                   std::vector<Index>, std::vector<std::string>, std::vector<Report>>;
+  /// Reports with the same keys, which text shows as a table.
+  struct Rows {
+    std::vector<Report> rows;
+  };
+  using Value = std::variant<std::monostate, bool, Nested, std::string, Index, std::uint64_t,
+                             double, std::vector<Index>, std::vector<double>,
+                             std::vector<std::string>, std::vector<Report>, Rows>;
 
   /// A whole number that may not fit an Index.
   static Value whole(double number);

@@ -22,6 +22,14 @@ Read with_notes(const std::string& path, Read read) {
   return read;
 }
 
+ReadOptions read_options(const Arguments& arguments, const std::vector<std::string>& names) {
+  ReadOptions options{.names_if_header = names};
+  if (arguments.columns) options.columns = split_list(*arguments.columns);
+  if (arguments.header || arguments.no_header) options.header = arguments.header;
+  if (arguments.decimal) options.decimal = arguments.decimal->front();
+  return options;
+}
+
 Operator parse_derivative(const std::string& option, const std::string& text, Index dim) {
   return text == "laplacian" ? laplace_operator(dim)
                              : partial(parse_multi_index(option, text, dim));
@@ -85,12 +93,22 @@ OperatorSet make_operators(const OperatorArguments& arguments, std::string_view 
   return operators;
 }
 
-Table read_points(const std::string& path, const Arguments& arguments) {
-  ReadOptions options;
-  if (arguments.columns) options.columns = split_list(*arguments.columns);
-  if (arguments.header || arguments.no_header) options.header = arguments.header;
-  if (arguments.decimal) options.decimal = arguments.decimal->front();
-  return with_notes(path, read_table(path, options));
+Table read_points(const std::string& path, const Arguments& arguments,
+                  const std::vector<std::string>& names) {
+  return with_notes(path, read_table(path, read_options(arguments, names)));
+}
+
+Table read_with_gaps(const std::string& path, const Arguments& arguments) {
+  return with_notes(path, read_table(path, {.decimal = read_options(arguments, {}).decimal,
+                                            .allow_missing = true}));
+}
+
+ObservationTable read_targets(const Arguments& arguments, const std::vector<std::string>& names,
+                              const std::vector<std::string>& targets) {
+  return with_notes(
+      arguments.x,
+      read_observations(arguments.x, arguments.target ? split_list(*arguments.target) : targets,
+                        read_options(arguments, names)));
 }
 
 Table read_matching_points(const std::string& path, const Arguments& arguments, const Table& x) {
@@ -120,15 +138,17 @@ std::string sampler_name(Sampler sampler) {
   return std::string(kSamplerNames[static_cast<std::size_t>(sampler)]);
 }
 
+Sampler sampler_named(std::string_view name) {
+  return static_cast<Sampler>(std::ranges::find(kSamplerNames, name) - kSamplerNames.begin());
+}
+
 template <Real T>
 FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
                        const std::optional<Kernel>& kernel, Index dim) {
   MapOptions options{.dim = dim,
                      .seed = parse_seed("--seed", arguments.seed.value_or("0")),
                      .map = arguments.map == "phase" ? MapKind::kPhase : MapKind::kPair};
-  options.sampler = static_cast<Sampler>(
-      std::find(kSamplerNames.begin(), kSamplerNames.end(), arguments.sampler.value_or("iid")) -
-      kSamplerNames.begin());
+  options.sampler = sampler_named(arguments.sampler.value_or("iid"));
   if (arguments.frequencies) {
     options.frequencies =
         parse_integer("--frequencies (-m)", *arguments.frequencies, 1, limits::kMaxFrequencies);

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "core/algebra.hpp"
 #include "core/draw_plan.hpp"
 #include "core/exact_kernel.hpp"
 #include "core/symbols.hpp"
@@ -63,6 +64,31 @@ struct GramJob {
   MatrixView<T> out;       ///< row-major, with row_stride >= cols
 };
 
+/// out = Phi_to Phi_from' in. A side with no plan is left out, and its array then has a row for
+/// each column of the map. No more than kMostRightSides columns come at once.
+template <Real T>
+struct ProductJob {
+  GramSide from{};
+  GramSide to{};
+  InputView in;
+  MatrixView<T> out;
+  /// If set, the map is phi(x - origin). It is in the back end's memory.
+  const double* origin = nullptr;
+
+  /// Whether to subtract a centre of the points before narrowing them. Where that changes the
+  /// result, the coefficients must be turned by w.centre.
+  [[nodiscard]] bool wants_centre(MapKind kind) const {
+    return origin == nullptr && points().rows > 0 &&
+           (std::is_same_v<T, float> || is_shift_invariant(kind));
+  }
+  [[nodiscard]] bool is_shift_invariant(MapKind kind) const {
+    return kind == MapKind::kPair && from.plan != nullptr && to.plan != nullptr;
+  }
+  [[nodiscard]] InputView points() const { return to.plan != nullptr ? to.points : from.points; }
+};
+
+inline constexpr Index kMostRightSides = 16;
+
 /// One map, loaded on one back end.
 template <Real T>
 class MapEngine {
@@ -71,6 +97,8 @@ class MapEngine {
   [[nodiscard]] virtual std::unique_ptr<OperatorPlan> plan(const SymbolTable& symbols) const = 0;
   virtual void features(InputView x, const OperatorPlan& plan, FeatureView<T> out) const = 0;
   virtual void gram(const GramJob<T>& job) const = 0;
+  /// Here alone a side may have no points: `from`, whose sum is then 0.
+  virtual void multiply(const ProductJob<T>& job) const = 0;
 };
 
 struct BadEntry {
@@ -86,6 +114,7 @@ class Backend {
   [[nodiscard]] virtual std::string device() const = 0;
   [[nodiscard]] virtual std::string description() const = 0;
   virtual void synchronize() = 0;
+  virtual Algebra& algebra() = 0;
 
   /// Fills the dense host matrix `out` with the first frequencies of a plan.
   virtual void draw(const DrawPlan& plan, MatrixView<double> out) = 0;

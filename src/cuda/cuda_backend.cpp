@@ -1,12 +1,12 @@
 // The CUDA back end as the library sees it, and the symbol through which it is found.
-#include <algorithm>
-
 #include "core/cuda_plugin.hpp"
 #include "core/host_arrays.hpp"
+#include "cuda/cuda_algebra.hpp"
 #include "cuda/cuda_engine.hpp"
 #include "cuda/device_state.hpp"
 #include "cuda/exact_gram.hpp"
 #include "cuda/kernels.hpp"
+#include "cuda/staging.hpp"
 #include "cuda/status.hpp"
 
 namespace drff::gpu {
@@ -27,13 +27,18 @@ class CudaBackend final : public detail::Backend {
     device_.synchronize();
   }
 
+  detail::Algebra& algebra() override { return *algebra_; }
+
   void draw(const detail::DrawPlan& plan, MatrixView<double> out) override {
     const DeviceState::Call call(device_);
     Tables tables(device_);
     const detail::DrawProgram program = plan.program(tables);
-    download_rows(out, program.group_size(), [&](Index first, MatrixView<double> rows) {
+    Download<double> download(device_.downloads);
+    const auto produce = [&](Index first, MatrixView<double> rows) {
       launch_draw(program, first, rows, device_.stream());
-    });
+    };
+    write_rows(device_, download, out, false, produce, program.group_size());
+    download.finish();
   }
 
   void exact_gram(const detail::ExactKernel& kernel, const detail::GramJob<float>& job) override {
@@ -46,11 +51,8 @@ class CudaBackend final : public detail::Backend {
 
   Matrix<double> fetch(InputView matrix) override {
     const DeviceState::Call call(device_);
-    if (!device_.locate_input(matrix)) return Matrix<double>::copy_of(matrix);
     Matrix<double> copy(matrix.rows, matrix.cols);
-    download_rows(copy, 1, [&](Index first, MatrixView<double> rows) {
-      launch_pack(matrix.slice_rows(first, rows.rows), nullptr, rows.data, device_.stream());
-    });
+    copy_anywhere(device_, matrix, copy.view());
     return copy;
   }
 
@@ -70,23 +72,8 @@ class CudaBackend final : public detail::Backend {
   }
 
  private:
-  /// Fills the dense host matrix `out` from `produce(first_row, device_rows)`, in whole groups.
-  template <class Produce>
-  void download_rows(MatrixView<double> out, Index group, Produce&& produce) {
-    const Index step =
-        group * device_.downloads.capacity(group * out.cols * detail::kBytes<double>);
-    Download<double> download(device_.downloads);
-    for (Index first = 0; first < out.rows; first += step) {
-      const MatrixView<double> part = out.slice_rows(first, std::min(step, out.rows - first));
-      download.add(
-          part.rows * part.cols,
-          [&](double* memory) { produce(first, MatrixView<double>(memory, part.rows, part.cols)); },
-          [part](const double* dense) { std::copy_n(dense, part.rows * part.cols, part.data); });
-    }
-    download.finish();
-  }
-
   DeviceState device_;
+  std::unique_ptr<detail::Algebra> algebra_ = make_cuda_algebra(device_);
 };
 
 int count_devices() {

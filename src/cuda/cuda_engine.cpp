@@ -6,6 +6,7 @@
 #include "core/centre.hpp"
 #include "core/gram_tiles.hpp"
 #include "cuda/cublas.hpp"
+#include "cuda/cuda_products.hpp"
 #include "cuda/gram_output.hpp"
 #include "cuda/kernels.hpp"
 
@@ -97,7 +98,40 @@ class CudaEngine final : public detail::MapEngine<T> {
     });
   }
 
+  void multiply(const detail::ProductJob<T>& job) const override {
+    const DeviceState::Call call(device_);
+    const double* centre = job.wants_centre(map_.kind)
+                               ? find_centre(job.points(), device_.locate_input(job.points()))
+                               : nullptr;
+    Junction<T> map{};
+    map.frequencies = frequency_columns();
+    map.weights = weights_;
+    map.offsets = offsets_;
+    map.centre = job.is_shift_invariant(map_.kind) ? nullptr : centre;
+    const DeviceProduct<T> product(device_, job, map, centre == nullptr ? job.origin : centre);
+    job.from.plan == nullptr ? product.read_coefficients()
+                             : product.project(symbols_of(*job.from.plan));
+    job.to.plan == nullptr ? product.write_coefficients()
+                           : product.evaluate(symbols_of(*job.to.plan));
+  }
+
  private:
+  static const detail::SymbolArrays& symbols_of(const detail::OperatorPlan& plan) {
+    return static_cast<const CudaPlan&>(plan).symbols;
+  }
+
+  /// The table that the products read, which is made at their first use.
+  [[nodiscard]] MatrixView<const T> frequency_columns() const {
+    const Index stride = detail::round_up(map_.count(), kSourceGroup);
+    if (columns_ == nullptr) {
+      std::vector<T> padded(map_.dim() * stride);
+      detail::copy_matrix(map_.frequencies.view().transposed(),
+                          MatrixView<T>(padded.data(), map_.dim(), map_.count(), stride));
+      columns_ = tables_(padded);
+    }
+    return {columns_, map_.dim(), map_.count(), stride};
+  }
+
   /// Into device memory, from points in either kind.
   void compute_features(InputView x, bool x_on_device, const double* centre,
                         const detail::OperatorPlan& plan, FrequencyRange range,
@@ -110,14 +144,10 @@ class CudaEngine final : public detail::MapEngine<T> {
               .sampler = sampler_,
               .weights = weights_,
               .offsets = offsets_,
-              .symbols = static_cast<const CudaPlan&>(plan).symbols,
+              .symbols = symbols_of(plan),
               .out = out.slice_points(first, rows.rows)});
     };
-    if (x_on_device) {
-      from_device(x, 0);
-    } else {
-      upload_rows(device_.uploads, x, from_device);
-    }
+    read_rows(device_, x, x_on_device, from_device);
   }
 
   void launch(const FeatureArguments<T>& arguments) const {
@@ -139,7 +169,7 @@ class CudaEngine final : public detail::MapEngine<T> {
       batch.x = arguments.x.slice_rows(first, rows);
       batch.out = arguments.out.slice_points(first, rows);
       batch.phases = phases;
-      launch_pack(batch.x, batch.centre, packed, device_.stream());
+      launch_convert(batch.x, batch.centre, MatrixView<T>(packed, rows, dim), device_.stream());
       Cublas<T>{device_.cublas()}.gemm({packed, rows, dim},
                                        {batch.table + first_frequency * dim, count, dim}, 0,
                                        {phases, rows, count});
@@ -155,17 +185,18 @@ class CudaEngine final : public detail::MapEngine<T> {
       return centre;
     }
     std::vector<double> medians = detail::column_medians(sample);
-    upload_rows(device_.uploads, MatrixView<double>(medians.data(), 1, x.cols),
-                [&](InputView row, Index) { launch_pack(row, nullptr, centre, device_.stream()); });
+    copy_anywhere(device_, MatrixView<double>(medians.data(), 1, x.cols),
+                  MatrixView<double>(centre, 1, x.cols));
     return centre;
   }
 
   DeviceState& device_;
   const detail::MapData<T>& map_;
-  Tables tables_;
+  mutable Tables tables_;
   const T* offsets_;
   const double* weights_;
   const T* table_ = nullptr;  ///< null if the kernel draws
+  mutable const T* columns_ = nullptr;
   detail::RadialSampler sampler_;
 };
 

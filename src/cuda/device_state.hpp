@@ -48,9 +48,10 @@ class DeviceState {
   int multiprocessors = 0;
   TransferChannel uploads;
   TransferChannel downloads;
-  Buffer tiles;   ///< features for a Gram product
+  Buffer tiles;   ///< scratch for one call
   Buffer phases;  ///< packed points and their phases, at large d
   Buffer centre;
+  Buffer coefficients;  ///< between the two halves of a matrix-free product
 
  private:
   std::mutex mutex_;

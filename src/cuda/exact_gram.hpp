@@ -5,6 +5,7 @@
 #include "cuda/device_state.hpp"
 #include "cuda/gram_output.hpp"
 #include "cuda/kernels.hpp"
+#include "cuda/staging.hpp"
 
 namespace drff::gpu {
 
@@ -31,9 +32,7 @@ void exact_gram(DeviceState& device, const detail::RadialFormula& formula,
                          : device.tiles.reserve<double>((x_points + y_points) * dim);
   const auto gather = [&](InputView& points, Index first_row) {
     const MatrixView<double> copy(gathered + first_row * dim, points.rows, dim);
-    upload_rows(device.uploads, points, [&](InputView rows, Index first) {
-      launch_pack(rows, nullptr, &copy(first, 0), device.stream());
-    });
+    copy_anywhere(device, points, copy);
     points = copy;
   };
   output.fill(x_points, y_points, [&](detail::GramJob<T> tile) {

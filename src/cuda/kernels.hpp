@@ -47,9 +47,15 @@ void launch_exact(const detail::RadialArrays& formula, const detail::GramJob<T>&
 /// centre[c] = the median of column c.
 void launch_medians(InputView sample, double* centre, cudaStream_t stream);
 
-/// out = x - centre as a dense matrix of T. `centre` may be null.
+/// out = x - centre, with any strides. `centre` may be null.
 template <Real T>
-void launch_pack(InputView x, const double* centre, T* out, cudaStream_t stream);
+void launch_convert(InputView x, const double* centre, MatrixView<T> out, cudaStream_t stream);
+
+void launch_combine(const detail::Combination& terms, detail::View out, cudaStream_t stream);
+
+/// out(i, k) = the sum of a(i, j) b(i, j) over j = k, k + out.cols, ... With no data, b is 1.
+void launch_partial_dots(detail::ConstView a, detail::ConstView b, detail::View out,
+                         cudaStream_t stream);
 
 /// Copies the lower triangle over the upper one.
 template <Real T>

@@ -1,4 +1,4 @@
-// Small kernels that rearrange matrices around the feature kernel and cuBLAS.
+// Small kernels on whole matrices, around the feature kernel and cuBLAS.
 #include "core/centre.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/launch.cuh"
@@ -13,9 +13,36 @@ __global__ void medians(const InputView sample, double* centre) {
 }
 
 template <class T>
-__global__ void pack(const InputView x, const double* centre, T* out) {
+__global__ void convert(const InputView x, const double* centre, const MatrixView<T> out) {
   for (Index k = thread_number(); k < x.rows * x.cols; k += thread_count()) {
-    out[k] = detail::centred<T>(x, centre, k / x.cols, k % x.cols);
+    out(k / x.cols, k % x.cols) = detail::centred<T>(x, centre, k / x.cols, k % x.cols);
+  }
+}
+
+__device__ __forceinline__ double entry_or_one(detail::ConstView factor, Index i, Index j) {
+  return factor.data == nullptr ? 1 : factor(i, j);
+}
+
+__global__ void combine(const detail::Combination terms, const detail::View out) {
+  for (Index k = thread_number(); k < out.rows * out.cols; k += thread_count()) {
+    const Index i = k / out.cols;
+    const Index j = k % out.cols;
+    const double product = terms.alpha * entry_or_one(terms.a, i, j) * entry_or_one(terms.b, i, j);
+    out(i, j) = terms.beta == 0 ? product : product + terms.beta * out(i, j);
+  }
+}
+
+/// Neighbouring threads follow whichever axis of `a` is adjacent in memory.
+__global__ void partial_dots(const detail::ConstView a, const detail::ConstView b,
+                             const detail::View out) {
+  const bool down = a.row_stride < a.col_stride;
+  for (Index k = thread_number(); k < out.rows * out.cols; k += thread_count()) {
+    const Index i = down ? k % out.rows : k / out.cols;
+    const Index lane = down ? k / out.rows : k % out.cols;
+    double sum = 0;
+    for (Index j = lane; j < a.cols; j += out.cols)
+      sum = std::fma(a(i, j), entry_or_one(b, i, j), sum);
+    out(i, lane) = sum;
   }
 }
 
@@ -55,8 +82,19 @@ void launch_medians(InputView sample, double* centre, cudaStream_t stream) {
 }
 
 template <Real T>
-void launch_pack(InputView x, const double* centre, T* out, cudaStream_t stream) {
-  launch("packing a matrix", pack<T>, grid_stride_shape(x.rows * x.cols), stream, x, centre, out);
+void launch_convert(InputView x, const double* centre, MatrixView<T> out, cudaStream_t stream) {
+  launch("converting a matrix", convert<T>, grid_stride_shape(x.rows * x.cols), stream, x, centre,
+         out);
+}
+
+void launch_combine(const detail::Combination& terms, detail::View out, cudaStream_t stream) {
+  launch("combining matrices", combine, grid_stride_shape(out.rows * out.cols), stream, terms, out);
+}
+
+void launch_partial_dots(detail::ConstView a, detail::ConstView b, detail::View out,
+                         cudaStream_t stream) {
+  launch("taking dot products", partial_dots, grid_stride_shape(out.rows * out.cols), stream, a, b,
+         out);
 }
 
 template <Real T>
@@ -67,8 +105,8 @@ void launch_mirror(MatrixView<T> matrix, cudaStream_t stream) {
          {std::min(squares * squares, kMostBlocks), kMirrorThreads}, stream, matrix);
 }
 
-template void launch_pack(InputView, const double*, float*, cudaStream_t);
-template void launch_pack(InputView, const double*, double*, cudaStream_t);
+template void launch_convert(InputView, const double*, MatrixView<float>, cudaStream_t);
+template void launch_convert(InputView, const double*, MatrixView<double>, cudaStream_t);
 template void launch_mirror(MatrixView<float>, cudaStream_t);
 template void launch_mirror(MatrixView<double>, cudaStream_t);
 

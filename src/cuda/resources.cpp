@@ -59,6 +59,16 @@ Owned<cublasContext> make_cublas(cudaStream_t stream) {
   return handle;
 }
 
+Owned<cusolverDnContext> make_cusolver(cudaStream_t stream) {
+  const int device = current_device();
+  cusolverDnHandle_t created = nullptr;
+  check(cusolverDnCreate(&created), "starting");
+  Owned<cusolverDnContext> handle = own(
+      created, device, [](cusolverDnHandle_t owned) { std::ignore = cusolverDnDestroy(owned); });
+  check(cusolverDnSetStream(created, stream), "taking the stream");
+  return handle;
+}
+
 void Buffer::grow(Index bytes) {
   memory_.reset();
   bytes_ = 0;

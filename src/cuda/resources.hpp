@@ -4,6 +4,7 @@
 
 #include <cublas_v2.h>
 #include <cuda_runtime_api.h>
+#include <cusolverDn.h>
 
 #include <cstdint>
 #include <functional>
@@ -36,6 +37,7 @@ Owned<CUstream_st> make_stream();
 Owned<CUevent_st> make_event();
 /// Bound to `stream`, with scalars on the host and without TF32.
 Owned<cublasContext> make_cublas(cudaStream_t stream);
+Owned<cusolverDnContext> make_cusolver(cudaStream_t stream);
 
 enum class Memory : std::uint8_t { kDevice, kPinned };
 

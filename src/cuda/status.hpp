@@ -1,8 +1,9 @@
-// Turns the statuses of CUDA and cuBLAS into exceptions.
+// Turns the statuses of CUDA and its libraries into exceptions.
 #pragma once
 
 #include <cublas_v2.h>
 #include <cuda_runtime_api.h>
+#include <cusolverDn.h>
 
 #include <string_view>
 #include <tuple>
@@ -34,6 +35,14 @@ inline void check(cublasStatus_t status, std::string_view doing) {
   const std::string message =
       detail::cat("cuBLAS failed while ", doing, ": ", cublasGetStatusString(status));
   if (status == CUBLAS_STATUS_ALLOC_FAILED) throw OutOfMemory(message);
+  throw DeviceError(message);
+}
+
+inline void check(cusolverStatus_t status, std::string_view doing) {
+  if (status == CUSOLVER_STATUS_SUCCESS) return;
+  const std::string message =
+      detail::cat("cuSOLVER failed while ", doing, ", with status ", static_cast<int>(status));
+  if (status == CUSOLVER_STATUS_ALLOC_FAILED) throw OutOfMemory(message);
   throw DeviceError(message);
 }
 

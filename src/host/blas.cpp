@@ -3,23 +3,14 @@
 #include <dlfcn.h>
 
 #include <filesystem>
-#include <limits>
 
 #include "core/precision.hpp"
-#include "core/require.hpp"
 #include "host/fortran_blas.hpp"
 
 namespace drff::host {
 namespace {
 
 using detail::for_precision;
-
-constexpr Index kMaxBlasInt = std::numeric_limits<int>::max();
-
-int narrow(Index size) {
-  detail::require_between("the size of a BLAS tile", size, 0, kMaxBlasInt);
-  return static_cast<int>(size);
-}
 
 template <class Function>
 Function* optional_symbol(const char* name) {
@@ -41,15 +32,11 @@ void Blas<T>::gemm(MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixV
     for (Index i = 0; i < c.rows; ++i) gemm(a.slice_rows(i, 1), b, beta, dense_row(c, i, c.cols));
     return;
   }
-  const int rows = narrow(c.rows);
-  const int cols = narrow(c.cols);
-  const int depth = narrow(a.cols);
-  const int lda = narrow(a.row_stride);
-  const int ldb = narrow(b.row_stride);
-  const int ldc = narrow(c.row_stride);
   const T one = 1;
-  for_precision<T>(sgemm_, dgemm_)("T", "N", &cols, &rows, &depth, &one, b.data, &ldb, a.data, &lda,
-                                   &beta, c.data, &ldc, 1, 1);
+  for_precision<T>(sgemm_, dgemm_)("T", "N", BlasSize(c.cols), BlasSize(c.rows), BlasSize(a.cols),
+                                   &one, b.data, BlasSize(b.row_stride), a.data,
+                                   BlasSize(a.row_stride), &beta, c.data, BlasSize(c.row_stride), 1,
+                                   1);
 }
 
 template <Real T>
@@ -60,13 +47,10 @@ void Blas<T>::syrk(MatrixView<const T> a, T beta, MatrixView<T> c) {
     }
     return;
   }
-  const int rows = narrow(c.rows);
-  const int depth = narrow(a.cols);
-  const int lda = narrow(a.row_stride);
-  const int ldc = narrow(c.row_stride);
   const T one = 1;
-  for_precision<T>(ssyrk_, dsyrk_)("U", "T", &rows, &depth, &one, a.data, &lda, &beta, c.data, &ldc,
-                                   1, 1);
+  for_precision<T>(ssyrk_, dsyrk_)("U", "T", BlasSize(c.rows), BlasSize(a.cols), &one, a.data,
+                                   BlasSize(a.row_stride), &beta, c.data, BlasSize(c.row_stride), 1,
+                                   1);
 }
 
 template struct Blas<float>;

@@ -1,11 +1,15 @@
 #include "host/cpu_backend.hpp"
 
+#include <array>
+
 #include "core/centre.hpp"
 #include "core/host_arrays.hpp"
 #include "core/host_random.hpp"
 #include "core/text.hpp"
 #include "host/blas_gram.hpp"
+#include "host/cpu_algebra.hpp"
 #include "host/cpu_features.hpp"
+#include "host/cpu_products.hpp"
 #include "host/exact_blocks.hpp"
 #include "host/pairwise_gram.hpp"
 #include "host/parallel.hpp"
@@ -30,6 +34,9 @@ class CpuEngine final : public detail::MapEngine<T> {
   }
 
   void gram(const detail::GramJob<T>& job) const override {
+    if (multiply_if_thin(job.x, job.y, job.out) ||
+        multiply_if_thin(job.y, job.x, job.out.transposed()))
+      return;
     const std::vector<double> centre =
         features_.map().kind == MapKind::kPair
             ? detail::column_medians(detail::centre_sample(job.x.points))
@@ -41,7 +48,24 @@ class CpuEngine final : public detail::MapEngine<T> {
     }
   }
 
+  void multiply(const detail::ProductJob<T>& job) const override {
+    host::multiply(features_, job, workspace_, threads_);
+  }
+
  private:
+  /// A few columns cannot repay storing the features of many rows, so they are K times the
+  /// identity.
+  [[nodiscard]] bool multiply_if_thin(const detail::GramSide& tall, const detail::GramSide& thin,
+                                      MatrixView<T> out) const {
+    constexpr Index kMostColumns = 8;
+    constexpr Index kLeastPoints = 256;
+    if (out.cols > kMostColumns || tall.points.rows < kLeastPoints) return false;
+    std::array<T, kMostColumns * kMostColumns> identity{};
+    for (Index k = 0; k < out.cols; ++k) identity[k * out.cols + k] = 1;
+    multiply({thin, tall, MatrixView<T>(identity.data(), out.cols, out.cols), out});
+    return true;
+  }
+
   CpuFeatures<T> features_;
   int threads_;
   Workspace& workspace_;
@@ -52,7 +76,8 @@ class CpuBackend final : public detail::Backend {
   explicit CpuBackend(const CpuOptions& options)
       : kernels_(select_simd_kernels(options.simd_target)),
         threads_(options.threads == 0 ? default_threads() : options.threads),
-        workspace_(options.workspace_bytes) {}
+        workspace_(options.workspace_bytes),
+        algebra_(make_cpu_algebra(options.workspace_bytes, threads_)) {}
 
   [[nodiscard]] std::string device() const override { return "cpu"; }
 
@@ -61,6 +86,8 @@ class CpuBackend final : public detail::Backend {
   }
 
   void synchronize() override {}
+
+  detail::Algebra& algebra() override { return *algebra_; }
 
   void draw(const detail::DrawPlan& plan, MatrixView<double> out) override {
     const detail::DrawProgram program = plan.on_host();
@@ -103,6 +130,7 @@ class CpuBackend final : public detail::Backend {
   SimdKernels kernels_;
   int threads_;
   Workspace workspace_;
+  std::unique_ptr<detail::Algebra> algebra_;
 };
 
 }  // namespace

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "core/arithmetic.hpp"
-#include "core/centre.hpp"
+#include "host/dense_points.hpp"
 #include "host/parallel.hpp"
 
 namespace drff::host {
@@ -19,22 +19,6 @@ constexpr double kStreamingBytes = 16 << 20;
 /// A task's frequencies and symbols, and its points, each stay in the L2 cache.
 constexpr Index kTaskTableBytes = 256 << 10;
 constexpr Index kMostTaskPoints = 64;
-
-/// The points as a dense matrix of T, centred: in place if they are that already.
-template <Real T>
-const T* dense_points(InputView x, const double* centre) {
-  if (centre == nullptr && x.dtype == kDTypeOf<T> && x.col_stride == 1 &&
-      (x.row_stride == x.cols || x.rows == 1)) {
-    return static_cast<const T*>(x.data);
-  }
-  thread_local std::vector<T> dense;
-  if (detail::length(dense) < x.rows * x.cols) dense.resize(x.rows * x.cols);
-  T* next = dense.data();
-  for (Index i = 0; i < x.rows; ++i) {
-    for (Index c = 0; c < x.cols; ++c) *next++ = detail::centred<T>(x, centre, i, c);
-  }
-  return dense.data();
-}
 
 }  // namespace
 
@@ -57,8 +41,10 @@ CpuPlan<T> CpuFeatures<T>::plan(const detail::SymbolTable& table) const {
   CpuPlan<T> plan(table);
   Index row_count = 0;
   for (const Parity parity : table.parity) {
+    const Index op = detail::length(plan.rows);
     plan.rows.push_back({parity, row_count});
-    row_count += parity == Parity::kMixed ? 2 : 1;
+    if (parity != Parity::kOdd) plan.real_rows.push_back({op, row_count++});
+    if (parity != Parity::kEven) plan.imaginary_rows.push_back({op, row_count++});
   }
   // The extra line may be read past a row's end, and keeps rows out of each other's cache sets.
   const Index stride = detail::round_up(map_.count(), kPanel<T>) + kLine<T>;
@@ -103,7 +89,7 @@ void CpuFeatures<T>::compute(InputView x, const double* centre, const CpuPlan<T>
     tile.data += column;
     kernels_.features({.x = dense_points<T>(x.slice_rows(point, tile.points), centre),
                        .dim = dim,
-                       .panels = &panels_(frequency / kPanel<T> * (1 + dim), 0),
+                       .panels = panels_from(frequency),
                        .frequencies = std::min(chunk, range.count - column),
                        .operators = plan.rows.data(),
                        .symbols = &plan.symbols(0, frequency),

@@ -17,6 +17,8 @@ struct CpuPlan final : detail::OperatorPlan {
 
   detail::SymbolTable table;
   std::vector<SymbolRows> rows;
+  std::vector<OperatorRow> real_rows;  ///< the same rows again, by kind
+  std::vector<OperatorRow> imaginary_rows;
   Matrix<T> symbols;  ///< (rows, padded m)
 };
 
@@ -37,6 +39,10 @@ class CpuFeatures {
                detail::FrequencyRange range, FeatureView<T> out, int threads) const;
 
   [[nodiscard]] const detail::MapData<T>& map() const { return map_; }
+  /// `frequency` must start a panel.
+  [[nodiscard]] const T* panels_from(Index frequency) const {
+    return &panels_(frequency / kPanel<T> * (1 + map_.dim()), 0);
+  }
   [[nodiscard]] const TypedKernels<T>& kernels() const { return kernels_; }
 
  private:

@@ -16,13 +16,14 @@
 
 #include "host/features-inl.hpp"
 #include "host/pair_sums-inl.hpp"
+#include "host/products-inl.hpp"
 
 namespace drff::host::HWY_NAMESPACE {
 
 template <class T>
 TypedKernels<T> typed_kernels() {
-  return {features<T>,   pair_sums<T>, product_sums<T>,
-          kPairWidth<T>, kProductRows, kProductWidth<T>};
+  return {features<T>,     evaluate<T>,   project<T>,   pair_sums<T>,
+          product_sums<T>, kPairWidth<T>, kProductRows, kProductWidth<T>};
 }
 
 SimdKernels target_kernels() {

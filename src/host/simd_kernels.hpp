@@ -2,6 +2,7 @@
 // its target at run time.
 #pragma once
 
+#include <span>
 #include <string>
 #include <vector>
 
@@ -38,6 +39,32 @@ struct FeatureTask {
   bool stream;         ///< bypass the cache
 };
 
+/// Frequencies in a chunk of the matrix-free products.
+template <class T>
+inline constexpr Index kChunk = 6 * kPanel<T>;
+
+struct OperatorRow {
+  Index op;
+  Index row;  ///< of the symbols
+};
+
+/// A block of points and a chunk of frequencies, for Phi c or Phi' v. Their coefficients have shape
+/// (sides, 2, kChunk) and are aligned, and their values (points, operators, sides).
+template <class T>
+struct SumTask {
+  const T* x;  ///< (points, dim), dense
+  Index points;
+  Index dim;
+  const T* panels;
+  Index frequencies;  ///< whole panels; the padding has zero symbols
+  const T* symbols;
+  Index symbol_stride;
+  std::span<const OperatorRow> real_rows;
+  std::span<const OperatorRow> imaginary_rows;
+  Index operators;
+  Index sides;
+};
+
 /// Frequencies in a chunk of the pairwise Gram kernels: a y panel then stays in the L1 cache.
 inline constexpr Index kPairDepth = 40;
 inline constexpr Index kMaxPairRows = 12;
@@ -68,6 +95,8 @@ struct ProductTask {
 template <class T>
 struct TypedKernels {
   void (*features)(const FeatureTask<T>&);
+  void (*evaluate)(const SumTask<T>&, const T* coefficients, double* values);  ///< adds Phi c
+  void (*project)(const SumTask<T>&, const T* values, T* coefficients);        ///< adds Phi' v
   void (*pair_sums)(const PairTask<T>&);
   void (*product_sums)(const ProductTask<T>&);
   Index pair_width;

@@ -21,41 +21,6 @@ std::string list_names(const std::vector<std::string>& names) {
   return detail::join(shown) + (length(names) > kMostShown ? ", ..." : "");
 }
 
-/// An exact match wins over one in another letter case.
-std::optional<Index> find_name(const InputFile& file, const std::vector<std::string>& names,
-                               const std::string& wanted) {
-  for (const bool exact : {true, false}) {
-    const auto matches = [&](const std::string& name) {
-      return exact ? name == wanted : lowercase(name) == lowercase(wanted);
-    };
-    const auto found = std::find_if(names.begin(), names.end(), matches);
-    if (found == names.end()) continue;
-    if (std::any_of(found + 1, names.end(), matches)) {
-      file.fail("more than one column is named ", quote(wanted), "; give its 0-based number");
-    }
-    return found - names.begin();
-  }
-  return std::nullopt;
-}
-
-Index find_column(const InputFile& file, const std::vector<std::string>& names, Index width,
-                  const std::string& wanted) {
-  if (wanted.empty()) file.fail("an empty column name was asked for");
-  if (const auto found = find_name(file, names, wanted)) return *found;
-  Index number = 0;
-  const char* end = wanted.data() + wanted.size();
-  if (const auto parsed = std::from_chars(wanted.data(), end, number);
-      parsed.ptr != end || parsed.ec != std::errc{}) {
-    file.fail("no column is named ", quote(wanted),
-              names.empty() ? "; the file has no header, so give 0-based numbers"
-                            : "; the columns are " + list_names(names));
-  }
-  if (number < 0 || number >= width) {
-    file.fail("there is no column ", number, "; the columns are numbered 0 to ", width - 1);
-  }
-  return number;
-}
-
 /// The `y` of a name such as `dy/dx` or `d2y/dx1dx2`. What follows the slash must name a column,
 /// or `dose/day` would be a derivative. All are in lower case.
 std::optional<std::string> differentiated(const std::string& name,
@@ -73,28 +38,31 @@ std::optional<std::string> differentiated(const std::string& name,
   return name.substr(start, slash - start);
 }
 
-std::vector<Index> default_columns(const std::vector<std::string>& names, Index width,
-                                   std::vector<std::string>& notes) {
-  std::vector<Index> columns(width);
-  std::iota(columns.begin(), columns.end(), 0);
-  if (names.empty()) return columns;
+std::vector<std::string> in_lower_case(std::vector<std::string> names) {
+  std::transform(names.begin(), names.end(), names.begin(), lowercase);
+  return names;
+}
 
-  std::vector<std::string> lower(names.size());
-  std::transform(names.begin(), names.end(), lower.begin(), lowercase);
-  std::vector<std::string> outputs;
-  for (const std::string& name : lower) {
-    if (const auto target = differentiated(name, lower)) {
-      outputs.insert(outputs.end(), {name, *target});
-    }
-  }
+std::vector<Index> default_columns(const Header& header, const std::vector<Index>& taken,
+                                   std::vector<std::string>& notes) {
+  std::vector<Index> columns(header.width);
+  std::iota(columns.begin(), columns.end(), 0);
+  std::erase_if(columns, [&](Index c) { return std::ranges::count(taken, c) > 0; });
+  if (header.names.empty()) return columns;
+
+  const std::vector<std::string> lower = in_lower_case(header.names);
+  std::vector<std::string> targets = differentiated_names(header.names);
+  // A column that differs from a chosen target only in case is an input.
+  for (const Index c : taken) std::erase(targets, lower[c]);
   std::vector<std::string> left_out;
   std::erase_if(columns, [&](Index c) {
     if (c == 0 && (lower[0].empty() || lower[0] == "unnamed: 0")) {
       notes.emplace_back("left out the unnamed first column, as an index");
       return true;
     }
-    const bool is_output = std::find(outputs.begin(), outputs.end(), lower[c]) != outputs.end();
-    if (is_output) left_out.push_back(names[c]);
+    const bool is_output =
+        differentiated(lower[c], lower) || std::ranges::count(targets, lower[c]) > 0;
+    if (is_output) left_out.push_back(header.names[c]);
     return is_output;
   });
   if (!left_out.empty()) {
@@ -105,19 +73,67 @@ std::vector<Index> default_columns(const std::vector<std::string>& names, Index 
 
 }  // namespace
 
-std::vector<Index> select_columns(const InputFile& file, const std::vector<std::string>& names,
-                                  Index width, const std::vector<std::string>& requested,
-                                  std::vector<std::string>& notes) {
-  std::vector<Index> columns;
-  if (requested.empty()) columns = default_columns(names, width, notes);
-  for (const std::string& wanted : requested) {
-    const Index column = find_column(file, names, width, wanted);
-    if (std::find(columns.begin(), columns.end(), column) != columns.end()) {
-      file.fail("column ", quote(wanted), " is asked for twice");
+std::optional<Index> find_name(const Header& header, const std::string& wanted) {
+  const std::vector<std::string>& names = header.names;
+  for (const bool exact : {true, false}) {
+    const auto matches = [&](const std::string& name) {
+      return exact ? name == wanted : lowercase(name) == lowercase(wanted);
+    };
+    const auto found = std::find_if(names.begin(), names.end(), matches);
+    if (found == names.end()) continue;
+    if (std::any_of(found + 1, names.end(), matches)) {
+      header.file.fail("more than one column is named ", quote(wanted),
+                       "; give its 0-based number");
     }
+    return found - names.begin();
+  }
+  return std::nullopt;
+}
+
+Index find_column(const Header& header, const std::string& wanted) {
+  const auto& [file, names, width] = header;
+  if (wanted.empty()) file.fail("an empty column name was asked for");
+  if (const auto found = find_name(header, wanted)) return *found;
+  Index number = 0;
+  const char* end = wanted.data() + wanted.size();
+  if (const auto parsed = std::from_chars(wanted.data(), end, number);
+      parsed.ptr != end || parsed.ec != std::errc{}) {
+    file.fail("no column is named ", quote(wanted),
+              names.empty() ? "; the file has no header, so give 0-based numbers"
+                            : "; the columns are " + list_names(names));
+  }
+  if (number < 0 || number >= width) {
+    file.fail("there is no column ", number, "; the columns are numbered 0 to ", width - 1);
+  }
+  return number;
+}
+
+std::vector<std::string> differentiated_names(const std::vector<std::string>& names) {
+  const std::vector<std::string> lower = in_lower_case(names);
+  std::vector<std::string> targets;
+  for (const std::string& name : lower) {
+    const std::optional<std::string> target = differentiated(name, lower);
+    if (target && std::ranges::count(targets, *target) == 0) targets.push_back(*target);
+  }
+  return targets;
+}
+
+std::vector<Index> select_columns(const Header& header, const ReadOptions& options,
+                                  const std::vector<Index>& taken,
+                                  std::vector<std::string>& notes) {
+  const std::vector<std::string>& requested =
+      options.columns.empty() && !header.names.empty() ? options.names_if_header : options.columns;
+  std::vector<Index> columns;
+  if (requested.empty()) columns = default_columns(header, taken, notes);
+  for (const std::string& wanted : requested) {
+    const Index column = find_column(header, wanted);
+    if (std::ranges::count(columns, column) > 0)
+      header.file.fail("column ", quote(wanted), " is asked for twice");
+    if (std::ranges::count(taken, column) > 0)
+      header.file.fail("column ", quote(wanted), " cannot be both an input and a target");
     columns.push_back(column);
   }
-  if (columns.empty()) file.fail("it has no input columns");
+  if (columns.empty()) header.file.fail("it has no input columns");
   return columns;
 }
 

@@ -65,7 +65,7 @@ const ElementType& element_type(const InputFile& file, std::string_view descr) {
 
 }  // namespace
 
-Table read_npy(const InputFile& file, const ReadOptions& options, std::string* rest) {
+Table read_npy(const InputFile& file, const Choose& choose, std::string* rest) {
   const NpyHeader header = parse_npy_header(file);
   const ElementType& type = element_type(file, header.descr);
   const std::string shape = detail::cat('(', detail::join(header.shape), ')');
@@ -84,7 +84,7 @@ Table read_npy(const InputFile& file, const ReadOptions& options, std::string* r
   }
 
   Table table;
-  const std::vector<Index> columns = select_columns(file, {}, width, options.columns, table.notes);
+  const auto [columns, required] = choose({file, table.names, width}, table.notes);
   const Index extra = held - rows * width * type.bytes();
   if (rest != nullptr) *rest = file.bytes.substr(file.bytes.size() - extra);
   if (extra > 0 && (rest == nullptr || !rest->starts_with(kNpyMagic))) {
@@ -99,7 +99,7 @@ Table read_npy(const InputFile& file, const ReadOptions& options, std::string* r
     for (Index c = 0; c < table.values.cols(); ++c) {
       const Index at = header.fortran_order ? columns[c] * rows + i : i * width + columns[c];
       const double number = type.load(data + at * type.bytes(), swap);
-      if (!std::isfinite(number)) {
+      if (std::isinf(number) || (std::isnan(number) && c < required)) {
         file.fail("row ", i, ", column ", columns[c], " (from 0): ", number, " is not finite");
       }
       table.values(i, c) = number;

@@ -1,6 +1,7 @@
 // Tells the formats apart.
 #include <filesystem>
 
+#include "core/arithmetic.hpp"
 #include "drff/io.hpp"
 #include "io/npy_header.hpp"
 #include "io/readers.hpp"
@@ -14,10 +15,9 @@ std::optional<FileFormat> format_from_extension(const std::string& path) {
   return std::nullopt;
 }
 
-namespace {
-
-Table read_any(io::InputFile& file, const ReadOptions& options, std::string* rest) {
-  if (file.bytes.starts_with(io::kNpyMagic)) return io::read_npy(file, options, rest);
+Table io::read_any(InputFile& file, const ReadOptions& options, const Choose& choose,
+                   std::string* rest) {
+  if (file.bytes.starts_with(io::kNpyMagic)) return read_npy(file, choose, rest);
   if (file.bytes.empty()) file.fail("it is empty");
   if (file.bytes.starts_with("PK\3\4")) {
     file.fail("it is a zip archive, such as .npz or .xlsx; save the table as .npy or CSV");
@@ -26,26 +26,36 @@ Table read_any(io::InputFile& file, const ReadOptions& options, std::string* res
   if (format_from_extension(file.name) == FileFormat::kNpy) {
     file.fail("it is not a .npy file: it does not start with NumPy's magic string");
   }
-  return io::read_text(file, options);
+  return read_text(file, options, choose);
+}
+
+namespace {
+
+io::Choose inputs_of(const ReadOptions& options) {
+  return [options](const io::Header& header, std::vector<std::string>& notes) {
+    io::Selection selection{io::select_columns(header, options, {}, notes)};
+    selection.required = options.allow_missing ? 0 : detail::length(selection.columns);
+    return selection;
+  };
 }
 
 }  // namespace
 
 Table read_table(const std::string& path, const ReadOptions& options) {
   io::InputFile file(path);
-  return read_any(file, options, nullptr);
+  return io::read_any(file, options, inputs_of(options));
 }
 
 FrequencyTable read_frequencies(const std::string& path) {
   io::InputFile file(path);
   std::string rest;
-  Table table = read_any(file, {}, &rest);
+  Table table = io::read_any(file, {}, inputs_of({}), &rest);
   FrequencyTable read{std::move(table.values), {}, std::move(table.notes)};
   const Index count = read.frequencies.rows();
   Matrix<double> weights;
   if (!rest.empty()) {
     file.bytes = std::move(rest);
-    weights = io::read_npy(file, {}).values;
+    weights = io::read_npy(file, inputs_of({})).values;
     if (weights.size() != count)
       file.fail("it has ", weights.size(), " weights for ", count, " frequencies");
   } else if (table.names.size() > 1 && detail::lowercase(table.names.back()) == "weight") {

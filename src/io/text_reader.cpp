@@ -26,11 +26,16 @@ class CellReader {
         mark_(options.decimal.value_or('\0')),
         settled_(options.decimal) {}
 
-  double read(const Record& record, Index column) {
+  double read(const Record& record, Index column, bool may_be_missing) {
     const std::string_view cell = record.cells[column];
     const std::optional<TextNumber> number = parse_number(cell);
+    if (may_be_missing &&
+        (number ? std::isnan(number->value) : cell.empty() || is_missing_value(cell)))
+      return std::nan("");
     if (cell.empty()) file_.fail(place(record, column), "the cell is empty");
-    if (!number) file_.fail(place(record, column), quote(cell), " is not a number", advice_);
+    if (!number)
+      file_.fail(place(record, column), quote(cell), " is not a number",
+                 may_be_missing ? "" : advice_);
     if (!std::isfinite(number->value)) {
       file_.fail(place(record, column), quote(cell), " is not finite");
     }
@@ -88,21 +93,21 @@ void check_width(const InputFile& file, const TextLayout& layout, const Record& 
 
 }  // namespace
 
-Table read_text(InputFile& file, const ReadOptions& options) {
+Table read_text(InputFile& file, const ReadOptions& options, const Choose& choose) {
   if (options.decimal && options.decimal != '.' && options.decimal != ',') {
     throw InvalidArgument("the decimal mark must be '.' or ','");
   }
   Table table;
   decode_text(file, table.notes);
   TextLayout layout = detect_layout(file, options, table.notes);
-  const std::vector<Index> columns =
-      select_columns(file, layout.names, layout.width, options.columns, table.notes);
+  const auto [columns, required] = choose({file, layout.names, layout.width}, table.notes);
 
   CellReader cells(file, layout, options);
   std::vector<double> values;
   for (Record record; layout.data.next(record);) {
     check_width(file, layout, record);
-    for (const Index column : columns) values.push_back(cells.read(record, column));
+    for (Index c = 0; c < length(columns); ++c)
+      values.push_back(cells.read(record, columns[c], c >= required));
   }
   cells.finish();
 

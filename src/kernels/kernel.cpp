@@ -101,6 +101,25 @@ std::vector<double> Factor::lengthscales_for(Index dim) const {
           : cat("the kernel is for ", counted(length(each), "input"), " but is given ", inputs));
 }
 
+std::optional<Kernel> detail::with_lengthscales(const Kernel& kernel,
+                                                const std::vector<double>& per_input) {
+  KernelSpec spec = kernel.spec();
+  bool any = false;
+  for (KernelTerm& term : spec.terms) {
+    for (Factor& factor : term.factors) {
+      std::ignore = factor.lengthscales_for(length(per_input));  // checks the number of inputs
+      for (std::size_t at = 0; at < factor.atoms.size() && factor.matrix.empty(); ++at) {
+        Atom& atom = factor.atoms[at];
+        if (!atom.given_lengthscales.empty()) continue;
+        const PerInput given = factor.atoms.size() == 1 ? per_input : std::vector{per_input[at]};
+        atom = make_kernel(atom.name, atom.parameters, {given}).spec().terms[0].factors[0].atoms[0];
+        any = true;
+      }
+    }
+  }
+  return any ? std::optional(kernel_of(std::move(spec))) : std::nullopt;
+}
+
 std::string Kernel::to_string() const {
   std::vector<std::string> terms;
   for (const KernelTerm& term : spec_->terms) {

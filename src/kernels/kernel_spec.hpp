@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -70,6 +71,10 @@ struct KernelSpec {
     }
   }
 };
+
+/// The kernel with each unset lengthscale set from one per input. Empty if there is no such
+/// lengthscale; those inside a linear map do not count.
+std::optional<Kernel> with_lengthscales(const Kernel& kernel, const std::vector<double>& per_input);
 
 inline Kernel kernel_of(KernelSpec spec) {
   return Kernel(std::make_shared<const KernelSpec>(std::move(spec)));

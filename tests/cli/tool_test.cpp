@@ -1,65 +1,11 @@
-// Runs the built tool as a user would.
-#include <sys/wait.h>
-
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "cli/tool.hpp"
 #include "core/text.hpp"
-#include "support/errors.hpp"
-#include "support/files.hpp"
-#include "support/reference.hpp"
 
 namespace drff::test {
 namespace {
-
-struct Outcome {
-  int status;
-  std::string out;
-  std::string err;
-};
-
-class Tool : public testing::Test {
- protected:
-  Tool() { files.write("x.csv", "a,b\n0.5,-1\n0.25,2\n-1,0\n"); }
-
-  /// In the scratch directory, with `drff` and `cudasim` as shell functions.
-  Outcome run(const std::string& script) {
-    const std::string command = "drff() { '" DRFF_TOOL "' \"$@\"; }; cudasim() { '" DRFF_CUDASIM
-                                "' \"$@\"; }; cd '" +
-                                files.path() + "' && { " + script + "; } </dev/null >'" +
-                                streams_.path("out") + "' 2>'" + streams_.path("err") + "'";
-    const int status = std::system(command.c_str());  // NOLINT(bugprone-command-processor)
-    return {WEXITSTATUS(status), read_file(streams_.path("out")), read_file(streams_.path("err"))};
-  }
-
-  std::string succeed(const std::string& script) {
-    const Outcome outcome = run(script);
-    EXPECT_EQ(outcome.status, 0) << script << ": " << outcome.err;
-    return outcome.out;
-  }
-
-  Matrix<double> table(const std::string& name) { return read_table(files.path(name)).values; }
-
-  /// An f64 .npy file with this shape in its header, as a matrix of `cols` columns.
-  Matrix<double> array(const std::string& name, const std::string& shape, Index cols) {
-    constexpr std::size_t kHeader = 128;
-    const std::string bytes = read_file(files.path(name));
-    EXPECT_TRUE(
-        contains(bytes.substr(0, kHeader), "'<f8', 'fortran_order': False, 'shape': " + shape));
-    Matrix<double> values(static_cast<Index>((bytes.size() - kHeader) / sizeof(double)) / cols,
-                          cols);
-    std::copy_n(bytes.data() + kHeader, values.size() * sizeof(double),
-                reinterpret_cast<char*>(values.data()));
-    return values;
-  }
-
-  FeatureMap<double> map_of(const std::string& name) { return {Context::cpu(), table(name)}; }
-
-  Scratch files;
-
- private:
-  Scratch streams_;
-};
 
 TEST_F(Tool, WritesFeaturesAndTheirFrequencies) {
   succeed(

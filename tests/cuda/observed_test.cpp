@@ -112,6 +112,40 @@ TEST_F(Observed, RunningOutOfDeviceMemoryLeavesTheContextUsable) {
   EXPECT_TRUE(matches(phi.gram(x, operators), reference_gram(phi, x, operators, x, operators)));
 }
 
+TEST_F(Observed, DeviceProductsAndPredictionsDoNotCopyAllocateOrWait) {
+  CudaArena arena(true);
+  const FeatureMap<double> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), {3, 8});
+  const Placed<double> x(arena, random_points(10, 3, 1));
+  const Placed<double> v(arena, random_points(40, 1, 2));
+  const Placed<double> out(arena, 40, 1);
+  const Model model = fit(phi, {{x.view(), value(3), v.view().slice_rows(0, 10)}}, {.ridge = 1});
+  const auto work = [&] {
+    phi.apply_gram(x.view(), operators, v.view(), out.view());
+    model.predict(x.view(), operators, {out.view().data, 10, 4});
+  };
+  work();
+  const rig::Counters& counted = count_from_now();
+  work();
+  EXPECT_EQ(counted.copies + counted.allocations + counted.host_waits + counted.gemms, 0);
+  ASSERT_EQ(cudaStreamSynchronize(arena.stream()), cudaSuccess);
+  EXPECT_EQ(rig::queued_work(), 0) << "the work was not on the caller's stream";
+}
+
+TEST_F(Observed, AFitHasOneSyrkAndItsIterationsMoveOnlyScalars) {
+  const Matrix<double> x = random_points(300, 3, 1);
+  const Matrix<double> y = random_points(300, 4, 2);
+  const FeatureMap<double> phi(Context::cuda(), gaussian(), {3, 6});
+  const rig::Counters& counted = count_from_now();
+  std::vector<std::int64_t> copied;
+  const auto progress = [&](const FitProgress& step) {
+    if (step.stage == "solving") copied.push_back(counted.copied_bytes);
+  };
+  fit(phi, {{x, operators, y}},
+      {.ridge = 1, .solver = Solver::kCg, .preconditioner_frequencies = 4, .progress = progress});
+  EXPECT_EQ(counted.syrks, 1);
+  EXPECT_LT(copied.at(2) - copied.at(1), 200);
+}
+
 // Fails the first call, then the second, and so on until the whole job passes.
 TEST_F(Observed, EveryFailedCallIsReportedAndLeaksNothing) {
   const Matrix<double> x = random_points(2, 49, 1);

@@ -24,6 +24,27 @@ TEST(Cuda, DrawingInTheKernelGivesTheBitsOfTheStoredTable) {
   EXPECT_TRUE(identical(features(drawing), features(storing)));
 }
 
+TEST(Cuda, TuningFindsWhatItDoesOnTheCpu) {
+  CudaArena arena(true);
+  const Matrix<double> x = random_points(300, 1, 1);
+  Matrix<double> y = random_points(300, 2, 2);
+  for (Index i = 0; i < x.rows(); ++i) {
+    y(i, 0) += 9 * std::sin(2 * x(i, 0));
+    y(i, 1) += 18 * std::cos(2 * x(i, 0));
+  }
+  const auto tuned = [&](const Context& context) {
+    return fit(context, gaussian(),
+               {{x, up_to_order(1, 1), y},
+                {x.view().slice_rows(0, 9), value(1), y.view().block(0, 0, 9, 1)}},
+               {.frequencies = 4})
+        .summary();
+  };
+  const FitSummary on_gpu = tuned(arena.context(kDefaultWorkspaceBytes));
+  const FitSummary on_cpu = tuned(Context::cpu());
+  EXPECT_NEAR(on_gpu.lengthscales.at(0), on_cpu.lengthscales.at(0), 1e-5);
+  EXPECT_NEAR(on_gpu.series.at(1).noise.at(0), on_cpu.series.at(1).noise.at(0), 1e-5);
+}
+
 TEST(Cuda, MixesHostAndDeviceViewsInOneCall) {
   CudaArena arena(true);
   const FeatureMap<double> phi(arena.context(20'000), gaussian(), kSmallMap);

@@ -3,6 +3,6 @@
 add_executable(drff-test-gpu main.cpp ${PROJECT_SOURCE_DIR}/bench/gpu_workload.cu
                              ${PROJECT_SOURCE_DIR}/src/cuda/resources.cpp)
 target_link_libraries(drff-test-gpu PRIVATE
-  drff_conformance drff_cuda_tests drff CUDA::cudart CUDA::cublas)
+  drff_conformance drff_cuda_tests drff CUDA::cudart CUDA::cublas CUDA::cusolver)
 add_dependencies(drff-test-gpu drff_cuda)
 drff_add_test(gpu drff-test-gpu * gpu)

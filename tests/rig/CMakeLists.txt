@@ -7,10 +7,11 @@ foreach(directory IN LISTS CUDAToolkit_INCLUDE_DIRS)
   endif()
 endforeach()
 
-add_library(drff_rig STATIC cublas.cpp memory.cpp runtime.cpp scheduler.cpp state.cpp streams.cpp)
+add_library(drff_rig STATIC
+  cublas.cpp cusolver.cpp memory.cpp runtime.cpp scheduler.cpp state.cpp streams.cpp)
 target_include_directories(drff_rig PUBLIC ${PROJECT_SOURCE_DIR}/tests)
 target_link_libraries(drff_rig PUBLIC drff_private drff_cuda_headers
-                               PRIVATE Boost::context BLAS::BLAS Threads::Threads)
+                               PRIVATE Boost::context LAPACK::LAPACK Threads::Threads)
 if(DRFF_SANITIZE MATCHES "thread")
   target_compile_definitions(drff_rig PUBLIC DRFF_TSAN=true)
   set_source_files_properties(scheduler.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=thread)

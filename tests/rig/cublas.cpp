@@ -7,60 +7,22 @@
 
 #include "core/precision.hpp"
 #include "host/fortran_blas.hpp"
-#include "rig/memory.hpp"
-#include "rig/state.hpp"
-#include "rig/streams.hpp"
+#include "rig/library_support.hpp"
 
-struct cublasContext {  // NOLINT(readability-identifier-naming): cuBLAS's name
-  int device;
-  cudaStream_t stream = nullptr;
-};
+// NOLINTNEXTLINE(readability-identifier-naming): cuBLAS's name
+struct cublasContext : drff::rig::LibraryHandle {};
 
 namespace drff::rig {
 namespace {
 
 using detail::for_precision;
+using host::BlasSize;
 
 template <class Body>
 cublasStatus_t cublas_call(Body&& body) {
   const std::scoped_lock lock(rig_mutex());
   return failure_is_due() ? CUBLAS_STATUS_EXECUTION_FAILED : body();
 }
-
-/// op(A), which has `rows` rows and `cols` columns.
-template <class T>
-struct Operand {
-  T* data;
-  Index leading;
-  Index rows;
-  Index cols;
-  bool transposed = false;
-
-  [[nodiscard]] bool is_valid() const {
-    const Index stored_rows = transposed ? cols : rows;
-    const Index stored_cols = transposed ? rows : cols;
-    if (rows < 1 || cols < 1 || leading < stored_rows) return false;
-    if (!is_device_range(data, ((stored_cols - 1) * leading + stored_rows) * sizeof(T))) {
-      die("a cuBLAS matrix is not wholly in the memory of the current device");
-    }
-    return true;
-  }
-  [[nodiscard]] Operand block(Index row, Index col, Index row_count, Index col_count) const {
-    return {data + (transposed ? row * leading + col : col * leading + row), leading, row_count,
-            col_count, transposed};
-  }
-  [[nodiscard]] Operand flipped() const { return {data, leading, cols, rows, !transposed}; }
-  [[nodiscard]] const char* mode() const { return transposed ? "T" : "N"; }
-};
-
-/// An int that the Fortran BLAS can take by address.
-struct BlasInt {
-  explicit BlasInt(Index size) : value(static_cast<int>(size)) {
-    if (value != size) die("this size is too large for the host BLAS");
-  }
-  operator const int*() const { return &value; }
-  int value;
-};
 
 bool has_wide_stride(Index leading) {
   return leading > std::numeric_limits<int>::max();
@@ -75,9 +37,9 @@ void run_gemm(T alpha, Operand<const T> a, Operand<const T> b, T beta, Operand<T
     }
     return;
   }
-  for_precision<T>(sgemm_, dgemm_)(a.mode(), b.mode(), BlasInt(c.rows), BlasInt(c.cols),
-                                   BlasInt(a.cols), &alpha, a.data, BlasInt(a.leading), b.data,
-                                   BlasInt(b.leading), &beta, c.data, BlasInt(c.leading), 1, 1);
+  for_precision<T>(sgemm_, dgemm_)(a.mode(), b.mode(), BlasSize(c.rows), BlasSize(c.cols),
+                                   BlasSize(a.cols), &alpha, a.data, BlasSize(a.leading), b.data,
+                                   BlasSize(b.leading), &beta, c.data, BlasSize(c.leading), 1, 1);
 }
 
 template <class T>
@@ -91,17 +53,14 @@ void run_syrk(bool upper, T alpha, Operand<const T> a, T beta, Operand<T> c) {
     }
     return;
   }
-  for_precision<T>(ssyrk_, dsyrk_)(upper ? "U" : "L", a.mode(), BlasInt(c.rows), BlasInt(a.cols),
-                                   &alpha, a.data, BlasInt(a.leading), &beta, c.data,
-                                   BlasInt(c.leading), 1, 1);
+  for_precision<T>(ssyrk_, dsyrk_)(upper ? "U" : "L", a.mode(), BlasSize(c.rows), BlasSize(a.cols),
+                                   &alpha, a.data, BlasSize(a.leading), &beta, c.data,
+                                   BlasSize(c.leading), 1, 1);
 }
 
 cublasStatus_t submit(cublasHandle_t handle, std::function<void()> run, std::int64_t& counter) {
-  if (handle->device != current_device() || resolve(handle->stream).device != handle->device) {
-    return CUBLAS_STATUS_EXECUTION_FAILED;
-  }
+  if (!handle->submit(std::move(run))) return CUBLAS_STATUS_EXECUTION_FAILED;
   ++counter;
-  enqueue(resolve(handle->stream), {std::move(run), {}});
   return CUBLAS_STATUS_SUCCESS;
 }
 
@@ -129,6 +88,20 @@ cublasStatus_t syrk(cublasHandle_t handle, cublasFillMode_t fill, T alpha, Opera
   });
 }
 
+/// b becomes op(a)^-1 b, or b op(a)^-1.
+cublasStatus_t trsm(cublasHandle_t handle, bool left, cublasFillMode_t fill, cublasDiagType_t unit,
+                    double alpha, Operand<const double> a, Operand<double> b) {
+  return cublas_call([&] {
+    if (!a.is_valid() || !b.is_valid()) return CUBLAS_STATUS_INVALID_VALUE;
+    const auto run = [=] {
+      dtrsm_(left ? "L" : "R", fill == CUBLAS_FILL_MODE_UPPER ? "U" : "L", a.mode(),
+             unit == CUBLAS_DIAG_UNIT ? "U" : "N", BlasSize(b.rows), BlasSize(b.cols), &alpha,
+             a.data, BlasSize(a.leading), b.data, BlasSize(b.leading), 1, 1, 1, 1);
+    };
+    return submit(handle, run, counters().triangular_solves);
+  });
+}
+
 }  // namespace
 }  // namespace drff::rig
 
@@ -143,7 +116,7 @@ const char* cublasGetStatusString(cublasStatus_t status) {
 
 cublasStatus_t cublasCreate(cublasHandle_t* handle) {
   return cublas_call([&] {
-    *handle = new cublasContext{current_device()};
+    *handle = new cublasContext{{current_device()}};
     ++counters().live_resources;
     return CUBLAS_STATUS_SUCCESS;
   });
@@ -196,5 +169,35 @@ cublasStatus_t cublasSetMathMode(cublasHandle_t /*handle*/, cublasMath_t mode) {
 
 DRFF_RIG_CUBLAS(float, cublasSgemm_64, cublasSsyrk_64)
 DRFF_RIG_CUBLAS(double, cublasDgemm_64, cublasDsyrk_64)
+
+cublasStatus_t cublasDgemmStridedBatched_64(cublasHandle_t handle, cublasOperation_t op_a,
+                                            cublasOperation_t op_b, int64_t m, int64_t n, int64_t k,
+                                            const double* alpha, const double* a, int64_t lda,
+                                            long long a_step, const double* b, int64_t ldb,
+                                            long long b_step, const double* beta, double* c,
+                                            int64_t ldc, long long c_step, int64_t count) {
+  cublasStatus_t status = CUBLAS_STATUS_SUCCESS;
+  for (int64_t at = 0; at < count && status == CUBLAS_STATUS_SUCCESS; ++at) {
+    status = cublasDgemm_64(handle, op_a, op_b, m, n, k, alpha, a + at * a_step, lda,
+                            b + at * b_step, ldb, beta, c + at * c_step, ldc);
+  }
+  return status;
+}
+
+cublasStatus_t cublasDtrsm_64(cublasHandle_t handle, cublasSideMode_t side, cublasFillMode_t fill,
+                              cublasOperation_t op, cublasDiagType_t unit, int64_t m, int64_t n,
+                              const double* alpha, const double* a, int64_t lda, double* b,
+                              int64_t ldb) {
+  const int64_t size = side == CUBLAS_SIDE_LEFT ? m : n;
+  return trsm(handle, side == CUBLAS_SIDE_LEFT, fill, unit, *alpha,
+              {a, lda, size, size, op != CUBLAS_OP_N}, {b, ldb, m, n});
+}
+
+// A strided vector is a matrix of one row: x' op(a)'^-1.
+cublasStatus_t cublasDtrsv_64(cublasHandle_t handle, cublasFillMode_t fill, cublasOperation_t op,
+                              cublasDiagType_t unit, int64_t n, const double* a, int64_t lda,
+                              double* x, int64_t step) {
+  return trsm(handle, false, fill, unit, 1, {a, lda, n, n, op == CUBLAS_OP_N}, {x, step, 1, n});
+}
 
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -88,6 +88,7 @@ cudaError_t enqueue_copy(void* to, const void* from, std::size_t bytes, cudaMemc
   const bool pageable = find_allocation(upload ? from : to) == nullptr;
   Counters& count = counters();
   ++count.copies;
+  count.copied_bytes += static_cast<std::int64_t>(bytes);
   count.pageable_copies += pageable ? 1 : 0;
   downloads_queued += download ? 1 : 0;
   count.most_downloads_queued = std::max(count.most_downloads_queued, downloads_queued);

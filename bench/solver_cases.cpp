@@ -1,0 +1,157 @@
+// The products, the normal equations and a whole fit. Those in f64 run on either back end, on
+// arrays in its own memory.
+#include <chrono>
+#include <fstream>
+
+#include "cases.hpp"
+#include "comparison.hpp"
+#include "core/backend.hpp"
+#include "host/fortran_blas.hpp"
+
+namespace drff::bench {
+namespace {
+
+using detail::Algebra;
+using detail::Array;
+
+Contender timed_on(const Context& context, std::string name, const std::function<void()>& work) {
+  return timed(std::move(name), [context, work] {
+    work();
+    context.synchronize();
+  });
+}
+
+Matrix<double> random_matrix(Case shape, Index rows, Index cols) {
+  shape.points = rows;
+  shape.dim = cols;
+  return make_points<double>(shape);
+}
+
+void run_normal_equations(benchmark::State& state, const Case& job, const Context& context) {
+  Algebra& algebra = context.backend()->algebra();
+  const FeatureMap<double> phi = make_map<double>(context, job);
+  const OperatorSet operators = up_to_order(job.dim, job.order);
+  const Array x = algebra.copy_of(make_points<double>(job));
+  const Array y = algebra.copy_of(random_matrix(job, job.points, operators.size()));
+  const Array rows = algebra.allocate(job.points * operators.size(), phi.columns());
+  const Array normal = algebra.allocate(phi.columns(), phi.columns());
+  const auto ours = [&] {
+    NormalEquations sums(phi);
+    sums.add(x, operators, y);
+    sums.matrix(normal);
+  };
+  const auto stacked = [&] {
+    phi.features(x, operators, rows);
+    algebra.syrk(rows.transposed(), 0, normal);
+  };
+  const auto one_syrk = [&] {
+    algebra.syrk(rows.slice_rows(0, job.points).transposed(), 0, normal);
+  };
+  compare(state, timed_on(context, "drff", ours),
+          {timed_on(context, "stacked", stacked), timed_on(context, "one_syrk", one_syrk)});
+}
+
+void run_double_product(benchmark::State& state, const Case& job, const Context& context) {
+  Algebra& algebra = context.backend()->algebra();
+  const FeatureMap<double> phi = make_map<double>(context, job);
+  const OperatorSet operators = up_to_order(job.dim, job.order);
+  const Array x = algebra.copy_of(make_points<double>(job));
+  const Array rows = algebra.allocate(job.points * operators.size(), phi.columns());
+  const Array v = algebra.copy_of(random_matrix(job, rows.rows, 1));
+  const Array c = algebra.allocate(rows.cols, 1);
+  const Array out = algebra.allocate(rows.rows, 1);
+  phi.features(x, operators, rows);
+  const auto stored = [&] {
+    algebra.gemm(1, rows.transposed(), v, 0, c);
+    algebra.gemm(1, rows, c, 0, out);
+  };
+  compare(state, timed_on(context, "drff", [&] { phi.apply_gram(x, operators, v, out); }),
+          {timed_on(context, "two_gemvs", stored)});
+}
+
+void run_single_product(benchmark::State& state, const Case& job, const Context& context) {
+  const FeatureMap<float> phi = make_map<float>(context, job);
+  const OperatorSet operators = up_to_order(job.dim, job.order);
+  const Matrix<float> x = make_points<float>(job);
+  const Matrix<float> rows = phi.features(x, operators);
+  const Matrix<float> v = Matrix<float>::copy_of(random_matrix(job, rows.rows(), 1));
+  Matrix<float> c(rows.cols(), 1);
+  Matrix<float> out(rows.rows(), 1);
+  const auto gemv = [&](const char* mode, const float* in, float* to) {
+    const float one = 1;
+    const float zero = 0;
+    const host::BlasSize cols(rows.cols());
+    const host::BlasSize step(1);
+    sgemv_(mode, cols, host::BlasSize(rows.rows()), &one, rows.data(), cols, in, step, &zero, to,
+           step, 1);
+  };
+  const auto stored = [&] {
+    gemv("N", v.data(), c.data());
+    gemv("T", c.data(), out.data());
+  };
+  compare(state, timed("drff", [&] { phi.apply_gram(x, operators, v, out); }),
+          {timed("two_gemvs", stored)});
+}
+
+/// The process's largest resident size since the last call, in bytes.
+double take_peak_memory() {
+  std::ifstream status("/proc/self/status");
+  double kibibytes = 0;
+  for (std::string word; status >> word;) {
+    if (word == "VmHWM:") status >> kibibytes;
+  }
+  std::ofstream("/proc/self/clear_refs") << 5;
+  return 1024 * kibibytes;
+}
+
+/// With nothing given, on sum_c sin(x_c + x_(c+1)) and its gradient. A quarter of the points is
+/// fitted first, to show how the time grows.
+void run_fit(benchmark::State& state, const Case& job, const Context& context) {
+  take_peak_memory();
+  const Matrix<double> x = make_points<double>(job);
+  Matrix<double> y(job.points, 1 + job.dim);
+  std::fill_n(y.data(), y.size(), 0.0);
+  for (Index k = 0; k < x.size(); ++k) {
+    const Index i = k / job.dim;
+    const Index next = (k + 1) % job.dim;
+    const double phase = x.data()[k] + x(i, next);
+    y(i, 0) += std::sin(phase);
+    for (const Index c : {k % job.dim, next}) y(i, 1 + c) += std::cos(phase);
+  }
+  // Tuning costs the same at any n, so the clock for the comparison starts when that ends.
+  using Clock = std::chrono::steady_clock;
+  const auto seconds_after_tuning = [&](Index points) {
+    Clock::time_point tuned;
+    const auto progress = [&](const FitProgress& step) {
+      if (step.stage == "tuning") tuned = Clock::now();
+    };
+    const Model model = fit(
+        context, gaussian(),
+        {{x.view().slice_rows(0, points), up_to_order(job.dim, 1), y.view().slice_rows(0, points)}},
+        {.frequencies = job.frequencies, .progress = progress});
+    state.counters["error"] = model.summary().series.at(0).validation_relative.at(0);
+    return std::chrono::duration<double>(Clock::now() - tuned).count();
+  };
+  const double quarter = seconds_after_tuning(job.points / 4);
+  while (state.KeepRunning()) {
+    double whole = 0;
+    state.SetIterationTime(timed("drff", [&] { whole = seconds_after_tuning(job.points); }).run());
+    state.counters["over_quarter"] = whole / quarter;
+  }
+  state.counters["peak_bytes"] = take_peak_memory();
+}
+
+}  // namespace
+
+void run_solver_case(benchmark::State& state, const Case& job, const Settings& settings) {
+  if (settings.device < 0) set_blas_threads(job.threads);
+  const Context context =
+      settings.device < 0
+          ? Context::cpu({.threads = job.threads, .simd_target = settings.simd_target})
+          : Context::cuda({.device = settings.device});
+  if (job.job == Job::kNormal) return run_normal_equations(state, job, context);
+  if (job.job == Job::kFit) return run_fit(state, job, context);
+  (job.dtype == DType::kF32 ? run_single_product : run_double_product)(state, job, context);
+}
+
+}  // namespace drff::bench

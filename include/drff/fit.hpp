@@ -1,0 +1,99 @@
+// Regression on values and derivatives: a Gaussian process on random Fourier features.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "drff/export.hpp"
+#include "drff/feature_map.hpp"
+#include "drff/kernel.hpp"
+#include "drff/model.hpp"
+
+namespace drff {
+
+/// Observations of some operators at some points. Views may be in any memory and of either
+/// precision. Groups that have the same view of points cost no more than one.
+struct Observations {
+  InputView points;       ///< (n, d)
+  OperatorSet operators;  ///< P of them
+  /// (n, P R): entry (i, a R + r) is operator a of output r at point i. NaN is unobserved, and
+  /// must then be so in every output.
+  InputView values;
+  /// The standard deviation, in the units of the values: one, or one per operator. Empty learns it.
+  std::vector<double> noise{};
+  /// If set, row i of `values` holds Q linear combinations of the operators at K points, rows
+  /// i K to i K + K - 1 of `points`. This is (n Q, K P): entry (i Q + q, k P + a) multiplies
+  /// operator a at point k. The values are (n, Q R), and have one noise level.
+  InputView combinations{};
+  std::string name{};  ///< for the summary
+};
+
+enum class Solver : std::uint8_t {
+  kAuto,    ///< kDirect up to 4096 frequencies if the memory is there, else kCg
+  kDirect,  ///< Cholesky, with iterative refinement; O(m^2) memory
+  kCg,      ///< preconditioned conjugate gradients on matrix-free products
+};
+
+struct FitProgress {
+  std::string_view stage;  ///< "tuning", "accumulating" or "solving"
+  Index step = 0;
+  Index steps = 0;  ///< 0 if that is not known
+  /// Tuning: the negative log likelihood per observation. Solving: the residual.
+  std::optional<double> value{};
+};
+
+struct FitOptions {
+  Index frequencies = 1024;
+  std::uint64_t seed = 0;
+  Sampler sampler = Sampler::kBest;
+
+  /// Subtract each output's mean, and apply `ridge` as if every input had unit variance.
+  bool standardize = true;
+  /// lambda in (1/n) sum of squared errors + lambda ||theta||^2, for n points, instead of learned
+  /// noise levels.
+  std::optional<double> ridge{};
+  /// The prior is amplitude^2 k(x, y). Empty learns it; with a ridge and no standardising it is 1.
+  std::optional<double> amplitude{};
+
+  /// Tuning uses at most about this many points and frequencies.
+  Index tuning_points = 2048;
+  Index tuning_frequencies = 1024;
+  /// When anything is tuned, this share of the points (up to 1024 of each group) is held out to
+  /// measure the error. The final model uses them too.
+  double validation_share = 0.1;
+
+  Solver solver = Solver::kAuto;
+  /// The objective ends within a factor of about 1 + tolerance^2 of its least value.
+  double tolerance = 1e-7;
+  Index max_iterations = 2000;
+  /// Return with a warning, instead of throwing NumericalError, if the tolerance is not reached.
+  bool allow_unconverged = false;
+  /// kCg factors the equations of this many frequencies. 0 takes m / 4, from 1024 to 2048.
+  Index preconditioner_frequencies = 0;
+
+  /// Keep what standard deviations and samples need: the Cholesky factor, of 16 m^2 bytes.
+  bool posterior = true;
+  /// Where kCg has no such factor, it keeps this many posterior draws instead, at the cost of as
+  /// many right-hand sides. Deviations are then within about 1 / sqrt(2 draws) of the exact ones.
+  Index posterior_draws = 0;
+
+  std::vector<std::string> input_names{};
+  std::vector<std::string> output_names{};
+  /// Called on the calling thread. It may throw to stop the fit.
+  std::function<void(const FitProgress&)> progress{};
+};
+
+/// Learns whatever is unset by marginal likelihood: the kernel's lengthscale (one per input), the
+/// noise levels and the amplitude. It computes in double, and waits for the GPU.
+DRFF_API Model fit(const Context& context, const Kernel& kernel,
+                   const std::vector<Observations>& groups, const FitOptions& options = {});
+
+/// On the frequencies of a pair map, in place of the first three options.
+DRFF_API Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups,
+                   const FitOptions& options = {});
+
+}  // namespace drff

@@ -1,0 +1,92 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "drff/context.hpp"
+#include "drff/export.hpp"
+#include "drff/matrix.hpp"
+#include "drff/operators.hpp"
+
+namespace drff {
+
+namespace detail {
+struct ModelData;
+}
+
+/// What a fit chose and found. Numbers are in the user's units; lists of them have one per output.
+struct FitSummary {
+  /// Observations that share a noise level: one operator of a group, or all its combinations.
+  struct Series {
+    std::string name;
+    Index count = 0;
+    std::vector<double> noise;  ///< the standard deviation
+    /// On points that were held out of tuning and of a first solve; empty if there were none.
+    std::vector<double> validation_rmse;
+    /// That over the root mean square of the observations, less their mean if they are values.
+    std::vector<double> validation_relative;
+  };
+
+  std::vector<std::string> input_names;   ///< may be empty
+  std::vector<std::string> output_names;  ///< may be empty
+  /// With the learned lengthscales in place. Empty if the frequencies were given.
+  std::string kernel;
+  std::vector<double> lengthscales;  ///< one per input; empty if none was learned
+  std::vector<double> amplitude;     ///< the prior is amplitude^2 k(x, y)
+  std::vector<Series> series;
+  Index points = 0;
+  Index tuning_points = 0;
+  Index validation_points = 0;
+  std::string solver;  ///< "direct" or "cg"
+  Index iterations = 0;
+  double residual = 0;  ///< compare FitOptions::tolerance
+  std::vector<std::string> warnings;
+};
+
+/// A fitted function from R^d to R^R, with all its derivatives. It computes in double.
+///
+/// A model is immutable: copies share it and threads may call it at the same time. Views may be in
+/// any memory, and predict blocks as FeatureMap::features does.
+class DRFF_API Model {
+ public:
+  /// On any context, whichever saved it. Throws InvalidArgument if the file is damaged or newer.
+  static Model load(const Context& context, const std::string& path);
+  /// The file appears whole or not at all.
+  void save(const std::string& path) const;
+  /// Throws now, before the work of a fit, if save() could not create this path.
+  static void check_path(const std::string& path);
+
+  [[nodiscard]] const Context& context() const;
+  [[nodiscard]] Index dim() const;
+  [[nodiscard]] Index outputs() const;
+  [[nodiscard]] const FitSummary& summary() const;
+  /// (m, d), in host memory owned by the model.
+  [[nodiscard]] MatrixView<const double> frequencies() const;
+  /// As in TableOptions.
+  [[nodiscard]] const std::vector<double>& weights() const;
+
+  /// out(i, a R + r) = (L_a f_r)(x_i)
+  void predict(InputView x, const OperatorSet& operators, MatrixView<double> out) const;
+  [[nodiscard]] Matrix<double> predict(InputView x, const OperatorSet& operators) const;
+
+  /// Whether the calls below can be made: see FitOptions::posterior.
+  [[nodiscard]] bool has_posterior() const;
+  /// The posterior standard deviations of those predictions, without the noise of an observation.
+  /// Each costs O(m^2), and the call waits for the GPU.
+  void standard_deviation(InputView x, const OperatorSet& operators, MatrixView<double> out) const;
+  [[nodiscard]] Matrix<double> standard_deviation(InputView x, const OperatorSet& operators) const;
+  /// Functions drawn from the posterior, as a model whose output r count + s is draw s of f_r.
+  [[nodiscard]] Model sample(Index count, std::uint64_t seed = 0) const;
+
+  /// Internal: not part of the stable API.
+  Model(const Context& context, detail::ModelData data);
+
+ private:
+  class State;
+  std::shared_ptr<const State> state_;
+};
+
+}  // namespace drff

@@ -1,0 +1,56 @@
+// Lets device work read and write a caller's matrix, wherever that is.
+#pragma once
+
+#include <algorithm>
+
+#include "core/arithmetic.hpp"
+#include "core/host_arrays.hpp"
+#include "cuda/device_state.hpp"
+#include "cuda/kernels.hpp"
+
+namespace drff::gpu {
+
+/// Calls `use(device_rows, first_row)` once, or for each batch of a host matrix.
+template <class Use>
+void read_rows(DeviceState& device, InputView rows, bool on_device, Use&& use) {
+  if (on_device) return use(rows, Index{0});
+  upload_rows(device.uploads, rows, use);
+}
+
+/// Calls `produce(first_row, device_rows)` once, or for each batch of a host matrix, which then has
+/// whole groups of rows. A host matrix is complete once `download` is finished.
+template <Real T, class Produce>
+void write_rows(DeviceState& device, Download<T>& download, MatrixView<T> out, bool on_device,
+                Produce&& produce, Index group = 1) {
+  if (on_device) return produce(Index{0}, out);
+  const Index step = group * device.downloads.capacity(group * out.cols * detail::kBytes<T>);
+  for (Index first = 0; first < out.rows; first += step) {
+    const MatrixView<T> part = out.slice_rows(first, std::min(step, out.rows - first));
+    download.add(
+        part.rows * part.cols,
+        [&](T* memory) { produce(first, MatrixView<T>(memory, part.rows, part.cols)); },
+        [part](const T* dense) {
+          detail::copy_matrix(MatrixView<const T>(dense, part.rows, part.cols), part);
+        });
+  }
+}
+
+/// Between any memories and any strides.
+template <Real T>
+void copy_anywhere(DeviceState& device, InputView from, MatrixView<T> to) {
+  const bool from_device = device.locate_input(from);
+  const bool to_device = device.is_on_device(to.data, "an output");
+  if (!from_device && !to_device) {
+    return from.visit([&](auto typed) { detail::copy_matrix(typed, to); });
+  }
+  Download<T> download(device.downloads);
+  write_rows(device, download, to, to_device, [&](Index first, MatrixView<T> part) {
+    read_rows(device, from.slice_rows(first, part.rows), from_device,
+              [&](InputView rows, Index at) {
+                launch_convert(rows, nullptr, part.slice_rows(at, rows.rows), device.stream());
+              });
+  });
+  download.finish();
+}
+
+}  // namespace drff::gpu

@@ -1,0 +1,181 @@
+// A row-major matrix is its own transpose to the column-major BLAS and LAPACK, so a lower triangle
+// here is an upper one there.
+#include "host/cpu_algebra.hpp"
+
+#include <algorithm>
+#include <array>
+#include <vector>
+
+#include "core/host_arrays.hpp"
+#include "host/fortran_blas.hpp"
+#include "host/mirror.hpp"
+#include "host/parallel.hpp"
+
+namespace drff::host {
+namespace {
+
+using detail::BlasOperand;
+using detail::Combination;
+using detail::ConstView;
+using detail::View;
+
+const char* mode(bool transposed) {
+  return transposed ? "T" : "N";
+}
+
+constexpr Index kCacheBytes = 512 << 10;
+
+/// Rows are taken in pieces of this many entries, gathered if they are not adjacent.
+constexpr Index kPiece = 256;
+using Piece = std::array<double, kPiece>;
+
+const double* adjacent(ConstView matrix, Index row, Index first, Index count, Piece& copy) {
+  if (matrix.data == nullptr) return copy.data();
+  if (matrix.col_stride == 1) return &matrix(row, first);
+  for (Index k = 0; k < count; ++k) copy[k] = matrix(row, first + k);
+  return copy.data();
+}
+
+void combine_rows(const Combination& terms, View out, Index first_row, Index end_row) {
+  Piece a_copy;
+  Piece b_copy;
+  a_copy.fill(1);
+  b_copy.fill(1);
+  const double alpha = terms.alpha;
+  const double beta = terms.beta;
+  for (Index i = first_row; i < end_row; ++i) {
+    for (Index first = 0; first < out.cols; first += kPiece) {
+      const Index count = std::min(kPiece, out.cols - first);
+      const double* a = adjacent(terms.a, i, first, count, a_copy);
+      const double* b = adjacent(terms.b, i, first, count, b_copy);
+      double* to = &out(i, first);
+      const Index step = out.col_stride;
+      if (beta == 0) {
+        for (Index k = 0; k < count; ++k) to[k * step] = alpha * a[k] * b[k];
+      } else {
+        for (Index k = 0; k < count; ++k) to[k * step] = alpha * a[k] * b[k] + beta * to[k * step];
+      }
+    }
+  }
+}
+
+class CpuAlgebra final : public detail::Algebra {
+ public:
+  CpuAlgebra(Index workspace_bytes, int threads)
+      : Algebra(workspace_bytes, kCacheBytes), threads_(threads) {}
+
+  void copy(InputView from, View to) override {
+    from.visit([&](auto typed) { detail::copy_matrix(typed, to); });
+  }
+
+  void combine(const Combination& terms, View out) override {
+    if (out.cols < 4 && out.rows > out.cols) {
+      return combine({terms.alpha, terms.a.transposed(), terms.b.transposed(), terms.beta},
+                     out.transposed());
+    }
+    const int team = team_for(out);
+    parallel_for(team, team, [&](Index part, int) {
+      combine_rows(terms, out, part * out.rows / team, (part + 1) * out.rows / team);
+    });
+  }
+
+  void row_dots(ConstView a, ConstView b, View out) override {
+    std::vector<double> sums(a.rows);
+    if (a.row_stride < a.col_stride) {
+      for (Index j = 0; j < a.cols; ++j) {
+        for (Index i = 0; i < a.rows; ++i) sums[i] += a(i, j) * b(i, j);
+      }
+    } else {
+      for (Index i = 0; i < a.rows; ++i) {
+        double sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (Index j = 0; j < a.cols; ++j) sum += a(i, j) * b(i, j);
+        sums[i] = sum;
+      }
+    }
+    detail::copy_matrix(View(sums.data(), a.rows, 1), out);
+  }
+
+  void gemm(double alpha, ConstView a, ConstView b, double beta, View c) override {
+    const BlasOperand left(a);
+    const BlasOperand right(b);
+    if (c.cols == 1 && c.rows > 1 && a.cols > 1) {
+      return dgemv_(mode(!left.transposed), BlasSize(left.transposed ? a.rows : a.cols),
+                    BlasSize(left.transposed ? a.cols : a.rows), &alpha, a.data,
+                    BlasSize(left.leading), b.data, BlasSize(b.row_stride), &beta, c.data,
+                    BlasSize(c.row_stride), 1);
+    }
+    dgemm_(mode(right.transposed), mode(left.transposed), BlasSize(c.cols), BlasSize(c.rows),
+           BlasSize(a.cols), &alpha, right.data, BlasSize(right.leading), left.data,
+           BlasSize(left.leading), &beta, c.data, BlasSize(BlasOperand(c).leading), 1, 1);
+  }
+
+  void gemm_each(Index count, ConstView a, bool transpose_a, ConstView b, View c) override {
+    for (Index k = 0; k < count; ++k) {
+      const auto part = [&](auto all) {
+        return all.slice_rows(k * (all.rows / count), all.rows / count);
+      };
+      gemm(1, transpose_a ? part(a).transposed() : part(a), part(b), 0, part(c));
+    }
+  }
+
+  void syrk(ConstView a, double beta, View c) override {
+    const BlasOperand rows(a);
+    const double one = 1;
+    dsyrk_("U", mode(!rows.transposed), BlasSize(c.rows), BlasSize(a.cols), &one, rows.data,
+           BlasSize(rows.leading), &beta, c.data, BlasSize(c.row_stride), 1, 1);
+  }
+
+  void mirror(View square) override {
+    mirror_lower(square, team_for(square));
+  }
+
+  bool cholesky(View a) override {
+    int info = 0;
+    dpotrf_("U", BlasSize(a.rows), a.data, BlasSize(a.row_stride), &info, 1);
+    return info == 0;
+  }
+
+  void solve_triangular(ConstView factor, bool transposed, View b) override {
+    const BlasOperand sides(b);
+    const BlasSize size(factor.rows);
+    const BlasSize leading(factor.row_stride);
+    if (b.cols == 1) {
+      return dtrsv_("U", mode(!transposed), "N", size, factor.data, leading, b.data,
+                    BlasSize(b.row_stride), 1, 1, 1);
+    }
+    const double one = 1;
+    const bool left = sides.transposed;
+    dtrsm_(left ? "L" : "R", "U", mode(transposed != left), "N", BlasSize(left ? b.rows : b.cols),
+           BlasSize(left ? b.cols : b.rows), &one, factor.data, leading, b.data,
+           BlasSize(sides.leading), 1, 1, 1, 1);
+  }
+
+  void invert(View factor) override {
+    int info = 0;  // a Cholesky factor has no zero on its diagonal
+    dpotri_("U", BlasSize(factor.rows), factor.data, BlasSize(factor.row_stride), &info, 1);
+  }
+
+ private:
+  std::shared_ptr<double> acquire(Index rows, Index cols, std::string_view what) override {
+    const auto matrix = std::make_shared<Matrix<double>>(rows, cols, what);
+    return {matrix, matrix->data()};
+  }
+
+  /// These loops alternate with the BLAS, whose threads an idle OpenMP team spins against for
+  /// milliseconds. So a thread must get that much work.
+  [[nodiscard]] int team_for(View out) const {
+    constexpr Index kLeastEntries = Index{4} << 20;
+    return static_cast<int>(std::clamp<Index>(out.rows * out.cols / kLeastEntries, 1, threads_));
+  }
+
+  int threads_;
+};
+
+}  // namespace
+
+std::unique_ptr<detail::Algebra> make_cpu_algebra(Index workspace_bytes, int threads) {
+  return std::make_unique<CpuAlgebra>(workspace_bytes, threads);
+}
+
+}  // namespace drff::host

@@ -1,0 +1,11 @@
+#pragma once
+
+#include <memory>
+
+#include "core/algebra.hpp"
+
+namespace drff::host {
+
+std::unique_ptr<detail::Algebra> make_cpu_algebra(Index workspace_bytes, int threads);
+
+}  // namespace drff::host

@@ -1,0 +1,152 @@
+// Finds the inputs, the targets and their derivatives among the columns of a table.
+#include <algorithm>
+#include <map>
+
+#include "core/arithmetic.hpp"
+#include "io/columns.hpp"
+#include "io/derivative_names.hpp"
+#include "io/readers.hpp"
+
+namespace drff {
+namespace {
+
+using detail::cat;
+using detail::length;
+using detail::quote;
+using Axes = std::vector<int>;
+using Names = std::vector<std::string>;
+
+struct ByOrder {
+  bool operator()(const Axes& a, const Axes& b) const {
+    return a.size() != b.size() ? a.size() < b.size() : a < b;
+  }
+};
+
+struct Target {
+  std::string name;
+  std::optional<Index> value_column;
+  std::vector<Index> derivative_columns;
+};
+
+class Chooser {
+ public:
+  Chooser(const io::Header& header, Names& notes)
+      : header_(header), names_(header.names), notes_(notes) {}
+
+  io::Selection choose(Names wanted, const ReadOptions& options, ObservationTable& table) const {
+    if (wanted.empty()) wanted = {only_target()};
+    std::vector<Target> targets;
+    std::vector<Index> taken;
+    for (const std::string& name : wanted) {
+      const Target& target = targets.emplace_back(find_target(name));
+      if (std::ranges::count(table.targets, target.name) > 0)
+        header_.file.fail("the target ", quote(name), " is given twice");
+      table.targets.push_back(target.name);
+      taken.insert(taken.end(), target.derivative_columns.begin(), target.derivative_columns.end());
+      if (target.value_column) taken.push_back(*target.value_column);
+    }
+    io::Selection selection{io::select_columns(header_, options, taken, notes_)};
+    selection.required = length(selection.columns);
+    Names inputs;
+    for (const Index column : selection.columns) inputs.push_back(name_of(column));
+
+    std::map<Axes, std::vector<Index>, ByOrder> observed;
+    for (const Target& target : targets) {
+      for (const auto& [axes, column] : columns_of(target, inputs))
+        observed[axes].push_back(column);
+    }
+    if (observed.empty()) header_.file.fail("no column observes the target at these inputs");
+    for (const auto& [axes, columns] : observed) {
+      if (columns.size() != targets.size()) {
+        header_.file.fail("not every target has a column like ", quote(name_of(columns[0])),
+                          "; fit them one at a time");
+      }
+      table.operators.emplace_back(selection.required, std::vector<Operator::Term>{{1, axes}});
+      selection.columns.insert(selection.columns.end(), columns.begin(), columns.end());
+      for (const Index column : columns) table.value_names.push_back(name_of(column));
+    }
+    return selection;
+  }
+
+ private:
+  [[nodiscard]] std::string name_of(Index column) const {
+    return names_.empty() ? cat(column) : names_[column];
+  }
+
+  [[nodiscard]] std::string only_target() const {
+    const Names found = io::differentiated_names(names_);
+    if (found.size() == 1) return found[0];
+    header_.file.fail("name the target column (--target)",
+                      found.empty() ? "" : "; it has derivatives of " + detail::join(found));
+  }
+
+  /// A target may have derivatives and no values.
+  [[nodiscard]] Target find_target(const std::string& wanted) const {
+    const auto derives = [&](const std::string& name) {
+      return io::looks_like_derivative(name, wanted);
+    };
+    Target target{wanted, io::find_name(header_, wanted), {}};
+    if (!target.value_column && std::ranges::none_of(names_, derives))
+      target.value_column = io::find_column(header_, wanted);
+    if (target.value_column) target.name = name_of(*target.value_column);
+    // Where two columns differ only in case, so do their derivatives.
+    const auto is_twin = [&](const std::string& name) {
+      return name != target.name && detail::lowercase(name) == detail::lowercase(target.name);
+    };
+    const bool has_twin = std::ranges::any_of(names_, is_twin);
+    for (Index c = 0; c < length(names_); ++c) {
+      if (has_twin && names_[c].find(target.name + '/') == std::string::npos) continue;
+      if (io::looks_like_derivative(names_[c], target.name)) target.derivative_columns.push_back(c);
+    }
+    return target;
+  }
+
+  [[nodiscard]] std::map<Axes, Index> columns_of(const Target& target, const Names& inputs) const {
+    std::map<Axes, Index> columns;
+    if (target.value_column) columns[{}] = *target.value_column;
+    for (const Index column : target.derivative_columns) {
+      const std::string& name = names_[column];
+      const std::vector<Axes> readings = io::read_derivative(name, target.name, inputs);
+      if (readings.empty() && !io::read_derivative(name, target.name, names_).empty()) {
+        notes_.push_back(
+            cat("left out ", quote(name), ", a derivative by a column that is not an input"));
+        continue;
+      }
+      if (readings.size() != 1) {
+        header_.file.fail(
+            "column ", quote(name), " looks like a derivative of ", quote(target.name),
+            readings.empty() ? ", but its order and inputs do not match the table"
+                             : ", but can be read in more than one way",
+            "; write them as dy/dx1 and d2y/dx1dx2, with the inputs ", detail::join(inputs));
+      }
+      if (const auto [earlier, is_new] = columns.emplace(readings[0], column); !is_new) {
+        header_.file.fail("columns ", quote(names_[earlier->second]), " and ", quote(name),
+                          " are the same derivative");
+      }
+    }
+    return columns;
+  }
+
+  const io::Header& header_;
+  const Names& names_;
+  Names& notes_;
+};
+
+}  // namespace
+
+ObservationTable read_observations(const std::string& path, const Names& targets,
+                                   const ReadOptions& options) {
+  io::InputFile file(path);
+  ObservationTable table;
+  Table cells = io::read_any(file, options, [&](const io::Header& header, Names& notes) {
+    return Chooser(header, notes).choose(targets, options, table);
+  });
+  table.cells = std::move(cells.values);
+  table.stored_dtype = cells.stored_dtype;
+  table.notes = std::move(cells.notes);
+  table.input_names = std::move(cells.names);
+  if (!table.input_names.empty()) table.input_names.resize(table.dim());
+  return table;
+}
+
+}  // namespace drff

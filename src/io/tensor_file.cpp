@@ -1,0 +1,140 @@
+#include "io/tensor_file.hpp"
+
+#include <bit>
+#include <boost/crc.hpp>
+#include <cstring>
+#include <limits>
+#include <nlohmann/json.hpp>
+#include <numeric>
+
+#include "core/host_arrays.hpp"
+#include "io/atomic_file.hpp"
+
+namespace drff::io {
+namespace {
+
+using detail::length;
+
+static_assert(std::endian::native == std::endian::little, "the format is little-endian");
+
+constexpr const char* kTexts = "__metadata__";
+constexpr const char* kChecksum = "crc32";
+constexpr Index kLengthBytes = 8;
+constexpr Index kChecksumBytes = 4;
+constexpr int kDeepestNesting = 3;
+
+template <class Number>
+std::string_view bytes_of(const Number* numbers, Index count = 1) {
+  return {reinterpret_cast<const char*>(numbers), count * sizeof(Number)};
+}
+
+Index entry_count(const std::vector<Index>& shape) {
+  return std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies());
+}
+
+}  // namespace
+
+void write_tensors(const std::string& path, const Texts& texts,
+                   const std::vector<TensorView>& tensors) {
+  nlohmann::ordered_json header{{kTexts, texts}};
+  Index offset = 0;
+  const auto describe = [&](const std::string& name, const char* dtype,
+                            const std::vector<Index>& shape, Index bytes) {
+    header[name] = {{"dtype", dtype}, {"shape", shape}, {"data_offsets", {offset, offset + bytes}}};
+    offset += bytes;
+  };
+  for (const TensorView& tensor : tensors)
+    describe(tensor.name, "F64", tensor.shape, 8 * entry_count(tensor.shape));
+  describe(kChecksum, "U32", {1}, kChecksumBytes);
+  std::string text = header.dump();
+  text.resize(detail::round_up(length(text), 8), ' ');
+
+  AtomicFile file(path);
+  file.require_space(kLengthBytes + length(text) + offset);
+  boost::crc_32_type crc;
+  const auto write = [&](std::string_view bytes) {
+    crc.process_bytes(bytes.data(), bytes.size());
+    file.write(bytes);
+  };
+  const std::uint64_t header_bytes = text.size();
+  write(bytes_of(&header_bytes));
+  write(text);
+  for (const TensorView& tensor : tensors) write(bytes_of(tensor.data, entry_count(tensor.shape)));
+  const std::uint32_t checksum = crc.checksum();
+  file.write(bytes_of(&checksum));
+  file.commit();
+}
+
+TensorFile::TensorFile(const std::string& path) : file_(path) {
+  const std::string_view bytes = file_.bytes;
+  if (bytes.size() <= kLengthBytes) file_.fail("it is truncated, or is not a drff model");
+  std::uint64_t header_bytes = 0;
+  std::memcpy(&header_bytes, bytes.data(), kLengthBytes);
+  if (bytes[kLengthBytes] != '{') file_.fail("it is not a drff model, or its start is corrupt");
+  if (header_bytes > bytes.size() - kLengthBytes)
+    file_.fail("it is truncated or corrupt: it ends inside its header");
+  data_start_ = kLengthBytes + static_cast<Index>(header_bytes);
+  using Json = nlohmann::json;
+  try {
+    const Json header =
+        Json::parse(bytes.substr(kLengthBytes, header_bytes), [&](int depth, auto, Json&) {
+          if (depth > kDeepestNesting) file_.fail("it is corrupt: its header is nested too deeply");
+          return true;
+        });
+    for (const auto& [name, entry] : header.items()) {
+      if (name == kTexts) {
+        texts_ = entry.get<Texts>();
+        continue;
+      }
+      const auto [begin, end] = entry.at("data_offsets").get<std::pair<Index, Index>>();
+      entries_[name] = {entry.at("dtype"), entry.at("shape"), begin, end};
+    }
+  } catch (const Json::exception&) {
+    file_.fail("it is corrupt: its header cannot be read");
+  }
+}
+
+void TensorFile::verify() const {
+  if (!has(kChecksum)) file_.fail("it is corrupt: it has no checksum");
+  const Index held = length(file_.bytes) - data_start_;
+  const Index stated = entries_.at(kChecksum).end;
+  if (held < stated)
+    file_.fail("it is truncated: it has ", held, " of its ", stated, " bytes of data");
+  if (held != stated || held < kChecksumBytes)
+    file_.fail("it is corrupt: it has ", held, " bytes of data, not ", stated);
+  const std::string_view covered =
+      std::string_view(file_.bytes).substr(0, file_.bytes.size() - kChecksumBytes);
+  boost::crc_32_type crc;
+  crc.process_bytes(covered.data(), covered.size());
+  const std::uint32_t checksum = crc.checksum();
+  if (!file_.bytes.ends_with(bytes_of(&checksum)))
+    file_.fail("it is corrupt: its checksum does not match");
+}
+
+std::string TensorFile::text(const std::string& name) const {
+  return texts_.contains(name) ? texts_.at(name) : "";
+}
+
+Matrix<double> TensorFile::read(const std::string& name, const std::vector<Index>& shape) const {
+  if (!has(name)) file_.fail("it is corrupt: it has no array ", name);
+  const Entry& entry = entries_.at(name);
+  const auto fits = [](Index extent, Index wanted) {
+    return extent > 0 && (wanted < 0 || extent == wanted);
+  };
+  double bytes = 8;
+  for (const Index extent : entry.shape) bytes *= static_cast<double>(extent);
+  if (entry.dtype != "F64" || !std::ranges::equal(entry.shape, shape, fits) || entry.begin < 0 ||
+      entry.end < entry.begin || entry.end > length(file_.bytes) - data_start_ ||
+      bytes != static_cast<double>(entry.end - entry.begin)) {
+    file_.fail("it is corrupt: its array ", name, " has the wrong type, shape or place");
+  }
+  Matrix<double> array(shape.size() == 1 ? 1 : entry.shape[0], entry.shape.back(), file_.name);
+  std::memcpy(array.data(), file_.bytes.data() + data_start_ + entry.begin,
+              entry.end - entry.begin);
+  if (detail::find_beyond_on_host(array, std::numeric_limits<double>::max())) {
+    file_.fail("it is corrupt: its array ", name, " is not finite");
+  }
+  return array;
+}
+
+}  // namespace drff::io

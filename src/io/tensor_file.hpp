@@ -1,0 +1,54 @@
+// Named arrays of doubles and named texts in the safetensors layout, closed by a checksum.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "drff/matrix.hpp"
+#include "io/input_file.hpp"
+
+namespace drff::io {
+
+using Texts = std::map<std::string, std::string>;
+
+struct TensorView {
+  std::string name;
+  std::vector<Index> shape;
+  const double* data;
+};
+
+void write_tensors(const std::string& path, const Texts& texts,
+                   const std::vector<TensorView>& tensors);
+
+/// Each member refuses, with the file's name and the cause, what it cannot read.
+class TensorFile {
+ public:
+  /// Reads the header only, so that a caller can check the version before anything else.
+  explicit TensorFile(const std::string& path);
+
+  /// Checks the length and the checksum.
+  void verify() const;
+
+  [[nodiscard]] const InputFile& file() const { return file_; }
+  /// Empty if there is none.
+  [[nodiscard]] std::string text(const std::string& name) const;
+  [[nodiscard]] bool has(const std::string& name) const { return entries_.contains(name); }
+  /// A finite array of this shape, where -1 is any positive extent. One axis gives one row.
+  [[nodiscard]] Matrix<double> read(const std::string& name, const std::vector<Index>& shape) const;
+
+ private:
+  struct Entry {
+    std::string dtype;
+    std::vector<Index> shape;
+    Index begin;
+    Index end;
+  };
+
+  InputFile file_;
+  Index data_start_ = 0;
+  Texts texts_;
+  std::map<std::string, Entry> entries_;
+};
+
+}  // namespace drff::io

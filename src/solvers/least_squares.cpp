@@ -1,0 +1,229 @@
+#include "solvers/least_squares.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "core/text.hpp"
+#include "drff/error.hpp"
+#include "solvers/random_normals.hpp"
+
+namespace drff::solvers {
+
+using detail::length;
+
+FeatureMap<double> leading_frequencies(const FeatureMap<double>& phi, Index count, double factor) {
+  if (count == phi.frequency_count() && factor == 1) return phi;
+  std::vector<double> weights(phi.weights().begin(), phi.weights().end());
+  weights.resize(count, 1);
+  for (double& weight : weights) weight *= factor;
+  return {phi.context(), phi.frequencies().slice_rows(0, count), TableOptions{.weights = weights}};
+}
+
+/// One solve. The recurrence for the gradient drifts once that has fallen far, so it is run in
+/// cycles, each from a gradient that is computed from the data.
+class LeastSquares::Iteration {
+ public:
+  Iteration(const LeastSquares& system, const Blocks& blocks, Array prior, Array start,
+            double tolerance)
+      : system_(system),
+        algebra_(system.algebra_),
+        blocks_(blocks),
+        prior_(std::move(prior)),
+        tolerance_(tolerance),
+        result_{std::move(start), {}} {}
+
+  Solution run() {
+    std::vector<double> before(prior_.cols, HUGE_VAL);
+    while (true) {
+      compute_gradient();
+      const Array direction = system_.precondition(gradient_);
+      const std::vector<double> excess = column_dots(algebra_, gradient_, direction);
+      result_.residual = residual_of(excess, result_.objectives);
+      bool advances = false;
+      for (Index r = 0; r < prior_.cols; ++r) {
+        const bool open = residual_of({excess[r]}, {result_.objectives[r]}) > tolerance_;
+        advances = advances || (open && excess[r] < before[r] / 4);
+      }
+      if (!advances || result_.iterations >= system_.options_.max_iterations) return result_;
+      before = excess;
+      cycle(direction, excess);
+    }
+  }
+
+ private:
+  static constexpr double kTrustedFall = 1e-12;
+
+  /// Jitter makes the preconditioner hide up to that factor of the excess.
+  [[nodiscard]] double residual_of(const std::vector<double>& excess,
+                                   const std::vector<double>& objectives) const {
+    double worst = 0;
+    for (Index r = 0; r < length(excess); ++r) {
+      if (!std::isfinite(excess[r] + objectives[r])) return HUGE_VAL;
+      if (excess[r] > 0) worst = std::max(worst, excess[r] * (1 + system_.jitter_) / objectives[r]);
+    }
+    return std::sqrt(worst);
+  }
+
+  /// Half the negative gradient, Phi' W (y - Phi theta) + prior - theta, and the objectives.
+  void compute_gradient() {
+    gradient_ = algebra_.copy_of(prior_);
+    algebra_.combine({-1, result_.theta, {}, 1}, gradient_);
+    result_.objectives = column_dots(algebra_, gradient_, gradient_);
+    const std::vector<double> roots = roots_of(system_.precisions_);
+    for (const Block& block : blocks_) {
+      const Array errors = residuals(system_.phi_, block, result_.theta);
+      scale_rows(algebra_, block, roots, errors);
+      const std::vector<double> squares = column_dots(algebra_, errors, errors);
+      for (Index r = 0; r < errors.cols; ++r) result_.objectives[r] += squares[r];
+      scale_rows(algebra_, block, roots, errors);
+      add_projection(system_.phi_, block, errors, gradient_);
+    }
+  }
+
+  void cycle(Array direction, std::vector<double> excess) {
+    const std::vector<double> first = excess;
+    std::vector<double> objectives = result_.objectives;
+    std::vector<double> factors(prior_.cols);
+    while (result_.iterations < system_.options_.max_iterations) {
+      const Array image = system_.times(direction);
+      const std::vector<double> slopes = column_dots(algebra_, gradient_, direction);
+      const std::vector<double> curvatures = column_dots(algebra_, image, direction);
+      for (Index r = 0; r < prior_.cols; ++r) {
+        factors[r] = curvatures[r] > 0 ? slopes[r] / curvatures[r] : 0;
+        objectives[r] =
+            std::max(objectives[r] - factors[r] * slopes[r], kTrustedFall * result_.objectives[r]);
+      }
+      add_scaled_columns(algebra_, direction, factors, 1, result_.theta);
+      for (double& factor : factors) factor = -factor;
+      add_scaled_columns(algebra_, image, factors, 1, gradient_);
+
+      const Array next = system_.precondition(gradient_);
+      const std::vector<double> remaining = column_dots(algebra_, gradient_, next);
+      ++result_.iterations;
+      if (const auto& progress = system_.options_.progress) {
+        progress({"solving", result_.iterations, 0, residual_of(remaining, objectives)});
+      }
+      bool done = true;
+      for (Index r = 0; r < prior_.cols; ++r) {
+        done = done && (!(remaining[r] > kTrustedFall * first[r]) ||
+                        residual_of({remaining[r]}, {objectives[r]}) <= tolerance_ / 2);
+        factors[r] = excess[r] > 0 ? remaining[r] / excess[r] : 0;
+      }
+      if (done) return;
+      add_scaled_columns(algebra_, direction, factors, 1, next);
+      direction = next;
+      excess = remaining;
+    }
+  }
+
+  const LeastSquares& system_;
+  Algebra& algebra_;
+  const Blocks& blocks_;
+  Array prior_;
+  double tolerance_;
+  Solution result_;
+  Array gradient_;
+};
+
+LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precisions, Index factored,
+                           const FitOptions& options)
+    : phi_(std::move(phi)),
+      factored_(leading_frequencies(
+          phi_, factored,
+          static_cast<double>(factored) / static_cast<double>(phi_.frequency_count()))),
+      algebra_(algebra_of(phi_)),
+      precisions_(std::move(precisions)),
+      options_(options),
+      sum_(factored_) {}
+
+void LeastSquares::add(const Blocks& more) {
+  factor_ = {};
+  Index done = 0;
+  Index sites = 0;
+  for (const Block& block : more) sites += block.sites;
+  for (const Block& block : more) {
+    if (options_.progress) options_.progress({"accumulating", done, sites});
+    accumulate(factored_, block, precisions_, sum_);
+    done += block.sites;
+  }
+  blocks_.insert(blocks_.end(), more.begin(), more.end());
+
+  const Array& total = sum_.total();
+  const Array ones = algebra_.allocate(total.rows, 1);
+  algebra_.combine({}, ones);
+  trace_ = column_dots(algebra_, detail::diagonal(total).transposed(), ones)[0];
+  if (!(trace_ < std::sqrt(std::numeric_limits<double>::max()))) {
+    throw NumericalError("the normal equations overflow; use a larger ridge, noise or lengthscale");
+  }
+  factor_ = algebra_.allocate(total.rows, total.cols, "the Cholesky factor");
+  for (jitter_ = 0; jitter_ <= trace_; jitter_ = std::max({8 * jitter_, 1e-17 * trace_, 1.0})) {
+    algebra_.copy(total, factor_);
+    algebra_.combine({1 + jitter_, {}, {}, 1}, detail::diagonal(factor_));
+    if (algebra_.cholesky(factor_)) return;
+  }
+  throw NumericalError("the normal equations are not positive definite");
+}
+
+Array LeastSquares::times(ConstView p) const {
+  Array image = algebra_.copy_of(p);
+  for (const Block& block : blocks_) {
+    const Array rows = evaluate(phi_, block, p);
+    scale_rows(algebra_, block, precisions_, rows);
+    add_projection(phi_, block, rows, image);
+  }
+  return image;
+}
+
+/// The result is 0 at the frequencies that are not factored.
+Array LeastSquares::solve_factored(ConstView g) const {
+  const Index k = factored_.frequency_count();
+  const Index m = phi_.frequency_count();
+  const Array part = algebra_.allocate(2 * k, g.cols);
+  for (const Index h : {0, 1}) algebra_.copy(g.slice_rows(h * m, k), part.slice_rows(h * k, k));
+  algebra_.solve_triangular(factor_, false, part);
+  algebra_.solve_triangular(factor_, true, part);
+  Array whole = algebra_.zeros(g.rows, g.cols);
+  for (const Index h : {0, 1}) algebra_.copy(part.slice_rows(h * k, k), whole.slice_rows(h * m, k));
+  return whole;
+}
+
+// The block factorisation of A with I for its Schur complement. Unlike the cheaper one-sided form,
+// it stays symmetric and definite when the factor is inexact.
+Array LeastSquares::precondition(ConstView g) const {
+  const Index k = factored_.frequency_count();
+  const Index m = phi_.frequency_count();
+  if (k == m) return solve_factored(g);
+  const auto remainder = [&](ConstView z) {
+    Array rest = times(z);
+    algebra_.combine({1, g, {}, -1}, rest);
+    return rest;
+  };
+  Array z = remainder(solve_factored(g));
+  for (const Index h : {0, 1}) algebra_.combine({0}, z.slice_rows(h * m, k));
+  algebra_.combine({1, solve_factored(remainder(z)), {}, 1}, z);
+  return z;
+}
+
+Solution LeastSquares::solve(const Array& start, double tolerance) const {
+  const auto zeros = [&] { return algebra_.zeros(phi_.columns(), blocks_[0].values.cols); };
+  return Iteration(*this, blocks_, zeros(), start.data == nullptr ? zeros() : start, tolerance)
+      .run();
+}
+
+// With a random prior mean, and pure noise for the values, the solution is A^-1 times a vector of
+// covariance A.
+Solution LeastSquares::draw_deviations(Index count, std::uint64_t seed, double tolerance) const {
+  std::vector<double> deviations = roots_of(precisions_);
+  for (double& deviation : deviations) deviation = 1 / deviation;
+  Blocks noise = blocks_;
+  for (Index b = 0; b < length(noise); ++b) {
+    noise[b].values = random_normals(algebra_, noise[b].values.rows, count, seed, b + 2);
+    scale_rows(algebra_, noise[b], deviations, noise[b].values);
+  }
+  return Iteration(*this, noise, random_normals(algebra_, phi_.columns(), count, seed, 1),
+                   algebra_.zeros(phi_.columns(), count), tolerance)
+      .run();
+}
+
+}  // namespace drff::solvers

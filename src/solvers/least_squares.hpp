@@ -1,0 +1,65 @@
+// Minimises ||W^(1/2) (y - Phi theta)||^2 + ||theta - prior||^2 for each column of y, by conjugate
+// gradients on A = I + Phi' W Phi. Products with A never store Phi.
+//
+// The preconditioner is the Cholesky factor of A's block for the first k frequencies. With k = m
+// this is the direct method, and its few iterations are refinement. With k < m those frequencies
+// span nearly all of A's large eigenvalues, and what is left is conditioned like m / k.
+#pragma once
+
+#include <vector>
+
+#include "drff/fit.hpp"
+#include "solvers/blocks.hpp"
+
+namespace drff::solvers {
+
+struct Solution {
+  Array theta;                     ///< (2m, R)
+  std::vector<double> objectives;  ///< (R)
+  Index iterations = 0;
+  /// The root of a bound on the objective's excess over its least value, relative to it.
+  double residual = 0;
+};
+
+class LeastSquares {
+ public:
+  LeastSquares(FeatureMap<double> phi, std::vector<double> precisions, Index factored,
+               const FitOptions& options);
+
+  /// Adds observations, and factors the block again.
+  void add(const Blocks& more);
+
+  /// For the observations so far, starting from `start` unless that has no data.
+  [[nodiscard]] Solution solve(const Array& start, double tolerance) const;
+  /// Each column of the result has covariance A^-1.
+  [[nodiscard]] Solution draw_deviations(Index count, std::uint64_t seed, double tolerance) const;
+
+  /// Its lower triangle is L, with L L' = A + jitter I if k = m.
+  [[nodiscard]] const Array& factor() const { return factor_; }
+  [[nodiscard]] double jitter() const { return jitter_; }
+  /// Of the factored block; its condition number is at most this.
+  [[nodiscard]] double trace() const { return trace_; }
+
+ private:
+  class Iteration;
+
+  [[nodiscard]] Array times(ConstView p) const;
+  [[nodiscard]] Array solve_factored(ConstView g) const;
+  [[nodiscard]] Array precondition(ConstView g) const;
+
+  FeatureMap<double> phi_;
+  FeatureMap<double> factored_;
+  Algebra& algebra_;
+  std::vector<double> precisions_;
+  const FitOptions& options_;
+  Blocks blocks_;
+  NormalMatrix sum_;
+  Array factor_;
+  double jitter_ = 0;
+  double trace_ = 0;
+};
+
+/// The first `count` frequencies of a pair map, with their weights times `factor`.
+FeatureMap<double> leading_frequencies(const FeatureMap<double>& phi, Index count, double factor);
+
+}  // namespace drff::solvers

@@ -1,0 +1,193 @@
+#include "drff/normal_equations.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "api/view_checks.hpp"
+#include "core/require.hpp"
+#include "drff/limits.hpp"
+#include "solvers/normal_matrix.hpp"
+
+namespace drff {
+namespace {
+
+using detail::cat;
+using solvers::Algebra;
+using solvers::Array;
+using solvers::ConstView;
+
+/// A pair map in double whose cosines and sines have the scale of `phi`'s columns.
+template <Real T>
+FeatureMap<double> pair_map_of(const FeatureMap<T>& phi) {
+  std::vector<double> weights(phi.weights().begin(), phi.weights().end());
+  weights.resize(phi.frequency_count(), 1);
+  for (double& weight : weights) weight *= phi.kind() == MapKind::kPair ? 1 : 2;
+  return {phi.context(), phi.frequencies(), TableOptions{.weights = weights}};
+}
+
+void check_weight(double weight) {
+  if (weight >= 0 && std::isfinite(weight)) return;
+  throw InvalidArgument(cat("weights must be finite and not negative, but one is ", weight));
+}
+
+}  // namespace
+
+class NormalEquations::State {
+ public:
+  template <Real T>
+  State(const FeatureMap<T>& map, Index output_count)
+      : phi(pair_map_of(map)),
+        offsets(map.offsets().begin(), map.offsets().end()),
+        algebra(solvers::algebra_of(phi)),
+        columns(map.columns()),
+        outputs(output_count),
+        sum(phi, offsets) {
+    detail::require_between("the number of outputs", outputs, 0, limits::kMaxOutputs);
+    if (outputs > 0) right = algebra.zeros(outputs, columns);
+  }
+
+  void check_finite(std::string_view name, InputView view, Index rows, Index cols) const {
+    detail::check_shape(name, view, rows, cols);
+    if (rows == 0 || cols == 0) return;
+    detail::report_non_finite(
+        name, phi.context().backend()->find_beyond(view, std::numeric_limits<double>::max()));
+  }
+
+  /// The roots of the weights of the points, on the host; empty if there are none.
+  [[nodiscard]] Matrix<double> point_roots(InputView given, Index points, Index operators) const {
+    if (given.rows == 0 && given.cols == 0) return {};
+    detail::check_shape("per_point", given, points, given.cols == 1 ? 1 : operators);
+    if (points == 0) return {};
+    Matrix<double> roots = phi.context().backend()->fetch(given);
+    std::for_each_n(roots.data(), roots.size(), [](double& weight) {
+      check_weight(weight);
+      weight = std::sqrt(weight);
+    });
+    return roots;
+  }
+
+  /// `roots` is one column, or has no data.
+  void add(InputView x, const OperatorSet& operators, InputView values,
+           const std::vector<double>& weights, ConstView roots) {
+    const Index step = detail::even_step(x.rows, solvers::tile_capacity(phi, 1));
+    Array projected;  // (P R, 2m): y' W Z, before the operators' weights
+    if (outputs > 0) projected = algebra.zeros(values.cols, phi.columns());
+    for (Index first = 0; first < x.rows; first += step) {
+      const Index count = std::min(step, x.rows - first);
+      const Array waves = solvers::waves_at(phi, x.slice_rows(first, count));
+      const Array scales =
+          roots.data == nullptr ? Array{} : algebra.copy_of(roots.slice_rows(first, count));
+      const auto scale = [&](const Array& rows) {
+        if (roots.data == nullptr) return;
+        algebra.combine({1, rows, detail::broadcast(scales, count, rows.cols)}, rows);
+      };
+      scale(waves);
+      sum.add_waves(waves, operators, weights);
+      if (outputs == 0) continue;
+      const Array y = algebra.copy_of(values.slice_rows(first, count));
+      scale(y);
+      algebra.gemm(1, y.transposed(), waves, 1, projected);
+    }
+    if (outputs == 0) return;
+    const solvers::SymbolRows symbols(
+        algebra, solvers::symbols_on_host(operators, phi.frequencies(), offsets));
+    for (Index op = 0; op < operators.size(); ++op) {
+      const detail::View rows = projected.slice_rows(op * outputs, outputs);
+      algebra.combine({weights[op], rows}, rows);
+      symbols.add_product(rows, op, false, right);
+    }
+  }
+
+  [[nodiscard]] bool has_map_of(const State& other) const {
+    const ConstView w = phi.frequencies();
+    return phi.dim() == other.phi.dim() && offsets == other.offsets &&
+           std::ranges::equal(phi.weights(), other.phi.weights()) &&
+           std::equal(w.data, w.data + w.rows * w.cols, other.phi.frequencies().data);
+  }
+
+  const FeatureMap<double> phi;
+  const std::vector<double> offsets;
+  Algebra& algebra;
+  const Index columns;
+  const Index outputs;
+  solvers::NormalMatrix sum;
+  Array right;  ///< (R, columns)
+};
+
+NormalEquations::NormalEquations(const FeatureMap<float>& phi, Index outputs)
+    : state_(std::make_unique<State>(phi, outputs)) {}
+NormalEquations::NormalEquations(const FeatureMap<double>& phi, Index outputs)
+    : state_(std::make_unique<State>(phi, outputs)) {}
+NormalEquations::NormalEquations(NormalEquations&& other) noexcept = default;
+NormalEquations& NormalEquations::operator=(NormalEquations&& other) noexcept = default;
+NormalEquations::~NormalEquations() = default;
+
+void NormalEquations::add(InputView x, const OperatorSet& operators, InputView values,
+                          const RowWeights& weights) {
+  const Index count = operators.size();
+  const Index outputs = state_->outputs;
+  state_->phi.check(x, operators);
+  state_->check_finite("the array of values", values, outputs == 0 ? values.rows : x.rows,
+                       count * outputs);
+  std::vector<double> per_operator(weights.per_operator.begin(), weights.per_operator.end());
+  if (per_operator.empty()) per_operator.resize(count, 1);
+  if (detail::length(per_operator) != count) {
+    throw InvalidArgument(cat("there are ", per_operator.size(), " weights for ",
+                              detail::counted(count, "operator")));
+  }
+  std::ranges::for_each(per_operator, check_weight);
+  const Matrix<double> roots = state_->point_roots(weights.per_point, x.rows, count);
+  if (x.rows == 0) return;
+  if (roots.cols() <= 1) return state_->add(x, operators, values, per_operator, roots.view());
+  for (Index op = 0; op < count; ++op) {
+    state_->add(x, operators[op], values.slice_cols(op * outputs, outputs), {per_operator[op]},
+                roots.view().block(0, op, x.rows, 1));
+  }
+}
+
+void NormalEquations::merge(NormalEquations& other) {
+  if (!state_->has_map_of(*other.state_) || state_->outputs != other.state_->outputs) {
+    throw InvalidArgument("normal equations can be merged only if their maps and outputs agree");
+  }
+  if (&state_->algebra != &other.state_->algebra) return merge(other.matrix(), other.right_side());
+  state_->algebra.combine({1, other.state_->sum.total(), {}, 1}, state_->sum.total());
+  if (state_->outputs > 0) state_->algebra.combine({1, other.state_->right, {}, 1}, state_->right);
+}
+
+void NormalEquations::merge(InputView matrix, InputView right_side) {
+  State& state = *state_;
+  state.check_finite("the matrix", matrix, state.columns, state.columns);
+  state.check_finite("the right side", right_side,
+                     state.outputs == 0 ? right_side.rows : state.columns, state.outputs);
+  const Array more = state.algebra.copy_of(matrix);
+  const Array more_right = state.outputs > 0 ? state.algebra.copy_of(right_side) : Array{};
+  state.algebra.combine({1, more, {}, 1}, state.sum.total());
+  if (state.outputs > 0) state.algebra.combine({1, more_right.transposed(), {}, 1}, state.right);
+}
+
+void NormalEquations::matrix(MatrixView<double> out) {
+  detail::check_output("the output", out, state_->columns, state_->columns);
+  const Array& total = state_->sum.total();
+  state_->algebra.mirror(total);
+  state_->algebra.copy(total, out);
+}
+
+Matrix<double> NormalEquations::matrix() {
+  Matrix<double> out(state_->columns, state_->columns, "the normal equations");
+  matrix(out);
+  return out;
+}
+
+void NormalEquations::right_side(MatrixView<double> out) {
+  detail::check_output("the output", out, state_->columns, state_->outputs);
+  if (state_->outputs > 0) state_->algebra.copy(state_->right.transposed(), out);
+}
+
+Matrix<double> NormalEquations::right_side() {
+  Matrix<double> out(state_->columns, state_->outputs);
+  right_side(out);
+  return out;
+}
+
+}  // namespace drff

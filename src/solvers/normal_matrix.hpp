@@ -1,0 +1,48 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "core/backend.hpp"
+#include "drff/feature_map.hpp"
+#include "solvers/symbol_rows.hpp"
+
+namespace drff::solvers {
+
+inline Algebra& algebra_of(const FeatureMap<double>& phi) {
+  return phi.context().backend()->algebra();
+}
+
+/// How many items of `rows_each` feature rows one tile holds; one at least.
+Index tile_capacity(const FeatureMap<double>& phi, Index rows_each);
+
+/// Z = [cos, sin] at the points, with the map's normalisation and weights.
+Array waves_at(const FeatureMap<double>& phi, InputView points);
+
+/// Adds up Phi' W Phi for a pair map.
+///
+/// Operators at the same points share G = Z'Z. While batches have the same operators and weights
+/// only G grows, and their symbols are applied once, at the end.
+class NormalMatrix {
+ public:
+  /// With `offsets`, the result is that of the phase map's m columns.
+  explicit NormalMatrix(FeatureMap<double> phi, std::vector<double> offsets = {});
+
+  /// Rows of Z, which may have been scaled.
+  void add_waves(ConstView waves, const OperatorSet& operators, const std::vector<double>& weights);
+  /// Rows of W^(1/2) Phi themselves.
+  void add_rows(ConstView rows);
+
+  /// Its lower triangle is the sum so far. It may be added to.
+  [[nodiscard]] const Array& total();
+
+ private:
+  FeatureMap<double> phi_;
+  std::vector<double> offsets_;
+  Array total_;
+  Array g_;
+  std::optional<OperatorSet> pending_;  ///< the operators that g_ is for
+  std::vector<double> pending_weights_;
+};
+
+}  // namespace drff::solvers

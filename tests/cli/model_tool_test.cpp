@@ -1,0 +1,82 @@
+#include <nlohmann/json.hpp>
+
+#include "cli/tool.hpp"
+#include "support/dense.hpp"
+
+namespace drff::test {
+namespace {
+
+TEST_F(Tool, FitsATableWithGapsAsWrittenAndPredictsByName) {
+  files.write("train.csv", "a,dy/db,b,y\n0,1,0,2\n1,,0.5,1\n-1,0.5,1,\n");
+  files.write("new.csv", "note,B,a\nfirst,0.25,2\n");
+  const std::string options = " --target y --ridge 0.01 --lengthscale 2 --no-standardize -m 9 ";
+  succeed("drff fit train.csv" + options + "--sampler iid --save-omega w.npy -o model");
+  succeed("drff predict model new.csv --order 1 --std std.npy -o mean.npy");
+
+  const double gap = std::nan("");
+  const Matrix<double> x = matrix_of({{0, 0}, {1, 0.5}, {-1, 1}});
+  const Matrix<double> y = matrix_of({{2, 1}, {1, gap}, {gap, 0.5}});
+  const DenseProcess dense(map_of("w.npy"),
+                           {{x, {value(2), partial({0, 1})}, y, {std::sqrt(3 * 0.01)}}});
+  const Matrix<double> at = matrix_of({{2, 0.25}});
+  EXPECT_LT(largest_difference(array("mean.npy", "(1, 3)", 3), dense.mean(at, up_to_order(2, 1))),
+            1e-12);
+  EXPECT_NEAR(table("std.npy")(0, 2), std::sqrt(dense.covariance(at, up_to_order(2, 1))(2, 2)),
+              1e-12);
+  succeed("drff predict model new.csv --samples 4 -o samples.npy");
+  EXPECT_NE(array("samples.npy", "(1, 1, 4)", 4)(0, 0), table("mean.npy")(0, 0));
+
+  files.write("points.csv", "0,0\n1,0.5\n-1,1\n");
+  files.write("y.csv", "2\n1\nnan\n");
+  files.write("g.csv", "nan,1\nnan,nan\nnan,0.5\n");
+  files.write("at.csv", "2,0.25\n");
+  const std::string tool = std::string_view(DRFF_CUDASIM).empty() ? "drff" : "cudasim";
+  succeed(tool +
+          " fit points.csv --values y.csv --gradients g.csv --ridge 0.01 --no-standardize --omega "
+          "w.npy -o other");
+  succeed("drff predict other at.csv --order 1 -o other.npy");
+  EXPECT_LT(largest_difference(table("other.npy"), table("mean.npy")), 1e-12);
+}
+
+TEST_F(Tool, RefusesBadFitsAndPredictions) {
+  succeed("drff fit x.csv --target b -m 4 --no-posterior -o model");
+  files.write("other.csv", "c\n1\n");
+  const std::set<std::string> before = files.names();
+  const std::initializer_list<std::pair<const char*, const char*>> cases{
+      {"fit x.csv -o out", "name the target"},
+      {"fit x.csv --target b -o x.csv", "named twice"},
+      {"fit x.csv --target b -o no/such/model", "cannot create"},
+      {"fit x.csv --target b --ridge -1 -o out", "ridge must be positive"},
+      {"fit x.csv --target b --noise 1,2 -o out", "--noise has 2"},
+      {"fit x.csv --values other.csv -o out", "1 row but x.csv has 3"},
+      {"predict model other.csv -o out.npy", "no column is named 'a'"},
+      {"predict model x.csv --columns a,b -o out.npy", "but the model has 1"},
+      {"predict model x.csv --std s.npy -o out.npy", "no posterior"},
+      {"predict x.csv x.csv -o out.npy", "not a drff model"}};
+  for (const auto& [arguments, cause] : cases) {
+    const Outcome outcome = run(std::string("drff ") + arguments);
+    EXPECT_EQ(outcome.status, 2) << arguments;
+    EXPECT_TRUE(contains(outcome.err, cause));
+  }
+  EXPECT_EQ(files.names(), before);
+}
+
+TEST_F(Tool, FitsTheEngineTableWithNoOptions) {
+  const std::string path = public_data("b777_thrust");
+  if (path.empty()) GTEST_SKIP() << "DRFF_DATA_DIR is not set";
+  succeed("drff fit '" + path + "/train.csv' --target thrust -o model");
+  const auto score = nlohmann::json::parse(succeed(
+      "drff predict model '" + path + "/test.csv' --score --json --order 1 -o p.npy"))["score"];
+  EXPECT_LT(score["values"]["relative"], 5e-4);
+  for (const int c : {1, 2, 3}) EXPECT_LT(score["columns"][c]["relative"], 3e-3);
+
+  const Matrix<double> truth =
+      read_table(path + "/test.csv", {.columns = {"dthrust/dmach"}}).values;
+  const Matrix<double> predicted = table("p.npy");
+  double squares = 0;
+  for (Index i = 0; i < truth.rows(); ++i) squares += std::pow(predicted(i, 1) - truth(i, 0), 2);
+  EXPECT_NEAR(score["columns"][1]["rmse"], std::sqrt(squares / 264), 1e-9);
+}
+
+}  // namespace
+}  // namespace drff::test

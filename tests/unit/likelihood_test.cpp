@@ -1,0 +1,75 @@
+// The marginal likelihood against its dense formula, and its gradient against differences.
+#include "solvers/likelihood.hpp"
+
+#include <cmath>
+
+#include "solvers/dataset.hpp"
+#include "support/dense.hpp"
+
+namespace drff::test {
+namespace {
+
+void check_likelihood(Index points, Index frequencies) {
+  constexpr double kAmplitude = 1.3;
+  constexpr double kStep = 1e-5;
+  const Context context = Context::cpu({.workspace_bytes = 20'000});
+  const MixedGroups mixed(points, 2);
+  const FitOptions options{.standardize = false};
+  const solvers::Dataset data = solvers::load_dataset(
+      context.backend()->algebra(), solvers::Sources(mixed.groups, options), options, false);
+  const FeatureMap<double> phi(context, gaussian(),
+                               {2, frequencies, 1, MapKind::kPair, Sampler::kBest});
+  std::vector<double> precisions;
+  precisions.reserve(data.series.size());
+  for (const solvers::Series& series : data.series)
+    precisions.push_back(std::pow(kAmplitude / series.noise.value_or(0), 2));
+  const double variance = std::pow(kAmplitude / data.scale, 2);
+  const auto at = [&](const FeatureMap<double>& map, const std::vector<double>& weights,
+                      std::optional<double> a) {
+    return solvers::likelihood(map, data.others, weights, a, true).value_or(solvers::Likelihood{});
+  };
+  EXPECT_NEAR(at(phi, precisions, variance).value +
+                  2 * static_cast<double>(data.observations) * std::log(data.scale),
+              DenseProcess(phi, mixed.groups, kAmplitude).negative_log_likelihood(), 1e-7);
+
+  for (const std::optional<double> a : {std::optional(variance), std::optional<double>()}) {
+    const solvers::Likelihood found = at(phi, precisions, a);
+    const auto expect_slope = [&](double slope, const auto& value_times) {
+      const double difference =
+          (value_times(std::exp(kStep)) - value_times(std::exp(-kStep))) / (2 * kStep);
+      EXPECT_NEAR(slope, difference, 1e-5 * (1 + std::abs(difference)));
+    };
+    for (std::size_t s = 0; s < precisions.size(); ++s) {
+      expect_slope(found.by_precision.at(s), [&](double factor) {
+        std::vector<double> changed = precisions;
+        changed[s] *= factor;
+        return at(phi, changed, a).value;
+      });
+    }
+    for (const Index k : {Index{0}, Index{1}, 2 * frequencies - 1}) {
+      expect_slope(found.by_frequency.data()[k], [&](double factor) {
+        Matrix<double> w = Matrix<double>::copy_of(phi.frequencies());
+        w.data()[k] *= factor;
+        return at({context, w, TableOptions{.weights = phi.weights()}}, precisions, a).value;
+      });
+    }
+    if (!a) continue;
+    expect_slope(found.by_variance,
+                 [&](double factor) { return at(phi, precisions, variance * factor).value; });
+  }
+}
+
+TEST(Likelihood, IsRightWithFewObservations) {
+  check_likelihood(5, 40);
+}
+
+TEST(Likelihood, IsRightWithStackedRows) {
+  check_likelihood(12, 9);
+}
+
+TEST(Likelihood, IsRightWithSharedWaves) {
+  check_likelihood(95, 9);
+}
+
+}  // namespace
+}  // namespace drff::test
