@@ -10,7 +10,7 @@ namespace drff::bench {
 namespace {
 
 void register_case(const Case& job, const Settings& settings) {
-  constexpr std::array kNames{"features/", "gram/", "product/", "normal/", "fit/"};
+  constexpr std::array kNames{"features/", "gram/", "product/", "normal/", "fit/", "point/"};
   const bool on_cpu = settings.device < 0;
   const std::string name =
       detail::cat(kNames[static_cast<std::size_t>(job.job)], detail::dtype_name(job.dtype),
@@ -52,6 +52,8 @@ void register_cases(const Settings& settings) {
       }
     }
   }
+  register_case({Job::kPoint, DType::kF64, 1, 1, settings.dim, settings.frequencies, 1000},
+                settings);
   for (const int threads : teams) {
     if (settings.device < 0)
       register_case({Job::kProduct, DType::kF32, 1, threads, 16, 1024, 8192}, settings);

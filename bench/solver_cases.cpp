@@ -93,6 +93,21 @@ void run_single_product(benchmark::State& state, const Case& job, const Context&
           {timed("two_gemvs", stored)});
 }
 
+/// The log density and its gradient, one point per call, as a sampler would ask for them.
+void run_points(benchmark::State& state, const Case& job, const Context& context) {
+  const Matrix<double> x = make_points<double>(job);
+  const Model model = fit_density(make_map<double>(context, job), x, {}, {.ridge = 1});
+  const OperatorSet operators = up_to_order(job.dim, job.order);
+  Matrix<double> out(job.points, operators.size());
+  const auto one_by_one = [&] {
+    for (Index i = 0; i < job.points; ++i)
+      model.predict(x.view().slice_rows(i, 1), operators, out.view().slice_rows(i, 1));
+  };
+  compare(state, timed("drff", one_by_one),
+          {timed("one_batch", [&] { model.predict(x, operators, out); })});
+  state.SetItemsProcessed(state.iterations() * job.points);
+}
+
 /// The process's largest resident size since the last call, in bytes.
 double take_peak_memory() {
   std::ifstream status("/proc/self/status");
@@ -150,6 +165,7 @@ void run_solver_case(benchmark::State& state, const Case& job, const Settings& s
           ? Context::cpu({.threads = job.threads, .simd_target = settings.simd_target})
           : Context::cuda({.device = settings.device});
   if (job.job == Job::kNormal) return run_normal_equations(state, job, context);
+  if (job.job == Job::kPoint) return run_points(state, job, context);
   if (job.job == Job::kFit) return run_fit(state, job, context);
   (job.dtype == DType::kF32 ? run_single_product : run_double_product)(state, job, context);
 }

@@ -29,6 +29,7 @@ endif()
 if(DRFF_SANITIZE)
   list(APPEND host_flags -fsanitize=${DRFF_SANITIZE} -fno-sanitize-recover=all
                          -fno-omit-frame-pointer)
+  set(DRFF_HOT_LOOP_FLAGS -O1)  # the rest may then be left unoptimised, which compiles far faster
   target_link_options(drff_options INTERFACE -fsanitize=${DRFF_SANITIZE})
 endif()
 target_compile_options(drff_options INTERFACE

@@ -136,7 +136,7 @@ int main(int argc, char** argv) try {
                   .values = train.values().block(0, 1, frames, kCoordinates),
                   .combinations = seen.jacobians}},
                 {.frequencies = arguments.size() > 1 ? std::stol(arguments[1]) : 2048,
-                 .tuning_frequencies = arguments.size() > 2 ? std::stol(arguments[2]) : 1024,
+                 .tuning_frequencies = arguments.size() > 2 ? std::stol(arguments[2]) : 256,
                  .validation_share = 0,
                  .solver = drff::Solver::kDirect,
                  .posterior = false});

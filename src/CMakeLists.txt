@@ -53,6 +53,7 @@ add_library(drff_objects OBJECT
   solvers/blocks.cpp
   solvers/dataset.cpp
   solvers/fit.cpp
+  solvers/frequency_family.cpp
   solvers/least_squares.cpp
   solvers/likelihood.cpp
   solvers/minimise.cpp
@@ -60,12 +61,24 @@ add_library(drff_objects OBJECT
   solvers/model_file.cpp
   solvers/normal_equations.cpp
   solvers/normal_matrix.cpp
+  solvers/normal_mixture.cpp
   solvers/sensitivity.cpp
   solvers/sources.cpp
   solvers/symbol_rows.cpp
-  solvers/tuning.cpp)
+  solvers/tuning.cpp
+  tasks/base_measure.cpp
+  tasks/density.cpp
+  tasks/derivative_lasso.cpp
+  tasks/interior_point.cpp
+  tasks/margins.cpp
+  tasks/pca.cpp
+  tasks/sample.cpp
+  tasks/score_matching.cpp
+  tasks/selection.cpp
+  tasks/semi_supervised.cpp)
 # Highway includes this file again for each target.
-set_source_files_properties(host/simd_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(host/simd_kernels.cpp PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "${DRFF_HOT_LOOP_FLAGS}")
 target_include_directories(drff_objects SYSTEM PUBLIC ${DRFF_RANDOM123_INCLUDE_DIR})
 target_link_libraries(drff_objects PUBLIC
   drff_private Boost::headers hwy::hwy nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX LAPACK::LAPACK

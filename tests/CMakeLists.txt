@@ -13,6 +13,7 @@ target_compile_definitions(drff_test_support PUBLIC
 target_link_libraries(drff_test_support PUBLIC
   drff_private GTest::gtest nlohmann_json::nlohmann_json)
 
+target_compile_options(drff_test_support PRIVATE ${DRFF_HOT_LOOP_FLAGS})
 # The tests themselves take far longer to optimise than to run.
 target_compile_options(drff_test_support INTERFACE $<$<COMPILE_LANGUAGE:CXX>:-O0>)
 
@@ -23,7 +24,8 @@ add_library(drff_conformance OBJECT
   conformance/gram_test.cpp
   conformance/products_test.cpp
   conformance/regression_test.cpp
-  conformance/sampling_test.cpp)
+  conformance/sampling_test.cpp
+  conformance/tasks_test.cpp)
 target_link_libraries(drff_conformance PUBLIC drff_test_support)
 
 # Registers the tests of `program` that match the GoogleTest `filter`.
@@ -53,7 +55,8 @@ add_executable(drff-test-cpu
   unit/observation_table_test.cpp
   unit/operators_test.cpp
   unit/samplers_test.cpp
-  unit/spectra_test.cpp)
+  unit/spectra_test.cpp
+  unit/tasks_test.cpp)
 target_link_libraries(drff-test-cpu PRIVATE
   drff_conformance drff_objects GTest::gtest_main)
 add_dependencies(drff-test-cpu drff_tool)
@@ -65,7 +68,10 @@ else()
 endif()
 target_compile_definitions(drff-test-cpu PRIVATE ${tool_paths})
 drff_add_test(cpu.conformance drff-test-cpu Conformance/* cpu)
-drff_add_test(cpu.units drff-test-cpu -Conformance/*:Tool.* cpu)
+# These repeat a few calls over many seeds or steps, which would tell a sanitizer nothing more.
+set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:Selection.*:Density.*)
+drff_add_test(cpu.statistics drff-test-cpu ${statistics} statistics)
+drff_add_test(cpu.units drff-test-cpu -Conformance/*:Tool.*:${statistics} cpu)
 drff_add_test(tool drff-test-cpu Tool.* cpu)
 
 if(NOT DRFF_HAVE_CUDA)
@@ -84,9 +90,9 @@ drff_rig_sources(drff-test-rig
 target_link_libraries(drff-test-rig PRIVATE
   drff_conformance drff_cuda_tests drff_cuda_on_rig drff GTest::gtest_main)
 foreach(order forward reverse)
-  # ThreadSanitizer cannot see how the BLAS's own threads synchronise.
+  # ThreadSanitizer cannot see how the threads of the BLAS and of OpenMP synchronise.
   drff_add_test(rig.${order} drff-test-rig -PlantedFault.* rig
-                DRFF_RIG_ORDER=${order} OPENBLAS_NUM_THREADS=1)
+                DRFF_RIG_ORDER=${order} OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1)
 endforeach()
 drff_add_test(rig.planted_faults drff-test-rig PlantedFault.* rig OPENBLAS_NUM_THREADS=1)
 

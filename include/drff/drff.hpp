@@ -15,4 +15,5 @@
 #include "drff/normal_equations.hpp"
 #include "drff/operators.hpp"
 #include "drff/system.hpp"
+#include "drff/tasks.hpp"
 #include "drff/view.hpp"

@@ -39,10 +39,10 @@ enum class Solver : std::uint8_t {
 };
 
 struct FitProgress {
-  std::string_view stage;  ///< "tuning", "accumulating" or "solving"
+  std::string_view stage;  ///< such as "tuning", "accumulating" or "solving"
   Index step = 0;
   Index steps = 0;  ///< 0 if that is not known
-  /// Tuning: the negative log likelihood per observation. Solving: the residual.
+  /// Tuning: the loss per observation. Solving: the residual.
   std::optional<double> value{};
 };
 

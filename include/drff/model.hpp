@@ -30,6 +30,7 @@ struct FitSummary {
     std::vector<double> validation_relative;
   };
 
+  std::string task = "regression";        ///< or "classification", "density" or "pca"
   std::vector<std::string> input_names;   ///< may be empty
   std::vector<std::string> output_names;  ///< may be empty
   /// With the learned lengthscales in place. Empty if the frequencies were given.
@@ -37,10 +38,16 @@ struct FitSummary {
   std::vector<double> lengthscales;  ///< one per input; empty if none was learned
   std::vector<double> amplitude;     ///< the prior is amplitude^2 k(x, y)
   std::vector<Series> series;
+  double ridge = 0;  ///< 0 if there are noise levels instead
+  /// A margin or score-matching loss on held-out points: with the fit, and with f = 0.
+  std::vector<double> validation_losses;
+  std::vector<double> classes;    ///< the labels for which f is negative and positive
+  std::vector<double> variances;  ///< of the principal components
+  Index base_components = 0;      ///< normal laws in a density's base measure
   Index points = 0;
   Index tuning_points = 0;
   Index validation_points = 0;
-  std::string solver;  ///< "direct" or "cg"
+  std::string solver;  ///< "direct", "cg" or "interior-point"
   Index iterations = 0;
   double residual = 0;  ///< compare FitOptions::tolerance
   std::vector<std::string> warnings;
@@ -49,7 +56,8 @@ struct FitSummary {
 /// A fitted function from R^d to R^R, with all its derivatives. It computes in double.
 ///
 /// A model is immutable: copies share it and threads may call it at the same time. Views may be in
-/// any memory, and predict blocks as FeatureMap::features does.
+/// any memory, and predict blocks as FeatureMap::features does, except that a density waits for the
+/// GPU.
 class DRFF_API Model {
  public:
   /// On any context, whichever saved it. Throws InvalidArgument if the file is damaged or newer.

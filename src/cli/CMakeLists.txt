@@ -2,8 +2,9 @@
 add_library(drff_cli_objects OBJECT
   accuracy_commands.cpp
   arguments.cpp
-  fit_command.cpp
   info.cpp
+  learning.cpp
+  learning_commands.cpp
   main.cpp
   map_commands.cpp
   outputs.cpp
@@ -13,6 +14,7 @@ add_library(drff_cli_objects OBJECT
   report.cpp
   scores.cpp
   setup.cpp
+  training_data.cpp
   values.cpp)
 target_link_libraries(drff_cli_objects
   PUBLIC drff drff_private

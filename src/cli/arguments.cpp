@@ -114,39 +114,57 @@ void add_shared_options(CLI::App& command, Arguments& given) {
   add_output_options(command, given, command.get_name() == "error" ? "" : kResultHelp);
 }
 
-void add_fit_options(CLI::App& command, Arguments& given) {
+/// `learns` is whether the command has anything to tune.
+void add_model_options(CLI::App& command, Arguments& given, bool learns) {
   add_input_options(command, given);
-  const Section data{command, "Observations"};
-  CLI::Option* target = data.text("--target", given.target, "Y[,Y...]",
-                                  "Columns to fit, with any named like dY/dx1 or d2Y/dx1dx2");
-  data.text("--values", given.values, "FILE", "Instead: the values, (n) or (n, R)")
-      ->excludes(target);
-  data.text("--gradients", given.gradients, "FILE", "And their gradients, (n, d) or (n, d R)")
-      ->excludes(target);
-
   const Section model{command, "Model"};
-  add_kernel_options(model, given, "learned");
+  add_kernel_options(model, given, learns ? "learned" : "1");
   add_frequency_options(model, given, "best");
-  model.choice("--loss", given.loss, {"squared"}, "[squared]");
-  CLI::Option* noise =
-      model.text("--noise", given.noise, "S[,S...]",
-                 "Its standard deviation: one, or one per observed operator [learned]");
-  model
-      .text("--ridge", given.ridge, "LAMBDA",
-            "Instead: add LAMBDA ||theta||^2 to the mean squared error")
-      ->excludes(noise);
-  model.text("--amplitude", given.amplitude, "A", "The prior is A^2 times the kernel [learned]");
-  model.flag("--no-standardize", given.no_standardize,
-             "No intercept, and the ridge in the data's own units");
   model.choice("--dtype", given.dtype, {"f32", "f64"}, "Either way a fit computes in f64");
-
+  add_machine_options(command, given);
+  add_output_options(command, given, "The model");
+  Section{command, "Output"}.flag("-q,--quiet", given.quiet, "Show no progress");
+  if (!learns) return;
+  model.text("--ridge", given.ridge, "LAMBDA",
+             "The weight of ||theta||^2 beside the mean loss [learned]");
+  model.flag("--no-standardize", given.no_standardize,
+             "No intercept, and penalties in the data's own units");
   const Section tuning{command, "Tuning"};
   tuning.text("--tuning-points", given.tuning_points, "N",
               "Learn on about this many points [2048]");
   tuning.text("--tuning-frequencies", given.tuning_frequencies, "M",
               "And at most this many frequencies [1024]");
-  tuning.text("--validation", given.validation, "SHARE",
-              "Hold these out to measure the error [0.1]");
+}
+
+void add_target_options(CLI::App& command, Arguments& given) {
+  add_model_options(command, given, true);
+  const Section data{command, "Observations"};
+  CLI::Option* target = data.text("--target", given.target, "Y[,Y...]",
+                                  "Columns to fit, with any named like dY/dx1 or d2Y/dx1dx2");
+  data.text("--values", given.values, "FILE", "Instead: the values, (n) or (n, R)")
+      ->excludes(target);
+}
+
+void add_fit_options(CLI::App& command, Arguments& given) {
+  add_target_options(command, given);
+  Section{command, "Observations"}
+      .text("--gradients", given.gradients, "FILE", "And their gradients, (n, d) or (n, d R)")
+      ->excludes("--target");
+  const Section model{command, "Model"};
+  model
+      .text("--noise", given.noise, "S[,S...]",
+            "Its standard deviation: one, or one per observed operator [learned]")
+      ->excludes("--ridge");
+  model.text("--amplitude", given.amplitude, "A", "The prior is A^2 times the kernel [learned]");
+  model.choice("--loss", given.loss, {"squared", "hinge", "epsilon"}, "[squared]");
+  model.text("--epsilon", given.epsilon, "E",
+             "Errors up to this cost nothing [a tenth of the deviation]");
+  model.text("--gradient-penalty", given.gradient_penalty, "MU",
+             "On the squared gradient, at rows with no value");
+  model.text("--sparsity", given.sparsity, "TAU",
+             "On the sum of the norms of the partial derivatives");
+  Section{command, "Tuning"}.text("--validation", given.validation, "SHARE",
+                                  "Hold these out to measure the error [0.1]");
 
   const Section solver{command, "Solver"};
   solver.choice("--solver", given.solver, {"auto", "direct", "cg"},
@@ -160,14 +178,19 @@ void add_fit_options(CLI::App& command, Arguments& given) {
                                    "cg keeps S draws, for predict --std [0]");
   solver.flag("--no-posterior", given.no_posterior, "A far smaller model, with no predict --std")
       ->excludes(draws);
+}
 
-  add_machine_options(command, given);
-  add_output_options(command, given, "The model");
-  Section{command, "Output"}.flag("-q,--quiet", given.quiet, "Show no progress");
+void add_density_options(CLI::App& command, Arguments& given) {
+  add_model_options(command, given, true);
+  const Section base{command, "Base measure"};
+  base.text("--base-mean", given.base_mean, "M[,M...]", "[that of the data]");
+  base.text("--base-std", given.base_deviation, "S[,S...]", "[the covariance of the data]");
 }
 
 void add_predict_options(CLI::App& command, Arguments& given) {
-  command.add_option("MODEL", given.model, "What drff fit wrote")->type_name("FILE")->required();
+  command.add_option("MODEL", given.model, "What fit, select, density or pca wrote")
+      ->type_name("FILE")
+      ->required();
   add_input_options(command, given);
   add_row_operators(command, given);
   const Section section{command, "Prediction"};
@@ -235,6 +258,13 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
 
   CLI::App* fit = app.add_subcommand("fit", "Learn a function from values and derivatives");
   add_fit_options(*fit, given);
+  CLI::App* select = app.add_subcommand("select", "Find the inputs that a target depends on");
+  add_target_options(*select, given);
+  CLI::App* density = app.add_subcommand("density", "Learn a log density by score matching");
+  add_density_options(*density, given);
+  CLI::App* pca = app.add_subcommand("pca", "Kernel principal components");
+  add_model_options(*pca, given, false);
+  Section{*pca, "Model"}.text("--components", given.components, "K", "[2]");
   CLI::App* predict =
       app.add_subcommand("predict", "A model's values and derivatives, of shape (n, P)");
   add_predict_options(*predict, given);
@@ -268,11 +298,15 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
   }
   if (app.get_subcommands().empty()) {
     throw InvalidArgument(
-        "give a command: features, gram, fit, predict, error, bound, kernels or info (see --help)");
+        "give a command: features, gram, fit, select, density, pca, predict, error, bound, kernels "
+        "or info (see --help)");
   }
   if (features->parsed()) given.command = Command::kFeatures;
   if (gram->parsed()) given.command = Command::kGram;
   if (fit->parsed()) given.command = Command::kFit;
+  if (select->parsed()) given.command = Command::kSelect;
+  if (density->parsed()) given.command = Command::kDensity;
+  if (pca->parsed()) given.command = Command::kPca;
   if (predict->parsed()) given.command = Command::kPredict;
   if (error->parsed()) given.command = Command::kError;
   if (bound->parsed()) given.command = Command::kBound;

@@ -14,6 +14,9 @@ enum class Command : std::uint8_t {
   kFeatures,
   kGram,
   kFit,
+  kSelect,
+  kDensity,
+  kPca,
   kPredict,
   kError,
   kBound,
@@ -28,6 +31,7 @@ struct OperatorArguments {
   [[nodiscard]] bool given() const { return order || !derivatives.empty(); }
 };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): there is one, grouped by topic
 struct Arguments {
   Command command = Command::kInfo;
 
@@ -57,6 +61,12 @@ struct Arguments {
   Text values;
   Text gradients;
   Text loss;
+  Text epsilon;
+  Text gradient_penalty;
+  Text sparsity;
+  Text base_mean;
+  Text base_deviation;
+  Text components;
   Text ridge;
   Text noise;
   Text amplitude;
@@ -98,6 +108,10 @@ struct Arguments {
   Text save_omega;
   Text save_offsets;
   bool json = false;
+
+  [[nodiscard]] bool makes_model() const {
+    return command >= Command::kFit && command <= Command::kPca;
+  }
 };
 
 /// Empty if help or the version was asked for, and printed. Throws InvalidArgument.

@@ -14,6 +14,11 @@ constexpr int kWrongRequest = 2;
 void run(const drff::cli::Arguments& arguments) {
   using namespace drff::cli;
   switch (arguments.command) {
+    case Command::kDensity:
+      return run_density(arguments);
+    case Command::kPca:
+      return run_pca(arguments);
+    case Command::kSelect:
     case Command::kFit:
       return run_fit(arguments);
     case Command::kPredict:

@@ -67,7 +67,7 @@ Outputs::Outputs(const Arguments& arguments) {
   const auto open_extra = [&](const Text& path) {
     return open(path, path && format_from_extension(*path) ? Text{} : arguments.format);
   };
-  if (arguments.command != Command::kFit) {
+  if (!arguments.makes_model()) {
     result_ = open(arguments.output, arguments.format);
   } else if (arguments.output) {
     Model::check_path(*arguments.output);

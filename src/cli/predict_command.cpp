@@ -25,7 +25,9 @@ class PredictCommand {
         operators_(make_operators(arguments.x_operators, "", model_.dim())),
         outputs_(arguments) {
     const FitSummary& summary = model_.summary();
-    if (arguments.score) {
+    if (arguments.score && summary.task == "pca")
+      throw InvalidArgument("principal components have no target to score against");
+    if (reads_targets()) {
       observed_ = read_targets(arguments, summary.input_names, summary.output_names);
       if (detail::length(observed_.targets) != model_.outputs()) {
         throw InvalidArgument(cat("the model has ", counted(model_.outputs(), "output"),
@@ -48,7 +50,7 @@ class PredictCommand {
         samples > 0 ? model_.sample(samples, parse_seed("--seed", arguments_.seed.value_or("0")))
                     : model_;
     std::vector<Index> shape{points().rows, operators_.size()};
-    if (model_.outputs() > 1) shape.push_back(model_.outputs());
+    if (model_.outputs() > 1 || model_.summary().task == "pca") shape.push_back(model_.outputs());
     if (arguments_.deviations) {
       write(model_.standard_deviation(points(), operators_),
             [&](InputView values) { outputs_.write_deviations(values, shape); });
@@ -72,7 +74,10 @@ class PredictCommand {
     report.add("targets", model_.summary().output_names);
     report.add("operators", labels);
     report.add("device", model_.context().device());
-    if (arguments_.score) report.add("score", score(model_, observed_).nested());
+    if (arguments_.score)
+      report.add(
+          "score",
+          (reads_targets() ? score(model_, observed_) : score_density(model_, points())).nested());
     outputs_.commit();
     std::ostream& out = outputs_.uses_standard_output() ? std::cerr : std::cout;
     report.print(out, arguments_.json);
@@ -84,13 +89,17 @@ class PredictCommand {
   }
 
  private:
+  [[nodiscard]] bool reads_targets() const {
+    return arguments_.score && model_.summary().task != "density";
+  }
+
   [[nodiscard]] InputView points() const {
-    return arguments_.score ? observed_.points() : table_.values.view();
+    return reads_targets() ? observed_.points() : table_.values.view();
   }
 
   [[nodiscard]] bool is_single() const {
     if (arguments_.dtype) return arguments_.dtype == "f32";
-    return (arguments_.score ? observed_.stored_dtype : table_.stored_dtype) == DType::kF32;
+    return (reads_targets() ? observed_.stored_dtype : table_.stored_dtype) == DType::kF32;
   }
 
   template <class Write>

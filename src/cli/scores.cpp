@@ -4,6 +4,8 @@
 #include <array>
 #include <cmath>
 
+#include "core/text.hpp"
+
 namespace drff::cli {
 namespace {
 
@@ -51,9 +53,46 @@ Errors compare(MatrixView<const double> predicted, MatrixView<const double> trut
   return errors;
 }
 
+Report score_classes(const Model& model, const ObservationTable& table) {
+  const Matrix<double> predicted = model.predict(table.points(), value(model.dim()));
+  const std::vector<double>& classes = model.summary().classes;
+  Index count = 0;
+  double right = 0;
+  for (Index i = 0; i < predicted.rows() && table.operators[0].order() == 0; ++i) {
+    const double label = table.values()(i, 0);
+    if (std::isnan(label)) continue;
+    if (std::ranges::count(classes, label) == 0) {
+      throw InvalidArgument(detail::cat("the label ", label, " is not one of the model's classes, ",
+                                        detail::join(classes, " and ")));
+    }
+    ++count;
+    right += label == classes[predicted(i, 0) > 0 ? 1 : 0] ? 1 : 0;
+  }
+  if (count == 0) throw InvalidArgument("there is no label to score against");
+  Report report;
+  report.add("count", count);
+  report.add("accuracy", right / static_cast<double>(count));
+  return report;
+}
+
 }  // namespace
 
+Report score_density(const Model& model, InputView points) {
+  if (points.rows == 0) throw InvalidArgument("there is no point to score against");
+  const Index dim = model.dim();
+  const Matrix<double> found =
+      model.predict(points, concatenate(gradient(dim), laplace_operator(dim)));
+  double sum = 0;
+  for (Index k = 0; k < found.size(); ++k)
+    sum += k % (dim + 1) == dim ? found.data()[k] : std::pow(found.data()[k], 2) / 2;
+  Report report;
+  report.add("count", points.rows);
+  report.add("score_matching_loss", sum / static_cast<double>(points.rows));
+  return report;
+}
+
 Report score(const Model& model, const ObservationTable& table) {
+  if (model.summary().task == "classification") return score_classes(model, table);
   const Matrix<double> predicted = model.predict(table.points(), table.operators);
   std::vector<Report> columns;
   std::array<Errors, 2> by_order;

@@ -6,6 +6,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "core/array_pool.hpp"
 #include "drff/error.hpp"
@@ -123,6 +124,9 @@ class Algebra {
   virtual void solve_triangular(ConstView factor, bool transposed, View b) = 0;
   /// L becomes the lower triangle of (L L')^-1.
   virtual void invert(View factor) = 0;
+  /// The largest eigenvalues of the lower triangle of a, in rising order. Its first rows become
+  /// their eigenvectors, and the rest is lost.
+  virtual std::vector<double> largest_eigenpairs(View a, Index count) = 0;
 
  protected:
   virtual std::shared_ptr<double> acquire(Index rows, Index cols, std::string_view what) = 0;

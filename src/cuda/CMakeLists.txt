@@ -1,21 +1,27 @@
+set(kernels draw.cu exact.cu features.cu matrix_kernels.cu products.cu)
+list(TRANSFORM kernels PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+# CMake makes no unity builds of CUDA before 3.31, and each file's headers take seconds to compile
+# for each architecture.
+if(CMAKE_UNITY_BUILD)
+  list(TRANSFORM kernels REPLACE "(.+)" "#include \"\\1\"\n")
+  list(JOIN kernels "" includes)
+  set(kernels ${CMAKE_CURRENT_BINARY_DIR}/kernels.cu)
+  file(CONFIGURE OUTPUT ${kernels} CONTENT "${includes}")
+endif()
+
 set(sources
   cuda_algebra.cpp
   cuda_backend.cpp
   cuda_engine.cpp
   device_state.cpp
-  draw.cu
-  exact.cu
-  features.cu
-  matrix_kernels.cu
-  products.cu
   reductions.cu
   resources.cpp
   transfers.cpp)
+list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 
 # libdrff opens this library when a GPU is first asked for. A program may also link it.
-add_library(drff_cuda SHARED ${sources})
+add_library(drff_cuda SHARED ${kernels} ${sources})
 target_link_libraries(drff_cuda PRIVATE drff drff_private CUDA::cudart CUDA::cublas CUDA::cusolver)
 
 # The test rig compiles the same files.
-list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
-set_property(GLOBAL PROPERTY DRFF_CUDA_SOURCES ${sources})
+set_property(GLOBAL PROPERTY DRFF_CUDA_SOURCES ${kernels} ${sources})

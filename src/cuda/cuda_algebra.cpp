@@ -24,6 +24,12 @@ cublasOperation_t operation(bool transposed) {
   return transposed ? CUBLAS_OP_T : CUBLAS_OP_N;
 }
 
+/// For the routines that count entries in 32 bits.
+int narrowed(Index side) {
+  detail::require_between("the side of a matrix for cuSOLVER", side, 1, 46340);
+  return static_cast<int>(side);
+}
+
 class CudaAlgebra final : public detail::Algebra {
  public:
   explicit CudaAlgebra(DeviceState& device)
@@ -44,7 +50,7 @@ class CudaAlgebra final : public detail::Algebra {
     constexpr Index kFanIn = 64;
     const DeviceState::Call call(device_);
     Index lanes = detail::ceil_div(a.cols, kFanIn);
-    double* scratch = device_.tiles.reserve<double>(2 * a.rows * lanes);
+    auto* scratch = device_.tiles.reserve<double>(2 * a.rows * lanes);
     for (; lanes > 1; lanes = detail::ceil_div(lanes, kFanIn)) {
       const View partial(scratch, a.rows, lanes);
       launch_partial_dots(a, b, partial, device_.stream());
@@ -101,12 +107,7 @@ class CudaAlgebra final : public detail::Algebra {
                            device_.tiles.reserve<std::byte>(static_cast<Index>(device_bytes)),
                            device_bytes, host_work.data(), host_bytes, info_.reserve<int>(1)),
           "running a Cholesky factorisation");
-    int* info = host_info_.reserve<int>(1);
-    check(cudaMemcpyAsync(info, info_.data<int>(), sizeof(int), cudaMemcpyDeviceToHost,
-                          device_.stream()),
-          "reading the outcome of a factorisation");
-    device_.synchronize();
-    return *info == 0;
+    return succeeded();
   }
 
   void solve_triangular(ConstView factor, bool transposed, View b) override {
@@ -127,11 +128,9 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   void invert(View factor) override {
-    constexpr Index kLargestSide = 46340;  // this routine counts entries in 32 bits
-    detail::require_between("the side of a matrix to invert", factor.row_stride, 1, kLargestSide);
     const DeviceState::Call call(device_);
     const auto side = static_cast<int>(factor.rows);
-    const auto leading = static_cast<int>(factor.row_stride);
+    const auto leading = narrowed(factor.row_stride);
     int work = 0;
     check(cusolverDnDpotri_bufferSize(cusolver(), kTriangle, side, factor.data, leading, &work),
           "sizing an inversion");
@@ -140,7 +139,38 @@ class CudaAlgebra final : public detail::Algebra {
           "inverting a matrix");
   }
 
+  std::vector<double> largest_eigenpairs(View a, Index count) override {
+    const DeviceState::Call call(device_);
+    const int side = narrowed(a.rows);
+    const int first = narrowed(a.rows - count + 1);
+    auto* values = device_.coefficients.reserve<double>(side);
+    int found = 0;
+    int work = 0;
+    check(cusolverDnDsyevdx_bufferSize(cusolver(), CUSOLVER_EIG_MODE_VECTOR, CUSOLVER_EIG_RANGE_I,
+                                       kTriangle, side, a.data, narrowed(a.row_stride), 0, 0, first,
+                                       side, &found, values, &work),
+          "sizing an eigenproblem");
+    check(cusolverDnDsyevdx(cusolver(), CUSOLVER_EIG_MODE_VECTOR, CUSOLVER_EIG_RANGE_I, kTriangle,
+                            side, a.data, narrowed(a.row_stride), 0, 0, first, side, &found, values,
+                            device_.tiles.reserve<double>(work), work, info_.reserve<int>(1)),
+          "solving an eigenproblem");
+    if (!succeeded()) throw NumericalError("the eigenvalues did not converge");
+    std::vector<double> on_host(count);
+    copy_anywhere(device_, View(values, 1, count), View(on_host.data(), 1, count));
+    return on_host;
+  }
+
  private:
+  /// Waits for the outcome of the last cuSOLVER call.
+  bool succeeded() {
+    int* info = host_info_.reserve<int>(1);
+    check(cudaMemcpyAsync(info, info_.data<int>(), sizeof(int), cudaMemcpyDeviceToHost,
+                          device_.stream()),
+          "reading the outcome of a factorisation");
+    device_.synchronize();
+    return *info == 0;
+  }
+
   std::shared_ptr<double> acquire(Index rows, Index cols, std::string_view what) override {
     const DeviceState::Call call(device_);
     const auto buffer = std::make_shared<Buffer>();

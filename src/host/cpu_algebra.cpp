@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/host_arrays.hpp"
+#include "host/eigenpairs.hpp"
 #include "host/fortran_blas.hpp"
 #include "host/mirror.hpp"
 #include "host/parallel.hpp"
@@ -154,6 +155,12 @@ class CpuAlgebra final : public detail::Algebra {
   void invert(View factor) override {
     int info = 0;  // a Cholesky factor has no zero on its diagonal
     dpotri_("U", BlasSize(factor.rows), factor.data, BlasSize(factor.row_stride), &info, 1);
+  }
+
+  std::vector<double> largest_eigenpairs(View a, Index count) override {
+    std::vector<double> values(count);
+    if (find_largest_eigenpairs(a, count, values.data()) == 0) return values;
+    throw NumericalError("the eigenvalues did not converge");
   }
 
  private:

@@ -52,7 +52,7 @@ class SplitProduct {
     parallel_for(slabs_ * chunks_, team_for(job_.from), [&](Index task, int) {
       project(task / chunks_, task % chunks_, scratch + task * chunk_size_);
     });
-    const double nanoseconds = static_cast<double>((slabs_ + 2) * chunks_ * chunk_size_);
+    const auto nanoseconds = static_cast<double>((slabs_ + 2) * chunks_ * chunk_size_);
     parallel_for(chunks_, threads_for(nanoseconds, threads_), [&](Index chunk, int) {
       join(chunk, scratch + chunk * chunk_size_, coefficients + chunk * chunk_size_);
     });

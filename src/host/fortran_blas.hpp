@@ -29,6 +29,10 @@ void dtrsm_(const char*, const char*, const char*, const char*, const int*, cons
             const double*, const double*, const int*, double*, const int*, std::size_t, std::size_t,
             std::size_t, std::size_t);
 void dpotrf_(const char*, const int*, double*, const int*, int*, std::size_t);
+void dsyevr_(const char*, const char*, const char*, const int*, double*, const int*, const double*,
+             const double*, const int*, const int*, const double*, int*, double*, double*,
+             const int*, int*, double*, const int*, int*, const int*, int*, std::size_t,
+             std::size_t, std::size_t);
 void dpotri_(const char*, const int*, double*, const int*, int*, std::size_t);
 }
 // NOLINTEND(readability-identifier-naming)

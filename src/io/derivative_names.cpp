@@ -22,8 +22,8 @@ std::optional<Numerator> read_numerator(std::string_view name, std::string_view 
   std::string_view digits = name.substr(1, at - 1);
   if (digits.starts_with('^')) digits.remove_prefix(1);
   int order = 1;
-  const char* end = digits.data() + digits.size();
-  if (!digits.empty() && std::from_chars(digits.data(), end, order).ptr != end) return std::nullopt;
+  if (!digits.empty() && std::from_chars(digits.begin(), digits.end(), order).ptr != digits.end())
+    return std::nullopt;
   return Numerator{order, name.substr(at + target.size() + 1)};
 }
 

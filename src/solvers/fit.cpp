@@ -3,13 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/host_arrays.hpp"
 #include "core/require.hpp"
 #include "drff/limits.hpp"
 #include "kernels/kernel_spec.hpp"
 #include "solvers/least_squares.hpp"
-#include "solvers/model_data.hpp"
-#include "solvers/tuning.hpp"
+#include "solvers/regression.hpp"
 
 namespace drff {
 namespace {
@@ -22,62 +20,6 @@ using detail::rounded;
 constexpr Index kMostDirectFrequencies = 4096;
 /// For solves whose result is only compared with noise.
 constexpr double kRoughTolerance = 1e-4;
-
-void check_options(const FitOptions& options) {
-  constexpr Index kAny = Index{1} << 62;
-  detail::require_positive("the ridge", options.ridge.value_or(1));
-  detail::require_positive("the amplitude", options.amplitude.value_or(1));
-  detail::require_probability("the tolerance", options.tolerance);
-  detail::require_between("the number of points for tuning", options.tuning_points, 8,
-                          Index{1} << 32);
-  detail::require_between("the number of frequencies for tuning", options.tuning_frequencies, 1,
-                          limits::kMaxFrequencies);
-  detail::require_between("the number of iterations", options.max_iterations, 1, kAny);
-  detail::require_between("the number of frequencies in the preconditioner",
-                          options.preconditioner_frequencies, 0, limits::kMaxFrequencies);
-  detail::require_between("the number of posterior draws", options.posterior_draws, 0,
-                          limits::kMaxOutputs);
-  if (!(options.validation_share >= 0) || !(options.validation_share <= 0.5)) {
-    throw InvalidArgument(
-        cat("the share for validation must be from 0 to 0.5, not ", options.validation_share));
-  }
-}
-
-/// A lengthscale at which typical points are about one apart.
-std::vector<double> unit_lengthscales(const Dataset& data) {
-  std::vector<double> unit = data.spread;
-  for (double& lengthscale : unit) lengthscale *= std::sqrt(static_cast<double>(unit.size()));
-  return unit;
-}
-
-/// Halving a lengthscale doubles just the part of a frequency that depends on it.
-FrequencyFamily draw_family(const Context& context, const Kernel& kernel, const Dataset& data,
-                            MapOptions options) {
-  const std::vector<double> unit = unit_lengthscales(data);
-  const std::optional<Kernel> at_unit = detail::with_lengthscales(kernel, unit);
-  FrequencyFamily family{{context, at_unit.value_or(kernel), options}};
-  if (!at_unit) return family;
-  std::vector<double> halves = unit;
-  for (double& lengthscale : halves) lengthscale /= 2;
-  const FeatureMap<double> doubled(
-      context, detail::with_lengthscales(kernel, halves).value_or(kernel), options);
-  family.unit = unit;
-  family.free = Matrix<double>::copy_of(doubled.frequencies());
-  for (Index k = 0; k < family.free.size(); ++k)
-    family.free.data()[k] -= family.at_unit.frequencies().data[k];
-  return family;
-}
-
-/// The caller's table may be sorted, so its rows are taken evenly.
-FeatureMap<double> thinned(const FeatureMap<double>& phi, Index most) {
-  const Index step = detail::ceil_div(phi.frequency_count(), most);
-  const Index count = phi.frequency_count() / step;
-  std::vector<double> weights;
-  for (Index j = 0; j < count && !phi.weights().empty(); ++j)
-    weights.push_back(phi.weights()[j * step]);
-  return {phi.context(), InputView(phi.frequencies()).slice_rows(0, count, step),
-          TableOptions{.weights = weights}};
-}
 
 /// From chosen hyperparameters to a model.
 class Regression {
@@ -95,7 +37,7 @@ class Regression {
       chosen_.precisions[s] = std::min(chosen_.precisions[s], limits[s]);
   }
 
-  Model run() {
+  detail::ModelData run() {
     const Index m = phi_.frequency_count();
     const Index part =
         std::min(m, options_.preconditioner_frequencies > 0 ? options_.preconditioner_frequencies
@@ -111,7 +53,7 @@ class Regression {
   }
 
  private:
-  [[nodiscard]] Model solve(const char* solver, Index factored) const {
+  [[nodiscard]] detail::ModelData solve(const char* solver, Index factored) const {
     Algebra& algebra = algebra_of(phi_);
     detail::ModelData model{Matrix<double>::copy_of(phi_.frequencies()),
                             {phi_.weights().begin(), phi_.weights().end()},
@@ -149,7 +91,7 @@ class Regression {
       judge(system, draws, kRoughTolerance, summary);
       model.draws = phi_.context().backend()->fetch(draws.theta);
     }
-    return {phi_.context(), std::move(model)};
+    return model;
   }
 
   void judge(const LeastSquares& system, const Solution& solution, double tolerance,
@@ -230,6 +172,7 @@ FitSummary start_summary(const std::optional<Kernel>& kernel, const Sources& sou
   summary.input_names = options.input_names;
   summary.output_names = options.output_names;
   summary.points = sources.sites;
+  summary.ridge = options.ridge.value_or(0);
   for (const Source& source : sources.list) {
     const OperatorSet operators(source.operators);
     const auto warning = kernel ? kernel->check_gram(operators, operators) : std::nullopt;
@@ -238,8 +181,9 @@ FitSummary start_summary(const std::optional<Kernel>& kernel, const Sources& sou
   return summary;
 }
 
-Model finish(const FeatureMap<double>& phi, const Dataset& data, const Hyperparameters& chosen,
-             const FitOptions& options, FitSummary summary) {
+detail::ModelData finish(const FeatureMap<double>& phi, const Dataset& data,
+                         const Hyperparameters& chosen, const FitOptions& options,
+                         FitSummary summary) {
   summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
   summary.lengthscales = chosen.lengthscales;
   summary.tuning_points = data.tuning_sites;
@@ -249,8 +193,29 @@ Model finish(const FeatureMap<double>& phi, const Dataset& data, const Hyperpara
 
 }  // namespace
 
-Model fit(const Context& context, const Kernel& kernel, const std::vector<Observations>& groups,
-          const FitOptions& options) {
+void solvers::check_options(const FitOptions& options) {
+  constexpr Index kAny = Index{1} << 62;
+  detail::require_positive("the ridge", options.ridge.value_or(1));
+  detail::require_positive("the amplitude", options.amplitude.value_or(1));
+  detail::require_probability("the tolerance", options.tolerance);
+  detail::require_between("the number of points for tuning", options.tuning_points, 8,
+                          Index{1} << 32);
+  detail::require_between("the number of frequencies for tuning", options.tuning_frequencies, 1,
+                          limits::kMaxFrequencies);
+  detail::require_between("the number of iterations", options.max_iterations, 1, kAny);
+  detail::require_between("the number of frequencies in the preconditioner",
+                          options.preconditioner_frequencies, 0, limits::kMaxFrequencies);
+  detail::require_between("the number of posterior draws", options.posterior_draws, 0,
+                          limits::kMaxOutputs);
+  if (!(options.validation_share >= 0) || !(options.validation_share <= 0.5)) {
+    throw InvalidArgument(
+        cat("the share for validation must be from 0 to 0.5, not ", options.validation_share));
+  }
+}
+
+detail::ModelData solvers::regress(const Context& context, const Kernel& kernel,
+                                   const std::vector<Observations>& groups,
+                                   const FitOptions& options) {
   check_options(options);
   detail::require_between("the number of frequencies", options.frequencies, 1,
                           limits::kMaxFrequencies);
@@ -261,14 +226,18 @@ Model fit(const Context& context, const Kernel& kernel, const std::vector<Observ
   const Dataset data = load_dataset(context.backend()->algebra(), sources, options,
                                     learns_scales || has_unset_levels(sources.series, options));
 
-  MapOptions map{sources.dim, std::min(options.frequencies, options.tuning_frequencies),
-                 options.seed, MapKind::kPair, options.sampler};
-  const Hyperparameters chosen = tune(draw_family(context, kernel, data, map), data, options);
-  map.frequencies = options.frequencies;
+  const Hyperparameters chosen = tune(draw_family(context, kernel, data, options), data, options);
+  const MapOptions map{sources.dim, options.frequencies, options.seed, MapKind::kPair,
+                       options.sampler};
   const Kernel tuned = learns_scales
                            ? detail::with_lengthscales(kernel, chosen.lengthscales).value_or(kernel)
                            : kernel;
   return finish({context, tuned, map}, data, chosen, options, std::move(summary));
+}
+
+Model fit(const Context& context, const Kernel& kernel, const std::vector<Observations>& groups,
+          const FitOptions& options) {
+  return {context, regress(context, kernel, groups, options)};
 }
 
 Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups,
@@ -281,8 +250,8 @@ Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups
   FitSummary summary = start_summary(phi.kernel(), sources, options);
   const Dataset data =
       load_dataset(algebra_of(phi), sources, options, has_unset_levels(sources.series, options));
-  return finish(phi, data, tune({thinned(phi, options.tuning_frequencies)}, data, options), options,
-                std::move(summary));
+  const Hyperparameters chosen = tune({thinned(phi, options.tuning_frequencies)}, data, options);
+  return {phi.context(), finish(phi, data, chosen, options, std::move(summary))};
 }
 
 }  // namespace drff

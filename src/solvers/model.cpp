@@ -19,7 +19,6 @@ namespace {
 using detail::Algebra;
 using detail::Array;
 using detail::ConstView;
-using detail::length;
 using detail::ModelData;
 using detail::View;
 
@@ -122,11 +121,16 @@ class Model::State {
     return {x.rows, detail::row_count(operators.size(), coefficients.cols), "the predictions"};
   }
 
+  [[nodiscard]] Array centred(InputView x) const {
+    Array points = algebra.copy_of(x);
+    algebra.combine({-1, detail::broadcast(centre, x.rows, x.cols), {}, 1}, points);
+    return points;
+  }
+
   /// For amplitude 1, one for each operator at each point.
   [[nodiscard]] std::vector<double> variances(InputView x, const OperatorSet& operators) const {
     const auto& [map, root, is_factor] = posterior();
-    const Array points = algebra.copy_of(x);
-    algebra.combine({-1, detail::broadcast(centre, x.rows, x.cols), {}, 1}, points);
+    const Array points = centred(x);
     const Array rows =
         algebra.allocate(x.rows * operators.size(), map.columns(), "a tile of features");
     map.features(points, operators, rows);
@@ -204,8 +208,17 @@ void Model::predict(InputView x, const OperatorSet& operators, View out) const {
         {rows.data, x.rows * operators.size(), outputs(),
          operators.size() == 1 ? rows.row_stride : outputs() * rows.col_stride, rows.col_stride});
   };
-  if (x.rows <= 1 || operators.size() == 1 || out.row_stride == out.cols * out.col_stride)
-    return apply(out);
+  if (x.rows > 0 && state.data.base.size() > 0) {
+    Matrix<double> values(out.rows, out.cols, "the predictions");
+    apply(values);
+    Matrix<double> z = context().backend()->fetch(x);
+    for (Index k = 0; k < z.size(); ++k) z.data()[k] -= state.data.centre[k % dim()];
+    state.data.base.add_logarithm(z.view(), operators, values);
+    return state.algebra.copy(values, out);
+  }
+  const bool is_whole =
+      x.rows <= 1 || operators.size() == 1 || out.row_stride == out.cols * out.col_stride;
+  if (is_whole) return apply(out);
   const Array dense = state.algebra.allocate(out.rows, out.cols, "the predictions");
   apply(dense);
   state.algebra.copy(dense, out);

@@ -6,6 +6,7 @@
 
 #include "core/algebra.hpp"
 #include "drff/model.hpp"
+#include "solvers/normal_mixture.hpp"
 
 namespace drff::detail {
 
@@ -19,6 +20,8 @@ struct ModelData {
   // there:
   Matrix<double> factor{};  ///< (L L')^-1, with the rows of L's lower triangle in one row
   Matrix<double> draws{};   ///< E E' / S, for E of shape (2m, S)
+  /// For a density, its logarithm at x - centre is added to f. Otherwise it has no components.
+  solvers::NormalMixture base{};
   FitSummary summary{};
 };
 

@@ -6,7 +6,8 @@
 #include "io/tensor_file.hpp"
 #include "solvers/model_data.hpp"
 
-// JSON has no infinity, and writes null for it. Only a relative error can be that.
+// JSON has no infinity, and writes null for it. A relative error, or the lengthscale of
+// an unused input, can be that.
 template <>
 struct nlohmann::adl_serializer<std::vector<double>> {
   static void to_json(json& list, const std::vector<double>& numbers) {
@@ -27,7 +28,8 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(FitSummary::Series, name, count, noise, valid
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary, input_names, output_names, kernel,
                                                 lengthscales, series, points, tuning_points,
                                                 validation_points, solver, iterations, residual,
-                                                warnings)
+                                                warnings, task, ridge, validation_losses, classes,
+                                                variances)
 // NOLINTEND(misc-use-internal-linkage)
 
 namespace detail {
@@ -64,6 +66,8 @@ FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs)
   if (!fits(summary.input_names, dim) || !fits(summary.output_names, outputs)) {
     tensors.file().fail("it is corrupt: its names do not fit its arrays");
   }
+  if (summary.task == "classification" && summary.classes.size() != 2)
+    tensors.file().fail("it is corrupt: it lacks its two classes");
   return summary;
 }
 
@@ -83,6 +87,11 @@ void write_model(const ModelData& model, const std::string& path) {
     tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.data()});
   if (model.draws.size() > 0)
     tensors.push_back({"posterior_draws", {2 * m, model.draws.cols()}, model.draws.data()});
+  if (const solvers::NormalMixture& base = model.base; base.size() > 0) {
+    tensors.push_back({"base_log_heights", {base.size()}, base.log_heights.data()});
+    tensors.push_back({"base_means", {base.size(), dim}, base.means.data()});
+    tensors.push_back({"base_precisions", {base.size() * dim, dim}, base.precisions.data()});
+  }
   const std::string summary =
       nlohmann::json(model.summary).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
   io::write_tensors(path, {{"format", kFormat}, {"version", cat(kVersion)}, {"summary", summary}},
@@ -93,23 +102,31 @@ ModelData read_model(const std::string& path) {
   const io::TensorFile tensors(path);
   check_version(tensors);
   tensors.verify();
-  const auto read_list = [&](const char* name, Index count) {
-    const Matrix<double> row = tensors.read(name, {count});
-    return std::vector(row.data(), row.data() + count);
+  const auto read_list = [&](const char* name, const std::vector<Index>& shape) {
+    const Matrix<double> array = tensors.read(name, shape);
+    return std::vector(array.data(), array.data() + array.size());
   };
   ModelData model;
   model.frequencies = tensors.read("frequencies", {-1, -1});
   const Index m = model.frequencies.rows();
-  model.centre = read_list("centre", model.frequencies.cols());
+  model.centre = read_list("centre", {model.frequencies.cols()});
   model.coefficients = tensors.read("coefficients", {2 * m, -1});
   const Index outputs = model.coefficients.cols();
-  model.intercept = read_list("intercept", outputs);
+  model.intercept = read_list("intercept", {outputs});
   model.summary = read_summary(tensors, model.frequencies.cols(), outputs);
-  model.summary.amplitude = read_list("amplitude", outputs);
-  if (tensors.has("weights")) model.weights = read_list("weights", m);
+  model.summary.amplitude = read_list("amplitude", {outputs});
+  if (tensors.has("weights")) model.weights = read_list("weights", {m});
   if (tensors.has("posterior_factor"))
     model.factor = tensors.read("posterior_factor", {m * (2 * m + 1)});
   if (tensors.has("posterior_draws")) model.draws = tensors.read("posterior_draws", {2 * m, -1});
+  if (model.summary.task == "density") {
+    if (outputs != 1) tensors.file().fail("it is corrupt: a density has one output");
+    const Index dim = length(model.centre);
+    model.base = {dim, read_list("base_log_heights", {-1}), {}, {}};
+    model.base.means = read_list("base_means", {model.base.size(), dim});
+    model.base.precisions = read_list("base_precisions", {model.base.size() * dim, dim});
+    model.summary.base_components = model.base.size();
+  }
   return model;
 }
 

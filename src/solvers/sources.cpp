@@ -63,11 +63,6 @@ void check_noise(const Observations& group, Index series, bool has_ridge) {
   }
 }
 
-void check_names(const std::vector<std::string>& names, Index count, std::string_view noun) {
-  if (names.empty() || length(names) == count) return;
-  throw InvalidArgument(cat("there are ", names.size(), " names for ", counted(count, noun)));
-}
-
 void copy_finite(detail::Algebra& algebra, std::string_view name, InputView from, Index first,
                  Matrix<double>& to) {
   algebra.copy(from.slice_rows(first, to.rows()), to);
@@ -90,6 +85,11 @@ void check_values(detail::ConstView values, Index first, Index outputs) {
 }
 
 }  // namespace
+
+void check_names(const std::vector<std::string>& names, Index count, std::string_view noun) {
+  if (names.empty() || length(names) == count) return;
+  throw InvalidArgument(cat("there are ", names.size(), " names for ", counted(count, noun)));
+}
 
 Index Source::batch_sites() const {
   constexpr Index kEntries = Index{1} << 20;

@@ -11,6 +11,9 @@
 
 namespace drff::solvers {
 
+/// There must be none, or `count`.
+void check_names(const std::vector<std::string>& names, Index count, std::string_view noun);
+
 /// Observations with one noise level.
 struct Series {
   std::string name;

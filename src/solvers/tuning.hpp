@@ -5,16 +5,9 @@
 #include <vector>
 
 #include "drff/fit.hpp"
-#include "solvers/dataset.hpp"
+#include "solvers/frequency_family.hpp"
 
 namespace drff::solvers {
-
-/// Frequencies as a function of the lengthscales that are learned: w = fixed + free * unit / l.
-struct FrequencyFamily {
-  FeatureMap<double> at_unit;
-  Matrix<double> free{};  ///< (m, d); empty if no lengthscale is learned
-  std::vector<double> unit{};
-};
 
 /// The terms are those of likelihood.hpp, for the standardised values.
 struct Hyperparameters {

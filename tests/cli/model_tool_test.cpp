@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/tool.hpp"
+#include "core/text.hpp"
 #include "support/dense.hpp"
 
 namespace drff::test {
@@ -36,6 +37,31 @@ TEST_F(Tool, FitsATableWithGapsAsWrittenAndPredictsByName) {
           "w.npy -o other");
   succeed("drff predict other at.csv --order 1 -o other.npy");
   EXPECT_LT(largest_difference(table("other.npy"), table("mean.npy")), 1e-12);
+}
+
+TEST_F(Tool, RunsTheOtherTasks) {
+  const Matrix<double> x = random_points(60, 2, 1);
+  std::string text = "a,b,y\n";
+  for (Index i = 0; i < x.rows(); ++i)
+    text += detail::cat(x(i, 0), ',', x(i, 1), x(i, 1) > 0 ? ",1\n" : ",0\n");
+  files.write("data.csv", text);
+  const auto report = [&](const std::string& command) {
+    return nlohmann::json::parse(succeed("drff " + command + " --json"));
+  };
+  EXPECT_EQ(report("select data.csv --target y -m 32")["selected"], nlohmann::json::array({"b"}));
+  report("fit data.csv --target y --loss hinge -m 32 -o model");
+  EXPECT_GT(report("predict model data.csv --score")["score"]["accuracy"], 0.95);
+  report("pca data.csv --columns a,b --components 1 -m 32 -o model");
+  EXPECT_EQ(report("predict model data.csv --order 1")["shape"], nlohmann::json::array({60, 3, 1}));
+
+  // With this ridge the density is its base, whose loss is the mean of x^2 / 2 - 1.
+  report(
+      "density data.csv --columns a --ridge 1e30 --lengthscale 1 --base-mean 0 --base-std 1 -m 4 "
+      "-o model");
+  double loss = -1;
+  for (Index i = 0; i < x.rows(); ++i) loss += x(i, 0) * x(i, 0) / 120;
+  EXPECT_NEAR(report("predict model data.csv --score")["score"]["score_matching_loss"], loss,
+              1e-14);
 }
 
 TEST_F(Tool, RefusesBadFitsAndPredictions) {

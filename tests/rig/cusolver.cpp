@@ -4,7 +4,7 @@
 
 #include <cstring>
 
-#include "host/fortran_blas.hpp"
+#include "host/eigenpairs.hpp"
 #include "rig/library_support.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): cuSOLVER's name
@@ -21,9 +21,9 @@ cusolverStatus_t cusolver_call(Body&& body) {
   return failure_is_due() ? CUSOLVER_STATUS_EXECUTION_FAILED : body();
 }
 
-cusolverStatus_t factor_in_place(decltype(dpotrf_)* routine, cusolverDnHandle_t handle,
-                                 cublasFillMode_t fill, Operand<double> a, void* work,
-                                 std::size_t work_bytes, int* info) {
+cusolverStatus_t submit_solve(cusolverDnHandle_t handle, Operand<double> a, void* work,
+                              std::size_t work_bytes, const int* info,
+                              const std::function<void()>& solve) {
   return cusolver_call([&] {
     if (!a.is_valid() || work_bytes < a.rows * sizeof(double)) return CUSOLVER_STATUS_INVALID_VALUE;
     if (!is_device_range(work, work_bytes) || !is_device_range(info, sizeof(int))) {
@@ -31,10 +31,18 @@ cusolverStatus_t factor_in_place(decltype(dpotrf_)* routine, cusolverDnHandle_t 
     }
     const bool ordered = handle->submit([=] {
       std::memset(work, 0xff, work_bytes);
-      routine(fill == CUBLAS_FILL_MODE_UPPER ? "U" : "L", host::BlasSize(a.rows), a.data,
-              host::BlasSize(a.leading), info, 1);
+      solve();
     });
     return ordered ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_EXECUTION_FAILED;
+  });
+}
+
+cusolverStatus_t factor_in_place(decltype(dpotrf_)* routine, cusolverDnHandle_t handle,
+                                 cublasFillMode_t fill, Operand<double> a, void* work,
+                                 std::size_t work_bytes, int* info) {
+  return submit_solve(handle, a, work, work_bytes, info, [=] {
+    routine(fill == CUBLAS_FILL_MODE_UPPER ? "U" : "L", host::BlasSize(a.rows), a.data,
+            host::BlasSize(a.leading), info, 1);
   });
 }
 
@@ -107,6 +115,31 @@ cusolverStatus_t cusolverDnDpotri(cusolverDnHandle_t handle, cublasFillMode_t fi
                                   double* a, int lda, double* work, int work_count, int* info) {
   return factor_in_place(dpotri_, handle, fill, {a, lda, n, n}, work, work_count * sizeof(double),
                          info);
+}
+
+cusolverStatus_t cusolverDnDsyevdx_bufferSize(cusolverDnHandle_t handle, cusolverEigMode_t /*mode*/,
+                                              cusolverEigRange_t /*range*/, cublasFillMode_t fill,
+                                              int n, const double* /*a*/, int lda, double /*low*/,
+                                              double /*high*/, int /*first*/, int /*last*/,
+                                              int* /*found*/, const double* /*values*/,
+                                              int* work_count) {
+  return cusolverDnDpotri_bufferSize(handle, fill, n, nullptr, lda, work_count);
+}
+
+cusolverStatus_t cusolverDnDsyevdx(cusolverDnHandle_t handle, cusolverEigMode_t mode,
+                                   cusolverEigRange_t range, cublasFillMode_t fill, int n,
+                                   double* a, int lda, double /*low*/, double /*high*/, int first,
+                                   int last, int* found, double* values, double* work,
+                                   int work_count, int* info) {
+  if (mode != CUSOLVER_EIG_MODE_VECTOR || range != CUSOLVER_EIG_RANGE_I ||
+      fill != CUBLAS_FILL_MODE_UPPER || last != n)
+    return CUSOLVER_STATUS_NOT_SUPPORTED;
+  if (first < 1 || first > last || !Operand<double>{values, n, n, 1}.is_valid())
+    return CUSOLVER_STATUS_INVALID_VALUE;
+  *found = last - first + 1;
+  return submit_solve(handle, {a, lda, n, n}, work, work_count * sizeof(double), info, [=] {
+    *info = drff::host::find_largest_eigenpairs({a, n, n, lda}, last - first + 1, values);
+  });
 }
 
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)

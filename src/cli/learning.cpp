@@ -1,0 +1,117 @@
+#include "cli/learning.hpp"
+
+#include <iostream>
+
+#include "cli/setup.hpp"
+#include "cli/values.hpp"
+
+namespace drff::cli {
+namespace {
+
+FitOptions make_fit_options(const Arguments& arguments) {
+  FitOptions options;
+  const auto set_count = [](const char* name, const Text& text, Index least, Index& count) {
+    if (text) count = parse_integer(name, *text, least, limits::kMaxFrequencies);
+  };
+  set_count("--frequencies (-m)", arguments.frequencies, 1, options.frequencies);
+  set_count("--tuning-points", arguments.tuning_points, 8, options.tuning_points);
+  set_count("--tuning-frequencies", arguments.tuning_frequencies, 1, options.tuning_frequencies);
+  set_count("--max-iterations", arguments.max_iterations, 1, options.max_iterations);
+  set_count("--preconditioner", arguments.preconditioner, 1, options.preconditioner_frequencies);
+  set_count("--posterior-draws", arguments.posterior_draws, 0, options.posterior_draws);
+  options.seed = parse_seed("--seed", arguments.seed.value_or("0"));
+  options.sampler = sampler_named(arguments.sampler.value_or("best"));
+  options.standardize = !arguments.no_standardize;
+  options.posterior = !arguments.no_posterior;
+  options.allow_unconverged = arguments.allow_unconverged;
+  if (arguments.ridge) options.ridge = parse_real("--ridge", *arguments.ridge);
+  if (arguments.amplitude) options.amplitude = parse_real("--amplitude", *arguments.amplitude);
+  if (arguments.tolerance) options.tolerance = parse_real("--tolerance", *arguments.tolerance);
+  if (arguments.validation)
+    options.validation_share = parse_real("--validation", *arguments.validation);
+  if (arguments.solver == "direct") options.solver = Solver::kDirect;
+  if (arguments.solver == "cg") options.solver = Solver::kCg;
+  return options;
+}
+
+/// A number for one output, a list for several.
+Report::Value per_output(const std::vector<double>& numbers) {
+  if (numbers.empty()) return {};
+  return numbers.size() == 1 ? Report::Value(numbers[0]) : Report::Value(numbers);
+}
+
+void describe(const Model& model, Report& report) {
+  const FitSummary& summary = model.summary();
+  for (const std::string& warning : summary.warnings) report.warn(warning);
+  report.add("columns", summary.input_names);
+  report.add("targets", summary.output_names);
+  report.add("points", summary.points);
+  if (summary.tuning_points > 0) report.add("tuning_points", summary.tuning_points);
+  report.add("validation_points", summary.validation_points);
+  report.add("frequencies", model.frequencies().rows);
+  report.add("kernel", summary.kernel.empty() ? Report::Value() : summary.kernel);
+  report.add("lengthscales", summary.lengthscales.empty() ? Report::Value() : summary.lengthscales);
+  std::vector<Report> rows;
+  for (const FitSummary::Series& series : summary.series) {
+    Report& row = rows.emplace_back();
+    row.add("name", series.name);
+    row.add("count", series.count);
+    row.add("noise", per_output(series.noise));
+    row.add("validation_rmse", per_output(series.validation_rmse));
+    row.add("validation_relative", per_output(series.validation_relative));
+  }
+  if (!rows.empty()) {
+    report.add("amplitude", per_output(summary.amplitude));
+    report.add("observed", Report::Rows{std::move(rows)});
+  }
+  if (summary.ridge > 0) report.add("ridge", summary.ridge);
+  if (summary.base_components > 0) report.add("base_components", summary.base_components);
+  if (!summary.classes.empty()) report.add("classes", summary.classes);
+  if (!summary.variances.empty()) report.add("variances", summary.variances);
+  if (summary.validation_losses.size() == 2) {
+    report.add("validation_loss", summary.validation_losses[0]);
+    report.add("baseline_loss", summary.validation_losses[1]);
+  }
+  report.add("solver", summary.solver);
+  if (summary.iterations > 0 || !summary.series.empty()) {
+    report.add("iterations", summary.iterations);
+    report.add("residual", summary.residual);
+  }
+  report.add("posterior", model.has_posterior());
+  report.add("device", model.context().device());
+}
+
+}  // namespace
+
+Learning::Learning(const Arguments& arguments, const char* command)
+    : options(make_fit_options(arguments)),
+      arguments_(arguments),
+      kernel_(make_kernel(arguments, report)),
+      context_(make_context(arguments, false)),
+      outputs_(arguments) {
+  report.add("command", command);
+  report.add("output", arguments.output ? Report::Value(*arguments.output) : Report::Value());
+  if (!arguments.quiet)
+    options.progress = [shown = &progress_.emplace()](const FitProgress& step) {
+      shown->show(step);
+    };
+}
+
+Basis Learning::basis(Index dim) const {
+  if (kernel_) return {context_, *kernel_};
+  return make_map<double>(arguments_, context_, kernel_, dim);
+}
+
+void Learning::finish(const Model& model) {
+  options.progress = nullptr;
+  progress_.reset();
+  outputs_.write_map(model.frequencies(), model.weights(), {});
+  if (arguments_.output) model.save(*arguments_.output);
+  outputs_.commit();
+  describe(model, report);
+  std::ostream& out = outputs_.uses_standard_output() ? std::cerr : std::cout;
+  report.print(out, arguments_.json);
+  if (!arguments_.output && !arguments_.json) out << "\nAdd -o FILE to keep the model.\n";
+}
+
+}  // namespace drff::cli

@@ -1,0 +1,105 @@
+// `fit`, `select`, `density` and `pca`.
+#include "cli/commands.hpp"
+#include "cli/learning.hpp"
+#include "cli/setup.hpp"
+#include "cli/training_data.hpp"
+#include "cli/values.hpp"
+#include "core/text.hpp"
+
+namespace drff::cli {
+namespace {
+
+Model fit_by_loss(const Arguments& arguments, const TrainingData& data, Learning& learning) {
+  const Basis basis = learning.basis(data.groups[0].points.cols);
+  const FitOptions& options = learning.options;
+  const std::string loss = arguments.loss.value_or("squared");
+  const int tasks = (loss != "squared" ? 1 : 0) + (arguments.gradient_penalty ? 1 : 0) +
+                    (arguments.sparsity ? 1 : 0);
+  if (arguments.epsilon && loss != "epsilon")
+    throw InvalidArgument("--epsilon needs --loss epsilon");
+  if (tasks == 0) {
+    if (basis.map) return fit(*basis.map, data.groups, options);
+    return fit(basis.context, kernel_of(arguments), data.groups, options);
+  }
+  if (tasks > 1 || arguments.noise || arguments.amplitude) {
+    throw InvalidArgument(
+        "a margin loss, --gradient-penalty and --sparsity cannot be combined with each other, "
+        "--noise or --amplitude");
+  }
+  const Observations& given =
+      data.values_only(loss == "squared" ? "a penalty" : "--loss " + loss, learning.report);
+  if (loss == "hinge") return fit_hinge(basis, given.points, given.values, options);
+  if (arguments.gradient_penalty) {
+    return fit_semi_supervised(basis, given.points, given.values,
+                               parse_real("--gradient-penalty", *arguments.gradient_penalty),
+                               options);
+  }
+  if (arguments.sparsity)
+    return fit_derivative_lasso(basis, given.points, given.values,
+                                parse_real("--sparsity", *arguments.sparsity), options);
+  std::optional<double> epsilon;
+  if (arguments.epsilon) epsilon = parse_real("--epsilon", *arguments.epsilon);
+  return fit_epsilon_insensitive(basis, given.points, given.values, epsilon, options);
+}
+
+void describe_selection(const VariableSelection& selection, const std::vector<std::string>& inputs,
+                        Report& report) {
+  const auto names_of = [&](const std::vector<Index>& columns) {
+    std::vector<std::string> names;
+    names.reserve(columns.size());
+    for (const Index c : columns) names.push_back(inputs.empty() ? detail::cat(c) : inputs[c]);
+    return names;
+  };
+  report.add("selected", names_of(selection.selected));
+  report.add("ranking", names_of(selection.ranking));
+  const VariableSelection::Step& chosen = selection.path[selection.chosen];
+  std::vector<double> importances;
+  importances.reserve(selection.ranking.size());
+  for (const Index c : selection.ranking) importances.push_back(chosen.importances[c]);
+  report.add("importances", importances);
+  report.add("penalty", chosen.penalty);
+  Report::Rows path;
+  for (const VariableSelection::Step& step : selection.path) {
+    path.rows.emplace_back().add("penalty", step.penalty);
+    path.rows.back().add("validation_rmse", step.validation_rmse);
+  }
+  report.add("path", std::move(path));
+}
+
+}  // namespace
+
+void run_fit(const Arguments& arguments) {
+  const bool selects = arguments.command == Command::kSelect;
+  Learning learning(arguments, selects ? "select" : "fit");
+  const TrainingData data(arguments);
+  learning.options.input_names = data.input_names;
+  learning.options.output_names = data.output_names;
+  if (!selects) return learning.finish(fit_by_loss(arguments, data, learning));
+  const Observations& given = data.values_only("select", learning.report);
+  const VariableSelection selection = select_variables(
+      learning.basis(given.points.cols), given.points, given.values, learning.options);
+  describe_selection(selection, data.input_names, learning.report);
+  learning.finish(selection.model);
+}
+
+void run_density(const Arguments& arguments) {
+  Learning learning(arguments, "density");
+  BaseMeasure base;
+  if (arguments.base_mean) base.mean = parse_reals("--base-mean", *arguments.base_mean);
+  if (arguments.base_deviation)
+    base.deviation = parse_reals("--base-std", *arguments.base_deviation);
+  const Table x = read_points(arguments.x, arguments);
+  learning.options.input_names = x.names;
+  learning.finish(fit_density(learning.basis(x.values.cols()), x.values, base, learning.options));
+}
+
+void run_pca(const Arguments& arguments) {
+  Learning learning(arguments, "pca");
+  const Index components =
+      parse_integer("--components", arguments.components.value_or("2"), 1, limits::kMaxOutputs);
+  const Table x = read_points(arguments.x, arguments);
+  learning.options.input_names = x.names;
+  learning.finish(fit_pca(learning.basis(x.values.cols()), x.values, components, learning.options));
+}
+
+}  // namespace drff::cli

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <vector>
+
+#include "core/host_arrays.hpp"
+#include "host/fortran_blas.hpp"
+
+namespace drff::host {
+
+/// As Algebra::largest_eigenpairs, with the values written to `values`. Returns LAPACK's outcome.
+inline int find_largest_eigenpairs(MatrixView<double> a, Index count, double* values) {
+  const Index n = a.rows;
+  std::vector<double> vectors(count * n);
+  std::vector<double> all_values(n);
+  std::vector<double> work(100 * n);
+  std::vector<int> integers(12 * n);
+  const double unused = 0;
+  int found = 0;
+  int info = 0;
+  dsyevr_("V", "I", "U", BlasSize(n), a.data, BlasSize(a.row_stride), &unused, &unused,
+          BlasSize(n - count + 1), BlasSize(n), &unused, &found, all_values.data(), vectors.data(),
+          BlasSize(n), integers.data(), work.data(), BlasSize(100 * n), integers.data() + 2 * n,
+          BlasSize(10 * n), &info, 1, 1, 1);
+  std::copy_n(all_values.data(), count, values);
+  detail::copy_matrix(MatrixView<double>(vectors.data(), count, n), a.slice_rows(0, count));
+  return found == count ? info : 1;
+}
+
+}  // namespace drff::host

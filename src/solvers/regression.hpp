@@ -1,0 +1,15 @@
+// The parts of a least-squares fit that other tasks also use.
+#pragma once
+
+#include "solvers/model_data.hpp"
+#include "solvers/tuning.hpp"
+
+namespace drff::solvers {
+
+void check_options(const FitOptions& options);
+
+/// drff::fit, as data.
+detail::ModelData regress(const Context& context, const Kernel& kernel,
+                          const std::vector<Observations>& groups, const FitOptions& options);
+
+}  // namespace drff::solvers

@@ -1,0 +1,21 @@
+// Base measures for a density. They and the points here are relative to the data's mean.
+#pragma once
+
+#include "solvers/normal_mixture.hpp"
+#include "tasks/sample.hpp"
+
+namespace drff::tasks {
+
+using solvers::NormalMixture;
+
+/// The normal law that is given, or that of the data. Refuses data that have no density.
+NormalMixture normal_base(const Sample& z, const Vector& centre, const BaseMeasure& given,
+                          const std::vector<std::string>& names);
+
+/// The mixture with the best Bayesian information criterion, if that has several components.
+std::optional<NormalMixture> best_mixture(const Sample& z);
+
+/// Improves a mixture's likelihood by expectation-maximisation.
+NormalMixture refit_mixture(NormalMixture start, const Sample& z);
+
+}  // namespace drff::tasks

@@ -1,0 +1,190 @@
+#include "tasks/sample.hpp"
+
+#include <bit>
+#include <cmath>
+
+#include "api/view_checks.hpp"
+#include "core/host_arrays.hpp"
+#include "core/require.hpp"
+#include "core/variates.hpp"
+#include "kernels/kernel_spec.hpp"
+#include "solvers/regression.hpp"
+
+namespace drff::tasks {
+
+using detail::cat;
+using detail::length;
+
+Sample Sample::read(const Basis& basis, InputView x, InputView y, const FitOptions& options) {
+  constexpr double kLargest = 1e150;
+  solvers::check_options(options);
+  detail::check_points("x", x, basis.map ? basis.map->dim() : x.cols);
+  detail::require_between("the number of inputs", x.cols, 1, limits::kMaxDim);
+  solvers::check_names(options.input_names, x.cols, "input");
+  if (x.rows == 0) throw InvalidArgument("there are no points");
+  if (basis.map && basis.map->kind() != MapKind::kPair)
+    throw InvalidArgument("a model needs the pair map, not the phase map");
+  detail::Backend& backend = *basis.context.backend();
+  Sample sample{backend.fetch(x), {}};
+  detail::report_bad_point("x", detail::find_beyond_on_host(sample.x, kLargest), "a variance");
+  if (y.rows == 0 && y.cols == 0) return sample;
+  detail::check_shape("the array of values", y, x.rows, 1);
+  solvers::check_names(options.output_names, 1, "output");
+  sample.y.resize(x.rows);
+  backend.algebra().copy(y, View(sample.y.data(), x.rows, 1));
+  for (Index i = 0; i < x.rows; ++i) {
+    if (std::abs(sample.y[i]) > kLargest)
+      throw InvalidArgument(cat("value ", i, " is ", sample.y[i], ", which is too large"));
+  }
+  return sample;
+}
+
+Sample Sample::where(const std::function<bool(Index)>& keep) const {
+  std::vector<Index> rows;
+  for (Index i = 0; i < size(); ++i) {
+    if (keep(i)) rows.push_back(i);
+  }
+  Sample part{Matrix<double>(length(rows), dim()), {}};
+  for (Index k = 0; k < part.size(); ++k) {
+    std::copy_n(&x(rows[k], 0), dim(), &part.x(k, 0));
+    if (!y.empty()) part.y.push_back(y[rows[k]]);
+  }
+  return part;
+}
+
+Sample Sample::labelled(Index least) const {
+  Sample part = where([&](Index i) { return !y.empty() && !std::isnan(y[i]); });
+  if (part.size() >= least) return part;
+  throw InvalidArgument(cat("this needs at least ", detail::counted(least, "point"),
+                            " with a value, but has ", part.size()));
+}
+
+double Sample::rank(Index point) const {
+  std::uint64_t hash = 1;
+  for (Index c = 0; c < dim(); ++c)
+    hash = detail::mix_bits(hash + std::bit_cast<std::uint64_t>(x(point, c) + 0.0));
+  return static_cast<double>(hash >> 11) * 0x1p-53;
+}
+
+Sample Sample::ranked(double from, double to) const {
+  return where([&](Index i) { return rank(i) >= from && rank(i) < to; });
+}
+
+Array Sample::centred(Algebra& algebra, const Vector& centre) const {
+  Array points = algebra.copy_of(x);
+  algebra.combine({-1, detail::broadcast(upload(algebra, centre, dim()), size(), dim()), {}, 1},
+                  points);
+  return points;
+}
+
+// Sums are taken from the first entry, so that a constant has exactly that mean and no deviation.
+Moments::Moments(ConstView columns) : mean(columns.cols), deviation(columns.cols) {
+  const auto count = static_cast<double>(columns.rows);
+  for (Index c = 0; c < columns.cols; ++c) {
+    for (Index i = 0; i < columns.rows; ++i) mean[c] += (columns(i, c) - columns(0, c)) / count;
+    mean[c] += columns(0, c);
+    for (Index i = 0; i < columns.rows; ++i)
+      deviation[c] += std::pow(columns(i, c) - mean[c], 2) / count;
+    deviation[c] = std::sqrt(deviation[c]);
+  }
+}
+
+Vector Moments::scales(bool wanted) const {
+  Vector result = deviation;
+  std::replace_if(
+      result.begin(), result.end(), [&](double scale) { return !wanted || scale == 0; }, 1.0);
+  return result;
+}
+
+bool has_unset_lengthscales(const Basis& basis, Index dim) {
+  return basis.kernel && detail::with_lengthscales(*basis.kernel, Vector(dim, 1));
+}
+
+Basis with_lengthscales(Basis basis, const Vector& lengthscales) {
+  if (basis.kernel && !lengthscales.empty()) {
+    basis.kernel = detail::with_lengthscales(*basis.kernel, lengthscales).value_or(*basis.kernel);
+  }
+  return basis;
+}
+
+FeatureMap<double> map_of(const Basis& basis, Index dim, const FitOptions& options, Index most) {
+  if (basis.map) return solvers::thinned(*basis.map, most);
+  return {
+      basis.context,
+      basis.kernel.value_or(gaussian()),
+      {dim, std::min(options.frequencies, most), options.seed, MapKind::kPair, options.sampler}};
+}
+
+LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOptions& options) {
+  FitOptions free = options;
+  free.ridge = free.amplitude = std::nullopt;
+  free.standardize = true;
+  free.validation_share = 0;
+  const std::vector<Observations> groups{{sample.x, value(sample.dim()), sample.values()}};
+  const solvers::Dataset data = solvers::load_dataset(basis.context.backend()->algebra(),
+                                                      solvers::Sources(groups, free), free, true);
+  const solvers::Hyperparameters chosen = solvers::tune(
+      basis.kernel
+          ? solvers::draw_family(basis.context, *basis.kernel, data, free)
+          : solvers::FrequencyFamily{map_of(basis, sample.dim(), free, free.tuning_frequencies)},
+      data, free);
+  return {with_lengthscales(basis, chosen.lengthscales), chosen.lengthscales, chosen.precisions[0]};
+}
+
+detail::ModelData model_of(const FeatureMap<double>& phi, const Vector& centre, ConstView theta,
+                           const char* task, Index points, const FitOptions& options) {
+  detail::ModelData model{Matrix<double>::copy_of(phi.frequencies()),
+                          {phi.weights().begin(), phi.weights().end()},
+                          centre,
+                          phi.context().backend()->fetch(theta),
+                          Vector(theta.cols)};
+  FitSummary& summary = model.summary;
+  summary.task = task;
+  summary.input_names = options.input_names;
+  if (length(options.output_names) == theta.cols) summary.output_names = options.output_names;
+  summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
+  summary.amplitude.resize(theta.cols);
+  summary.points = points;
+  summary.solver = "direct";
+  return model;
+}
+
+Vector download(Algebra& algebra, ConstView dense) {
+  Vector numbers(dense.rows * dense.cols);
+  algebra.copy(dense, View(numbers.data(), dense.rows, dense.cols));
+  return numbers;
+}
+
+Array upload(Algebra& algebra, const Vector& numbers, Index cols) {
+  return algebra.copy_of(ConstView(numbers.data(), length(numbers) / cols, cols));
+}
+
+Array wave_products(const FeatureMap<double>& phi, ConstView points, const Vector& point_weights) {
+  Algebra& algebra = solvers::algebra_of(phi);
+  Array sum = algebra.zeros(phi.columns(), phi.columns(), "the normal equations");
+  const Array roots =
+      point_weights.empty() ? Array{} : upload(algebra, solvers::roots_of(point_weights));
+  const Index step = detail::even_step(points.rows, solvers::tile_capacity(phi, 1));
+  for (Index first = 0; first < points.rows; first += step) {
+    const Array waves =
+        solvers::waves_at(phi, points.slice_rows(first, std::min(step, points.rows - first)));
+    if (!point_weights.empty()) {
+      algebra.combine(
+          {1, waves,
+           detail::broadcast(roots.slice_rows(first, waves.rows), waves.rows, waves.cols)},
+          waves);
+    }
+    algebra.syrk(waves.transposed(), 1, sum);
+  }
+  return sum;
+}
+
+bool solve_shifted(Algebra& algebra, View a, double shift, View b) {
+  algebra.combine({shift, {}, {}, 1}, detail::diagonal(a));
+  if (!algebra.cholesky(a)) return false;
+  algebra.solve_triangular(a, false, b);
+  algebra.solve_triangular(a, true, b);
+  return true;
+}
+
+}  // namespace drff::tasks

@@ -1,0 +1,79 @@
+// What the tasks share: their points and labels, their feature maps, and small steps of algebra.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "drff/limits.hpp"
+#include "drff/tasks.hpp"
+#include "solvers/blocks.hpp"
+#include "solvers/model_data.hpp"
+
+namespace drff::tasks {
+
+using solvers::Algebra;
+using solvers::Array;
+using solvers::ConstView;
+using solvers::View;
+using Vector = std::vector<double>;
+
+/// Points, and perhaps their values, on the host.
+struct Sample {
+  /// Checks them and the options. `y` may have no data.
+  static Sample read(const Basis& basis, InputView x, InputView y, const FitOptions& options);
+
+  [[nodiscard]] Index size() const { return x.rows(); }
+  [[nodiscard]] Index dim() const { return x.cols(); }
+  [[nodiscard]] ConstView values() const { return {y.data(), size(), 1}; }
+  [[nodiscard]] Sample where(const std::function<bool(Index)>& keep) const;
+  /// Refuses fewer than `least`.
+  [[nodiscard]] Sample labelled(Index least) const;
+  /// Ranks lie evenly in [0, 1) and depend on the point alone, so that its copies stay together.
+  [[nodiscard]] double rank(Index point) const;
+  /// Points whose rank is at least `from` and below `to`.
+  [[nodiscard]] Sample ranked(double from, double to) const;
+  /// x - centre, in a back end's memory.
+  [[nodiscard]] Array centred(Algebra& algebra, const Vector& centre) const;
+
+  Matrix<double> x;
+  Vector y;
+};
+
+/// Of each column.
+struct Moments {
+  explicit Moments(ConstView columns);
+
+  Vector mean;
+  Vector deviation;
+  /// The deviation; 1 where that is 0, or if not `wanted`.
+  [[nodiscard]] Vector scales(bool wanted = true) const;
+};
+
+bool has_unset_lengthscales(const Basis& basis, Index dim);
+/// The basis with those lengthscales set, unless there are none.
+Basis with_lengthscales(Basis basis, const Vector& lengthscales);
+/// At most `most` of the basis's frequencies.
+FeatureMap<double> map_of(const Basis& basis, Index dim, const FitOptions& options,
+                          Index most = limits::kMaxFrequencies);
+
+/// Lengthscales and a ridge, from the marginal likelihood of least squares.
+struct LearnedPrior {
+  Basis basis;
+  Vector lengthscales;  ///< empty if none was unset
+  double precision;     ///< 1 / (n ridge)
+};
+LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOptions& options);
+
+/// With zero intercepts and no posterior. `theta` is in the map's back end.
+detail::ModelData model_of(const FeatureMap<double>& phi, const Vector& centre, ConstView theta,
+                           const char* task, Index points, const FitOptions& options);
+
+Vector download(Algebra& algebra, ConstView dense);
+Array upload(Algebra& algebra, const Vector& numbers, Index cols = 1);
+/// The lower triangle of Z' W Z, for points in the back end's memory.
+Array wave_products(const FeatureMap<double>& phi, ConstView points,
+                    const Vector& point_weights = {});
+/// Factors a + shift I in place, and solves for `b`. False if that is not positive definite.
+bool solve_shifted(Algebra& algebra, View a, double shift, View b);
+
+}  // namespace drff::tasks
