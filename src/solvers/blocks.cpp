@@ -132,6 +132,17 @@ std::vector<double> prior_variances(const FeatureMap<double>& phi, const Blocks&
   return sums;
 }
 
+void solve_cholesky(Algebra& algebra, ConstView factor, View b) {
+  algebra.solve_triangular(factor, false, b);
+  algebra.solve_triangular(factor, true, b);
+}
+
+Array centred_copy(Algebra& algebra, InputView x, ConstView centre) {
+  Array points = algebra.copy_of(x);
+  algebra.combine({-1, broadcast(centre, x.rows, x.cols), {}, 1}, points);
+  return points;
+}
+
 std::vector<double> column_dots(Algebra& algebra, ConstView a, ConstView b) {
   const Array dots = algebra.allocate(a.cols, 1);
   algebra.row_dots(a.transposed(), b.transposed(), dots);

@@ -73,6 +73,11 @@ void accumulate(const FeatureMap<double>& phi, const Block& block,
 std::vector<double> prior_variances(const FeatureMap<double>& phi, const Blocks& blocks,
                                     Index series);
 
+/// b becomes (L L')^-1 b, for the Cholesky factor L.
+void solve_cholesky(Algebra& algebra, ConstView factor, View b);
+/// x - centre, from any memory. The centre is one row in the back end's.
+Array centred_copy(Algebra& algebra, InputView x, ConstView centre);
+
 /// a(:, c) . b(:, c) for each column.
 std::vector<double> column_dots(Algebra& algebra, ConstView a, ConstView b);
 /// out = in diag(factors) + beta out

@@ -181,8 +181,7 @@ Array LeastSquares::solve_factored(ConstView g) const {
   const Index m = phi_.frequency_count();
   const Array part = algebra_.allocate(2 * k, g.cols);
   for (const Index h : {0, 1}) algebra_.copy(g.slice_rows(h * m, k), part.slice_rows(h * k, k));
-  algebra_.solve_triangular(factor_, false, part);
-  algebra_.solve_triangular(factor_, true, part);
+  solve_cholesky(algebra_, factor_, part);
   Array whole = algebra_.zeros(g.rows, g.cols);
   for (const Index h : {0, 1}) algebra_.copy(part.slice_rows(h * k, k), whole.slice_rows(h * m, k));
   return whole;

@@ -186,11 +186,6 @@ class Evaluation {
     symbols_of(part.block).add_sandwich(part.g, part.block.pick(precisions_), false, factor_);
   }
 
-  void apply_inverse(View b) const {
-    algebra_.solve_triangular(factor_, false, b);
-    algebra_.solve_triangular(factor_, true, b);
-  }
-
   void whiten_values() const {
     for (const Part& part : parts_) {
       algebra_.copy(part.block.values, part.rows_of(errors_));
@@ -201,7 +196,7 @@ class Evaluation {
   /// With fewer observations than columns, I + U U' is the smaller matrix with A's determinant.
   void solve_dual() const {
     whiten_values();
-    apply_inverse(errors_);
+    solve_cholesky(algebra_, factor_, errors_);
     algebra_.gemm(1, stack_.transposed(), errors_, 0, theta_);
   }
 
@@ -219,7 +214,7 @@ class Evaluation {
       }
     }
     algebra_.copy(right.transposed(), theta_);
-    apply_inverse(theta_);
+    solve_cholesky(algebra_, factor_, theta_);
     if (stack_.data != nullptr) algebra_.gemm(-1, stack_, theta_, 1, stacked_errors);
     for (const Part& part : parts_) {
       if (part.stacked) continue;

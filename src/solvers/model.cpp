@@ -121,16 +121,10 @@ class Model::State {
     return {x.rows, detail::row_count(operators.size(), coefficients.cols), "the predictions"};
   }
 
-  [[nodiscard]] Array centred(InputView x) const {
-    Array points = algebra.copy_of(x);
-    algebra.combine({-1, detail::broadcast(centre, x.rows, x.cols), {}, 1}, points);
-    return points;
-  }
-
   /// For amplitude 1, one for each operator at each point.
   [[nodiscard]] std::vector<double> variances(InputView x, const OperatorSet& operators) const {
     const auto& [map, root, is_factor] = posterior();
-    const Array points = centred(x);
+    const Array points = solvers::centred_copy(algebra, x, centre);
     const Array rows =
         algebra.allocate(x.rows * operators.size(), map.columns(), "a tile of features");
     map.features(points, operators, rows);

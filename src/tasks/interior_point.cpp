@@ -102,8 +102,7 @@ class InteriorPoint {
     }
     Array direction = project([&](Index k) { return terms_[k].weight() * drives[k]; });
     algebra_.combine({1, mismatch_, {}, 1}, direction);
-    for (const bool transposed : {false, true})
-      algebra_.solve_triangular(factor_, transposed, direction);
+    solvers::solve_cholesky(algebra_, factor_, direction);
     const Vector moves = values_at(phi_, problem_.points, direction);
     for (Index k = 0; k < length(terms_); ++k) {
       const Term& term = terms_[k];

@@ -24,8 +24,9 @@ class MarginFit {
   detail::ModelData run(const char* task) {
     Vector lengthscales;
     if (has_unset_lengthscales(basis_, sample_.dim())) {
-      lengthscales = learn_prior(basis_, sample_, options_).lengthscales;
-      basis_ = with_lengthscales(basis_, lengthscales);
+      const LearnedPrior prior = learn_prior(basis_, sample_, options_);
+      lengthscales = prior.lengthscales;
+      basis_ = prior.basis;
     }
     const auto count = static_cast<double>(sample_.size());
     const double cost = options_.ridge ? 1 / (2 * count * *options_.ridge) : choose_cost();

@@ -71,10 +71,7 @@ Sample Sample::ranked(double from, double to) const {
 }
 
 Array Sample::centred(Algebra& algebra, const Vector& centre) const {
-  Array points = algebra.copy_of(x);
-  algebra.combine({-1, detail::broadcast(upload(algebra, centre, dim()), size(), dim()), {}, 1},
-                  points);
-  return points;
+  return solvers::centred_copy(algebra, x, upload(algebra, centre, dim()));
 }
 
 // Sums are taken from the first entry, so that a constant has exactly that mean and no deviation.
@@ -182,8 +179,7 @@ Array wave_products(const FeatureMap<double>& phi, ConstView points, const Vecto
 bool solve_shifted(Algebra& algebra, View a, double shift, View b) {
   algebra.combine({shift, {}, {}, 1}, detail::diagonal(a));
   if (!algebra.cholesky(a)) return false;
-  algebra.solve_triangular(a, false, b);
-  algebra.solve_triangular(a, true, b);
+  solvers::solve_cholesky(algebra, a, b);
   return true;
 }
 
