@@ -3,7 +3,8 @@ project(drff VERSION 0.1.0 LANGUAGES CXX
         DESCRIPTION "Random Fourier features for kernel derivatives")
 
 set(DRFF_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO for where it is found")
-set_property(CACHE DRFF_CUDA PROPERTY STRINGS AUTO ON OFF)
+set(DRFF_MPI AUTO CACHE STRING "Build drff::mpi: ON, OFF, or AUTO for where MPI is found")
+set_property(CACHE DRFF_CUDA DRFF_MPI PROPERTY STRINGS AUTO ON OFF)
 option(DRFF_TESTS "Build the tests, and drff-cudasim" ${PROJECT_IS_TOP_LEVEL})
 option(DRFF_BENCHMARKS "Build drff-bench" ${PROJECT_IS_TOP_LEVEL})
 option(DRFF_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
@@ -22,6 +23,7 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 include(cmake/CompileOptions.cmake)
 include(cmake/Dependencies.cmake)
 include(cmake/Cuda.cmake)
+include(cmake/Mpi.cmake)
 
 add_subdirectory(src)
 if(DRFF_BENCHMARKS)

@@ -11,7 +11,8 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 
 add_library(drff_options INTERFACE)
 target_include_directories(drff_options INTERFACE ${PROJECT_SOURCE_DIR}/include)
-target_compile_definitions(drff_options INTERFACE DRFF_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(drff_options INTERFACE
+  DRFF_VERSION="${PROJECT_VERSION}" DRFF_ABI="${PROJECT_VERSION_MAJOR}")
 
 # Multiply-adds are fused only where the source says so: one seed must give the same frequencies
 # on every processor.

@@ -6,6 +6,8 @@ find_package(Boost 1.74 CONFIG REQUIRED)
 find_package(CLI11 2.1 REQUIRED)
 find_package(nlohmann_json 3.11 REQUIRED)
 find_path(DRFF_RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
+find_path(DRFF_FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
+find_path(DRFF_XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 
 # OpenBLAS if there is one, unless BLA_VENDOR names another.
 set(BLA_SIZEOF_INTEGER 4)

@@ -24,21 +24,32 @@ add_library(drff_objects OBJECT
   host/pairwise_gram.cpp
   host/simd_kernels.cpp
   host/trig_panels.cpp
+  io/array_encoding.cpp
   io/atomic_file.cpp
+  io/byte_store.cpp
   io/columns.cpp
   io/derivative_names.cpp
+  io/descriptor.cpp
+  io/destination.cpp
   io/input_file.cpp
   io/npy_header.cpp
   io/npy_reader.cpp
   io/output_file.cpp
+  io/plain_rows.cpp
   io/read_observations.cpp
-  io/read_table.cpp
+  io/stored_array.cpp
+  io/table_file.cpp
   io/tensor_file.cpp
-  io/text_encoding.cpp
+  io/text_input.cpp
   io/text_layout.cpp
   io/text_number.cpp
   io/text_reader.cpp
   io/text_records.cpp
+  jobs/jobs.cpp
+  jobs/journal.cpp
+  jobs/runner.cpp
+  jobs/tile_store.cpp
+  jobs/tiling.cpp
   kernels/catalogue.cpp
   kernels/kernel.cpp
   kernels/kernel_derivatives.cpp
@@ -63,7 +74,9 @@ add_library(drff_objects OBJECT
   solvers/normal_matrix.cpp
   solvers/normal_mixture.cpp
   solvers/sensitivity.cpp
+  solvers/sorter.cpp
   solvers/sources.cpp
+  solvers/survey.cpp
   solvers/symbol_rows.cpp
   solvers/tuning.cpp
   tasks/base_measure.cpp
@@ -75,11 +88,20 @@ add_library(drff_objects OBJECT
   tasks/sample.cpp
   tasks/score_matching.cpp
   tasks/selection.cpp
-  tasks/semi_supervised.cpp)
+  tasks/semi_supervised.cpp
+  team/team.cpp)
 # Highway includes this file again for each target.
 set_source_files_properties(host/simd_kernels.cpp PROPERTIES
   SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "${DRFF_HOT_LOOP_FLAGS}")
-target_include_directories(drff_objects SYSTEM PUBLIC ${DRFF_RANDOM123_INCLUDE_DIR})
+# A unity build joins the files of each directory, so that a new file disturbs no other.
+get_target_property(sources drff_objects SOURCES)
+foreach(source IN LISTS sources)
+  cmake_path(GET source PARENT_PATH group)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+endforeach()
+set_target_properties(drff_objects PROPERTIES UNITY_BUILD_MODE GROUP)
+target_include_directories(drff_objects SYSTEM PUBLIC
+  ${DRFF_RANDOM123_INCLUDE_DIR} ${DRFF_FAST_FLOAT_INCLUDE_DIR} ${DRFF_XXHASH_INCLUDE_DIR})
 target_link_libraries(drff_objects PUBLIC
   drff_private Boost::headers hwy::hwy nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX LAPACK::LAPACK
   Threads::Threads ${CMAKE_DL_LIBS})
@@ -93,5 +115,8 @@ set_target_properties(drff PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PRO
 
 if(DRFF_HAVE_CUDA)
   add_subdirectory(cuda)
+endif()
+if(DRFF_HAVE_MPI)
+  add_subdirectory(mpi)
 endif()
 add_subdirectory(cli)

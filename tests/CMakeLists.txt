@@ -40,8 +40,11 @@ function(drff_add_test name program filter label)
 endfunction()
 
 add_executable(drff-test-cpu
+  cli/batch_tool_test.cpp
   cli/model_tool_test.cpp
   cli/tool_test.cpp
+  fuzz/corpus_test.cpp
+  fuzz/parsers.cpp
   support/cpu_targets.cpp
   unit/bounds_test.cpp
   unit/cpu_backend_test.cpp
@@ -49,6 +52,7 @@ add_executable(drff-test-cpu
   unit/feature_map_test.cpp
   unit/fit_test.cpp
   unit/io_test.cpp
+  unit/jobs_test.cpp
   unit/kernel_test.cpp
   unit/likelihood_test.cpp
   unit/measured_error_test.cpp
@@ -56,6 +60,7 @@ add_executable(drff-test-cpu
   unit/operators_test.cpp
   unit/samplers_test.cpp
   unit/spectra_test.cpp
+  unit/table_file_test.cpp
   unit/tasks_test.cpp)
 target_link_libraries(drff-test-cpu PRIVATE
   drff_conformance drff_objects GTest::gtest_main)
@@ -66,13 +71,32 @@ if(DRFF_HAVE_CUDA)
 else()
   list(APPEND tool_paths DRFF_CUDASIM="")
 endif()
-target_compile_definitions(drff-test-cpu PRIVATE ${tool_paths})
+# Open MPI leaks and races inside itself, so it is run without sanitizers.
+set(mpirun "")
+if(DRFF_HAVE_MPI AND NOT DRFF_SANITIZE)
+  set(mpirun ${PROJECT_SOURCE_DIR}/scripts/mpirun-here)
+  add_executable(drff-test-mpi mpi/team_test.cpp)
+  target_link_libraries(drff-test-mpi PRIVATE drff_test_support drff::mpi)
+  foreach(ranks 1 2 3)
+    add_test(NAME mpi.${ranks} COMMAND ${mpirun} -n ${ranks} $<TARGET_FILE:drff-test-mpi>
+                                       --gtest_brief=1)
+    set_tests_properties(mpi.${ranks} PROPERTIES LABELS mpi ENVIRONMENT OPENBLAS_NUM_THREADS=1)
+  endforeach()
+endif()
+target_compile_definitions(drff-test-cpu PRIVATE
+  ${tool_paths} DRFF_MPIRUN="${mpirun}" DRFF_SANITIZED=$<BOOL:${DRFF_SANITIZE}>)
 drff_add_test(cpu.conformance drff-test-cpu Conformance/* cpu)
 # These repeat a few calls over many seeds or steps, which would tell a sanitizer nothing more.
 set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:Selection.*:Density.*)
 drff_add_test(cpu.statistics drff-test-cpu ${statistics} statistics)
-drff_add_test(cpu.units drff-test-cpu -Conformance/*:Tool.*:${statistics} cpu)
-drff_add_test(tool drff-test-cpu Tool.* cpu)
+drff_add_test(cpu.units drff-test-cpu -Conformance/*:*Tool.*:${statistics} cpu)
+drff_add_test(tool drff-test-cpu *Tool.* cpu)
+
+if(DRFF_SANITIZE MATCHES fuzzer)
+  add_executable(drff-fuzz fuzz/main.cpp fuzz/parsers.cpp)
+  target_include_directories(drff-fuzz PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  target_link_libraries(drff-fuzz PRIVATE drff_objects -fsanitize=fuzzer)
+endif()
 
 if(NOT DRFF_HAVE_CUDA)
   return()

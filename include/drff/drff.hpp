@@ -8,6 +8,7 @@
 #include "drff/feature_map.hpp"
 #include "drff/fit.hpp"
 #include "drff/io.hpp"
+#include "drff/jobs.hpp"
 #include "drff/kernel.hpp"
 #include "drff/limits.hpp"
 #include "drff/matrix.hpp"
@@ -16,4 +17,5 @@
 #include "drff/operators.hpp"
 #include "drff/system.hpp"
 #include "drff/tasks.hpp"
+#include "drff/team.hpp"
 #include "drff/view.hpp"

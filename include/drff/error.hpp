@@ -42,4 +42,10 @@ class DRFF_API IoError : public Error {
   using Error::Error;
 };
 
+/// A file was refused before it was written, because the disk has no room for it.
+class DRFF_API OutOfSpace : public IoError {
+ public:
+  using IoError::IoError;
+};
+
 }  // namespace drff

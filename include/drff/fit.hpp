@@ -12,6 +12,7 @@
 #include "drff/feature_map.hpp"
 #include "drff/kernel.hpp"
 #include "drff/model.hpp"
+#include "drff/team.hpp"
 
 namespace drff {
 
@@ -85,6 +86,19 @@ struct FitOptions {
   std::vector<std::string> output_names{};
   /// Called on the calling thread. It may throw to stop the fit.
   std::function<void(const FitProgress&)> progress{};
+  /// The processes that make this call together, for least squares only. Each passes the same
+  /// options and groups with rows of its own, or none, and gets the model of all the rows.
+  Team team{};
+};
+
+/// Observations that are read when they are needed, so that they may be larger than memory.
+struct ObservationStream {
+  Index rows = 0;
+  /// The groups at rows first, ..., first + count - 1, where count may be 0. Each has `count` rows
+  /// of values, and is otherwise the same in every call. The views must last until the next call.
+  std::function<std::vector<Observations>(Index first, Index count)> read{};
+  /// Observations that fit into this are kept. Others are read again for each pass of the solver.
+  Index memory_bytes = Index{128} << 20;
 };
 
 /// Learns whatever is unset by marginal likelihood: the kernel's lengthscale (one per input), the
@@ -95,5 +109,11 @@ DRFF_API Model fit(const Context& context, const Kernel& kernel,
 /// On the frequencies of a pair map, in place of the first three options.
 DRFF_API Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups,
                    const FitOptions& options = {});
+
+/// The same two, in memory that does not grow with the number of rows.
+DRFF_API Model fit_stream(const Context& context, const Kernel& kernel,
+                          const ObservationStream& stream, const FitOptions& options = {});
+DRFF_API Model fit_stream(const FeatureMap<double>& phi, const ObservationStream& stream,
+                          const FitOptions& options = {});
 
 }  // namespace drff

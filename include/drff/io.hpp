@@ -15,6 +15,10 @@
 
 namespace drff {
 
+namespace io {
+struct StoredTable;
+}
+
 struct ReadOptions {
   /// The input columns, by name or 0-based number. Empty takes all but an unnamed index column,
   /// derivative columns such as `dy/dx`, and the `y` that they differentiate.
@@ -38,6 +42,39 @@ struct Table {
 
 /// Tells .npy from text by content. Throws InvalidArgument with the file, the place and the cause.
 DRFF_API Table read_table(const std::string& path, const ReadOptions& options = {});
+
+inline constexpr Index kDefaultTableBytes = Index{16} << 20;
+
+/// The same table, read a few rows at a time, so that it may be larger than memory. Copies share
+/// the file, and threads may read at the same time.
+///
+/// A .npy file is read where it is, and its numbers are checked as they are read. Text is parsed
+/// and checked at once. Of its numbers, or of a .npy array from a pipe, `memory_bytes` stay in
+/// memory and the rest in an unnamed file in TMPDIR, or else /var/tmp.
+class DRFF_API TableFile {
+ public:
+  explicit TableFile(const std::string& path, const ReadOptions& options = {},
+                     Index memory_bytes = kDefaultTableBytes);
+
+  [[nodiscard]] Index rows() const;
+  [[nodiscard]] Index cols() const;
+  /// These three are as in Table.
+  [[nodiscard]] DType stored_dtype() const;
+  [[nodiscard]] const std::vector<std::string>& names() const;
+  [[nodiscard]] const std::vector<std::string>& notes() const;
+
+  /// Fills `out` with the rows from `first` on, and has the system fetch those that follow.
+  void read(Index first, MatrixView<double> out) const;
+  [[nodiscard]] Matrix<double> read(Index first, Index count) const;
+  /// These of its columns, in this order.
+  [[nodiscard]] TableFile with_columns(const std::vector<Index>& columns) const;
+
+  /// Internal: not part of the stable API.
+  explicit TableFile(io::StoredTable table);
+
+ private:
+  std::shared_ptr<const io::StoredTable> table_;
+};
 
 /// Points, and what was observed at them.
 struct ObservationTable {
@@ -65,6 +102,27 @@ DRFF_API ObservationTable read_observations(const std::string& path,
                                             const std::vector<std::string>& targets,
                                             const ReadOptions& options = {});
 
+/// The members of ObservationTable that describe its columns.
+struct ObservationLayout {
+  std::vector<Operator> operators;
+  std::vector<std::string> input_names;
+  std::vector<std::string> targets;
+  std::vector<std::string> value_names;
+
+  [[nodiscard]] Index dim() const { return operators.front().dim(); }
+};
+
+struct ObservationFile {
+  ObservationLayout layout;
+  TableFile cells;  ///< the points, then the values
+};
+
+/// read_observations, for a table of any size.
+DRFF_API ObservationFile open_observations(const std::string& path,
+                                           const std::vector<std::string>& targets,
+                                           const ReadOptions& options = {},
+                                           Index memory_bytes = kDefaultTableBytes);
+
 struct FrequencyTable {
   Matrix<double> frequencies;   ///< (m, d)
   std::vector<double> weights;  ///< empty if the file has none
@@ -78,6 +136,9 @@ enum class FileFormat : std::uint8_t { kNpy, kCsv };
 
 /// The format that a .npy or .csv extension names.
 DRFF_API std::optional<FileFormat> format_from_extension(const std::string& path);
+
+/// Throws now, before any work is done, if a file could not be created at this path.
+DRFF_API void check_output_path(const std::string& path);
 
 /// A file that appears whole or not at all: until commit(), an earlier file of that name is
 /// untouched. Pipes and devices are written directly.
@@ -93,6 +154,10 @@ class DRFF_API OutputFile {
   /// `shape` (by default rows, cols). A CSV file has no header and one line for each index of the
   /// first axis, with the shortest digits that read back exactly.
   void write(InputView values, const std::vector<Index>& shape = {});
+  /// The same in pieces: start() refuses an array that the disk has no room for, and each append()
+  /// adds the next entries, in row order.
+  void start(DType dtype, const std::vector<Index>& shape);
+  void append(InputView values);
   /// Without weights, the same as write(). With them, a .npy file holds a second array of shape
   /// (m) after the (m, d) one, and a CSV file has a header and a last column named `weight`.
   void write_frequencies(InputView frequencies, std::span<const double> weights);

@@ -3,6 +3,8 @@ add_library(drff_cli_objects OBJECT
   accuracy_commands.cpp
   arguments.cpp
   info.cpp
+  inputs.cpp
+  launch.cpp
   learning.cpp
   learning_commands.cpp
   main.cpp
@@ -18,7 +20,7 @@ add_library(drff_cli_objects OBJECT
   values.cpp)
 target_link_libraries(drff_cli_objects
   PUBLIC drff drff_private
-  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
+  PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json Threads::Threads ${CMAKE_DL_LIBS})
 
 # CLI11 is slow to optimise, and runs once.
 set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -O0)
@@ -28,4 +30,7 @@ target_link_libraries(drff_tool PRIVATE drff_cli_objects)
 set_target_properties(drff_tool PROPERTIES OUTPUT_NAME drff)
 if(DRFF_HAVE_CUDA AND NOT DRFF_SANITIZE)  # sanitizers reach the CUDA sources through the rig
   add_dependencies(drff_tool drff_cuda)
+endif()
+if(DRFF_HAVE_MPI)
+  add_dependencies(drff_tool drff_mpi)
 endif()

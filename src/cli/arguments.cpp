@@ -86,7 +86,8 @@ void add_machine_options(CLI::App& command, Arguments& given) {
   const Section machine{command, "Machine"};
   machine.text("--device", given.device, "auto|cpu|cuda[:N]", "[auto: the GPU if there is one]");
   machine.text("--threads", given.threads, "N", "CPU threads [all cores]");
-  machine.text("--memory", given.memory, "SIZE", "Working memory, beside input and result [256M]");
+  machine.text("--memory", given.memory, "SIZE",
+               "Working memory, whatever the number of rows [256M]");
   machine.text("--simd", given.simd, "TARGET", "A SIMD target that drff info lists [the best]");
 }
 
@@ -96,6 +97,7 @@ void add_output_options(CLI::App& command, Arguments& given, const std::string& 
   if (!result.empty()) output.text("-o,--output", given.output, "FILE", result);
   output.choice("--format", given.format, {"npy", "csv"}, "[by extension; csv for a pipe]");
   output.flag("--json", given.json, "Report as one JSON object");
+  output.flag("-q,--quiet", given.quiet, "Show no progress");
 }
 
 constexpr const char* kResultHelp = "The result; - is standard output [a preview]";
@@ -111,7 +113,12 @@ void add_shared_options(CLI::App& command, Arguments& given) {
   map.text("--save-offsets", given.save_offsets, "FILE", "Write the offsets of the phase map");
   map.choice("--dtype", given.dtype, {"f32", "f64"}, "[f32 for an f32 .npy, else f64]");
   add_machine_options(command, given);
-  add_output_options(command, given, command.get_name() == "error" ? "" : kResultHelp);
+  const bool has_result = command.get_name() != "error";
+  add_output_options(command, given, has_result ? kResultHelp : "");
+  if (!has_result) return;
+  Section{command, "Output"}
+      .flag("--resume", given.resume, "Continue a job that was stopped, if there is one")
+      ->needs("--output");
 }
 
 /// `learns` is whether the command has anything to tune.
@@ -123,7 +130,6 @@ void add_model_options(CLI::App& command, Arguments& given, bool learns) {
   model.choice("--dtype", given.dtype, {"f32", "f64"}, "Either way a fit computes in f64");
   add_machine_options(command, given);
   add_output_options(command, given, "The model");
-  Section{command, "Output"}.flag("-q,--quiet", given.quiet, "Show no progress");
   if (!learns) return;
   model.text("--ridge", given.ridge, "LAMBDA",
              "The weight of ||theta||^2 beside the mean loss [learned]");

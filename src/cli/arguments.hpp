@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "drff/team.hpp"
+
 namespace drff::cli {
 
 using Text = std::optional<std::string>;
@@ -108,7 +110,16 @@ struct Arguments {
   Text save_omega;
   Text save_offsets;
   bool json = false;
+  bool resume = false;
 
+  Team team;  ///< the ranks that share the work
+
+  [[nodiscard]] std::vector<Text> inputs() const {
+    return {x, y, omega, offsets, values, gradients, model.empty() ? Text() : Text(model)};
+  }
+  [[nodiscard]] bool is_least_squares() const {
+    return loss.value_or("squared") == "squared" && !gradient_penalty && !sparsity;
+  }
   [[nodiscard]] bool makes_model() const {
     return command >= Command::kFit && command <= Command::kPca;
   }

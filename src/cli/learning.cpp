@@ -1,7 +1,5 @@
 #include "cli/learning.hpp"
 
-#include <iostream>
-
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
 
@@ -22,6 +20,7 @@ FitOptions make_fit_options(const Arguments& arguments) {
   options.seed = parse_seed("--seed", arguments.seed.value_or("0"));
   options.sampler = sampler_named(arguments.sampler.value_or("best"));
   options.standardize = !arguments.no_standardize;
+  options.team = arguments.team;
   options.posterior = !arguments.no_posterior;
   options.allow_unconverged = arguments.allow_unconverged;
   if (arguments.ridge) options.ridge = parse_real("--ridge", *arguments.ridge);
@@ -88,13 +87,11 @@ Learning::Learning(const Arguments& arguments, const char* command)
       arguments_(arguments),
       kernel_(make_kernel(arguments, report)),
       context_(make_context(arguments, false)),
-      outputs_(arguments) {
+      outputs_(arguments),
+      progress_(arguments) {
   report.add("command", command);
   report.add("output", arguments.output ? Report::Value(*arguments.output) : Report::Value());
-  if (!arguments.quiet)
-    options.progress = [shown = &progress_.emplace()](const FitProgress& step) {
-      shown->show(step);
-    };
+  options.progress = [this](const FitProgress& step) { progress_.show(step); };
 }
 
 Basis Learning::basis(Index dim) const {
@@ -103,13 +100,14 @@ Basis Learning::basis(Index dim) const {
 }
 
 void Learning::finish(const Model& model) {
-  options.progress = nullptr;
-  progress_.reset();
+  progress_.clear();
+  if (arguments_.team.rank() > 0) return;
   outputs_.write_map(model.frequencies(), model.weights(), {});
   if (arguments_.output) model.save(*arguments_.output);
   outputs_.commit();
   describe(model, report);
-  std::ostream& out = outputs_.uses_standard_output() ? std::cerr : std::cout;
+  report.add("ranks", Index{arguments_.team.size()});
+  std::ostream& out = outputs_.report_stream();
   report.print(out, arguments_.json);
   if (!arguments_.output && !arguments_.json) out << "\nAdd -o FILE to keep the model.\n";
 }

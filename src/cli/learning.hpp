@@ -25,7 +25,7 @@ class Learning {
   std::optional<Kernel> kernel_;
   Context context_;
   Outputs outputs_;
-  std::optional<Progress> progress_;
+  Progress progress_;
 };
 
 }  // namespace drff::cli

@@ -1,5 +1,6 @@
 // `fit`, `select`, `density` and `pca`.
 #include "cli/commands.hpp"
+#include "cli/inputs.hpp"
 #include "cli/learning.hpp"
 #include "cli/setup.hpp"
 #include "cli/training_data.hpp"
@@ -9,8 +10,8 @@
 namespace drff::cli {
 namespace {
 
-Model fit_by_loss(const Arguments& arguments, const TrainingData& data, Learning& learning) {
-  const Basis basis = learning.basis(data.groups[0].points.cols);
+Model fit_by_loss(const Arguments& arguments, TrainingData& data, Learning& learning) {
+  const Basis basis = learning.basis(data.dim());
   const FitOptions& options = learning.options;
   const std::string loss = arguments.loss.value_or("squared");
   const int tasks = (loss != "squared" ? 1 : 0) + (arguments.gradient_penalty ? 1 : 0) +
@@ -18,15 +19,15 @@ Model fit_by_loss(const Arguments& arguments, const TrainingData& data, Learning
   if (arguments.epsilon && loss != "epsilon")
     throw InvalidArgument("--epsilon needs --loss epsilon");
   if (tasks == 0) {
-    if (basis.map) return fit(*basis.map, data.groups, options);
-    return fit(basis.context, kernel_of(arguments), data.groups, options);
+    if (basis.map) return fit_stream(*basis.map, data.stream(), options);
+    return fit_stream(basis.context, kernel_of(arguments), data.stream(), options);
   }
   if (tasks > 1 || arguments.noise || arguments.amplitude) {
     throw InvalidArgument(
         "a margin loss, --gradient-penalty and --sparsity cannot be combined with each other, "
         "--noise or --amplitude");
   }
-  const Observations& given =
+  const Observations given =
       data.values_only(loss == "squared" ? "a penalty" : "--loss " + loss, learning.report);
   if (loss == "hinge") return fit_hinge(basis, given.points, given.values, options);
   if (arguments.gradient_penalty) {
@@ -71,11 +72,11 @@ void describe_selection(const VariableSelection& selection, const std::vector<st
 void run_fit(const Arguments& arguments) {
   const bool selects = arguments.command == Command::kSelect;
   Learning learning(arguments, selects ? "select" : "fit");
-  const TrainingData data(arguments);
+  TrainingData data(arguments);
   learning.options.input_names = data.input_names;
   learning.options.output_names = data.output_names;
   if (!selects) return learning.finish(fit_by_loss(arguments, data, learning));
-  const Observations& given = data.values_only("select", learning.report);
+  const Observations given = data.values_only("select", learning.report);
   const VariableSelection selection = select_variables(
       learning.basis(given.points.cols), given.points, given.values, learning.options);
   describe_selection(selection, data.input_names, learning.report);
@@ -88,18 +89,18 @@ void run_density(const Arguments& arguments) {
   if (arguments.base_mean) base.mean = parse_reals("--base-mean", *arguments.base_mean);
   if (arguments.base_deviation)
     base.deviation = parse_reals("--base-std", *arguments.base_deviation);
-  const Table x = read_points(arguments.x, arguments);
-  learning.options.input_names = x.names;
-  learning.finish(fit_density(learning.basis(x.values.cols()), x.values, base, learning.options));
+  const TableFile x = open_points(arguments.x, arguments);
+  learning.options.input_names = x.names();
+  learning.finish(fit_density(learning.basis(x.cols()), read_all(x), base, learning.options));
 }
 
 void run_pca(const Arguments& arguments) {
   Learning learning(arguments, "pca");
   const Index components =
       parse_integer("--components", arguments.components.value_or("2"), 1, limits::kMaxOutputs);
-  const Table x = read_points(arguments.x, arguments);
-  learning.options.input_names = x.names;
-  learning.finish(fit_pca(learning.basis(x.values.cols()), x.values, components, learning.options));
+  const TableFile x = open_points(arguments.x, arguments);
+  learning.options.input_names = x.names();
+  learning.finish(fit_pca(learning.basis(x.cols()), read_all(x), components, learning.options));
 }
 
 }  // namespace drff::cli

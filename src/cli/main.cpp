@@ -1,10 +1,10 @@
 #include <csignal>
 #include <iostream>
-#include <new>
 #include <tuple>
 
 #include "cli/commands.hpp"
-#include "drff/error.hpp"
+#include "cli/launch.hpp"
+#include "core/failure.hpp"
 
 namespace {
 
@@ -34,9 +34,15 @@ void run(const drff::cli::Arguments& arguments) {
   }
 }
 
-int fail(const char* message, int status) {
+/// Reports the exception that is being handled.
+int fail() {
+  using drff::detail::FailureKind;
+  const auto [kind, message] = drff::detail::current_failure();
   std::cerr << "drff: error: " << message << '\n';
-  return status;
+  const bool is_wrong_request = kind == FailureKind::kInvalidArgument ||
+                                kind == FailureKind::kOutOfMemory ||
+                                kind == FailureKind::kOutOfSpace;
+  return is_wrong_request ? kWrongRequest : kFailed;
 }
 
 }  // namespace
@@ -45,16 +51,28 @@ int main(int argc, char** argv) {
   using namespace drff;
   // Past a file-size limit, a write should fail with a message instead of killing the process.
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);
+  Team team;  // MPI ends with it, after any message
   try {
-    if (const auto arguments = cli::parse_arguments(argc, argv)) run(*arguments);
-    return std::cout.flush() ? 0 : fail("cannot write to standard output", kFailed);
-  } catch (const InvalidArgument& error) {
-    return fail(error.what(), kWrongRequest);
-  } catch (const OutOfMemory& error) {
-    return fail(error.what(), kWrongRequest);
-  } catch (const std::bad_alloc&) {
-    return fail("out of memory", kFailed);
-  } catch (const std::exception& error) {
-    return fail(error.what(), kFailed);
+    std::optional<cli::Arguments> arguments;
+    std::exception_ptr mistake;
+    try {
+      arguments = cli::parse_arguments(argc, argv);
+    } catch (const InvalidArgument&) {
+      mistake = std::current_exception();
+    }
+    team = cli::join_launch(arguments ? &*arguments : nullptr, argc, argv);
+    // The first rank speaks for all.
+    for (std::ostream* stream : {&std::cout, &std::cerr}) {
+      if (team.rank() > 0) stream->setstate(std::ios::failbit);
+    }
+    team.together([&] {
+      if (mistake) std::rethrow_exception(mistake);
+      if (arguments && (team.size() == 1 || cli::is_shared(*arguments))) arguments->team = team;
+      if (arguments && arguments->team.rank() == team.rank()) run(*arguments);
+      if (team.rank() == 0 && !std::cout.flush()) throw IoError("cannot write to standard output");
+    });
+    return 0;
+  } catch (...) {
+    return fail();
   }
 }

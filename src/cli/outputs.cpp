@@ -1,6 +1,7 @@
 #include "cli/outputs.hpp"
 
 #include <filesystem>
+#include <iostream>
 
 #include "core/text.hpp"
 
@@ -13,12 +14,6 @@ bool is_standard_output(const Text& path) {
   return path == "-" || path == "/dev/stdout";
 }
 
-bool is_stream(const std::string& path) {
-  std::error_code ignored;
-  return is_standard_output(path) ||
-         (fs::exists(path, ignored) && !fs::is_regular_file(path, ignored));
-}
-
 bool same_file(const std::string& a, const Text& b) {
   if (!b || is_stream(a) || is_stream(*b)) return false;
   std::error_code ignored;
@@ -28,23 +23,44 @@ bool same_file(const std::string& a, const Text& b) {
   return resolved(a) == resolved(*b);
 }
 
-std::optional<OutputFile> open(const Text& path, const Text& format) {
-  if (!path) return std::nullopt;
-  std::optional<FileFormat> chosen = format_from_extension(*path);
-  if (format) chosen = *format == "npy" ? FileFormat::kNpy : FileFormat::kCsv;
-  if (!chosen && !is_stream(*path)) {
-    throw InvalidArgument(detail::cat("cannot tell the format of ", detail::quote(*path),
-                                      "; end it in .npy or .csv, or give --format"));
-  }
-  return OutputFile(*path, chosen.value_or(FileFormat::kCsv));
+FileFormat format_of(const std::string& path, const Text& format) {
+  if (format) return *format == "npy" ? FileFormat::kNpy : FileFormat::kCsv;
+  const std::optional<FileFormat> named = format_from_extension(path);
+  if (named || is_stream(path)) return named.value_or(FileFormat::kCsv);
+  throw InvalidArgument(detail::cat("cannot tell the format of ", detail::quote(path),
+                                    "; end it in .npy or .csv, or give --format"));
 }
 
 }  // namespace
 
+bool is_stream(const std::string& path) {
+  std::error_code ignored;
+  return is_standard_output(path) || path == "/dev/stdin" ||
+         (fs::exists(path, ignored) && !fs::is_regular_file(path, ignored));
+}
+
 Outputs::Outputs(const Arguments& arguments) {
-  std::vector<Text> taken{arguments.x,       arguments.y,      arguments.omega,
-                          arguments.offsets, arguments.values, arguments.gradients};
-  if (!arguments.model.empty()) taken.emplace_back(arguments.model);
+  check_names(arguments);
+  if (arguments.output && !arguments.makes_model())
+    result_format_ = format_of(*arguments.output, arguments.format);
+  if (arguments.team.rank() > 0) return;
+  if (arguments.output && arguments.command == Command::kPredict) {
+    result_.emplace(*arguments.output, result_format_);
+  } else if (arguments.output) {
+    check_output_path(*arguments.output);
+  }
+  // --format is for the result; it serves the other files only if their names do not tell.
+  const auto open = [&](const Text& path, std::optional<OutputFile>& file) {
+    if (!path) return;
+    file.emplace(*path, format_of(*path, format_from_extension(*path) ? Text{} : arguments.format));
+  };
+  open(arguments.deviations, deviations_);
+  open(arguments.save_omega, omega_);
+  open(arguments.save_offsets, offsets_);
+}
+
+void Outputs::check_names(const Arguments& arguments) {
+  std::vector<Text> taken = arguments.inputs();
   for (const Text& path :
        {arguments.output, arguments.deviations, arguments.save_omega, arguments.save_offsets}) {
     if (!path) continue;
@@ -63,26 +79,10 @@ Outputs::Outputs(const Arguments& arguments) {
     }
     uses_standard_output_ = true;
   }
-  // --format is for the result; it serves the other files only if their names do not tell.
-  const auto open_extra = [&](const Text& path) {
-    return open(path, path && format_from_extension(*path) ? Text{} : arguments.format);
-  };
-  if (!arguments.makes_model()) {
-    result_ = open(arguments.output, arguments.format);
-  } else if (arguments.output) {
-    Model::check_path(*arguments.output);
-  }
-  deviations_ = open_extra(arguments.deviations);
-  omega_ = open_extra(arguments.save_omega);
-  offsets_ = open_extra(arguments.save_offsets);
 }
 
-void Outputs::write_result(InputView values, const std::vector<Index>& shape) {
-  if (result_) result_->write(values, shape);
-}
-
-void Outputs::write_deviations(InputView values, const std::vector<Index>& shape) {
-  if (deviations_) deviations_->write(values, shape);
+std::ostream& Outputs::report_stream() const {
+  return uses_standard_output_ ? std::cerr : std::cout;
 }
 
 void Outputs::write_map(InputView frequencies, std::span<const double> weights, InputView offsets) {

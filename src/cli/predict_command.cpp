@@ -1,9 +1,12 @@
+#include <future>
 #include <iostream>
 #include <limits>
 
 #include "cli/commands.hpp"
+#include "cli/inputs.hpp"
 #include "cli/outputs.hpp"
 #include "cli/preview.hpp"
+#include "cli/progress.hpp"
 #include "cli/scores.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
@@ -17,50 +20,62 @@ namespace {
 using detail::cat;
 using detail::counted;
 
+/// The points, and for a score any targets.
+ObservationFile open_table(const Arguments& arguments, const Model& model) {
+  const FitSummary& summary = model.summary();
+  if (arguments.score && summary.task == "pca")
+    throw InvalidArgument("principal components have no target to score against");
+  const bool has_targets = arguments.score && summary.task != "density";
+  ObservationFile file =
+      has_targets ? open_targets(arguments, summary.input_names, summary.output_names)
+                  : ObservationFile{{}, open_points(arguments.x, arguments, summary.input_names)};
+  if (has_targets && detail::length(file.layout.targets) != model.outputs()) {
+    throw InvalidArgument(cat("the model has ", counted(model.outputs(), "output"),
+                              "; name as many targets (--target)"));
+  }
+  const Index dim = has_targets ? file.layout.dim() : file.cells.cols();
+  if (dim == model.dim()) return file;
+  throw InvalidArgument(
+      cat(arguments.x, " has ", counted(dim, "input column"), " but the model has ", model.dim(),
+          summary.input_names.empty() ? "" : ": " + detail::join(summary.input_names)));
+}
+
+Model drawn_from(const Model& model, const Arguments& arguments) {
+  if (!arguments.samples) return model;
+  return model.sample(parse_integer("--samples", *arguments.samples, 1, limits::kMaxOutputs),
+                      parse_seed("--seed", arguments.seed.value_or("0")));
+}
+
+void append(OutputFile* file, const Matrix<double>& values, DType dtype) {
+  if (file == nullptr) return;
+  if (dtype == DType::kF64) return file->append(values);
+  if (const auto bad = detail::find_beyond_on_host(values, std::numeric_limits<float>::max()))
+    throw InvalidArgument(cat("a result, ", bad->value, ", does not fit f32; use --dtype f64"));
+  file->append(Matrix<float>::copy_of(values));
+}
+
 class PredictCommand {
  public:
   explicit PredictCommand(const Arguments& arguments)
       : arguments_(arguments),
         model_(Model::load(make_context(arguments, false), arguments.model)),
+        shown_(drawn_from(model_, arguments)),
         operators_(make_operators(arguments.x_operators, "", model_.dim())),
-        outputs_(arguments) {
-    const FitSummary& summary = model_.summary();
-    if (arguments.score && summary.task == "pca")
-      throw InvalidArgument("principal components have no target to score against");
-    if (reads_targets()) {
-      observed_ = read_targets(arguments, summary.input_names, summary.output_names);
-      if (detail::length(observed_.targets) != model_.outputs()) {
-        throw InvalidArgument(cat("the model has ", counted(model_.outputs(), "output"),
-                                  "; name as many targets (--target)"));
-      }
-    } else {
-      table_ = read_points(arguments.x, arguments, summary.input_names);
-    }
-    if (points().cols == model_.dim()) return;
-    throw InvalidArgument(cat(
-        arguments.x, " has ", counted(points().cols, "input column"), " but the model has ",
-        model_.dim(), summary.input_names.empty() ? "" : ": " + detail::join(summary.input_names)));
-  }
+        outputs_(arguments),
+        table_(open_table(arguments, model_)),
+        dtype_(choose_dtype(arguments, table_.cells.stored_dtype() == DType::kF32)),
+        score_(arguments.score ? make_score(model_, table_.layout) : nullptr) {}
 
   void run() {
-    const Index samples =
-        arguments_.samples ? parse_integer("--samples", *arguments_.samples, 1, limits::kMaxOutputs)
-                           : 0;
-    const Model shown =
-        samples > 0 ? model_.sample(samples, parse_seed("--seed", arguments_.seed.value_or("0")))
-                    : model_;
-    std::vector<Index> shape{points().rows, operators_.size()};
+    std::vector<Index> shape{rows(), operators_.size()};
     if (model_.outputs() > 1 || model_.summary().task == "pca") shape.push_back(model_.outputs());
-    if (arguments_.deviations) {
-      write(model_.standard_deviation(points(), operators_),
-            [&](InputView values) { outputs_.write_deviations(values, shape); });
-    }
-    if (samples > 0) shape.push_back(samples);
-    const Matrix<double> result = shown.predict(
-        outputs_.wants_result() ? points()
-                                : points().slice_rows(0, std::min(points().rows, kPreviewRows)),
-        operators_);
-    write(result, [&](InputView values) { outputs_.write_result(values, shape); });
+    // Refusals that do not depend on the points come before anything is written.
+    if (arguments_.deviations) std::ignore = model_.standard_deviation(first_points(0), operators_);
+    check_rows(table_.cells);
+    if (OutputFile* file = outputs_.deviations()) file->start(dtype_, shape);
+    if (arguments_.samples) shape.push_back(shown_.outputs() / model_.outputs());
+    if (OutputFile* file = outputs_.result()) file->start(dtype_, shape);
+    if (arguments_.output || arguments_.deviations || score_) go_through_rows();
 
     std::vector<std::string> labels;
     for (const Operator& op : operators_)
@@ -69,54 +84,77 @@ class PredictCommand {
     report.add("command", "predict");
     report.add("output", arguments_.output ? Report::Value(*arguments_.output) : Report::Value());
     report.add("shape", shape);
-    report.add("dtype", is_single() ? "f32" : "f64");
+    report.add("dtype", std::string(detail::dtype_name(dtype_)));
     report.add("columns", model_.summary().input_names);
     report.add("targets", model_.summary().output_names);
     report.add("operators", labels);
     report.add("device", model_.context().device());
-    if (arguments_.score)
-      report.add(
-          "score",
-          (reads_targets() ? score(model_, observed_) : score_density(model_, points())).nested());
+    if (score_) report.add("score", score_->report().nested());
+    const Matrix<double> corner =
+        shown_.predict(first_points(arguments_.output ? 0 : kPreviewRows), operators_);
     outputs_.commit();
-    std::ostream& out = outputs_.uses_standard_output() ? std::cerr : std::cout;
+    std::ostream& out = outputs_.report_stream();
     report.print(out, arguments_.json);
-    if (outputs_.wants_result() || arguments_.json || arguments_.score) return;
-    print_preview(
-        out,
-        MatrixView<const double>(result.data(), result.rows() * operators_.size(), shown.outputs()),
-        points().rows * operators_.size(), shown.outputs(), labels);
+    if (arguments_.output || arguments_.json || arguments_.score) return;
+    print_preview(out,
+                  MatrixView<const double>(corner.data(), corner.rows() * operators_.size(),
+                                           shown_.outputs()),
+                  rows() * operators_.size(), shown_.outputs(), labels);
   }
 
  private:
-  [[nodiscard]] bool reads_targets() const {
-    return arguments_.score && model_.summary().task != "density";
+  [[nodiscard]] Index rows() const { return table_.cells.rows(); }
+
+  [[nodiscard]] Matrix<double> first_points(Index most) const {
+    const Matrix<double> cells = table_.cells.read(0, std::min(rows(), most));
+    return Matrix<double>::copy_of(InputView(cells).slice_cols(0, model_.dim()));
   }
 
-  [[nodiscard]] InputView points() const {
-    return reads_targets() ? observed_.points() : table_.values.view();
+  /// Larger tiles would gain nothing, and show progress less often.
+  [[nodiscard]] Index tile_rows() const {
+    constexpr Index kMostTileBytes = 8 << 20;
+    constexpr Index kMostWaves = Index{1} << 28;
+    const Index entries = table_.cells.cols() + (score_ ? score_->width() : 0) +
+                          3 * operators_.size() * (shown_.outputs() + model_.outputs());
+    const Index bytes = std::min(memory_shares(arguments_).data, kMostTileBytes);
+    const Index m = model_.frequencies().rows;
+    const Index waves = arguments_.deviations ? m * (1 + m * operators_.size() / 32) : m;
+    return std::max<Index>(
+        std::min(bytes / (8 * entries), std::max<Index>(kMostWaves / waves, 256)), 1);
   }
 
-  [[nodiscard]] bool is_single() const {
-    if (arguments_.dtype) return arguments_.dtype == "f32";
-    return (reads_targets() ? observed_.stored_dtype : table_.stored_dtype) == DType::kF32;
-  }
-
-  template <class Write>
-  void write(const Matrix<double>& values, Write&& to_file) const {
-    if (!is_single()) return to_file(values);
-    if (const auto bad = detail::find_beyond_on_host(values, std::numeric_limits<float>::max())) {
-      throw InvalidArgument(cat("a result, ", bad->value, ", does not fit f32; use --dtype f64"));
+  /// Each tile is written while the next is computed.
+  void go_through_rows() {
+    Progress progress(arguments_);
+    const Index step = tile_rows();
+    const Index dim = model_.dim();
+    std::future<void> writing;
+    for (Index first = 0; first < rows(); first += step) {
+      progress.show(FitProgress{"predicting", first, rows()});
+      const Matrix<double> cells = table_.cells.read(first, std::min(step, rows() - first));
+      const InputView points = InputView(cells).slice_cols(0, dim);
+      if (score_) score_->add(points, cells.view().block(0, dim, cells.rows(), cells.cols() - dim));
+      auto write =
+          [this, values = arguments_.output ? shown_.predict(points, operators_) : Matrix<double>(),
+           deviations = arguments_.deviations ? model_.standard_deviation(points, operators_)
+                                              : Matrix<double>()] {
+            append(outputs_.deviations(), deviations, dtype_);
+            append(outputs_.result(), values, dtype_);
+          };
+      if (writing.valid()) writing.get();
+      writing = std::async(std::launch::async, std::move(write));
     }
-    to_file(Matrix<float>::copy_of(values));
+    if (writing.valid()) writing.get();
   }
 
   const Arguments& arguments_;
   Model model_;
+  Model shown_;  ///< the model, or samples of it
   OperatorSet operators_;
   Outputs outputs_;
-  Table table_;
-  ObservationTable observed_;
+  ObservationFile table_;
+  DType dtype_;
+  std::unique_ptr<Score> score_;
 };
 
 }  // namespace

@@ -1,15 +1,25 @@
 #pragma once
 
+#include <memory>
+
 #include "cli/report.hpp"
 #include "drff/drff.hpp"
 
 namespace drff::cli {
 
-/// The model's errors against each observed column, and against its values and gradients as wholes.
-/// For a classifier, its accuracy.
-Report score(const Model& model, const ObservationTable& table);
+/// How well a model does on a table, which comes in pieces. Of a regression it is the errors
+/// against each observed column, and against its values and gradients as wholes; of a classifier,
+/// the accuracy; of a density, the score-matching loss in the points' own units.
+class Score {
+ public:
+  virtual ~Score() = default;
+  virtual void add(InputView points, MatrixView<const double> truth) = 0;
+  [[nodiscard]] virtual Report report() const = 0;
+  /// Of a row's predictions.
+  [[nodiscard]] virtual Index width() const = 0;
+};
 
-/// The score-matching loss, in the points' own units.
-Report score_density(const Model& model, InputView points);
+/// It borrows both. A density does not use the layout.
+std::unique_ptr<Score> make_score(const Model& model, const ObservationLayout& layout);
 
 }  // namespace drff::cli

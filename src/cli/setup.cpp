@@ -1,9 +1,12 @@
 #include "cli/setup.hpp"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <array>
-#include <iostream>
+#include <cstdlib>
 
+#include "cli/inputs.hpp"
 #include "cli/values.hpp"
 #include "core/arithmetic.hpp"
 #include "core/text.hpp"
@@ -16,18 +19,14 @@ using detail::counted;
 
 constexpr std::array<std::string_view, 4> kSamplerNames{"iid", "sobol", "orthogonal", "best"};
 
-template <class Read>
-Read with_notes(const std::string& path, Read read) {
-  for (const std::string& note : read.notes) std::cerr << "drff: " << path << ": " << note << '\n';
-  return read;
-}
-
-ReadOptions read_options(const Arguments& arguments, const std::vector<std::string>& names) {
-  ReadOptions options{.names_if_header = names};
-  if (arguments.columns) options.columns = split_list(*arguments.columns);
-  if (arguments.header || arguments.no_header) options.header = arguments.header;
-  if (arguments.decimal) options.decimal = arguments.decimal->front();
-  return options;
+/// Ranks that are not bound to cores would each take all of them.
+int threads_of(const Arguments& arguments) {
+  if (arguments.threads)
+    return static_cast<int>(parse_integer("--threads", *arguments.threads, 1, limits::kMaxThreads));
+  const int neighbours = arguments.team.size_on_node();
+  if (neighbours == 1 || std::getenv("OMP_NUM_THREADS") != nullptr) return 0;
+  const auto cores = static_cast<int>(sysconf(_SC_NPROCESSORS_ONLN));
+  return std::clamp(cores / neighbours, 1, cpu_info().threads);
 }
 
 Operator parse_derivative(const std::string& option, const std::string& text, Index dim) {
@@ -37,18 +36,22 @@ Operator parse_derivative(const std::string& option, const std::string& text, In
 
 }  // namespace
 
+MemoryShares memory_shares(const Arguments& arguments) {
+  // Less than this would be slow, and is nothing beside what the program itself takes.
+  constexpr Index kLeast = 256 << 10;
+  const Index bytes = parse_size("--memory", arguments.memory.value_or("256M"));
+  return {std::max(bytes / 2, kLeast), std::max(bytes / 8 * 3, kLeast),
+          std::max(bytes / 32, 16 * kLeast)};
+}
+
 Context make_context(const Arguments& arguments, bool cpu_work) {
-  CpuOptions cpu{.simd_target = arguments.simd.value_or("")};
-  CudaOptions cuda;
-  if (arguments.memory) {
-    cpu.workspace_bytes = cuda.workspace_bytes = parse_size("--memory", *arguments.memory);
-  }
-  if (arguments.threads) {
-    cpu.threads =
-        static_cast<int>(parse_integer("--threads", *arguments.threads, 1, limits::kMaxThreads));
-    set_blas_threads(cpu.threads);
-  }
+  const Index workspace = memory_shares(arguments).workspace;
+  const CpuOptions cpu{threads_of(arguments), workspace, arguments.simd.value_or("")};
+  if (cpu.threads > 0) set_blas_threads(cpu.threads);
   const std::string device = arguments.device.value_or("auto");
+  CudaOptions cuda{.workspace_bytes = workspace};
+  if (device != "cpu" && arguments.team.size_on_node() > 1)
+    cuda.device = arguments.team.cuda_device();
   if (device == "auto" && !cpu_work) return Context::automatic(cpu, cuda);
   if (device == "auto" || device == "cpu") return Context::cpu(cpu);
   if (device.starts_with("cuda:")) {
@@ -93,45 +96,8 @@ OperatorSet make_operators(const OperatorArguments& arguments, std::string_view 
   return operators;
 }
 
-Table read_points(const std::string& path, const Arguments& arguments,
-                  const std::vector<std::string>& names) {
-  return with_notes(path, read_table(path, read_options(arguments, names)));
-}
-
-Table read_with_gaps(const std::string& path, const Arguments& arguments) {
-  return with_notes(path, read_table(path, {.decimal = read_options(arguments, {}).decimal,
-                                            .allow_missing = true}));
-}
-
-ObservationTable read_targets(const Arguments& arguments, const std::vector<std::string>& names,
-                              const std::vector<std::string>& targets) {
-  return with_notes(
-      arguments.x,
-      read_observations(arguments.x, arguments.target ? split_list(*arguments.target) : targets,
-                        read_options(arguments, names)));
-}
-
-Table read_matching_points(const std::string& path, const Arguments& arguments, const Table& x) {
-  Table y = read_points(path, arguments);
-  if (y.values.cols() != x.values.cols()) {
-    throw InvalidArgument(cat(arguments.x, " has ", counted(x.values.cols(), "input column"),
-                              " but ", path, " has ", y.values.cols()));
-  }
-  std::vector<Index> source;  // the column of Y for each of X
-  for (const std::string& name : x.names) {
-    const auto same = [&](const std::string& other) {
-      return detail::lowercase(other) == detail::lowercase(name);
-    };
-    if (std::count_if(y.names.begin(), y.names.end(), same) != 1) return y;
-    source.push_back(std::find_if(y.names.begin(), y.names.end(), same) - y.names.begin());
-  }
-  if (std::is_sorted(source.begin(), source.end())) return y;
-  const Matrix<double> original = Matrix<double>::copy_of(y.values);
-  for (Index i = 0; i < original.rows(); ++i) {
-    for (Index c = 0; c < original.cols(); ++c) y.values(i, c) = original(i, source[c]);
-  }
-  y.names = x.names;
-  return y;
+DType choose_dtype(const Arguments& arguments, bool stored_f32) {
+  return (arguments.dtype ? arguments.dtype == "f32" : stored_f32) ? DType::kF32 : DType::kF64;
 }
 
 std::string sampler_name(Sampler sampler) {
@@ -162,7 +128,8 @@ FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
   }
 
   const std::string path = arguments.omega.value_or("");
-  const FrequencyTable omega = with_notes(path, read_frequencies(path));
+  const FrequencyTable omega = read_frequencies(path);
+  print_notes(path, omega.notes);
   const Index count = omega.frequencies.rows();
   if (omega.frequencies.cols() != dim || count == 0) {
     throw InvalidArgument(cat(path, " has shape (", count, ", ", omega.frequencies.cols(),
@@ -174,7 +141,8 @@ FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
   }
   Table offsets;
   if (arguments.offsets) {
-    offsets = with_notes(*arguments.offsets, read_table(*arguments.offsets));
+    offsets = read_table(*arguments.offsets);
+    print_notes(*arguments.offsets, offsets.notes);
     if (offsets.values.size() != count) {
       throw InvalidArgument(cat(*arguments.offsets, " has ",
                                 counted(offsets.values.size(), "offset"), " but ", path, " has ",

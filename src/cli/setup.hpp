@@ -11,6 +11,15 @@
 
 namespace drff::cli {
 
+/// What --memory is spent on.
+struct MemoryShares {
+  Index workspace;  ///< the context's
+  Index data;       ///< tiles of a result, or observations
+  Index table;      ///< the parsed numbers of each text file
+};
+
+MemoryShares memory_shares(const Arguments& arguments);
+
 /// With `cpu_work`, the device `auto` is the CPU.
 Context make_context(const Arguments& arguments, bool cpu_work);
 
@@ -22,17 +31,8 @@ std::optional<Kernel> make_kernel(const Arguments& arguments, Report& report);
 /// `suffix` is "" or "-y", as in the options' names.
 OperatorSet make_operators(const OperatorArguments& arguments, std::string_view suffix, Index dim);
 
-/// `names` are the input columns if the file has a header and --columns is not given.
-Table read_points(const std::string& path, const Arguments& arguments,
-                  const std::vector<std::string>& names = {});
-/// Every column, with NaN for a missing entry.
-Table read_with_gaps(const std::string& path, const Arguments& arguments);
-/// X, with the columns of --target or else of `targets`.
-ObservationTable read_targets(const Arguments& arguments, const std::vector<std::string>& names,
-                              const std::vector<std::string>& targets = {});
-
-/// Reads Y, with its columns in the order of X's if they have the same names.
-Table read_matching_points(const std::string& path, const Arguments& arguments, const Table& x);
+/// --dtype, or else whether the input was stored in f32.
+DType choose_dtype(const Arguments& arguments, bool stored_f32);
 
 template <Real T>
 FeatureMap<T> make_map(const Arguments& arguments, const Context& context,

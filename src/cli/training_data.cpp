@@ -1,5 +1,6 @@
 #include "cli/training_data.hpp"
 
+#include "cli/inputs.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
 #include "core/arithmetic.hpp"
@@ -11,64 +12,84 @@ using detail::cat;
 using detail::counted;
 using detail::length;
 
-TrainingData::TrainingData(const Arguments& arguments) {
-  arguments.values || arguments.gradients ? read_arrays(arguments) : read_one_table(arguments);
+TrainingData::TrainingData(const Arguments& arguments) : arguments_(arguments) {
+  arguments.values || arguments.gradients ? open_arrays() : open_one_table();
   if (arguments.noise) set_noise(parse_reals("--noise", *arguments.noise));
 }
 
-const Observations& TrainingData::values_only(std::string_view task, Report& report) const {
-  if (groups[0].operators.order() > 0 || groups[0].values.cols != 1)
-    throw InvalidArgument(cat(task, " needs the values of one target"));
-  if (groups.size() > 1) report.warn(cat(task, " does not use the observed derivatives"));
-  return groups[0];
+std::vector<Observations> TrainingData::read(Index first, Index count) {
+  rows_.clear();
+  for (const TableFile& file : files_) rows_.push_back(file.read(first, count));
+  std::vector<Observations> groups = groups_;
+  for (Index g = 0; g < length(groups); ++g) {
+    const auto [file, column, width] = columns_[g];
+    groups[g].points = InputView(rows_[0]).slice_cols(0, dim_);
+    groups[g].values = InputView(rows_[file]).slice_cols(count == 0 ? 0 : column, width);
+  }
+  return groups;
 }
 
-void TrainingData::read_one_table(const Arguments& arguments) {
-  table_ = read_targets(arguments, {});
-  if (table_.cells.rows() == 0) throw InvalidArgument(arguments.x + ": it has no rows");
-  input_names = table_.input_names;
-  output_names = table_.targets;
+ObservationStream TrainingData::stream() {
+  const Team::Share share = arguments_.team.share(files_[0].rows());
+  return {share.count,
+          [this, share](Index first, Index count) { return read(share.first + first, count); },
+          memory_shares(arguments_).data};
+}
+
+Observations TrainingData::values_only(std::string_view task, Report& report) {
+  if (groups_[0].operators.order() > 0 || columns_[0].count != 1)
+    throw InvalidArgument(cat(task, " needs the values of one target"));
+  if (groups_.size() > 1) report.warn(cat(task, " does not use the observed derivatives"));
+  return read(0, files_[0].rows())[0];
+}
+
+void TrainingData::open_one_table() {
+  const auto [layout, cells] = open_targets(arguments_, {});
+  if (cells.rows() == 0) throw InvalidArgument(arguments_.x + ": it has no rows");
+  files_ = {cells};
+  dim_ = layout.dim();
+  input_names = layout.input_names;
+  output_names = layout.targets;
   // One group for each operator gives each its column's name. They still share their points.
   const Index outputs = length(output_names);
-  for (Index op = 0; op < length(table_.operators); ++op) {
-    groups.push_back({.points = table_.points(),
-                      .operators = table_.operators[op],
-                      .values = InputView(table_.values()).slice_cols(op * outputs, outputs),
-                      .name = outputs == 1 && !input_names.empty() ? table_.value_names[op] : ""});
+  for (Index op = 0; op < length(layout.operators); ++op) {
+    groups_.push_back({{}, layout.operators[op], {}});
+    if (outputs == 1 && !input_names.empty()) groups_.back().name = layout.value_names[op];
+    columns_.push_back({0, dim_ + op * outputs, outputs});
   }
 }
 
-void TrainingData::read_arrays(const Arguments& arguments) {
-  x_ = read_points(arguments.x, arguments);
-  input_names = x_.names;
-  const Index dim = x_.values.cols();
-  const auto read = [&](const std::string& path) {
-    Table table = read_with_gaps(path, arguments);
-    if (table.values.rows() == x_.values.rows()) return table;
-    throw InvalidArgument(cat(path, " has ", counted(table.values.rows(), "row"), " but ",
-                              arguments.x, " has ", x_.values.rows()));
+void TrainingData::open_arrays() {
+  files_ = {open_points(arguments_.x, arguments_)};
+  dim_ = files_[0].cols();
+  input_names = files_[0].names();
+  const auto add = [&](const std::string& path, const OperatorSet& operators) {
+    const TableFile& file = files_.emplace_back(open_with_gaps(path, arguments_));
+    if (file.rows() != files_[0].rows()) {
+      throw InvalidArgument(cat(path, " has ", counted(file.rows(), "row"), " but ", arguments_.x,
+                                " has ", files_[0].rows()));
+    }
+    groups_.push_back({{}, operators, {}});
+    columns_.push_back({length(files_) - 1, 0, file.cols()});
   };
-  if (arguments.values) {
-    values_ = read(*arguments.values);
-    output_names = values_.names;
-    groups.push_back({x_.values, value(dim), values_.values});
+  if (arguments_.values) {
+    add(*arguments_.values, value(dim_));
+    output_names = files_.back().names();
   }
-  if (!arguments.gradients) return;
-  gradients_ = read(*arguments.gradients);
-  const Index outputs =
-      arguments.values ? values_.values.cols() : std::max<Index>(gradients_.values.cols() / dim, 1);
-  if (gradients_.values.cols() != dim * outputs) {
-    throw InvalidArgument(cat(*arguments.gradients, " has ",
-                              counted(gradients_.values.cols(), "column"), " but must have ",
-                              dim * outputs, ", for ", counted(dim, "input"), " and ",
-                              counted(outputs, "output")));
+  if (!arguments_.gradients) return;
+  add(*arguments_.gradients, gradient(dim_));
+  const Index width = columns_.back().count;
+  const Index outputs = arguments_.values ? columns_[0].count : std::max<Index>(width / dim_, 1);
+  if (width != dim_ * outputs) {
+    throw InvalidArgument(cat(*arguments_.gradients, " has ", counted(width, "column"),
+                              " but must have ", dim_ * outputs, ", for ", counted(dim_, "input"),
+                              " and ", counted(outputs, "output")));
   }
-  groups.push_back({x_.values, gradient(dim), gradients_.values});
 }
 
 void TrainingData::set_noise(const std::vector<double>& levels) {
   std::size_t next = 0;
-  for (Observations& group : groups) {
+  for (Observations& group : groups_) {
     for (Index op = 0; op < group.operators.size(); ++op)
       group.noise.push_back(levels[next++ % levels.size()]);
   }

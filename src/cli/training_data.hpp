@@ -9,27 +9,40 @@
 
 namespace drff::cli {
 
-/// The files' contents, and groups that point into them.
+/// The files of a fit, as groups of observations.
 class TrainingData {
  public:
   explicit TrainingData(const Arguments& arguments);
 
-  /// For a `task` that takes one column of values and no derivatives.
-  [[nodiscard]] const Observations& values_only(std::string_view task, Report& report) const;
+  [[nodiscard]] Index dim() const { return dim_; }
+  /// This rank's rows. It borrows this object.
+  [[nodiscard]] ObservationStream stream();
+  /// All the rows, for a `task` that takes one column of values and no derivatives.
+  [[nodiscard]] Observations values_only(std::string_view task, Report& report);
 
-  std::vector<Observations> groups;
   std::vector<std::string> input_names;
   std::vector<std::string> output_names;
 
  private:
-  void read_one_table(const Arguments& arguments);
-  void read_arrays(const Arguments& arguments);
-  void set_noise(const std::vector<double>& levels);
+  /// Where a group's values are. The points are the first columns of the first file.
+  struct Columns {
+    Index file;
+    Index first;
+    Index count;
+  };
 
-  ObservationTable table_;
-  Table x_;
-  Table values_;
-  Table gradients_;
+  void open_one_table();
+  void open_arrays();
+  void set_noise(const std::vector<double>& levels);
+  /// The views last until the next call.
+  std::vector<Observations> read(Index first, Index count);
+
+  const Arguments& arguments_;
+  Index dim_ = 0;
+  std::vector<TableFile> files_;
+  std::vector<Matrix<double>> rows_;  ///< the latest of each file
+  std::vector<Observations> groups_;  ///< without their views
+  std::vector<Columns> columns_;
 };
 
 }  // namespace drff::cli

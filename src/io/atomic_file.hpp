@@ -1,15 +1,10 @@
 #pragma once
 
-#include <filesystem>
-#include <string>
-#include <string_view>
-
-#include "drff/view.hpp"
+#include "io/destination.hpp"
 
 namespace drff::io {
 
-/// Bytes that replace the file at a path only when they are complete. Pipes, devices and standard
-/// output ("-") cannot be replaced, and are written directly.
+/// Bytes that replace the file at a destination only when they are complete.
 class AtomicFile {
  public:
   explicit AtomicFile(const std::string& path);
@@ -17,22 +12,18 @@ class AtomicFile {
   AtomicFile& operator=(const AtomicFile&) = delete;
   ~AtomicFile();
 
-  /// Refuses now what would fill the disk later.
-  void require_space(Index bytes) const;
-  void write(std::string_view bytes);
+  [[nodiscard]] const Destination& destination() const { return destination_; }
+  void write(std::string_view bytes) { file_.write(bytes); }
   void commit();
 
  private:
-  void open_temporary();
-  /// Gives the open file, or a new one, an unused name beside the target.
-  void take_temporary_name();
-  [[noreturn]] void fail_to_open() const;
-  [[noreturn]] void fail_to_write() const;
+  /// Calls `make(path)` on names beside the target until one is not taken, and returns its result.
+  template <class Make>
+  int take_temporary_name(Make&& make);
 
-  std::string name_;
-  std::filesystem::path target_;     ///< empty if written directly
+  Destination destination_;
   std::filesystem::path temporary_;  ///< empty while the file has no name
-  int descriptor_ = -1;
+  Descriptor file_;
 };
 
 }  // namespace drff::io

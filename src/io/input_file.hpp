@@ -1,15 +1,30 @@
 #pragma once
 
+#include <memory>
+#include <optional>
 #include <string>
 
 #include "core/text.hpp"
 #include "drff/error.hpp"
+#include "io/byte_store.hpp"
 
 namespace drff::io {
 
-/// The whole of a file, a pipe or standard input.
-struct InputFile {
+/// A file, a pipe or standard input, read from front to back.
+class InputFile {
+ public:
   explicit InputFile(const std::string& path);
+
+  /// The next `count` bytes, or all that are left, without passing them. The view lasts until the
+  /// next call.
+  std::string_view peek(Index count);
+  /// Passes the next `count` bytes, or all that are left, and appends them. False if there were
+  /// fewer.
+  bool read(Index count, std::string& out);
+  /// The same, for reading in any order. A regular file is left where it is.
+  std::unique_ptr<ByteStore> take(Index count, Index memory_bytes);
+  /// How many bytes are left. Of a pipe that is not known.
+  [[nodiscard]] std::optional<Index> remaining() const;
 
   /// Throws InvalidArgument, with the file's name before the cause.
   template <class... Parts>
@@ -17,8 +32,17 @@ struct InputFile {
     throw InvalidArgument(detail::cat(name, ": ", cause...));
   }
 
-  std::string name;
-  std::string bytes;
+  const std::string name;
+
+ private:
+  /// Appends up to `count` bytes from the descriptor.
+  void fetch(Index count, std::string& out);
+  [[nodiscard]] Index position() const;
+
+  Descriptor file_;
+  struct stat status_ {};
+  std::string peeked_;
+  bool ended_ = false;  ///< a terminal would wait again
 };
 
 }  // namespace drff::io

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "core/arithmetic.hpp"
+#include "drff/limits.hpp"
 
 namespace drff::io {
 namespace {
@@ -85,25 +86,27 @@ class DictionaryParser {
 
 }  // namespace
 
-NpyHeader parse_npy_header(const InputFile& file) {
-  const auto require_bytes = [&](Index count) {
-    if (detail::length(file.bytes) < count) file.fail("it is truncated within its .npy header");
+NpyHeader read_npy_header(InputFile& file) {
+  std::string bytes;
+  const auto read = [&](Index count) {
+    if (!file.read(count, bytes)) file.fail("it is truncated within its .npy header");
   };
-  const auto byte = [&](Index at) -> Index { return static_cast<unsigned char>(file.bytes[at]); };
-  require_bytes(8);
+  const auto byte = [&](Index at) -> Index { return static_cast<unsigned char>(bytes[at]); };
+  read(8);
   const Index version = byte(6);
   if (version < 1 || version > 3) {
     file.fail("it is in .npy version ", version, "; versions 1 to 3 can be read");
   }
-  const Index start = version == 1 ? 10 : 12;
-  require_bytes(start);
+  read(version == 1 ? 2 : 4);
   Index size = 0;
-  for (Index at = start - 1; at >= 8; --at) size = size * 256 + byte(at);
-  require_bytes(start + size);
-  NpyHeader header =
-      DictionaryParser(file, std::string_view(file.bytes).substr(start, size)).parse();
-  header.data_offset = start + size;
-  return header;
+  for (Index at = detail::length(bytes) - 1; at >= 8; --at) size = size * 256 + byte(at);
+  if (size > limits::kMaxNpyHeaderBytes) {
+    file.fail("it is truncated or corrupt: its .npy header claims to be ", size,
+              " bytes long, and the limit is ", limits::kMaxNpyHeaderBytes);
+  }
+  bytes.clear();
+  read(size);
+  return DictionaryParser(file, bytes).parse();
 }
 
 std::string format_npy_header(DType dtype, const std::vector<Index>& shape) {

@@ -16,11 +16,10 @@ struct NpyHeader {
   std::string descr;  ///< such as "<f8"
   bool fortran_order = false;
   std::vector<Index> shape;
-  Index data_offset = 0;
 };
 
-/// Versions 1 to 3.
-NpyHeader parse_npy_header(const InputFile& file);
+/// Passes a header of version 1 to 3.
+NpyHeader read_npy_header(InputFile& file);
 
 /// Version 1, for an array in C order and native byte order.
 std::string format_npy_header(DType dtype, const std::vector<Index>& shape);

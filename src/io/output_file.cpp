@@ -6,76 +6,48 @@
 #include "core/text.hpp"
 #include "drff/error.hpp"
 #include "drff/io.hpp"
+#include "io/array_encoding.hpp"
 #include "io/atomic_file.hpp"
-#include "io/npy_header.hpp"
 
 namespace drff {
 namespace {
 
-constexpr std::size_t kBufferBytes = 1 << 20;
+using detail::cat;
+
+bool is_shape(const std::vector<Index>& shape) {
+  constexpr std::size_t kMostAxes = 32;  // NumPy's own limit
+  return !shape.empty() && shape.size() <= kMostAxes && std::ranges::min(shape) >= 0;
+}
+
+double entries_of(InputView values) {
+  const double entries = static_cast<double>(values.rows) * static_cast<double>(values.cols);
+  if (values.data == nullptr && entries > 0) throw InvalidArgument("the matrix is a null pointer");
+  return entries;
+}
 
 void check_shape(InputView values, const std::vector<Index>& shape) {
-  constexpr std::size_t kMostAxes = 32;  // NumPy's own limit
-  double entries = 1;
-  for (const Index extent : shape) entries *= static_cast<double>(extent);
-  if (shape.size() > kMostAxes || *std::min_element(shape.begin(), shape.end()) < 0 ||
-      entries != static_cast<double>(values.rows) * static_cast<double>(values.cols)) {
-    throw InvalidArgument(detail::cat("a matrix of shape (", values.rows, ", ", values.cols,
-                                      ") cannot be written with shape (", detail::join(shape),
-                                      ')'));
-  }
-  if (values.data == nullptr && entries > 0) throw InvalidArgument("the matrix is a null pointer");
-}
-
-/// Passes each entry in row order to `encode(buffer, entry)`, and writes the buffer as it fills.
-template <class T, class Encode>
-void write_entries(io::AtomicFile& file, MatrixView<const T> values, Encode&& encode) {
-  std::string buffer;
-  for (Index i = 0; i < values.rows; ++i) {
-    for (Index j = 0; j < values.cols; ++j) {
-      encode(buffer, values(i, j));
-      if (buffer.size() < kBufferBytes) continue;
-      file.write(buffer);
-      buffer.clear();
-    }
-  }
-  file.write(buffer);
-}
-
-template <class T>
-void write_npy(io::AtomicFile& file, MatrixView<const T> values, const std::vector<Index>& shape) {
-  const std::size_t bytes = values.rows * values.cols * sizeof(T);
-  file.require_space(static_cast<Index>(bytes));
-  file.write(io::format_npy_header(kDTypeOf<T>, shape));
-  if (values.col_stride == 1 && values.row_stride == values.cols) {
-    file.write({reinterpret_cast<const char*>(values.data), bytes});
-    return;
-  }
-  write_entries(file, values, [](std::string& buffer, const T& entry) {
-    buffer.append(reinterpret_cast<const char*>(&entry), sizeof(T));
-  });
-}
-
-template <class T>
-void write_csv(io::AtomicFile& file, MatrixView<const T> values, Index lines) {
-  const Index per_line = lines == 0 ? 0 : values.rows * values.cols / lines;
-  Index in_line = 0;
-  write_entries(file, values, [&](std::string& buffer, T entry) {
-    detail::append(buffer, entry);
-    if (++in_line == per_line) in_line = 0;
-    buffer += in_line == 0 ? '\n' : ',';
-  });
+  if (is_shape(shape) && io::ArrayEncoding{.shape = shape}.entries() == entries_of(values)) return;
+  throw InvalidArgument(cat("a matrix of shape (", values.rows, ", ", values.cols,
+                            ") cannot be written with shape (", detail::join(shape), ')'));
 }
 
 }  // namespace
 
+void check_output_path(const std::string& path) {
+  // Opening a pipe only to close it would end its reader.
+  std::error_code ignored;
+  if (!std::filesystem::is_fifo(path, ignored)) const io::AtomicFile trial(path);
+}
+
 struct OutputFile::State {
-  State(const std::string& path, FileFormat chosen) : file(path), format(chosen) {}
+  State(const std::string& path, FileFormat format) : file(path), array{format, {}, {}} {}
+
+  [[nodiscard]] bool started() const { return !array.shape.empty(); }
 
   io::AtomicFile file;
-  FileFormat format;
-  bool started = false;
-  bool complete = false;
+  io::ArrayEncoding array;
+  Index written = 0;    ///< entries
+  bool intact = false;  ///< it has been started, and no write has failed
 };
 
 OutputFile::OutputFile(const std::string& path, FileFormat format)
@@ -84,44 +56,63 @@ OutputFile::OutputFile(OutputFile&& other) noexcept = default;
 OutputFile& OutputFile::operator=(OutputFile&& other) noexcept = default;
 OutputFile::~OutputFile() = default;
 
+void OutputFile::start(DType dtype, const std::vector<Index>& shape) {
+  if (!state_ || state_->started()) throw InvalidArgument("an output file takes one array");
+  if (!is_shape(shape))
+    throw InvalidArgument(cat("an array cannot have shape (", detail::join(shape), ')'));
+  state_->array = {state_->array.format, dtype, shape};
+  state_->written = 0;
+  state_->intact = false;
+  state_->file.destination().require_space(state_->array.bytes());
+  state_->file.write(state_->array.header());
+  state_->intact = true;
+}
+
+void OutputFile::append(InputView values) {
+  if (!state_ || !state_->intact) throw InvalidArgument("start an array before appending to it");
+  State& state = *state_;
+  if (values.dtype != state.array.dtype || values.rows < 0 || values.cols < 0 ||
+      static_cast<double>(state.written) + entries_of(values) > state.array.entries()) {
+    throw InvalidArgument(cat("a matrix of ", detail::dtype_name(values.dtype), " and shape (",
+                              values.rows, ", ", values.cols, ") does not fit the rest of ",
+                              state.file.destination().name()));
+  }
+  state.intact = false;
+  state.array.encode(values, state.written,
+                     [&](std::string_view bytes) { state.file.write(bytes); });
+  state.written += values.rows * values.cols;
+  state.intact = true;
+}
+
 void OutputFile::write(InputView values, const std::vector<Index>& shape) {
-  if (!state_ || state_->started) throw InvalidArgument("an output file takes one array");
   const std::vector<Index> extents = shape.empty() ? std::vector{values.rows, values.cols} : shape;
   check_shape(values, extents);
-  state_->started = true;
-  values.visit([&](auto typed) {
-    if (state_->format == FileFormat::kNpy) {
-      write_npy(state_->file, typed, extents);
-    } else {
-      write_csv(state_->file, typed, extents.front());
-    }
-  });
-  state_->complete = true;
+  start(values.dtype, extents);
+  append(values);
 }
 
 void OutputFile::write_frequencies(InputView frequencies, std::span<const double> weights) {
-  if (weights.empty() || !state_ || state_->started) return write(frequencies);
+  if (weights.empty() || !state_ || state_->started()) return write(frequencies);
   const MatrixView<const double> column(weights.data(), detail::length(weights), 1);
   check_shape(column, {frequencies.rows});
   check_shape(frequencies, {frequencies.rows, frequencies.cols});
-  if (state_->format == FileFormat::kNpy) {
+  if (state_->array.format == FileFormat::kNpy) {
     write(frequencies);
-    state_->complete = false;
-    write_npy(state_->file, column, {column.rows});
-    state_->complete = true;
-    return;
+    state_->array.shape.clear();
+    return write(column, {column.rows});
   }
   Matrix<double> both(frequencies.rows, frequencies.cols + 1);
   frequencies.visit([&](auto typed) { detail::copy_matrix(typed, both.view()); });
   detail::copy_matrix(column, both.view().block(0, frequencies.cols, column.rows, 1));
   std::string header;
-  for (Index c = 0; c < frequencies.cols; ++c) header += detail::cat('w', c, ',');
+  for (Index c = 0; c < frequencies.cols; ++c) header += cat('w', c, ',');
   state_->file.write(header + "weight\n");
   write(both);
 }
 
 void OutputFile::commit() {
-  if (!state_ || !state_->complete) {
+  if (!state_ || !state_->intact ||
+      static_cast<double>(state_->written) != state_->array.entries()) {
     throw InvalidArgument("an output file is committed once, after its array is written");
   }
   state_->file.commit();

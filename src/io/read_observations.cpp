@@ -33,7 +33,7 @@ class Chooser {
   Chooser(const io::Header& header, Names& notes)
       : header_(header), names_(header.names), notes_(notes) {}
 
-  io::Selection choose(Names wanted, const ReadOptions& options, ObservationTable& table) const {
+  io::Selection choose(Names wanted, const ReadOptions& options, ObservationLayout& table) const {
     if (wanted.empty()) wanted = {only_target()};
     std::vector<Target> targets;
     std::vector<Index> taken;
@@ -134,19 +134,24 @@ class Chooser {
 
 }  // namespace
 
+ObservationFile open_observations(const std::string& path, const Names& targets,
+                                  const ReadOptions& options, Index memory_bytes) {
+  io::InputFile file(path);
+  ObservationLayout layout;
+  const auto choose = [&](const io::Header& header, Names& notes) {
+    return Chooser(header, notes).choose(targets, options, layout);
+  };
+  TableFile cells = io::open_table(file, options, {choose, memory_bytes});
+  layout.input_names = cells.names();
+  if (!layout.input_names.empty()) layout.input_names.resize(layout.dim());
+  return {std::move(layout), std::move(cells)};
+}
+
 ObservationTable read_observations(const std::string& path, const Names& targets,
                                    const ReadOptions& options) {
-  io::InputFile file(path);
-  ObservationTable table;
-  Table cells = io::read_any(file, options, [&](const io::Header& header, Names& notes) {
-    return Chooser(header, notes).choose(targets, options, table);
-  });
-  table.cells = std::move(cells.values);
-  table.stored_dtype = cells.stored_dtype;
-  table.notes = std::move(cells.notes);
-  table.input_names = std::move(cells.names);
-  if (!table.input_names.empty()) table.input_names.resize(table.dim());
-  return table;
+  const auto [layout, cells] = open_observations(path, targets, options, io::ample_memory());
+  return {cells.read(0, cells.rows()), layout.operators,     layout.input_names, layout.targets,
+          layout.value_names,          cells.stored_dtype(), cells.notes()};
 }
 
 }  // namespace drff

@@ -5,6 +5,7 @@
 #include "drff/io.hpp"
 #include "io/columns.hpp"
 #include "io/input_file.hpp"
+#include "io/stored_array.hpp"
 
 namespace drff::io {
 
@@ -16,14 +17,33 @@ struct Selection {
 /// Picks the columns once the header is known, and may add notes.
 using Choose = std::function<Selection(const Header&, std::vector<std::string>&)>;
 
-/// Reads the first array. Any bytes after it are an error, or else go to `rest`.
-Table read_npy(const InputFile& file, const Choose& choose, std::string* rest = nullptr);
+/// What a TableFile is made of.
+struct StoredTable {
+  std::string name;
+  StoredArray array{};
+  Selection selection{};  ///< of the array's columns
+  std::vector<std::string> names{};
+  std::vector<std::string> notes{};
+};
 
-/// Decodes `file` in place.
-Table read_text(InputFile& file, const ReadOptions& options, const Choose& choose);
+struct Reading {
+  Choose choose;
+  Index memory_bytes = 0;      ///< of a Spool
+  bool more_arrays = false;    ///< whether another .npy array may follow
+  Index text_block = 1 << 18;  ///< bytes read at a time
+};
 
+/// The input columns that the options ask for.
+Choose inputs_of(const ReadOptions& options);
+
+/// Passes the next array of the file.
+StoredTable open_npy(InputFile& file, const Reading& reading);
+/// Parses all of the file.
+StoredTable open_text(InputFile& file, const ReadOptions& options, const Reading& reading);
 /// Either of those, by the content.
-Table read_any(InputFile& file, const ReadOptions& options, const Choose& choose,
-               std::string* rest = nullptr);
+TableFile open_table(InputFile& file, const ReadOptions& options, const Reading& reading);
+
+/// For a table that is to be held whole: it needs no temporary file.
+Index ample_memory();
 
 }  // namespace drff::io

@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "core/host_arrays.hpp"
+#include "core/host_memory.hpp"
 #include "io/atomic_file.hpp"
 
 namespace drff::io {
@@ -50,7 +51,7 @@ void write_tensors(const std::string& path, const Texts& texts,
   text.resize(detail::round_up(length(text), 8), ' ');
 
   AtomicFile file(path);
-  file.require_space(kLengthBytes + length(text) + offset);
+  file.destination().require_space(static_cast<double>(kLengthBytes + length(text) + offset));
   boost::crc_32_type crc;
   const auto write = [&](std::string_view bytes) {
     crc.process_bytes(bytes.data(), bytes.size());
@@ -66,11 +67,17 @@ void write_tensors(const std::string& path, const Texts& texts,
 }
 
 TensorFile::TensorFile(const std::string& path) : file_(path) {
-  const std::string_view bytes = file_.bytes;
-  if (bytes.size() <= kLengthBytes) file_.fail("it is truncated, or is not a drff model");
+  // Another kind of file may be of any size.
+  if (!file_.read(kLengthBytes + 1, bytes_)) file_.fail("it is truncated, or is not a drff model");
+  if (bytes_.back() != '{') file_.fail("it is not a drff model, or its start is corrupt");
+  const Index room = detail::available_host_bytes() / 2;
+  const Index size = file_.remaining().value_or(0);
+  if (size < room) bytes_.reserve(2 * (kLengthBytes + 1) + size);
+  if (size >= room || file_.read(size > 0 ? size + 1 : room, bytes_))
+    throw OutOfMemory(file_.name + ": not enough memory to read it");
+  const std::string_view bytes = bytes_;
   std::uint64_t header_bytes = 0;
   std::memcpy(&header_bytes, bytes.data(), kLengthBytes);
-  if (bytes[kLengthBytes] != '{') file_.fail("it is not a drff model, or its start is corrupt");
   if (header_bytes > bytes.size() - kLengthBytes)
     file_.fail("it is truncated or corrupt: it ends inside its header");
   data_start_ = kLengthBytes + static_cast<Index>(header_bytes);
@@ -96,18 +103,18 @@ TensorFile::TensorFile(const std::string& path) : file_(path) {
 
 void TensorFile::verify() const {
   if (!has(kChecksum)) file_.fail("it is corrupt: it has no checksum");
-  const Index held = length(file_.bytes) - data_start_;
+  const Index held = length(bytes_) - data_start_;
   const Index stated = entries_.at(kChecksum).end;
   if (held < stated)
     file_.fail("it is truncated: it has ", held, " of its ", stated, " bytes of data");
   if (held != stated || held < kChecksumBytes)
     file_.fail("it is corrupt: it has ", held, " bytes of data, not ", stated);
   const std::string_view covered =
-      std::string_view(file_.bytes).substr(0, file_.bytes.size() - kChecksumBytes);
+      std::string_view(bytes_).substr(0, bytes_.size() - kChecksumBytes);
   boost::crc_32_type crc;
   crc.process_bytes(covered.data(), covered.size());
   const std::uint32_t checksum = crc.checksum();
-  if (!file_.bytes.ends_with(bytes_of(&checksum)))
+  if (!bytes_.ends_with(bytes_of(&checksum)))
     file_.fail("it is corrupt: its checksum does not match");
 }
 
@@ -124,13 +131,12 @@ Matrix<double> TensorFile::read(const std::string& name, const std::vector<Index
   double bytes = 8;
   for (const Index extent : entry.shape) bytes *= static_cast<double>(extent);
   if (entry.dtype != "F64" || !std::ranges::equal(entry.shape, shape, fits) || entry.begin < 0 ||
-      entry.end < entry.begin || entry.end > length(file_.bytes) - data_start_ ||
+      entry.end < entry.begin || entry.end > length(bytes_) - data_start_ ||
       bytes != static_cast<double>(entry.end - entry.begin)) {
     file_.fail("it is corrupt: its array ", name, " has the wrong type, shape or place");
   }
   Matrix<double> array(shape.size() == 1 ? 1 : entry.shape[0], entry.shape.back(), file_.name);
-  std::memcpy(array.data(), file_.bytes.data() + data_start_ + entry.begin,
-              entry.end - entry.begin);
+  std::memcpy(array.data(), bytes_.data() + data_start_ + entry.begin, entry.end - entry.begin);
   if (detail::find_beyond_on_host(array, std::numeric_limits<double>::max())) {
     file_.fail("it is corrupt: its array ", name, " is not finite");
   }

@@ -24,7 +24,7 @@ void write_tensors(const std::string& path, const Texts& texts,
 /// Each member refuses, with the file's name and the cause, what it cannot read.
 class TensorFile {
  public:
-  /// Reads the header only, so that a caller can check the version before anything else.
+  /// Checks the header only, so that a caller can check the version before anything else.
   explicit TensorFile(const std::string& path);
 
   /// Checks the length and the checksum.
@@ -46,6 +46,7 @@ class TensorFile {
   };
 
   InputFile file_;
+  std::string bytes_;
   Index data_start_ = 0;
   Texts texts_;
   std::map<std::string, Entry> entries_;

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "core/arithmetic.hpp"
+#include "drff/limits.hpp"
 #include "io/text_number.hpp"
 
 namespace drff::io {
@@ -132,9 +133,25 @@ std::vector<std::string> names_in_comment(RecordReader reader, char delimiter, I
 
 }  // namespace
 
-TextLayout detect_layout(const InputFile& file, const ReadOptions& options,
+bool shows_layout(std::string_view head) {
+  // Of very long rows, a few must do.
+  constexpr Index kAmpleBytes = 2 << 20;
+  constexpr Index kFewestRecords = 4;
+  const std::vector<Record> sample = read_sample(RecordReader(head, ','));
+  const Index whole = length(sample) - (!sample.empty() && sample.back().unclosed_quote ? 1 : 0);
+  return whole >= (length(head) < kAmpleBytes ? kSampleRecords : kFewestRecords) ||
+         length(head) > limits::kMaxLineBytes;
+}
+
+void check_record(const InputFile& file, const Record& record) {
+  if (record.unclosed_quote) file.fail("line ", record.line, ": a quote is never closed");
+  if (record.too_wide)
+    file.fail("line ", record.line, " has more than the limit of ", limits::kMaxDim, " cells");
+}
+
+TextLayout detect_layout(const InputFile& file, std::string_view head, const ReadOptions& options,
                          std::vector<std::string>& notes) {
-  std::string_view text = file.bytes;
+  std::string_view text = head;
   // Excel's way to declare the delimiter.
   const bool declared = text.starts_with("sep=") && text.find_first_of("\r\n") == 5;
   const char delimiter = declared ? text[4] : detect_delimiter(text, options);
@@ -142,11 +159,19 @@ TextLayout detect_layout(const InputFile& file, const ReadOptions& options,
 
   RecordReader reader(text, delimiter);
   const std::vector<Record> sample = read_sample(reader);
-  if (sample.empty()) file.fail("it is empty");
+  if (sample.empty()) {
+    file.fail(length(head) > limits::kMaxLineBytes
+                  ? cat("it has no row in its first ", detail::format_bytes(limits::kMaxLineBytes))
+                  : "it is empty");
+  }
   const Index titles = options.header == false ? 0 : count_title_rows(sample);
   const Record& first = sample[titles];
   const Record* second = titles + 1 < length(sample) ? &sample[titles + 1] : nullptr;
-  if (first.unclosed_quote) file.fail("line ", first.line, ": a quote is never closed");
+  check_record(file, first);
+  const auto layout_with = [&](const std::vector<std::string>& names, Index width) {
+    return TextLayout{delimiter, length(head) - length(reader.rest()), reader.line(), names, width,
+                      first.line};
+  };
   if (titles > 0) notes.push_back(cat("skipped the title above the header in line ", first.line));
 
   if (!(options.header ? *options.header : looks_like_header(file, first, second, options))) {
@@ -155,8 +180,7 @@ TextLayout detect_layout(const InputFile& file, const ReadOptions& options,
                           " was read as data; if its 0, 1, ... are names, say "
                           "so (--header)"));
     }
-    return {delimiter, reader, names_in_comment(reader, delimiter, first.width()), first.width(),
-            first.line};
+    return layout_with(names_in_comment(reader, delimiter, first.width()), first.width());
   }
   Record skipped;
   for (Index row = 0; row <= titles; ++row) reader.next(skipped);
@@ -166,7 +190,7 @@ TextLayout detect_layout(const InputFile& file, const ReadOptions& options,
       second->width() == first.width() + 1) {
     names.insert(names.begin(), "");
   }
-  return {delimiter, reader, names, length(names), first.line};
+  return layout_with(names, length(names));
 }
 
 }  // namespace drff::io

@@ -1,9 +1,11 @@
 #include <cmath>
+#include <numeric>
 
 #include "core/arithmetic.hpp"
-#include "io/columns.hpp"
+#include "drff/limits.hpp"
+#include "io/plain_rows.hpp"
 #include "io/readers.hpp"
-#include "io/text_encoding.hpp"
+#include "io/text_input.hpp"
 #include "io/text_layout.hpp"
 #include "io/text_number.hpp"
 
@@ -43,11 +45,16 @@ class CellReader {
     return number->value;
   }
 
-  /// Refuses a file whose every mark could as well separate thousands.
-  void finish() const {
+  /// The decimal mark, once it is beyond doubt; else none.
+  [[nodiscard]] char certain_mark() const {
     // A point is the usual mark, except among semicolons, which are used where a comma is.
     const bool usual = mark_ == (layout_.delimiter == ';' ? ',' : '.');
-    if (mark_ == '\0' || settled_ || usual) return;
+    return settled_ || usual ? mark_ : '\0';
+  }
+
+  /// Refuses a file whose every mark could as well separate thousands.
+  void finish() const {
+    if (mark_ == certain_mark()) return;
     file_.fail(first_marked_, " is ambiguous: '", mark_,
                "' may be a decimal mark or separate thousands; name the decimal mark (--decimal)");
   }
@@ -81,7 +88,7 @@ class CellReader {
 };
 
 void check_width(const InputFile& file, const TextLayout& layout, const Record& record) {
-  if (record.unclosed_quote) file.fail("line ", record.line, ": a quote is never closed");
+  check_record(file, record);
   if (length(record.cells) >= layout.width && record.width() <= layout.width) return;
   const bool split_decimals = layout.delimiter == ',' && record.width() == 2 * layout.width;
   file.fail("line ", record.line, " has ",
@@ -91,30 +98,94 @@ void check_width(const InputFile& file, const TextLayout& layout, const Record& 
             split_decimals ? "; if the comma is a decimal mark, say so (--decimal ,)" : "");
 }
 
+/// Turns the rows of data into doubles, a block of lines at a time.
+class RowParser {
+ public:
+  RowParser(const InputFile& file, const TextLayout& layout, const ReadOptions& options,
+            const Selection& selection)
+      : file_(file),
+        layout_(layout),
+        selection_(selection),
+        cells_(file, layout, options),
+        plain_(layout.delimiter, layout.width, selection),
+        line_(layout.data_line) {}
+
+  /// Passes all the rows of `text` but, if there is `more`, a last one whose quote is still open.
+  void parse(std::string_view& text, bool more, Spool& out) {
+    values_.clear();
+    while (true) {
+      line_ += plain_.read(text, cells_.certain_mark(), values_);
+      RecordReader reader(text, layout_.delimiter, line_);
+      const bool found = reader.next(record_);
+      if (found && record_.unclosed_quote && more && length(text) <= limits::kMaxLineBytes) break;
+      text = reader.rest();
+      line_ = reader.line();
+      if (!found) break;
+      check_width(file_, layout_, record_);
+      for (Index c = 0; c < length(selection_.columns); ++c)
+        values_.push_back(cells_.read(record_, selection_.columns[c], c >= selection_.required));
+    }
+    out.append({reinterpret_cast<const char*>(values_.data()), values_.size() * sizeof(double)});
+  }
+
+  void finish() const { cells_.finish(); }
+  [[nodiscard]] Index line() const { return line_; }
+
+ private:
+  const InputFile& file_;
+  const TextLayout& layout_;
+  const Selection& selection_;
+  CellReader cells_;
+  PlainRows plain_;
+  Index line_;
+  Record record_;
+  std::vector<double> values_;
+};
+
+[[noreturn]] void refuse_long_line(const InputFile& file, Index line) {
+  file.fail("line ", line, " is longer than the limit of ",
+            detail::format_bytes(limits::kMaxLineBytes));
+}
+
 }  // namespace
 
-Table read_text(InputFile& file, const ReadOptions& options, const Choose& choose) {
+StoredTable open_text(InputFile& file, const ReadOptions& options, const Reading& reading) {
   if (options.decimal && options.decimal != '.' && options.decimal != ',') {
     throw InvalidArgument("the decimal mark must be '.' or ','");
   }
-  Table table;
-  decode_text(file, table.notes);
-  TextLayout layout = detect_layout(file, options, table.notes);
-  const auto [columns, required] = choose({file, layout.names, layout.width}, table.notes);
+  StoredTable table{file.name};
+  TextInput input(file, reading.text_block, table.notes);
+  std::string text;
+  bool more = true;
+  // Doubling keeps the work linear where the same text must be looked at again.
+  const auto extend = [&] {
+    const Index wanted = std::min(2 * length(text), limits::kMaxLineBytes);
+    do {
+      more = input.append_lines(text);
+    } while (more && length(text) <= wanted);
+  };
+  while (more && !shows_layout(text)) extend();
+  if (input.overlong()) refuse_long_line(file, 1 + std::count(text.begin(), text.end(), '\n'));
+  const TextLayout layout = detect_layout(file, text, options, table.notes);
+  const Selection chosen = reading.choose({file, layout.names, layout.width}, table.notes);
 
-  CellReader cells(file, layout, options);
-  std::vector<double> values;
-  for (Record record; layout.data.next(record);) {
-    check_width(file, layout, record);
-    for (Index c = 0; c < length(columns); ++c)
-      values.push_back(cells.read(record, columns[c], c >= required));
+  const auto spool = std::make_shared<Spool>(file.name, reading.memory_bytes);
+  RowParser parser(file, layout, options, chosen);
+  for (std::string_view rest = std::string_view(text).substr(layout.data_offset);; rest = text) {
+    parser.parse(rest, more, *spool);
+    if (!more) break;
+    text.erase(0, text.size() - rest.size());
+    extend();
   }
-  cells.finish();
+  if (input.overlong()) refuse_long_line(file, parser.line());
+  parser.finish();
 
-  table.values = Matrix<double>::copy_of(
-      MatrixView<double>(values.data(), length(values) / length(columns), length(columns)));
+  const Index width = length(chosen.columns);
+  table.array = {spool, find_element_type("f8"), spool->size() / (8 * width), width};
+  table.selection = {std::vector<Index>(width), chosen.required};
+  std::iota(table.selection.columns.begin(), table.selection.columns.end(), 0);
   if (!layout.names.empty()) {
-    for (const Index column : columns) table.names.push_back(layout.names[column]);
+    for (const Index column : chosen.columns) table.names.push_back(layout.names[column]);
   }
   return table;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/arithmetic.hpp"
+#include "drff/limits.hpp"
 #include "io/text_number.hpp"
 
 namespace drff::io {
@@ -12,10 +13,6 @@ constexpr std::string_view kNoBreakSpace = "\xC2\xA0";
 
 bool is_blank(char c) {
   return c == ' ' || c == '\t';
-}
-
-bool is_line_end(char c) {
-  return c == '\n' || c == '\r';
 }
 
 std::string_view trim(std::string_view cell) {
@@ -41,7 +38,7 @@ bool RecordReader::next(Record& record) {
   while (!rest_.empty()) {
     record.line = line_;
     record.cells.clear();
-    record.unclosed_quote = false;
+    record.unclosed_quote = record.too_wide = false;
     skip_blanks();
     if (at_comment()) {
       comment_ = skip_line().substr(1);
@@ -50,7 +47,7 @@ bool RecordReader::next(Record& record) {
     record.starts_quoted = rest_.starts_with('"');
     read_cells(record);
     skip_line();
-    if (record.width() > 0 || record.unclosed_quote) return true;
+    if (record.width() > 0 || record.unclosed_quote || record.too_wide) return true;
   }
   return false;
 }
@@ -92,12 +89,18 @@ std::string_view RecordReader::skip_line() {
 
 void RecordReader::read_cells(Record& record) {
   while (true) {
+    std::string_view cell;
     if (rest_.starts_with('"')) {
-      record.cells.push_back(trim(read_quoted(record)));
+      cell = read_quoted(record);
     } else {
-      const std::size_t length = cell_length();
-      record.cells.push_back(trim(rest_.substr(0, length)));
-      rest_.remove_prefix(length);
+      cell = rest_.substr(0, cell_length());
+      rest_.remove_prefix(cell.size());
+    }
+    cell = trim(cell);
+    if (detail::length(record.cells) < limits::kMaxDim) {
+      record.cells.push_back(cell);
+    } else if (!cell.empty()) {
+      record.too_wide = true;
     }
     if (at_line_end()) return;
     rest_.remove_prefix(1);

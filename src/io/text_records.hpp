@@ -11,11 +11,16 @@ namespace drff::io {
 /// The delimiter that stands for any run of spaces and tabs.
 inline constexpr char kSpaces = ' ';
 
+constexpr bool is_line_end(char c) {
+  return c == '\n' || c == '\r';
+}
+
 struct Record {
   Index line = 0;                       ///< where it starts, from 1
   std::vector<std::string_view> cells;  ///< trimmed, and without their enclosing quotes
   bool starts_quoted = false;
   bool unclosed_quote = false;
+  bool too_wide = false;  ///< there were cells past limits::kMaxDim, which are left out
 
   /// The number of cells, apart from empty ones at the end.
   [[nodiscard]] Index width() const;
@@ -28,6 +33,9 @@ class RecordReader {
 
   /// False at the end of the text.
   bool next(Record& record);
+  /// What has not been passed, and its first line.
+  [[nodiscard]] std::string_view rest() const { return rest_; }
+  [[nodiscard]] Index line() const { return line_; }
   /// The last comment passed, without its '#'.
   [[nodiscard]] std::string_view last_comment() const { return comment_; }
 

@@ -1,35 +1,44 @@
 // Standardises observations, splits them for tuning and validation, and sorts them into blocks.
 #pragma once
 
+#include <functional>
 #include <vector>
 
-#include "solvers/blocks.hpp"
-#include "solvers/sources.hpp"
+#include "solvers/sorter.hpp"
+#include "solvers/survey.hpp"
 
 namespace drff::solvers {
 
-struct Dataset {
-  Index sites = 0;
-  Index observations = 0;      ///< of each output
-  std::vector<double> centre;  ///< of each input, which the blocks' points have had subtracted
-  std::vector<double> spread;  ///< its standard deviation, or 1 if it is constant
-  /// A block's values are those of (f - mean) / scale. The scale only keeps squares in range.
-  std::vector<double> mean;
-  double scale = 1;
-  std::vector<Series> series;
-
-  Blocks tuning;
-  Blocks validation;
-  Blocks others;
-  Index tuning_sites = 0;
-  Index validation_sites = 0;
-
-  [[nodiscard]] Blocks all() const;
+/// Blocks that are in memory, or that are read again for each pass.
+struct BlockStream {
+  Index sites = 0;  ///< at most
+  std::function<void(const VisitBlock&)> for_each;
 };
 
-/// Unless `for_tuning`, every block is among the `others`.
+BlockStream stream_of(Blocks blocks);
+
+struct Dataset : Statistics {
+  // Every rank has these two, from the sites of all.
+  Blocks tuning;
+  Blocks examples;  ///< the first observations of each series
+  Index tuning_sites = 0;
+
+  Blocks validation;  ///< this rank's
+  Index validation_sites = 0;
+  std::vector<double> validation_ends;  ///< of each source, in the ranks of its sites
+};
+
+/// Unless `for_tuning`, no site is for tuning or validation.
 Dataset load_dataset(Algebra& algebra, const Sources& sources, const FitOptions& options,
                      bool for_tuning);
+
+// These two borrow their arguments.
+
+/// This rank's sites that are not for validation.
+BlockStream training_blocks(Algebra& algebra, const Sources& sources, const Dataset& data);
+/// All its sites, with `count` outputs of pure noise. That depends on the seed and the site alone.
+BlockStream noise_blocks(Algebra& algebra, const Sources& sources, const Dataset& data,
+                         const std::vector<double>& precisions, Index count, std::uint64_t seed);
 
 /// The observations of each of `series` series.
 std::vector<double> count_by_series(const Blocks& blocks, Index series);

@@ -3,11 +3,14 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/checksum.hpp"
 #include "core/require.hpp"
 #include "drff/limits.hpp"
+#include "drff/tasks.hpp"
 #include "kernels/kernel_spec.hpp"
 #include "solvers/least_squares.hpp"
 #include "solvers/regression.hpp"
+#include "team/collectives.hpp"
 
 namespace drff {
 namespace {
@@ -24,13 +27,15 @@ constexpr double kRoughTolerance = 1e-4;
 /// From chosen hyperparameters to a model.
 class Regression {
  public:
-  Regression(const FeatureMap<double>& phi, const Dataset& data, Hyperparameters chosen,
-             const FitOptions& options, FitSummary summary)
+  Regression(const FeatureMap<double>& phi, const Sources& sources, const Dataset& data,
+             Hyperparameters chosen, const FitOptions& options, FitSummary summary)
       : phi_(phi),
+        sources_(sources),
         data_(data),
         chosen_(std::move(chosen)),
         options_(options),
         summary_(std::move(summary)) {
+    detail::require_same(options.team, detail::map_checksum(phi), "frequencies");
     if (options.ridge) return;
     const std::vector<double> limits = precision_limits(phi, data);
     for (Index s = 0; s < length(limits); ++s)
@@ -45,7 +50,9 @@ class Regression {
     if (options_.solver == Solver::kDirect) return solve("direct", m);
     if (options_.solver == Solver::kCg || m > kMostDirectFrequencies) return solve("cg", part);
     try {
-      return solve("direct", m);
+      detail::ModelData model;
+      options_.team.together([&] { model = solve("direct", m); });
+      return model;
     } catch (const OutOfMemory&) {
       if (part == m) throw;
       return solve("cg", part);
@@ -65,15 +72,13 @@ class Regression {
     for (const Series& series : data_.series)
       summary.series.push_back({series.name, series.count, {}, {}, {}});
 
-    LeastSquares system(phi_, chosen_.precisions, factored, options_);
-    Blocks training = data_.tuning;
-    training.insert(training.end(), data_.others.begin(), data_.others.end());
-    system.add(training);
+    LeastSquares system(phi_, chosen_.precisions, factored, sources_.outputs, options_);
+    system.add(training_blocks(algebra, sources_, data_));
     Solution solution;
-    if (!data_.validation.empty()) {
+    if (data_.validation_sites > 0) {
       solution = system.solve({}, std::max(options_.tolerance, kRoughTolerance));
       validate(solution.theta, summary);
-      system.add(data_.validation);
+      system.add(stream_of(data_.validation));
     }
     solution = system.solve(solution.theta, options_.tolerance);
     judge(system, solution, options_.tolerance, summary);
@@ -86,8 +91,10 @@ class Regression {
     if (options_.posterior && factored == phi_.frequency_count()) {
       model.factor = detail::pack_triangle(algebra, system.factor());
     } else if (options_.posterior && options_.posterior_draws > 0) {
-      const Solution draws =
-          system.draw_deviations(options_.posterior_draws, options_.seed, kRoughTolerance);
+      const Index count = options_.posterior_draws;
+      const Solution draws = system.draw_deviations(
+          noise_blocks(algebra, sources_, data_, chosen_.precisions, count, options_.seed), count,
+          options_.seed, kRoughTolerance);
       judge(system, draws, kRoughTolerance, summary);
       model.draws = phi_.context().backend()->fetch(draws.theta);
     }
@@ -123,7 +130,9 @@ class Regression {
       const Array errors = residuals(phi_, block, theta);
       add_series_dots(algebra_of(phi_), block, errors, errors, {squares.data(), count, theta.cols});
     }
-    const std::vector<double> counts = count_by_series(data_.validation, count);
+    std::vector<double> counts = count_by_series(data_.validation, count);
+    detail::sum(options_.team, squares);
+    detail::sum(options_.team, counts);
     for (Index k = 0; k < length(squares); ++k) {
       const Index s = k / theta.cols;
       if (counts[s] == 0) continue;
@@ -159,6 +168,7 @@ class Regression {
   }
 
   const FeatureMap<double>& phi_;
+  const Sources& sources_;
   const Dataset& data_;
   Hyperparameters chosen_;
   const FitOptions& options_;
@@ -181,14 +191,72 @@ FitSummary start_summary(const std::optional<Kernel>& kernel, const Sources& sou
   return summary;
 }
 
-detail::ModelData finish(const FeatureMap<double>& phi, const Dataset& data,
+/// Tuning is mostly factoring small matrices, which more ranks would not speed up.
+Hyperparameters choose_on_first_rank(const Team& team,
+                                     const std::function<Hyperparameters()>& choose) {
+  Hyperparameters chosen = team.rank() == 0 ? choose() : Hyperparameters();
+  chosen.lengthscales = detail::gather(team, chosen.lengthscales)[0];
+  chosen.precisions = detail::gather(team, chosen.precisions)[0];
+  chosen.variance = detail::gather(team, std::vector{chosen.variance})[0][0];
+  return chosen;
+}
+
+detail::ModelData finish(const FeatureMap<double>& phi, const Sources& sources, const Dataset& data,
                          const Hyperparameters& chosen, const FitOptions& options,
                          FitSummary summary) {
   summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
   summary.lengthscales = chosen.lengthscales;
   summary.tuning_points = data.tuning_sites;
   summary.validation_points = data.validation_sites;
-  return Regression(phi, data, chosen, options, std::move(summary)).run();
+  return Regression(phi, sources, data, chosen, options, std::move(summary)).run();
+}
+
+detail::ModelData regress_on_kernel(const Context& context, const Kernel& kernel,
+                                    const Sources& sources, const FitOptions& options) {
+  detail::require_between("the number of frequencies", options.frequencies, 1,
+                          limits::kMaxFrequencies);
+  FitSummary summary = start_summary(kernel, sources, options);
+  const bool learns_scales =
+      detail::with_lengthscales(kernel, std::vector<double>(sources.dim, 1)).has_value();
+  const Dataset data = load_dataset(context.backend()->algebra(), sources, options,
+                                    learns_scales || has_unset_levels(sources.series, options));
+  const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
+    return tune(draw_family(context, kernel, data, options), data, options);
+  });
+  const MapOptions map{sources.dim, options.frequencies, options.seed, MapKind::kPair,
+                       options.sampler};
+  const Kernel tuned = learns_scales
+                           ? detail::with_lengthscales(kernel, chosen.lengthscales).value_or(kernel)
+                           : kernel;
+  return finish({context, tuned, map}, sources, data, chosen, options, std::move(summary));
+}
+
+detail::ModelData regress_on_map(const FeatureMap<double>& phi, const Sources& sources,
+                                 const FitOptions& options) {
+  if (phi.kind() != MapKind::kPair)
+    throw InvalidArgument("a model needs the pair map, not the phase map");
+  phi.prepare(value(sources.dim));  // checks the number of inputs
+  FitSummary summary = start_summary(phi.kernel(), sources, options);
+  const Dataset data =
+      load_dataset(algebra_of(phi), sources, options, has_unset_levels(sources.series, options));
+  const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
+    return tune({thinned(phi, options.tuning_frequencies)}, data, options);
+  });
+  return finish(phi, sources, data, chosen, options, std::move(summary));
+}
+
+template <class Observed>
+Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& options) {
+  std::optional<Model> model;
+  options.team.together([&] {
+    check_options(options);
+    const Sources sources(observed, options);
+    model.emplace(basis.context,
+                  basis.map ? regress_on_map(*basis.map, sources, options)
+                            : regress_on_kernel(basis.context, basis.kernel.value_or(gaussian()),
+                                                sources, options));
+  });
+  return model.value();  // NOLINT(bugprone-unchecked-optional-access): or together() threw
 }
 
 }  // namespace
@@ -217,41 +285,27 @@ detail::ModelData solvers::regress(const Context& context, const Kernel& kernel,
                                    const std::vector<Observations>& groups,
                                    const FitOptions& options) {
   check_options(options);
-  detail::require_between("the number of frequencies", options.frequencies, 1,
-                          limits::kMaxFrequencies);
-  const Sources sources(groups, options);
-  FitSummary summary = start_summary(kernel, sources, options);
-  const bool learns_scales =
-      detail::with_lengthscales(kernel, std::vector<double>(sources.dim, 1)).has_value();
-  const Dataset data = load_dataset(context.backend()->algebra(), sources, options,
-                                    learns_scales || has_unset_levels(sources.series, options));
-
-  const Hyperparameters chosen = tune(draw_family(context, kernel, data, options), data, options);
-  const MapOptions map{sources.dim, options.frequencies, options.seed, MapKind::kPair,
-                       options.sampler};
-  const Kernel tuned = learns_scales
-                           ? detail::with_lengthscales(kernel, chosen.lengthscales).value_or(kernel)
-                           : kernel;
-  return finish({context, tuned, map}, data, chosen, options, std::move(summary));
+  return regress_on_kernel(context, kernel, Sources(groups, options), options);
 }
 
 Model fit(const Context& context, const Kernel& kernel, const std::vector<Observations>& groups,
           const FitOptions& options) {
-  return {context, regress(context, kernel, groups, options)};
+  return fit_on({context, kernel}, groups, options);
 }
 
 Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups,
           const FitOptions& options) {
-  check_options(options);
-  if (phi.kind() != MapKind::kPair)
-    throw InvalidArgument("a model needs the pair map, not the phase map");
-  const Sources sources(groups, options);
-  phi.prepare(groups[0].operators);  // checks the number of inputs
-  FitSummary summary = start_summary(phi.kernel(), sources, options);
-  const Dataset data =
-      load_dataset(algebra_of(phi), sources, options, has_unset_levels(sources.series, options));
-  const Hyperparameters chosen = tune({thinned(phi, options.tuning_frequencies)}, data, options);
-  return {phi.context(), finish(phi, data, chosen, options, std::move(summary))};
+  return fit_on(phi, groups, options);
+}
+
+Model fit_stream(const Context& context, const Kernel& kernel, const ObservationStream& stream,
+                 const FitOptions& options) {
+  return fit_on({context, kernel}, stream, options);
+}
+
+Model fit_stream(const FeatureMap<double>& phi, const ObservationStream& stream,
+                 const FitOptions& options) {
+  return fit_on(phi, stream, options);
 }
 
 }  // namespace drff

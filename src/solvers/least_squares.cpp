@@ -7,6 +7,7 @@
 #include "core/text.hpp"
 #include "drff/error.hpp"
 #include "solvers/random_normals.hpp"
+#include "solvers/team_arrays.hpp"
 
 namespace drff::solvers {
 
@@ -24,11 +25,11 @@ FeatureMap<double> leading_frequencies(const FeatureMap<double>& phi, Index coun
 /// cycles, each from a gradient that is computed from the data.
 class LeastSquares::Iteration {
  public:
-  Iteration(const LeastSquares& system, const Blocks& blocks, Array prior, Array start,
-            double tolerance)
+  Iteration(const LeastSquares& system, std::span<const BlockStream> streams, Array prior,
+            Array start, double tolerance)
       : system_(system),
         algebra_(system.algebra_),
-        blocks_(blocks),
+        streams_(streams),
         prior_(std::move(prior)),
         tolerance_(tolerance),
         result_{std::move(start), {}} {}
@@ -38,7 +39,7 @@ class LeastSquares::Iteration {
     while (true) {
       compute_gradient();
       const Array direction = system_.precondition(gradient_);
-      const std::vector<double> excess = column_dots(algebra_, gradient_, direction);
+      const std::vector<double> excess = system_.dots(gradient_, direction);
       result_.residual = residual_of(excess, result_.objectives);
       bool advances = false;
       for (Index r = 0; r < prior_.cols; ++r) {
@@ -67,18 +68,30 @@ class LeastSquares::Iteration {
 
   /// Half the negative gradient, Phi' W (y - Phi theta) + prior - theta, and the objectives.
   void compute_gradient() {
-    gradient_ = algebra_.copy_of(prior_);
-    algebra_.combine({-1, result_.theta, {}, 1}, gradient_);
-    result_.objectives = column_dots(algebra_, gradient_, gradient_);
-    const std::vector<double> roots = roots_of(system_.precisions_);
-    for (const Block& block : blocks_) {
-      const Array errors = residuals(system_.phi_, block, result_.theta);
-      scale_rows(algebra_, block, roots, errors);
-      const std::vector<double> squares = column_dots(algebra_, errors, errors);
-      for (Index r = 0; r < errors.cols; ++r) result_.objectives[r] += squares[r];
-      scale_rows(algebra_, block, roots, errors);
-      add_projection(system_.phi_, block, errors, gradient_);
+    const Team& team = system_.options_.team;
+    gradient_ = algebra_.zeros(prior_.rows, prior_.cols);
+    result_.objectives.assign(prior_.cols, 0);
+    const auto add_squares = [&](ConstView columns) {
+      const std::vector<double> squares = column_dots(algebra_, columns, columns);
+      for (Index r = 0; r < columns.cols; ++r) result_.objectives[r] += squares[r];
+    };
+    if (team.rank() == 0) {
+      algebra_.copy(prior_, gradient_);
+      algebra_.combine({-1, result_.theta, {}, 1}, gradient_);
+      add_squares(gradient_);
     }
+    const std::vector<double> roots = roots_of(system_.precisions_);
+    for (const BlockStream& stream : streams_) {
+      stream.for_each([&](const Block& block) {
+        const Array errors = residuals(system_.phi_, block, result_.theta);
+        scale_rows(algebra_, block, roots, errors);
+        add_squares(errors);
+        scale_rows(algebra_, block, roots, errors);
+        add_projection(system_.phi_, block, errors, gradient_);
+      });
+    }
+    sum(algebra_, team, gradient_);
+    detail::sum(team, result_.objectives);
   }
 
   void cycle(Array direction, std::vector<double> excess) {
@@ -87,8 +100,8 @@ class LeastSquares::Iteration {
     std::vector<double> factors(prior_.cols);
     while (result_.iterations < system_.options_.max_iterations) {
       const Array image = system_.times(direction);
-      const std::vector<double> slopes = column_dots(algebra_, gradient_, direction);
-      const std::vector<double> curvatures = column_dots(algebra_, image, direction);
+      const std::vector<double> slopes = system_.dots(gradient_, direction);
+      const std::vector<double> curvatures = system_.dots(image, direction);
       for (Index r = 0; r < prior_.cols; ++r) {
         factors[r] = curvatures[r] > 0 ? slopes[r] / curvatures[r] : 0;
         objectives[r] =
@@ -99,7 +112,7 @@ class LeastSquares::Iteration {
       add_scaled_columns(algebra_, image, factors, 1, gradient_);
 
       const Array next = system_.precondition(gradient_);
-      const std::vector<double> remaining = column_dots(algebra_, gradient_, next);
+      const std::vector<double> remaining = system_.dots(gradient_, next);
       ++result_.iterations;
       if (const auto& progress = system_.options_.progress) {
         progress({"solving", result_.iterations, 0, residual_of(remaining, objectives)});
@@ -119,7 +132,7 @@ class LeastSquares::Iteration {
 
   const LeastSquares& system_;
   Algebra& algebra_;
-  const Blocks& blocks_;
+  std::span<const BlockStream> streams_;
   Array prior_;
   double tolerance_;
   Solution result_;
@@ -127,7 +140,7 @@ class LeastSquares::Iteration {
 };
 
 LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precisions, Index factored,
-                           const FitOptions& options)
+                           Index outputs, const FitOptions& options)
     : phi_(std::move(phi)),
       factored_(leading_frequencies(
           phi_, factored,
@@ -135,20 +148,33 @@ LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precision
       algebra_(algebra_of(phi_)),
       precisions_(std::move(precisions)),
       options_(options),
+      outputs_(outputs),
       sum_(factored_) {}
 
-void LeastSquares::add(const Blocks& more) {
+void LeastSquares::add(const BlockStream& more) {
   factor_ = {};
-  Index done = 0;
-  Index sites = 0;
-  for (const Block& block : more) sites += block.sites;
-  for (const Block& block : more) {
-    if (options_.progress) options_.progress({"accumulating", done, sites});
-    accumulate(factored_, block, precisions_, sum_);
-    done += block.sites;
-  }
-  blocks_.insert(blocks_.end(), more.begin(), more.end());
+  // The earlier sum over the ranks must count once.
+  if (options_.team.rank() > 0) algebra_.combine({0}, sum_.total());
+  accumulate_blocks(more);
+  streams_.push_back(more);
+  sum_lower_triangle(algebra_, options_.team, sum_.total());
+  factorise();
+  detail::take_first(options_.team, {&jitter_, 1});
+}
 
+void LeastSquares::accumulate_blocks(const BlockStream& more) {
+  Index done = 0;
+  more.for_each([&](const Block& block) {
+    for_each_part(block, 4 * tile_capacity(factored_, 1), [&](const Block& part, Index) {
+      if (options_.progress)
+        options_.progress({"accumulating", std::min(done, more.sites), more.sites});
+      accumulate(factored_, part, precisions_, sum_);
+      done += part.sites;
+    });
+  });
+}
+
+void LeastSquares::factorise() {
   const Array& total = sum_.total();
   const Array ones = algebra_.allocate(total.rows, 1);
   algebra_.combine({}, ones);
@@ -165,13 +191,22 @@ void LeastSquares::add(const Blocks& more) {
   throw NumericalError("the normal equations are not positive definite");
 }
 
+std::vector<double> LeastSquares::dots(ConstView a, ConstView b) const {
+  std::vector<double> products = column_dots(algebra_, a, b);
+  detail::take_first(options_.team, products);
+  return products;
+}
+
 Array LeastSquares::times(ConstView p) const {
-  Array image = algebra_.copy_of(p);
-  for (const Block& block : blocks_) {
-    const Array rows = evaluate(phi_, block, p);
-    scale_rows(algebra_, block, precisions_, rows);
-    add_projection(phi_, block, rows, image);
+  Array image = options_.team.rank() == 0 ? algebra_.copy_of(p) : algebra_.zeros(p.rows, p.cols);
+  for (const BlockStream& stream : streams_) {
+    stream.for_each([&](const Block& block) {
+      const Array rows = evaluate(phi_, block, p);
+      scale_rows(algebra_, block, precisions_, rows);
+      add_projection(phi_, block, rows, image);
+    });
   }
+  sum(algebra_, options_.team, image);
   return image;
 }
 
@@ -182,6 +217,7 @@ Array LeastSquares::solve_factored(ConstView g) const {
   const Array part = algebra_.allocate(2 * k, g.cols);
   for (const Index h : {0, 1}) algebra_.copy(g.slice_rows(h * m, k), part.slice_rows(h * k, k));
   solve_cholesky(algebra_, factor_, part);
+  take_first(algebra_, options_.team, part);
   Array whole = algebra_.zeros(g.rows, g.cols);
   for (const Index h : {0, 1}) algebra_.copy(part.slice_rows(h * k, k), whole.slice_rows(h * m, k));
   return whole;
@@ -205,22 +241,16 @@ Array LeastSquares::precondition(ConstView g) const {
 }
 
 Solution LeastSquares::solve(const Array& start, double tolerance) const {
-  const auto zeros = [&] { return algebra_.zeros(phi_.columns(), blocks_[0].values.cols); };
-  return Iteration(*this, blocks_, zeros(), start.data == nullptr ? zeros() : start, tolerance)
+  const auto zeros = [&] { return algebra_.zeros(phi_.columns(), outputs_); };
+  return Iteration(*this, streams_, zeros(), start.data == nullptr ? zeros() : start, tolerance)
       .run();
 }
 
 // With a random prior mean, and pure noise for the values, the solution is A^-1 times a vector of
 // covariance A.
-Solution LeastSquares::draw_deviations(Index count, std::uint64_t seed, double tolerance) const {
-  std::vector<double> deviations = roots_of(precisions_);
-  for (double& deviation : deviations) deviation = 1 / deviation;
-  Blocks noise = blocks_;
-  for (Index b = 0; b < length(noise); ++b) {
-    noise[b].values = random_normals(algebra_, noise[b].values.rows, count, seed, b + 2);
-    scale_rows(algebra_, noise[b], deviations, noise[b].values);
-  }
-  return Iteration(*this, noise, random_normals(algebra_, phi_.columns(), count, seed, 1),
+Solution LeastSquares::draw_deviations(const BlockStream& noise, Index count, std::uint64_t seed,
+                                       double tolerance) const {
+  return Iteration(*this, {&noise, 1}, random_normals(algebra_, phi_.columns(), count, seed, 1),
                    algebra_.zeros(phi_.columns(), count), tolerance)
       .run();
 }

@@ -4,12 +4,16 @@
 // The preconditioner is the Cholesky factor of A's block for the first k frequencies. With k = m
 // this is the direct method, and its few iterations are refinement. With k < m those frequencies
 // span nearly all of A's large eigenvalues, and what is left is conditioned like m / k.
+//
+// In a team each rank has blocks of its own and a copy of every vector. Sums over the blocks are
+// added up over the ranks. Rank 0's scalars and solves serve all, so that they stay in step even if
+// their processors round differently.
 #pragma once
 
 #include <vector>
 
 #include "drff/fit.hpp"
-#include "solvers/blocks.hpp"
+#include "solvers/dataset.hpp"
 
 namespace drff::solvers {
 
@@ -24,15 +28,17 @@ struct Solution {
 class LeastSquares {
  public:
   LeastSquares(FeatureMap<double> phi, std::vector<double> precisions, Index factored,
-               const FitOptions& options);
+               Index outputs, const FitOptions& options);
 
   /// Adds observations, and factors the block again.
-  void add(const Blocks& more);
+  void add(const BlockStream& more);
 
   /// For the observations so far, starting from `start` unless that has no data.
   [[nodiscard]] Solution solve(const Array& start, double tolerance) const;
-  /// Each column of the result has covariance A^-1.
-  [[nodiscard]] Solution draw_deviations(Index count, std::uint64_t seed, double tolerance) const;
+  /// Each column of the result has covariance A^-1. `noise` is the observations, with `count`
+  /// outputs of pure noise for their values.
+  [[nodiscard]] Solution draw_deviations(const BlockStream& noise, Index count, std::uint64_t seed,
+                                         double tolerance) const;
 
   /// Its lower triangle is L, with L L' = A + jitter I if k = m.
   [[nodiscard]] const Array& factor() const { return factor_; }
@@ -43,6 +49,9 @@ class LeastSquares {
  private:
   class Iteration;
 
+  void accumulate_blocks(const BlockStream& more);
+  void factorise();
+  [[nodiscard]] std::vector<double> dots(ConstView a, ConstView b) const;
   [[nodiscard]] Array times(ConstView p) const;
   [[nodiscard]] Array solve_factored(ConstView g) const;
   [[nodiscard]] Array precondition(ConstView g) const;
@@ -52,7 +61,8 @@ class LeastSquares {
   Algebra& algebra_;
   std::vector<double> precisions_;
   const FitOptions& options_;
-  Blocks blocks_;
+  Index outputs_;
+  std::vector<BlockStream> streams_;
   NormalMatrix sum_;
   Array factor_;
   double jitter_ = 0;

@@ -2,13 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <filesystem>
 #include <mutex>
 
 #include "api/view_checks.hpp"
 #include "core/require.hpp"
+#include "drff/io.hpp"
 #include "drff/limits.hpp"
-#include "io/atomic_file.hpp"
 #include "solvers/blocks.hpp"
 #include "solvers/model_data.hpp"
 #include "solvers/random_normals.hpp"
@@ -160,9 +159,7 @@ void Model::save(const std::string& path) const {
 }
 
 void Model::check_path(const std::string& path) {
-  // Opening a pipe only to close it would end its reader.
-  std::error_code ignored;
-  if (!std::filesystem::is_fifo(path, ignored)) const io::AtomicFile trial(path);
+  check_output_path(path);
 }
 
 const Context& Model::context() const {

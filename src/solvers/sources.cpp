@@ -3,11 +3,14 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <tuple>
+#include <utility>
 
 #include "api/view_checks.hpp"
 #include "core/host_arrays.hpp"
-#include "core/text.hpp"
+#include "core/require.hpp"
 #include "drff/error.hpp"
+#include "team/collectives.hpp"
 
 namespace drff::solvers {
 namespace {
@@ -63,17 +66,82 @@ void check_noise(const Observations& group, Index series, bool has_ridge) {
   }
 }
 
+/// A group as one rank has it.
+struct GroupShape {
+  Index sites = 0;
+  Index first_sharer = -1;  ///< the first group with its view of points
+  // These mean nothing if it has no sites:
+  Index rows = 0;
+  Index site_points = 0;
+  Index outputs = 0;
+  Index combines = 0;
+
+  [[nodiscard]] auto layout() const { return std::tie(rows, site_points, outputs, combines); }
+};
+
+std::vector<GroupShape> check_groups(const std::vector<Observations>& groups, Index dim,
+                                     const FitOptions& options) {
+  std::vector<GroupShape> shapes(groups.size());
+  Index outputs = 0;
+  for (Index number = 0; number < length(groups); ++number) {
+    in_group(number, [&] {
+      const Observations& group = groups[number];
+      const bool combines = group.combinations.rows > 0;
+      const Index rows = check_shapes(group, dim);
+      const Index sites = group.values.rows;
+      check_noise(group, combines ? 1 : group.operators.size(), options.ridge.has_value());
+      if (sites == 0) return;
+      if (outputs == 0) outputs = std::max<Index>(group.values.cols / rows, 1);
+      detail::check_shape("the array of values", group.values, sites, rows * outputs);
+      const auto shares = [&](const Observations& other) {
+        return &other == &group ||
+               (!combines && other.combinations.rows == 0 && other.points == group.points);
+      };
+      shapes[number] = {sites,   std::ranges::find_if(groups, shares) - groups.begin(),
+                        rows,    group.points.rows / sites,
+                        outputs, combines ? 1 : 0};
+    });
+  }
+  return shapes;
+}
+
+/// The layout of a group where it has sites, with the sites of all the ranks.
+GroupShape over_ranks(const std::vector<std::vector<GroupShape>>& by_rank, Index number) {
+  GroupShape whole;
+  for (const std::vector<GroupShape>& shapes : by_rank) {
+    const GroupShape& part = shapes[number];
+    if (part.sites == 0) continue;
+    if (whole.sites > 0 && whole.layout() != part.layout())
+      throw InvalidArgument(cat("observation group ", number, " has other shapes on other ranks"));
+    const Index sites = whole.sites + part.sites;
+    whole = part;
+    whole.sites = sites;
+  }
+  return whole;
+}
+
+/// Copies the rows of `from`, a few for each site, side by side into the rows of `to`.
+void copy_by_site(detail::Algebra& algebra, InputView from, detail::View to) {
+  const Index each = from.rows / to.rows;
+  for (Index k = 0; k < each; ++k)
+    algebra.copy(from.slice_rows(k, to.rows, each), to.block(0, k * from.cols, to.rows, from.cols));
+}
+
 void copy_finite(detail::Algebra& algebra, std::string_view name, InputView from, Index first,
-                 Matrix<double>& to) {
-  algebra.copy(from.slice_rows(first, to.rows()), to);
+                 detail::View to) {
+  copy_by_site(algebra, from, to);
   auto bad = detail::find_beyond_on_host(to, std::numeric_limits<double>::max());
-  if (bad) bad->row += first;
+  if (bad) {
+    bad->row = (first + bad->row) * (from.rows / to.rows) + bad->col / from.cols;
+    bad->col %= from.cols;
+  }
   detail::report_non_finite(name, bad);
 }
 
 void check_values(detail::ConstView values, Index first, Index outputs) {
   for (Index i = 0; i < values.rows; ++i) {
     for (Index c = 0; c < values.cols; ++c) {
+      if (outputs == 1 && std::isfinite(values(i, c))) continue;
       const bool infinite = std::isinf(values(i, c));
       if (!infinite && std::isnan(values(i, c)) == std::isnan(values(i, c - c % outputs))) continue;
       throw InvalidArgument(cat("values(", first + i, ", ", c, ") is ", values(i, c),
@@ -91,77 +159,123 @@ void check_names(const std::vector<std::string>& names, Index count, std::string
   throw InvalidArgument(cat("there are ", names.size(), " names for ", counted(count, noun)));
 }
 
-Index Source::batch_sites() const {
-  constexpr Index kEntries = Index{1} << 20;
-  Index each = site_points() * groups[0]->points.cols + site_rows() * groups[0]->combinations.cols;
-  for (const Observations* group : groups) each += group->values.cols;
-  return std::max<Index>(kEntries / each, 1);
+Sources::Sources(const std::vector<Observations>& groups, const FitOptions& options)
+    : groups_(&groups) {
+  arrange(groups, std::nullopt, options);
 }
 
-SiteBatch Source::read(detail::Algebra& algebra, Index first, Index outputs) const {
-  const Index count = std::min(batch_sites(), sites - first);
-  const Observations& front = *groups[0];
-  SiteBatch batch{first, Matrix<double>(count * site_points(), front.points.cols),
-                  Matrix<double>(count * site_rows(), outputs),
-                  Matrix<double>(combines() ? count * site_rows() : 0, front.combinations.cols)};
-  in_group(group_numbers[0], [&] {
-    copy_finite(algebra, "the array of points", front.points, first * site_points(), batch.points);
-    if (!combines()) return;
-    copy_finite(algebra, "the array of combinations", front.combinations, first * site_rows(),
-                batch.combinations);
-  });
-  Index column = 0;
-  for (Index g = 0; g < length(groups); ++g) {
-    const InputView given = groups[g]->values;
-    const detail::View part = detail::reshaped(batch.values.view(), site_rows() * outputs)
-                                  .block(0, column, count, given.cols);
-    algebra.copy(given.slice_rows(first, count), part);
-    in_group(group_numbers[g], [&] { check_values(part, first, outputs); });
-    column += given.cols;
-  }
-  return batch;
+Sources::Sources(const ObservationStream& stream, const FitOptions& options) : stream_(&stream) {
+  detail::require_between("the number of rows of a stream", stream.rows, 0, Index{1} << 62);
+  if (!stream.read) throw InvalidArgument("a stream needs a function that reads its rows");
+  arrange(stream.read(0, std::min<Index>(stream.rows, 1)), stream.rows, options);
 }
 
-Sources::Sources(const std::vector<Observations>& groups, const FitOptions& options) {
+void Sources::arrange(const std::vector<Observations>& groups, std::optional<Index> streamed_rows,
+                      const FitOptions& options) {
   if (!groups.empty()) dim = groups[0].operators.dim();
+  std::vector<GroupShape> mine = check_groups(groups, dim, options);
+  std::vector<Index> common{dim};
   for (Index number = 0; number < length(groups); ++number) {
-    const Observations& group = groups[number];
-    const bool combines = group.combinations.rows > 0;
-    const Index levels = combines ? 1 : group.operators.size();
-    Index rows = 0;
-    in_group(number, [&] {
-      rows = check_shapes(group, dim);
-      check_noise(group, levels, options.ridge.has_value());
-      if (group.values.rows == 0) return;
-      if (outputs == 0) outputs = std::max<Index>(group.values.cols / rows, 1);
-      detail::check_shape("the array of values", group.values, group.values.rows, rows * outputs);
-    });
-    if (group.values.rows == 0) continue;
+    mine[number].sites = streamed_rows.value_or(mine[number].sites);
+    common.push_back(groups[number].operators.size());
+    if (mine[number].sites > 0 && mine[number].rows == 0)
+      throw InvalidArgument(cat("observation group ", number, " of the stream has no rows"));
+  }
+  detail::require_same(options.team, detail::bytes_of(common), "groups of observations");
+  const std::vector<std::vector<GroupShape>> by_rank = detail::gather(options.team, mine);
 
-    auto source = std::find_if(list.begin(), list.end(), [&](const Source& other) {
-      return !combines && !other.combines() && other.groups[0]->points == group.points;
+  for (Index number = 0; number < length(groups); ++number) {
+    const GroupShape shape = over_ranks(by_rank, number);
+    if (shape.sites == 0) continue;
+    if (outputs != 0 && outputs != shape.outputs)
+      throw InvalidArgument("the ranks have different numbers of outputs");
+    outputs = shape.outputs;
+    auto source = std::ranges::find_if(list, [&](const Source& other) {
+      return std::ranges::all_of(by_rank, [&](const std::vector<GroupShape>& shapes) {
+        return shapes[number].first_sharer == shapes[other.groups[0]].first_sharer;
+      });
     });
     if (source == list.end()) {
-      source = list.emplace(list.end());
-      sites += source->sites = group.values.rows;
+      source = list.insert(list.end(), Source{{},
+                                              {},
+                                              {},
+                                              {},
+                                              shape.combines != 0,
+                                              shape.site_points,
+                                              dim,
+                                              outputs,
+                                              shape.sites,
+                                              {0, mine[number].sites}});
+      for (int r = 0; r < options.team.rank(); ++r) source->mine.first += by_rank[r][number].sites;
+      sites += shape.sites;
     }
-    source->groups.push_back(&group);
-    source->group_numbers.push_back(number);
-    source->operators.insert(source->operators.end(), group.operators.begin(),
-                             group.operators.end());
-    for (Index row = 0; row < rows; ++row) source->series.push_back(length(series) + row % levels);
-    for (Index level = 0; level < levels; ++level) {
-      Series& next = series.emplace_back();
-      if (!combines) next.op = group.operators[level];
-      next.name = combines ? "combinations" : group.operators[level].to_string(options.input_names);
-      if (!group.name.empty())
-        next.name = levels == 1 ? group.name : cat(group.name, ": ", next.name);
-      if (!group.noise.empty()) next.noise = group.noise[level % length(group.noise)];
-    }
+    source->groups.push_back(number);
+    add_series(groups[number], shape.rows, options, *source);
   }
   if (list.empty()) throw InvalidArgument("there are no observations to fit");
   check_names(options.input_names, dim, "input");
   check_names(options.output_names, outputs, "output");
+}
+
+void Sources::add_series(const Observations& group, Index rows, const FitOptions& options,
+                         Source& source) {
+  const Index levels = source.combines ? 1 : group.operators.size();
+  source.group_rows.push_back(rows);
+  source.operators.insert(source.operators.end(), group.operators.begin(), group.operators.end());
+  for (Index row = 0; row < rows; ++row) source.series.push_back(length(series) + row % levels);
+  for (Index level = 0; level < levels; ++level) {
+    Series& next = series.emplace_back();
+    if (!source.combines) next.op = group.operators[level];
+    next.name = next.op ? next.op->to_string(options.input_names) : "combinations";
+    if (!group.name.empty())
+      next.name = levels == 1 ? group.name : cat(group.name, ": ", next.name);
+    if (!group.noise.empty()) next.noise = group.noise[level % length(group.noise)];
+  }
+}
+
+void Sources::read(detail::Algebra& algebra, const Source& source, Index first,
+                   detail::View out) const {
+  const Index count = out.rows;
+  const std::vector<Observations> streamed =
+      stream_ != nullptr ? stream_->read(first, count) : std::vector<Observations>();
+  const std::vector<Observations>& groups = stream_ != nullptr ? streamed : *groups_;
+  if (length(groups) <= source.groups.back())
+    throw InvalidArgument("a stream must give the same groups in every call");
+  // The rows of a view for these sites, and the next columns of `out`, which are for them.
+  Index column = 0;
+  const auto next = [&](std::string_view name, InputView all, Index each, Index cols) {
+    if (stream_ != nullptr) detail::check_shape(name, all, count * each, cols);
+    return std::pair(stream_ != nullptr ? all : all.slice_rows(first * each, count * each),
+                     out.block(0, std::exchange(column, column + each * cols), count, each * cols));
+  };
+  const auto read_finite = [&](std::string_view name, InputView all, Index each, Index cols) {
+    in_group(source.groups[0], [&] {
+      const auto [from, to] = next(name, all, each, cols);
+      copy_finite(algebra, name, from, first, to);
+    });
+  };
+  const Observations& front = groups[source.groups[0]];
+  read_finite("the array of points", front.points, source.site_points, dim);
+  for (Index g = 0; g < length(source.groups); ++g) {
+    in_group(source.groups[g], [&] {
+      const auto [from, to] = next("the array of values", groups[source.groups[g]].values, 1,
+                                   source.group_rows[g] * outputs);
+      algebra.copy(from, to);
+      check_values(to, first, outputs);
+    });
+  }
+  if (!source.combines) return;
+  read_finite("the array of combinations", front.combinations, source.site_rows(),
+              source.mix_width());
+}
+
+bool Sources::can_keep(Index output_count) const {
+  double entries = 0;
+  for (Source source : list) {
+    source.outputs = output_count;
+    entries += static_cast<double>(source.mine.count) * static_cast<double>(source.site_entries());
+  }
+  return stream_ == nullptr || 8 * entries <= static_cast<double>(stream_->memory_bytes);
 }
 
 }  // namespace drff::solvers

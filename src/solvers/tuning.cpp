@@ -27,7 +27,7 @@ constexpr double kPriorWidth = 3;
 constexpr double kFarthestLengthscale = 18;
 
 Vector usable_variances(const FeatureMap<double>& phi, const Dataset& data) {
-  Vector variances = prior_variances(phi, data.all(), length(data.series));
+  Vector variances = prior_variances(phi, data.examples, length(data.series));
   std::replace(variances.begin(), variances.end(), 0.0, 1.0);
   return variances;
 }

@@ -18,6 +18,7 @@ using detail::length;
 Sample Sample::read(const Basis& basis, InputView x, InputView y, const FitOptions& options) {
   constexpr double kLargest = 1e150;
   solvers::check_options(options);
+  if (options.team.size() > 1) throw InvalidArgument("only least squares can be fitted by a team");
   detail::check_points("x", x, basis.map ? basis.map->dim() : x.cols);
   detail::require_between("the number of inputs", x.cols, 1, limits::kMaxDim);
   solvers::check_names(options.input_names, x.cols, "input");

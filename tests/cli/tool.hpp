@@ -3,10 +3,8 @@
 
 #include <sys/wait.h>
 
-#include <algorithm>
-
 #include "support/errors.hpp"
-#include "support/files.hpp"
+#include "support/job_files.hpp"
 #include "support/reference.hpp"
 
 namespace drff::test {
@@ -21,10 +19,12 @@ class Tool : public testing::Test {
  protected:
   Tool() { files.write("x.csv", "a,b\n0.5,-1\n0.25,2\n-1,0\n"); }
 
-  /// In the scratch directory, with `drff` and `cudasim` as shell functions.
+  /// In the scratch directory. `drff`, `cudasim` and `mpirun` are shell functions, and $DRFF and
+  /// $CUDASIM the programs.
   Outcome run(const std::string& script) {
-    const std::string command = "drff() { '" DRFF_TOOL "' \"$@\"; }; cudasim() { '" DRFF_CUDASIM
-                                "' \"$@\"; }; cd '" +
+    const std::string command = "export DRFF='" DRFF_TOOL "' CUDASIM='" DRFF_CUDASIM
+                                R"('; drff() { "$DRFF" "$@"; }; cudasim() { "$CUDASIM" "$@"; }; )"
+                                "mpirun() { '" DRFF_MPIRUN R"(' "$@"; }; cd ')" +
                                 files.path() + "' && { " + script + "; } </dev/null >'" +
                                 streams_.path("out") + "' 2>'" + streams_.path("err") + "'";
     const int status = std::system(command.c_str());  // NOLINT(bugprone-command-processor)
@@ -41,15 +41,9 @@ class Tool : public testing::Test {
 
   /// An f64 .npy file with this shape in its header, as a matrix of `cols` columns.
   Matrix<double> array(const std::string& name, const std::string& shape, Index cols) {
-    constexpr std::size_t kHeader = 128;
-    const std::string bytes = read_file(files.path(name));
-    EXPECT_TRUE(
-        contains(bytes.substr(0, kHeader), "'<f8', 'fortran_order': False, 'shape': " + shape));
-    Matrix<double> values(static_cast<Index>((bytes.size() - kHeader) / sizeof(double)) / cols,
-                          cols);
-    std::copy_n(bytes.data() + kHeader, values.size() * sizeof(double),
-                reinterpret_cast<char*>(values.data()));
-    return values;
+    EXPECT_TRUE(contains(read_file(files.path(name)).substr(0, 128),
+                         "'<f8', 'fortran_order': False, 'shape': " + shape));
+    return read_result(files.path(name), cols);
   }
 
   FeatureMap<double> map_of(const std::string& name) { return {Context::cpu(), table(name)}; }

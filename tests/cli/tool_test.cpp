@@ -129,7 +129,7 @@ TEST_F(Tool, RefusesWrongRequestsAndLeavesFilesAlone) {
       {"features x.csv --kernel sinc --sampler orthogonal", "needs a radial kernel"},
       {"gram x.csv long.csv", "2 input columns but long.csv has 1"},
       {"gram x.csv --order 1 --kernel 'matern(nu=0.5)'", "no mean"},
-      {"gram long.csv --save-omega w.npy", "not enough memory for the Gram matrix"}};
+      {"gram long.csv --save-omega w.npy", "not enough disk space"}};
   const std::set<std::string> before = files.names();
   for (const auto& [arguments, cause] : cases) {
     const Outcome outcome = run("drff " + arguments + " -o out.npy");

@@ -14,9 +14,9 @@ void check_likelihood(Index points, Index frequencies) {
   constexpr double kStep = 1e-5;
   const Context context = Context::cpu({.workspace_bytes = 20'000});
   const MixedGroups mixed(points, 2);
-  const FitOptions options{.standardize = false};
+  const FitOptions options{.standardize = false, .validation_share = 0};
   const solvers::Dataset data = solvers::load_dataset(
-      context.backend()->algebra(), solvers::Sources(mixed.groups, options), options, false);
+      context.backend()->algebra(), solvers::Sources(mixed.groups, options), options, true);
   const FeatureMap<double> phi(context, gaussian(),
                                {2, frequencies, 1, MapKind::kPair, Sampler::kBest});
   std::vector<double> precisions;
@@ -26,7 +26,7 @@ void check_likelihood(Index points, Index frequencies) {
   const double variance = std::pow(kAmplitude / data.scale, 2);
   const auto at = [&](const FeatureMap<double>& map, const std::vector<double>& weights,
                       std::optional<double> a) {
-    return solvers::likelihood(map, data.others, weights, a, true).value_or(solvers::Likelihood{});
+    return solvers::likelihood(map, data.tuning, weights, a, true).value_or(solvers::Likelihood{});
   };
   EXPECT_NEAR(at(phi, precisions, variance).value +
                   2 * static_cast<double>(data.observations) * std::log(data.scale),

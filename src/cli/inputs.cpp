@@ -1,0 +1,77 @@
+#include "cli/inputs.hpp"
+
+#include <algorithm>
+#include <iostream>
+
+#include "cli/setup.hpp"
+#include "cli/values.hpp"
+#include "core/text.hpp"
+
+namespace drff::cli {
+namespace {
+
+ReadOptions read_options(const Arguments& arguments, const std::vector<std::string>& names) {
+  ReadOptions options{.names_if_header = names};
+  if (arguments.columns) options.columns = split_list(*arguments.columns);
+  if (arguments.header || arguments.no_header) options.header = arguments.header;
+  if (arguments.decimal) options.decimal = arguments.decimal->front();
+  return options;
+}
+
+TableFile open(const std::string& path, const Arguments& arguments, const ReadOptions& options) {
+  TableFile file(path, options, memory_shares(arguments).table);
+  print_notes(path, file.notes());
+  return file;
+}
+
+}  // namespace
+
+void print_notes(const std::string& path, const std::vector<std::string>& notes) {
+  for (const std::string& note : notes) std::cerr << "drff: " << path << ": " << note << '\n';
+}
+
+TableFile open_points(const std::string& path, const Arguments& arguments,
+                      const std::vector<std::string>& names) {
+  return open(path, arguments, read_options(arguments, names));
+}
+
+TableFile open_with_gaps(const std::string& path, const Arguments& arguments) {
+  return open(path, arguments,
+              {.decimal = read_options(arguments, {}).decimal, .allow_missing = true});
+}
+
+ObservationFile open_targets(const Arguments& arguments, const std::vector<std::string>& names,
+                             const std::vector<std::string>& targets) {
+  ObservationFile file =
+      open_observations(arguments.x, arguments.target ? split_list(*arguments.target) : targets,
+                        read_options(arguments, names), memory_shares(arguments).table);
+  print_notes(arguments.x, file.cells.notes());
+  return file;
+}
+
+TableFile open_matching_points(const std::string& path, const Arguments& arguments,
+                               const TableFile& x) {
+  TableFile y = open_points(path, arguments);
+  if (y.cols() != x.cols()) {
+    throw InvalidArgument(detail::cat(arguments.x, " has ",
+                                      detail::counted(x.cols(), "input column"), " but ", path,
+                                      " has ", y.cols()));
+  }
+  std::vector<Index> source;  // the column of Y for each of X
+  for (const std::string& name : x.names()) {
+    const auto same = [&](const std::string& other) {
+      return detail::lowercase(other) == detail::lowercase(name);
+    };
+    if (std::ranges::count_if(y.names(), same) != 1) return y;
+    source.push_back(std::ranges::find_if(y.names(), same) - y.names().begin());
+  }
+  return std::ranges::is_sorted(source) ? y : y.with_columns(source);
+}
+
+void check_rows(const TableFile& file) {
+  const Index step = std::max<Index>((1 << 17) / file.cols(), 1);
+  for (Index first = 0; first < file.rows(); first += step)
+    std::ignore = file.read(first, std::min(step, file.rows() - first));
+}
+
+}  // namespace drff::cli

@@ -1,0 +1,55 @@
+#include "io/descriptor.hpp"
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <system_error>
+
+#include "core/text.hpp"
+#include "drff/error.hpp"
+
+namespace drff::io {
+
+std::string last_error() {
+  return std::generic_category().message(errno);
+}
+
+Descriptor::~Descriptor() {
+  if (number_ >= 0) ::close(number_);
+}
+
+Index Descriptor::read(char* out, Index count, Index offset) const {
+  Index done = 0;
+  while (done < count) {
+    const ssize_t got = offset == kInOrder
+                            ? ::read(number_, out + done, count - done)
+                            : pread(number_, out + done, count - done, offset + done);
+    if (got == 0) break;
+    if (got > 0) done += got;
+    if (got < 0 && errno != EINTR)
+      throw IoError(detail::cat(name_, ": cannot read it: ", last_error()));
+  }
+  return done;
+}
+
+void Descriptor::write(std::string_view bytes, Index offset) const {
+  while (!bytes.empty()) {
+    const ssize_t written = offset == kInOrder
+                                ? ::write(number_, bytes.data(), bytes.size())
+                                : pwrite(number_, bytes.data(), bytes.size(), offset);
+    if (written < 0 && errno != EINTR) fail_to_write();
+    if (written <= 0) continue;
+    bytes.remove_prefix(written);
+    if (offset != kInOrder) offset += written;
+  }
+}
+
+void Descriptor::close() {
+  if (::close(std::exchange(number_, -1)) != 0) fail_to_write();
+}
+
+void Descriptor::fail_to_write() const {
+  throw IoError(detail::cat(name_, ": cannot write it: ", last_error()));
+}
+
+}  // namespace drff::io

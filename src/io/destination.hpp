@@ -1,0 +1,43 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <filesystem>
+#include <optional>
+#include <string>
+
+#include "io/descriptor.hpp"
+
+namespace drff::io {
+
+/// Where output to a path lands: in a regular file, which a complete one replaces, or in a pipe, a
+/// device or standard output ("-"), which is written directly.
+class Destination {
+ public:
+  explicit Destination(const std::string& path);
+
+  [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] bool is_direct() const { return target_.empty(); }
+  /// Past any links, so that those point at the new file.
+  [[nodiscard]] const std::filesystem::path& target() const { return target_; }
+
+  [[nodiscard]] Descriptor open_directly() const;
+  /// The result of open(2) for a file beside the target, which gets the target's permissions.
+  [[nodiscard]] Descriptor adopt(int opened) const;
+  /// Refuses now what would fill the disk later.
+  void require_space(double bytes) const;
+  /// Closes `file`, which is at `path`, and puts it in the target's place.
+  void replace_with(Descriptor& file, const std::filesystem::path& path) const;
+
+  [[noreturn]] void fail_to_create() const;
+
+ private:
+  std::string name_;
+  bool standard_output_ = false;
+  std::filesystem::path target_;
+  std::optional<mode_t> earlier_mode_;
+};
+
+inline constexpr mode_t kNewFileMode = 0666;  // less the umask
+
+}  // namespace drff::io

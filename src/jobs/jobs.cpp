@@ -1,0 +1,203 @@
+// What each kind of job computes, and what its bytes depend on.
+#include "drff/jobs.hpp"
+
+#include "api/view_checks.hpp"
+#include "core/checksum.hpp"
+#include "core/host_arrays.hpp"
+#include "core/require.hpp"
+#include "drff/exact.hpp"
+#include "drff/limits.hpp"
+#include "jobs/runner.hpp"
+#include "team/collectives.hpp"
+
+namespace drff {
+namespace {
+
+using detail::cat;
+using jobs::Job;
+using jobs::Run;
+using jobs::Tile;
+
+Matrix<double> read_run(const PointSource& points, Run run) {
+  Matrix<double> rows(run.count, points.cols, "a tile of points");
+  if (run.count > 0) points.read(run.first, rows);
+  return rows;
+}
+
+/// The ranks take pieces in turn. Their sum does not depend on who took which.
+std::uint64_t check_source(const PointSource& points, const Team& team,
+                           const std::function<void(InputView)>& check) {
+  const Index step = std::max<Index>((1 << 17) / points.cols, 1);
+  std::uint64_t mine = 0;
+  for (Index first = team.rank() * step; first < points.rows; first += team.size() * step) {
+    const Matrix<double> rows = read_run(points, {first, std::min(step, points.rows - first)});
+    try {
+      check(rows);
+    } catch (const InvalidArgument& error) {
+      if (first == 0) throw;
+      throw InvalidArgument(cat("counting from row ", first, ", ", error.what()));
+    }
+    mine += detail::Checksum().add(&first, 1).add(rows.data(), rows.size()).value();
+  }
+  std::uint64_t total = 0;
+  for (const auto& part : detail::gather(team, std::vector{mine})) total += part[0];
+  return total;
+}
+
+std::string checksum_of(const OperatorSet& operators) {
+  detail::Checksum checksum;
+  for (const Operator& op : operators) checksum.add(op.to_string() + ';');
+  return cat(checksum.value());
+}
+
+/// The SIMD target or the GPU, without the number of threads.
+std::string processor_of(const Context& context) {
+  const std::string description = context.description();
+  return description.substr(0, description.find(','));
+}
+
+constexpr const char* kMapFact = "frequencies (the kernel, m, the seed, the sampler or the map)";
+
+template <Real T>
+using Gram = std::function<void(InputView, const OperatorSet&, InputView, const OperatorSet&,
+                                MatrixView<T>)>;
+
+template <Real T>
+void compute_gram(const Gram<T>& gram, const GramAxis& x, const GramAxis& y, Index most_points,
+                  const Tile& tile, T* memory) {
+  const MatrixView<T> out(memory, tile.rows.count, tile.cols.count);
+  const Matrix<double> rows = read_run(x.points, tile.x);
+  const OperatorSet operators = tile.operators.count == x.operators.size()
+                                    ? x.operators
+                                    : OperatorSet(x.operators[tile.operators.first]);
+  if (&x == &y && tile.x == tile.y) return gram(rows, operators, rows, y.operators, out);
+  const Index step = detail::even_step(tile.y.count, most_points);
+  for (Index done = 0; done < tile.y.count; done += step) {
+    const Index count = std::min(step, tile.y.count - done);
+    gram(rows, operators, read_run(y.points, {tile.y.first + done, count}), y.operators,
+         out.block(0, done * y.operators.size(), out.rows, count * y.operators.size()));
+  }
+}
+
+template <Real T>
+JobProgress run_gram(const Gram<T>& gram, const std::function<void(InputView)>& check, Job job,
+                     const GramAxis& x, const std::optional<GramAxis>& other,
+                     const std::string& path, const JobOptions& options) {
+  const GramAxis& y = other ? *other : x;
+  gram(read_run(x.points, {0, 0}), x.operators, read_run(y.points, {0, 0}), y.operators, {});
+  job.shape = {x.points.rows, x.operators.size(), y.points.rows, y.operators.size(),
+               x.points.cols, kDTypeOf<T>,        true,          !other};
+  job.array_shape = {detail::row_count(x.points.rows, x.operators.size()),
+                     detail::row_count(y.points.rows, y.operators.size())};
+  job.facts.emplace_back("derivatives", checksum_of(x.operators));
+  job.facts.emplace_back("columns", other ? checksum_of(y.operators) : "as the rows");
+  job.check_points = [&](const Team& team) {
+    const std::uint64_t of_x = check_source(x.points, team, check);
+    return other ? of_x + 3 * check_source(y.points, team, check) : of_x;
+  };
+  job.compute = [&](const Tile& tile, void* out) {
+    compute_gram(gram, x, y, job.shape.most_points(options.memory_bytes), tile,
+                 static_cast<T*>(out));
+  };
+  return jobs::run(job, path, options);
+}
+
+template <class Work>
+JobProgress together(const JobOptions& options, Work&& work) {
+  JobProgress progress;
+  options.team.together([&] { progress = work(); });
+  return progress;
+}
+
+}  // namespace
+
+PointSource::PointSource(Index row_count, Index col_count, Read reader)
+    : rows(row_count), cols(col_count), read(std::move(reader)) {
+  detail::require_between("the number of points", rows, 0, Index{1} << 62);
+  detail::require_between("the number of inputs", cols, 1, limits::kMaxDim);
+  if (!read) throw InvalidArgument("a source of points needs a function that reads them");
+}
+
+PointSource::PointSource(const TableFile& file)
+    : PointSource(file.rows(), file.cols(),
+                  [file](Index first, MatrixView<double> out) { file.read(first, out); }) {}
+
+PointSource::PointSource(InputView points)
+    : PointSource(points.rows, points.cols, [points](Index first, MatrixView<double> out) {
+        points.slice_rows(first, out.rows).visit([&](auto in) { detail::copy_matrix(in, out); });
+      }) {
+  detail::check_input("the array of points", points);
+}
+
+template <Real T>
+JobProgress write_features(const FeatureMap<T>& phi, const PointSource& x,
+                           const OperatorSet& operators, const std::string& path,
+                           const JobOptions& options) {
+  return together(options, [&] {
+    const auto check = [&](InputView rows) { phi.check(rows, operators); };
+    check(read_run(x, {0, 0}));
+    const Job job{{x.rows, operators.size(), 1, phi.columns(), x.cols, kDTypeOf<T>},
+                  {x.rows, operators.size(), phi.columns()},
+                  {{"command", "features"},
+                   {kMapFact, detail::map_checksum(phi)},
+                   {"derivatives", checksum_of(operators)}},
+                  processor_of(phi.context()),
+                  [&](const Team& team) { return check_source(x, team, check); },
+                  [&](const Tile& tile, void* out) {
+                    phi.features(read_run(x, tile.x), operators,
+                                 MatrixView(static_cast<T*>(out), tile.rows.count, phi.columns()));
+                  }};
+    return jobs::run(job, path, options);
+  });
+}
+
+template <Real T>
+JobProgress write_gram(const FeatureMap<T>& phi, const GramAxis& x,
+                       const std::optional<GramAxis>& y, const std::string& path,
+                       const JobOptions& options) {
+  return together(options, [&] {
+    Job job{};
+    job.facts = {{"command", "gram"}, {kMapFact, detail::map_checksum(phi)}};
+    job.processor = processor_of(phi.context());
+    return run_gram<T>([&](const auto&... arguments) { phi.gram(arguments...); },
+                       [&](InputView rows) { phi.check(rows, x.operators); }, job, x, y, path,
+                       options);
+  });
+}
+
+template <Real T>
+JobProgress write_exact_gram(const Context& context, const Kernel& kernel, const GramAxis& x,
+                             const std::optional<GramAxis>& y, const std::string& path,
+                             const JobOptions& options) {
+  return together(options, [&] {
+    Job job{};
+    job.facts = {{"command", "exact gram"}, {"kernel", kernel.to_string()}};
+    job.processor = processor_of(context);
+    const auto check = [](InputView rows) {
+      detail::report_non_finite(
+          "x", detail::find_beyond_on_host(rows, std::numeric_limits<double>::max()));
+    };
+    return run_gram<T>([&](InputView a, const OperatorSet& p, InputView b, const OperatorSet& q,
+                           MatrixView<T> out) { exact_gram(context, kernel, a, p, b, q, out); },
+                       check, job, x, y, path, options);
+  });
+}
+
+template JobProgress write_features(const FeatureMap<float>&, const PointSource&,
+                                    const OperatorSet&, const std::string&, const JobOptions&);
+template JobProgress write_features(const FeatureMap<double>&, const PointSource&,
+                                    const OperatorSet&, const std::string&, const JobOptions&);
+template JobProgress write_gram(const FeatureMap<float>&, const GramAxis&,
+                                const std::optional<GramAxis>&, const std::string&,
+                                const JobOptions&);
+template JobProgress write_gram(const FeatureMap<double>&, const GramAxis&,
+                                const std::optional<GramAxis>&, const std::string&,
+                                const JobOptions&);
+template JobProgress write_exact_gram<float>(const Context&, const Kernel&, const GramAxis&,
+                                             const std::optional<GramAxis>&, const std::string&,
+                                             const JobOptions&);
+template JobProgress write_exact_gram<double>(const Context&, const Kernel&, const GramAxis&,
+                                              const std::optional<GramAxis>&, const std::string&,
+                                              const JobOptions&);
+
+}  // namespace drff
