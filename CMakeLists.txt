@@ -9,6 +9,7 @@ option(DRFF_TESTS "Build the tests, and drff-cudasim" ${PROJECT_IS_TOP_LEVEL})
 option(DRFF_BENCHMARKS "Build drff-bench" ${PROJECT_IS_TOP_LEVEL})
 option(DRFF_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
 option(DRFF_WERROR "Treat compiler warnings and register spills as errors" OFF)
+option(DRFF_FUZZ "Build drff-fuzz, with Clang's libFuzzer" OFF)
 set(DRFF_SANITIZE "" CACHE STRING "Sanitizers for host code: address,undefined or thread")
 
 if(PROJECT_IS_TOP_LEVEL)

@@ -30,6 +30,17 @@ configure() {
     -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=12 "$@" >/dev/null
 }
 
+# Only the hot loops are optimised in these, which compiles several times faster.
+configure_for_checks() {
+  configure "$@" -DDRFF_BENCHMARKS=OFF -DDRFF_EXAMPLES=OFF -DDRFF_MPI=OFF -DCMAKE_BUILD_TYPE=None
+}
+
+# With Clang, so that one build serves the second compiler, ASan, UBSan and libFuzzer.
+configure_asan() {
+  configure_for_checks asan -DCMAKE_CXX_COMPILER=clang++ -DDRFF_SANITIZE=address,undefined \
+    -DDRFF_FUZZ=ON -DCMAKE_CXX_FLAGS=-gline-tables-only
+}
+
 # build NAME [TARGET...] shows progress on a terminal, and elsewhere only what is not progress.
 build() {
   local directory=build/$1

@@ -99,6 +99,11 @@ foreach(source IN LISTS sources)
   cmake_path(GET source PARENT_PATH group)
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
 endforeach()
+if(DRFF_FUZZ)  # the SIMD loops parse nothing, and tracing them would slow every test
+  target_compile_options(drff_objects PRIVATE -fsanitize=fuzzer-no-link)
+  set_property(SOURCE host/simd_kernels.cpp APPEND PROPERTY
+               COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)
+endif()
 set_target_properties(drff_objects PROPERTIES UNITY_BUILD_MODE GROUP)
 target_include_directories(drff_objects SYSTEM PUBLIC
   ${DRFF_RANDOM123_INCLUDE_DIR} ${DRFF_FAST_FLOAT_INCLUDE_DIR} ${DRFF_XXHASH_INCLUDE_DIR})

@@ -92,7 +92,7 @@ drff_add_test(cpu.statistics drff-test-cpu ${statistics} statistics)
 drff_add_test(cpu.units drff-test-cpu -Conformance/*:*Tool.*:${statistics} cpu)
 drff_add_test(tool drff-test-cpu *Tool.* cpu)
 
-if(DRFF_SANITIZE MATCHES fuzzer)
+if(DRFF_FUZZ)
   add_executable(drff-fuzz fuzz/main.cpp fuzz/parsers.cpp)
   target_include_directories(drff-fuzz PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
   target_link_libraries(drff-fuzz PRIVATE drff_objects -fsanitize=fuzzer)

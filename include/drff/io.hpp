@@ -31,6 +31,8 @@ struct ReadOptions {
   std::vector<std::string> names_if_header{};
   /// Empty cells, NaN and NA are read as NaN instead of being refused.
   bool allow_missing = false;
+  /// For parsing text. 0 takes OpenMP's default.
+  int threads = 0;
 };
 
 struct Table {
@@ -66,6 +68,8 @@ class DRFF_API TableFile {
   /// Fills `out` with the rows from `first` on, and has the system fetch those that follow.
   void read(Index first, MatrixView<double> out) const;
   [[nodiscard]] Matrix<double> read(Index first, Index count) const;
+  /// Refuses a bad number anywhere in the table.
+  void check() const;
   /// These of its columns, in this order.
   [[nodiscard]] TableFile with_columns(const std::vector<Index>& columns) const;
 

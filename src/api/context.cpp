@@ -4,6 +4,7 @@
 #include "api/cuda_loader.hpp"
 #include "core/backend.hpp"
 #include "core/host_memory.hpp"
+#include "core/parallel.hpp"
 #include "core/require.hpp"
 #include "core/text.hpp"
 #include "drff/error.hpp"
@@ -11,7 +12,6 @@
 #include "drff/system.hpp"
 #include "host/blas.hpp"
 #include "host/cpu_backend.hpp"
-#include "host/parallel.hpp"
 #include "host/simd_kernels.hpp"
 
 namespace drff {
@@ -59,7 +59,7 @@ std::string_view version() {
 }
 
 CpuInfo cpu_info() {
-  return {host::default_threads(), host::simd_target_names(), host::blas_name(),
+  return {detail::default_threads(), host::simd_target_names(), host::blas_name(),
           host::blas_kernel(), detail::available_host_bytes()};
 }
 

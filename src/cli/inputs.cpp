@@ -11,7 +11,7 @@ namespace drff::cli {
 namespace {
 
 ReadOptions read_options(const Arguments& arguments, const std::vector<std::string>& names) {
-  ReadOptions options{.names_if_header = names};
+  ReadOptions options{.names_if_header = names, .threads = threads_of(arguments)};
   if (arguments.columns) options.columns = split_list(*arguments.columns);
   if (arguments.header || arguments.no_header) options.header = arguments.header;
   if (arguments.decimal) options.decimal = arguments.decimal->front();
@@ -37,7 +37,9 @@ TableFile open_points(const std::string& path, const Arguments& arguments,
 
 TableFile open_with_gaps(const std::string& path, const Arguments& arguments) {
   return open(path, arguments,
-              {.decimal = read_options(arguments, {}).decimal, .allow_missing = true});
+              {.decimal = read_options(arguments, {}).decimal,
+               .allow_missing = true,
+               .threads = threads_of(arguments)});
 }
 
 ObservationFile open_targets(const Arguments& arguments, const std::vector<std::string>& names,
@@ -66,12 +68,6 @@ TableFile open_matching_points(const std::string& path, const Arguments& argumen
     source.push_back(std::ranges::find_if(y.names(), same) - y.names().begin());
   }
   return std::ranges::is_sorted(source) ? y : y.with_columns(source);
-}
-
-void check_rows(const TableFile& file) {
-  const Index step = std::max<Index>((1 << 17) / file.cols(), 1);
-  for (Index first = 0; first < file.rows(); first += step)
-    std::ignore = file.read(first, std::min(step, file.rows() - first));
 }
 
 }  // namespace drff::cli

@@ -23,9 +23,6 @@ ObservationFile open_targets(const Arguments& arguments, const std::vector<std::
 
 void print_notes(const std::string& path, const std::vector<std::string>& notes);
 
-/// Refuses a bad number anywhere in the file.
-void check_rows(const TableFile& file);
-
 inline Matrix<double> read_all(const TableFile& file) {
   return file.read(0, file.rows());
 }

@@ -59,7 +59,7 @@ class MapCommand {
 
   /// As many points as a preview shows, of a file that has been checked.
   static Matrix<double> previewed(const TableFile& file, const OperatorSet& operators) {
-    check_rows(file);
+    file.check();
     return file.read(0, std::min(file.rows(), detail::ceil_div(kPreviewRows, operators.size())));
   }
 

@@ -71,7 +71,7 @@ class PredictCommand {
     if (model_.outputs() > 1 || model_.summary().task == "pca") shape.push_back(model_.outputs());
     // Refusals that do not depend on the points come before anything is written.
     if (arguments_.deviations) std::ignore = model_.standard_deviation(first_points(0), operators_);
-    check_rows(table_.cells);
+    table_.cells.check();
     if (OutputFile* file = outputs_.deviations()) file->start(dtype_, shape);
     if (arguments_.samples) shape.push_back(shown_.outputs() / model_.outputs());
     if (OutputFile* file = outputs_.result()) file->start(dtype_, shape);

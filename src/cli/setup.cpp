@@ -19,7 +19,14 @@ using detail::counted;
 
 constexpr std::array<std::string_view, 4> kSamplerNames{"iid", "sobol", "orthogonal", "best"};
 
-/// Ranks that are not bound to cores would each take all of them.
+Operator parse_derivative(const std::string& option, const std::string& text, Index dim) {
+  return text == "laplacian" ? laplace_operator(dim)
+                             : partial(parse_multi_index(option, text, dim));
+}
+
+}  // namespace
+
+// Ranks that are not bound to cores would each take all of them.
 int threads_of(const Arguments& arguments) {
   if (arguments.threads)
     return static_cast<int>(parse_integer("--threads", *arguments.threads, 1, limits::kMaxThreads));
@@ -28,13 +35,6 @@ int threads_of(const Arguments& arguments) {
   const auto cores = static_cast<int>(sysconf(_SC_NPROCESSORS_ONLN));
   return std::clamp(cores / neighbours, 1, cpu_info().threads);
 }
-
-Operator parse_derivative(const std::string& option, const std::string& text, Index dim) {
-  return text == "laplacian" ? laplace_operator(dim)
-                             : partial(parse_multi_index(option, text, dim));
-}
-
-}  // namespace
 
 MemoryShares memory_shares(const Arguments& arguments) {
   // Less than this would be slow, and is nothing beside what the program itself takes.

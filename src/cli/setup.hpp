@@ -11,6 +11,9 @@
 
 namespace drff::cli {
 
+/// 0 for the default.
+int threads_of(const Arguments& arguments);
+
 /// What --memory is spent on.
 struct MemoryShares {
   Index workspace;  ///< the context's

@@ -43,6 +43,12 @@ std::string join(const Items& items, std::string_view separator = ", ") {
   return text;
 }
 
+template <class Items>
+std::string_view bytes_of(const Items& items) {
+  return {reinterpret_cast<const char*>(std::data(items)),
+          std::size(items) * sizeof(*std::data(items))};
+}
+
 /// "1 column", "3 columns".
 inline std::string counted(Index count, std::string_view noun) {
   return cat(count, ' ', noun, count == 1 ? "" : "s");

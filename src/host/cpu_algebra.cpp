@@ -7,10 +7,10 @@
 #include <vector>
 
 #include "core/host_arrays.hpp"
+#include "core/parallel.hpp"
 #include "host/eigenpairs.hpp"
 #include "host/fortran_blas.hpp"
 #include "host/mirror.hpp"
-#include "host/parallel.hpp"
 
 namespace drff::host {
 namespace {
@@ -75,7 +75,7 @@ class CpuAlgebra final : public detail::Algebra {
                      out.transposed());
     }
     const int team = team_for(out);
-    parallel_for(team, team, [&](Index part, int) {
+    detail::parallel_for(team, team, [&](Index part, int) {
       combine_rows(terms, out, part * out.rows / team, (part + 1) * out.rows / team);
     });
   }

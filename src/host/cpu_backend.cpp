@@ -5,6 +5,7 @@
 #include "core/centre.hpp"
 #include "core/host_arrays.hpp"
 #include "core/host_random.hpp"
+#include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "host/blas_gram.hpp"
 #include "host/cpu_algebra.hpp"
@@ -12,7 +13,6 @@
 #include "host/cpu_products.hpp"
 #include "host/exact_blocks.hpp"
 #include "host/pairwise_gram.hpp"
-#include "host/parallel.hpp"
 
 namespace drff::host {
 namespace {
@@ -75,7 +75,7 @@ class CpuBackend final : public detail::Backend {
  public:
   explicit CpuBackend(const CpuOptions& options)
       : kernels_(select_simd_kernels(options.simd_target)),
-        threads_(options.threads == 0 ? default_threads() : options.threads),
+        threads_(options.threads == 0 ? detail::default_threads() : options.threads),
         workspace_(options.workspace_bytes),
         algebra_(make_cpu_algebra(options.workspace_bytes, threads_)) {}
 
@@ -95,8 +95,8 @@ class CpuBackend final : public detail::Backend {
     const Index batch = detail::round_up(128, group);
     const double nanoseconds_each = plan.sobol_directions.empty() ? 50 : 1000;
     const int team =
-        threads_for(nanoseconds_each * static_cast<double>(out.rows * out.cols), threads_);
-    parallel_for(detail::ceil_div(out.rows, batch), team, [&](Index task, int) {
+        detail::threads_for(nanoseconds_each * static_cast<double>(out.rows * out.cols), threads_);
+    detail::parallel_for(detail::ceil_div(out.rows, batch), team, [&](Index task, int) {
       for (Index j = task * batch; j < std::min((task + 1) * batch, out.rows); j += group) {
         detail::draw_group<detail::HostRandom>(program, j, std::min(group, out.rows - j),
                                                &out(j, 0));

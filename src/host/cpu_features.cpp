@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "core/arithmetic.hpp"
+#include "core/parallel.hpp"
 #include "host/dense_points.hpp"
-#include "host/parallel.hpp"
 
 namespace drff::host {
 namespace {
@@ -75,13 +75,13 @@ void CpuFeatures<T>::compute(InputView x, const double* centre, const CpuPlan<T>
   const double phase_bytes = static_cast<double>(x.rows * range.count) * sizeof(T);
   const double out_bytes = static_cast<double>(x.rows * out.operators * out.columns) * sizeof(T);
   const double nanoseconds = phase_bytes * (0.1 + static_cast<double>(dim) / 200) + out_bytes / 20;
-  const int team = threads_for(nanoseconds, threads);
+  const int team = detail::threads_for(nanoseconds, threads);
   const Index most_points =
       std::clamp<Index>(kTaskTableBytes / (dim * kBytes<T>), 4, kMostTaskPoints);
   const Index block =
       std::min(most_points, detail::round_up(ceil_div(x.rows, ceil_div(team, chunks)), 4));
 
-  parallel_for(ceil_div(x.rows, block) * chunks, team, [&](Index task, int) {
+  detail::parallel_for(ceil_div(x.rows, block) * chunks, team, [&](Index task, int) {
     const Index point = task / chunks * block;
     const Index column = task % chunks * chunk;
     const Index frequency = range.first + column;

@@ -6,8 +6,8 @@
 #include "core/centre.hpp"
 #include "core/host_arrays.hpp"
 #include "core/junction.hpp"
+#include "core/parallel.hpp"
 #include "host/dense_points.hpp"
-#include "host/parallel.hpp"
 
 namespace drff::host {
 namespace {
@@ -49,27 +49,28 @@ class SplitProduct {
  private:
   void run_in(double* scratch) const {
     auto* coefficients = reinterpret_cast<T*>(scratch + slabs_ * chunks_ * chunk_size_);
-    parallel_for(slabs_ * chunks_, team_for(job_.from), [&](Index task, int) {
+    detail::parallel_for(slabs_ * chunks_, team_for(job_.from), [&](Index task, int) {
       project(task / chunks_, task % chunks_, scratch + task * chunk_size_);
     });
     const auto nanoseconds = static_cast<double>((slabs_ + 2) * chunks_ * chunk_size_);
-    parallel_for(chunks_, threads_for(nanoseconds, threads_), [&](Index chunk, int) {
-      join(chunk, scratch + chunk * chunk_size_, coefficients + chunk * chunk_size_);
-    });
+    detail::parallel_for(
+        chunks_, detail::threads_for(nanoseconds, threads_), [&](Index chunk, int) {
+          join(chunk, scratch + chunk * chunk_size_, coefficients + chunk * chunk_size_);
+        });
     if (job_.to.plan == nullptr) return;
     const int team = team_for(job_.to);
     const Index rows = job_.to.points.rows;
     const Index step = std::min(kBlockPoints, detail::round_up(ceil_div(rows, team), 4));
-    parallel_for(ceil_div(rows, step), team, [&](Index block, int) {
+    detail::parallel_for(ceil_div(rows, step), team, [&](Index block, int) {
       evaluate(block * step, std::min(step, rows - block * step), coefficients);
     });
   }
 
   [[nodiscard]] int team_for(const GramSide& side) const {
     const Index operations = 24 + map_.dim() + sides_ * (4 + side.operators);
-    return threads_for(static_cast<double>(side.points.rows) *
-                           static_cast<double>(map_.count() * operations) / (4 * kLine<T>),
-                       threads_);
+    return detail::threads_for(static_cast<double>(side.points.rows) *
+                                   static_cast<double>(map_.count() * operations) / (4 * kLine<T>),
+                               threads_);
   }
 
   [[nodiscard]] const T* points_of(const GramSide& side, Index first, Index count) const {

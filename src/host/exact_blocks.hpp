@@ -5,10 +5,10 @@
 
 #include "core/backend.hpp"
 #include "core/centre.hpp"
+#include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "drff/error.hpp"
 #include "host/mirror.hpp"
-#include "host/parallel.hpp"
 
 namespace drff::host {
 
@@ -21,8 +21,9 @@ void exact_blocks(const detail::Derivatives& derivatives, const detail::GramJob<
   const Index p = job.x.operators;
   const Index q = job.y.operators;
   const Index across = detail::ceil_div(job.y.points.rows, kTaskPairs);
-  const int team = threads_for(50 * static_cast<double>(job.out.rows * job.out.cols), threads);
-  parallel_for(job.x.points.rows * across, team, [&](Index task, int) {
+  const int team =
+      detail::threads_for(50 * static_cast<double>(job.out.rows * job.out.cols), threads);
+  detail::parallel_for(job.x.points.rows * across, team, [&](Index task, int) {
     const Index i = task / across;
     const Index first = task % across * kTaskPairs;
     const Index end = std::min(first + kTaskPairs, job.symmetric ? i + 1 : job.y.points.rows);

@@ -4,7 +4,7 @@
 
 #include "core/arithmetic.hpp"
 #include "core/host_arrays.hpp"
-#include "host/parallel.hpp"
+#include "core/parallel.hpp"
 
 namespace drff::host {
 
@@ -12,8 +12,8 @@ namespace drff::host {
 template <Real T>
 void mirror_lower(MatrixView<T> matrix, int threads) {
   constexpr Index kBand = 64;
-  const int team = threads_for(static_cast<double>(matrix.rows * matrix.rows), threads);
-  parallel_for(detail::ceil_div(matrix.rows, kBand), team, [&](Index band, int) {
+  const int team = detail::threads_for(static_cast<double>(matrix.rows * matrix.rows), threads);
+  detail::parallel_for(detail::ceil_div(matrix.rows, kBand), team, [&](Index band, int) {
     const Index top = band * kBand;
     const Index bottom = std::min(top + kBand, matrix.rows);
     for (Index i = top; i < bottom; ++i) {

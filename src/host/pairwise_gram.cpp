@@ -6,8 +6,8 @@
 
 #include "core/arithmetic.hpp"
 #include "core/gram_tiles.hpp"
+#include "core/parallel.hpp"
 #include "host/block_rows.hpp"
-#include "host/parallel.hpp"
 #include "host/trig_panels.hpp"
 
 namespace drff::host {
@@ -79,7 +79,7 @@ class PairwiseGram {
         weights_(chunks_, sum_count_ * kPairDepth, "the Gram weights") {
     const double terms = static_cast<double>(job.x.points.rows * job.y.points.rows) *
                          static_cast<double>(weights_.size());
-    threads_ = threads_for(terms / 30, threads);
+    threads_ = detail::threads_for(terms / 30, threads);
     const Index pairs = kTaskSumBytes / (sum_count_ * kBytes<T>);
     task_x_ = round_up(std::clamp<Index>(pairs / width_, 1, kPointBlock), x_step_);
     task_y_ = std::clamp<Index>(pairs / task_x_ / width_, 1, kPointBlock / width_) * width_;
@@ -133,7 +133,7 @@ class PairwiseGram {
 
   /// Each chunk holds, group after group, a (depth, rows) block.
   void pack_weights(const CpuPlan<T>& x, const CpuPlan<T>& y) {
-    parallel_for(chunks_, threads_, [&](Index chunk, int) {
+    detail::parallel_for(chunks_, threads_, [&](Index chunk, int) {
       const auto [first, depth] = range_of(chunk);
       for (const SumGroup& group : groups_) {
         T* block = &weights_(chunk, group.first * kPairDepth);
@@ -150,7 +150,7 @@ class PairwiseGram {
     const Index nx = tile.x.points.rows;
     const Index ny = tile.y.points.rows;
     const Index across = ceil_div(ny, task_y_);
-    parallel_for(ceil_div(nx, task_x_) * across, threads_, [&](Index number, int worker) {
+    detail::parallel_for(ceil_div(nx, task_x_) * across, threads_, [&](Index number, int worker) {
       const Index i = number / across * task_x_;
       const Index j = number % across * task_y_;
       Task task{i, std::min(i + task_x_, nx), j, std::min(j + task_y_, ny), &sums_(worker, 0)};

@@ -2,7 +2,7 @@
 
 #include "core/arithmetic.hpp"
 #include "core/centre.hpp"
-#include "host/parallel.hpp"
+#include "core/parallel.hpp"
 
 namespace drff::host {
 namespace {
@@ -47,23 +47,25 @@ void pack_trig(const CpuFeatures<T>& features, InputView points, const double* c
   const detail::SymbolTable identity(value(map.dim()), 1);
   const Index chunks = detail::ceil_div(map.count(), kPairDepth);
   const Index spans = detail::ceil_div(chunks, kTaskChunks);
-  parallel_for(detail::ceil_div(points.rows, kPointBlock) * spans, threads, [&](Index task, int) {
-    const Index first_point = task / spans * kPointBlock;
-    const Index count = std::min(kPointBlock, points.rows - first_point);
-    const auto block = points_as_map<T>(points.slice_rows(first_point, count), centre);
-    const CpuFeatures<T> swapped(block, features.kernels());
-    const CpuPlan<T> plan = swapped.plan(identity);
-    Matrix<T> rows(2 * kPairDepth, count);
-    const Index first_chunk = task % spans * kTaskChunks;
-    for (Index chunk = first_chunk; chunk < std::min(first_chunk + kTaskChunks, chunks); ++chunk) {
-      const auto [first, depth] = chunk_range(chunk, map.count());
-      swapped.compute(map.frequencies.view().slice_rows(first, depth), nullptr, plan, {0, count},
-                      {rows.data(), depth, 1, 2 * count}, 1);
-      for (const TrigPanels<T>& target : targets) {
-        cut_into_panels<T>(rows.view().slice_rows(0, 2 * depth), chunk, first_point, target);
-      }
-    }
-  });
+  detail::parallel_for(
+      detail::ceil_div(points.rows, kPointBlock) * spans, threads, [&](Index task, int) {
+        const Index first_point = task / spans * kPointBlock;
+        const Index count = std::min(kPointBlock, points.rows - first_point);
+        const auto block = points_as_map<T>(points.slice_rows(first_point, count), centre);
+        const CpuFeatures<T> swapped(block, features.kernels());
+        const CpuPlan<T> plan = swapped.plan(identity);
+        Matrix<T> rows(2 * kPairDepth, count);
+        const Index first_chunk = task % spans * kTaskChunks;
+        for (Index chunk = first_chunk; chunk < std::min(first_chunk + kTaskChunks, chunks);
+             ++chunk) {
+          const auto [first, depth] = chunk_range(chunk, map.count());
+          swapped.compute(map.frequencies.view().slice_rows(first, depth), nullptr, plan,
+                          {0, count}, {rows.data(), depth, 1, 2 * count}, 1);
+          for (const TrigPanels<T>& target : targets) {
+            cut_into_panels<T>(rows.view().slice_rows(0, 2 * depth), chunk, first_point, target);
+          }
+        }
+      });
 }
 
 template void pack_trig(const CpuFeatures<float>&, InputView, const double*,

@@ -1,40 +1,22 @@
 #include "io/plain_rows.hpp"
 
-#include <fast_float/fast_float.h>
-
-#include <algorithm>
-#include <array>
 #include <cmath>
 
 #include "core/arithmetic.hpp"
+#include "core/parallel.hpp"
+#include "io/plain_number.hpp"
 #include "io/text_records.hpp"
 
 namespace drff::io {
-namespace {
 
 using detail::length;
 
-/// Past the number, or null. A line end follows at or before `end`.
-[[gnu::flatten]] const char* read_number(const char* at, const char* end, char mark, double& out) {
-  const fast_float::parse_options options(fast_float::chars_format::general, mark);
-  if (*at == '+' && detail::is_digit(at[1])) ++at;
-  const auto [past, error] = fast_float::from_chars_advanced(at, end, out, options);
-  // "1," is not a number, although "1." is.
-  if (error != std::errc{} || (mark == ',' && past[-1] == ',')) return nullptr;
-  return past;
-}
+namespace {
 
-/// The same for Fortran's 1.0D-3, whose letter is at `letter`.
-const char* read_fortran_number(const char* at, const char* letter, const char* end, char mark,
-                                double& out) {
-  std::array<char, 48> copy{};
-  constexpr Index kLongestExponent = 6;
-  const Index count = std::min(letter + kLongestExponent, end) - at;
-  if (count >= length(copy)) return nullptr;
-  std::copy_n(at, count, copy.data());
-  copy[letter - at] = 'e';
-  const char* past = read_number(copy.data(), copy.data() + count, mark, out);
-  return past == nullptr ? nullptr : at + (past - copy.data());
+/// How R, NumPy and pandas write a missing value.
+bool is_gap_word(const char* at, const char* end) {
+  const std::string_view text(at, end);
+  return text.starts_with("NA") || text.starts_with("nan") || text.starts_with("NaN");
 }
 
 }  // namespace
@@ -70,14 +52,12 @@ const char* PlainRows::read_row(const char* at, const char* end, char mark, doub
       while (quoted ? *at != '"' && !is_line_end(*at) : !ends_cell(*at)) ++at;
     } else if (place >= required_ && (quoted ? *at == '"' : ends_cell(*at))) {
       row[place] = std::nan("");
+    } else if (place >= required_ && is_gap_word(at, end)) {
+      row[place] = std::nan("");
+      at += at[2] == 'N' || at[2] == 'n' ? 3 : 2;
     } else {
-      const char* start = at;
-      const char used = quoted ? mark : bare_mark;
-      at = read_number(start, end, used, row[place]);
-      if (at != nullptr && (*at == 'D' || *at == 'd'))
-        at = read_fortran_number(start, at, end, used, row[place]);
-      if (at == nullptr || std::isinf(row[place]) || (std::isnan(row[place]) && place < required_))
-        return nullptr;
+      at = read_plain_number(at, end, quoted ? mark : bare_mark, row[place]);
+      if (at == nullptr) return nullptr;
       has_number = true;
     }
     if (quoted && *at++ != '"') return nullptr;
@@ -96,16 +76,43 @@ Index PlainRows::read(std::string_view& text, char mark, std::vector<double>& va
   const char* end = text.data() + (text.find_last_of("\r\n") + 1);
   const char* at = text.data();
   Index rows = 0;
-  for (; at < end; ++rows) {
-    values.resize(values.size() + selected_);
-    const char* next = read_row(at, end, mark, &*(values.end() - selected_));
-    if (next == nullptr) {
-      values.resize(values.size() - selected_);
-      break;
-    }
+  std::size_t used = values.size();
+  for (; at < end; ++rows, used += selected_) {
+    if (values.size() < used + selected_) values.resize(used + (1 + rows / 4) * selected_);
+    const char* next = read_row(at, end, mark, &values[used]);
+    if (next == nullptr) break;
     at = next;
   }
+  values.resize(used);
   text.remove_prefix(at - text.data());
+  return rows;
+}
+
+// A part may start inside a quoted cell, but not if all the parts before it were plain.
+Index PlainRows::read_in_parallel(std::string_view& text, char mark, int threads, Spool& out) {
+  constexpr Index kLeastPartBytes = 1 << 14;
+  const Index count =
+      std::clamp<Index>(length(text) / kLeastPartBytes, 1, threads == 1 ? 1 : 4 * threads);
+  if (length(parts_) < count) parts_.resize(count);
+  std::size_t start = 0;
+  for (Index p = 0; p < count; ++p) {
+    const std::size_t cut = text.find('\n', std::max(start, text.size() * (p + 1) / count));
+    const std::size_t end = cut == std::string_view::npos ? text.size() : cut + 1;
+    parts_[p].rest = text.substr(start, end - start);
+    start = end;
+  }
+  detail::parallel_for(count, threads, [&](Index p, int) {
+    Part& part = parts_[p];
+    part.values.clear();
+    part.rows = read(part.rest, mark, part.values);
+  });
+  Index rows = 0;
+  for (const Part& part : std::span(parts_).first(count)) {
+    out.append(detail::bytes_of(part.values));
+    rows += part.rows;
+    text.remove_prefix(part.rest.data() - text.data());
+    if (!part.rest.empty()) break;
+  }
   return rows;
 }
 

@@ -24,13 +24,14 @@ struct StoredTable {
   Selection selection{};  ///< of the array's columns
   std::vector<std::string> names{};
   std::vector<std::string> notes{};
+  bool is_checked = false;  ///< for bad numbers
 };
 
 struct Reading {
   Choose choose;
   Index memory_bytes = 0;      ///< of a Spool
   bool more_arrays = false;    ///< whether another .npy array may follow
-  Index text_block = 1 << 18;  ///< bytes read at a time
+  Index text_block = 1 << 19;  ///< bytes read at a time
 };
 
 /// The input columns that the options ask for.

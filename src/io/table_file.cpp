@@ -110,6 +110,12 @@ Matrix<double> TableFile::read(Index first, Index count) const {
   return out;
 }
 
+void TableFile::check() const {
+  const Index step = std::max<Index>((1 << 15) / std::max<Index>(cols(), 1), 1);
+  for (Index first = 0; first < rows() && !table_->is_checked; first += step)
+    std::ignore = read(first, std::min(step, rows() - first));
+}
+
 Table read_table(const std::string& path, const ReadOptions& options) {
   const TableFile file(path, options, io::ample_memory());
   return {file.read(0, file.rows()), file.stored_dtype(), file.names(), file.notes()};

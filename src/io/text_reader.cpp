@@ -2,6 +2,7 @@
 #include <numeric>
 
 #include "core/arithmetic.hpp"
+#include "core/parallel.hpp"
 #include "drff/limits.hpp"
 #include "io/plain_rows.hpp"
 #include "io/readers.hpp"
@@ -108,10 +109,12 @@ class RowParser {
         selection_(selection),
         cells_(file, layout, options),
         plain_(layout.delimiter, layout.width, selection),
+        threads_(options.threads > 0 ? options.threads : detail::default_threads()),
         line_(layout.data_line) {}
 
   /// Passes all the rows of `text` but, if there is `more`, a last one whose quote is still open.
   void parse(std::string_view& text, bool more, Spool& out) {
+    line_ += plain_.read_in_parallel(text, cells_.certain_mark(), threads_, out);
     values_.clear();
     while (true) {
       line_ += plain_.read(text, cells_.certain_mark(), values_);
@@ -125,7 +128,7 @@ class RowParser {
       for (Index c = 0; c < length(selection_.columns); ++c)
         values_.push_back(cells_.read(record_, selection_.columns[c], c >= selection_.required));
     }
-    out.append({reinterpret_cast<const char*>(values_.data()), values_.size() * sizeof(double)});
+    out.append(detail::bytes_of(values_));
   }
 
   void finish() const { cells_.finish(); }
@@ -137,6 +140,7 @@ class RowParser {
   const Selection& selection_;
   CellReader cells_;
   PlainRows plain_;
+  int threads_;
   Index line_;
   Record record_;
   std::vector<double> values_;
@@ -182,6 +186,7 @@ StoredTable open_text(InputFile& file, const ReadOptions& options, const Reading
 
   const Index width = length(chosen.columns);
   table.array = {spool, find_element_type("f8"), spool->size() / (8 * width), width};
+  table.is_checked = true;
   table.selection = {std::vector<Index>(width), chosen.required};
   std::iota(table.selection.columns.begin(), table.selection.columns.end(), 0);
   if (!layout.names.empty()) {

@@ -9,6 +9,7 @@
 #include <type_traits>
 #include <vector>
 
+#include "core/text.hpp"
 #include "drff/team.hpp"
 
 namespace drff::detail {
@@ -22,12 +23,6 @@ void take_first(const Team& team, std::span<double> numbers);
 std::vector<std::string> gather(const Team& team, std::string_view mine);
 /// Throws InvalidArgument unless all ranks have the same bytes. `what` is plural.
 void require_same(const Team& team, std::string_view mine, std::string_view what);
-
-template <class Items>
-std::string_view bytes_of(const Items& items) {
-  return {reinterpret_cast<const char*>(std::data(items)),
-          std::size(items) * sizeof(*std::data(items))};
-}
 
 template <class T>
 requires std::is_trivially_copyable_v<T>

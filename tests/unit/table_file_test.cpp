@@ -95,6 +95,37 @@ TEST_F(AnyText, GivesItsNumbersWhateverTheBlocksAndTheMemory) {
   }
 }
 
+TEST_F(Seeded, NumbersOfAnyLengthAreRoundedAsTheCLibraryRoundsThem) {
+  std::string text = "0.5\n";
+  std::vector<double> expected{0.5};
+  while (expected.size() < 20'000) {
+    std::string cell = any_of({"", "-", "+"});
+    for (Index count = 1 + below(one_in(2) ? 3 : 22); count > 0; --count) cell += cat(below(10));
+    if (!one_in(5)) cell += any_of({".", ".", ".000"});
+    for (Index count = 1 + below(20); count > 0; --count) cell += cat(below(10));
+    if (one_in(2)) cell += cat(any_of({"e", "E+", "e-", "E-0"}), below(one_in(2) ? 25 : 350));
+    const double number = std::strtod(cell.c_str(), nullptr);
+    if (std::isinf(number)) continue;
+    expected.push_back(number);
+    text += cell + '\n';
+  }
+  EXPECT_TRUE(identical(read_table(scratch.write("table", text)).values,
+                        MatrixView(expected.data(), 20'000, 1)));
+}
+
+TEST_F(Seeded, ThreadsDoNotTakeTheLinesOfAQuotedCellForRows) {
+  std::string rows;
+  for (int i = 0; i < 9000; ++i) rows += cat(i, ".5,7\n");
+  const std::string path = scratch.write("table", cat(rows, rows, "1,\"\n", rows, "\"\n", rows));
+  for (const int threads : {1, 3}) {
+    const Matrix<double> read =
+        read_table(path, {.columns = {"0"}, .decimal = '.', .threads = threads}).values;
+    ASSERT_EQ(read.rows(), 27'001);
+    for (Index i = 0; i < 27'000; ++i)
+      ASSERT_EQ(read(i + i / 18'000, 0), static_cast<double>(i % 9000) + 0.5);
+  }
+}
+
 TEST_F(Seeded, ALateBadCellIsNamedByItsLineWhateverTheBlocks) {
   for (int seed = 0; seed < 100; ++seed) {
     random.seed(seed);

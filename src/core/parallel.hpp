@@ -7,7 +7,7 @@
 
 #include "drff/view.hpp"
 
-namespace drff::host {
+namespace drff::detail {
 
 inline int default_threads() {
   return omp_get_max_threads();
@@ -41,4 +41,4 @@ inline int threads_for(double nanoseconds, int threads) {
   return static_cast<int>(std::clamp<double>(nanoseconds / kLeastPerThread, 1, threads));
 }
 
-}  // namespace drff::host
+}  // namespace drff::detail

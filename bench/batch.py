@@ -1,0 +1,122 @@
+"""Measure the tool as a batch job: parsing, time and memory as n grows, a huge file, and MPI.
+
+It needs 12 GB of disk in TMPDIR. Times include starting the tool.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+DIM = 8
+MPIRUN = Path(__file__).resolve().parent.parent / "scripts" / "mpirun-here"
+FIXED = "--ridge 1e-6 --lengthscale 2"
+
+
+@dataclass
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def run(command: str) -> Cost:
+    for stale in Path().glob("out*"):
+        stale.unlink()
+    os.sync()
+    start = time.perf_counter()
+    measured = ["time", "-f", "%M", "-o", "peak", *command.split()]
+    subprocess.run(measured, check=True, stdout=subprocess.DEVNULL)
+    return Cost(time.perf_counter() - start, int(Path("peak").read_text()) * 1024 / 1e6)
+
+
+def write_problem(rows: int) -> str:
+    """Points, with the values and gradients of sum sin(x_c). Returns the arguments of a fit."""
+    x = np.random.default_rng(1).normal(0, DIM**-0.5, (rows, DIM))
+    for name, array in (("x", x), ("y", np.sin(x).sum(axis=1)), ("g", np.cos(x))):
+        np.save(f"{name}.npy", array)
+    return "x.npy --values y.npy --gradients g.npy"
+
+
+def parsing(tool: str) -> None:
+    block = np.random.default_rng(1).normal(size=(10_000, DIM))
+    styles = {
+        "17 digits, commas": ("%.17g", ",", {}),
+        "4 decimals, tabs": ("%.4f", "\t", {}),
+        "decimal commas, semicolons": ("%.8f", ";", {".": ","}),
+        "Fortran's D, spaces": ("%16.8E", " ", {"E": "D"}),
+    }
+    for name, (form, delimiter, changes) in styles.items():
+        np.savetxt("x.txt", block, form, delimiter)
+        text = Path("x.txt").read_text().translate(str.maketrans(changes))
+        size = Path("x.txt").write_text(text * (200_000_000 // len(text)))
+        for threads in (1, 2):
+            command = f"{tool} features x.txt --threads {threads}"
+            seconds = min(run(command).seconds for _ in range(3))
+            print(f"parsing {name}, {threads} threads: {size / seconds / 1e6:.0f} MB/s")
+
+
+def growth(tool: str) -> None:
+    jobs = (
+        ("features", 10_000, "features x.npy --order 1 --dtype f32 -o out.npy"),
+        ("gram", 300, "gram x.npy --order 1 -o out.npy"),
+        ("fit", 100_000, "fit {problem} -o model"),
+        ("predict", 1_000_000, "predict model x.npy --order 1 -o out.npy"),
+    )
+    for name, usual, arguments in jobs:
+        for rows in (usual, 10 * usual):
+            cost = run(f"{tool} {arguments.format(problem=write_problem(rows))}")
+            print(f"{name}, n = {rows}: {cost.seconds:.1f} s, {cost.megabytes:.0f} MB")
+
+
+def huge_file(tool: str) -> None:
+    write_problem(1_100_000)
+    cost = run(f"{tool} features x.npy --dtype f32 --memory 64M --save-omega w.npy -o out.npy")
+    features = np.load("out.npy", mmap_mode="r")
+    phases = np.load("w.npy").astype(float) @ np.load("x.npy")[-1]
+    expected = np.concatenate([np.cos(phases), np.sin(phases)]) / np.sqrt(len(phases))
+    error = np.abs(features[-1, 0] - expected).max()
+    print(
+        f"{features.size / 2**31:.2f} x 2^31 entries: {cost.seconds:.0f} s, "
+        f"{cost.megabytes:.0f} MB, last row within {error:.1g} of NumPy's"
+    )
+
+
+def ranks(tool: str) -> None:
+    jobs = (
+        ("fit, direct", 300_000, f"fit {{problem}} {FIXED} -o out.model"),
+        ("fit, cg", 50_000, f"fit {{problem}} {FIXED} -m 4096 --solver cg -o out.model"),
+        ("gram", 8_000, "gram x.npy -m 4096 --dtype f64 -o out.npy"),
+        ("features", 200_000, "features x.npy --dtype f32 -o out.npy"),
+    )
+    for name, rows, arguments in jobs:
+        job = f"{tool} {arguments.format(problem=write_problem(rows))} --threads 1"
+        turns = [
+            [run(f"{MPIRUN} --bind-to core -n {count} {job}").seconds for count in (1, 2)]
+            for _ in range(3)
+        ]
+        ratio = statistics.median(one / two for one, two in turns)
+        print(f"{name}, n = {rows}: {turns[0][0]:.0f} s on one rank, {ratio:.2f}x on two")
+
+
+def main() -> None:
+    studies = {study.__name__: study for study in (parsing, growth, huge_file, ranks)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tool", type=Path, required=True)
+    parser.add_argument("--only", choices=list(studies), action="append")
+    args = parser.parse_args()
+    tool = args.tool.resolve()
+    with tempfile.TemporaryDirectory() as directory:
+        os.chdir(directory)
+        Path("drff").symlink_to(tool)
+        for name in args.only or studies:
+            studies[name]("./drff")
+
+
+if __name__ == "__main__":
+    main()
