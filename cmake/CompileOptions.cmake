@@ -27,10 +27,13 @@ if(DRFF_WERROR)
   list(APPEND host_flags -Werror)
   list(APPEND cuda_flags -Werror=all-warnings -Xptxas=-Werror)
 endif()
+# With the build type None, the rest is left unoptimised, which compiles far faster.
+if(DRFF_SANITIZE OR CMAKE_BUILD_TYPE STREQUAL "None")
+  set(DRFF_HOT_LOOP_FLAGS -O1)
+endif()
 if(DRFF_SANITIZE)
   list(APPEND host_flags -fsanitize=${DRFF_SANITIZE} -fno-sanitize-recover=all
                          -fno-omit-frame-pointer)
-  set(DRFF_HOT_LOOP_FLAGS -O1)  # the rest may then be left unoptimised, which compiles far faster
   target_link_options(drff_options INTERFACE -fsanitize=${DRFF_SANITIZE})
 endif()
 target_compile_options(drff_options INTERFACE
@@ -41,3 +44,9 @@ target_compile_options(drff_options INTERFACE
 add_library(drff_private INTERFACE)
 target_include_directories(drff_private INTERFACE ${PROJECT_SOURCE_DIR}/src)
 target_link_libraries(drff_private INTERFACE drff_options)
+
+function(drff_export_only_own_symbols library)
+  set(script ${PROJECT_SOURCE_DIR}/cmake/exports.map)
+  target_link_options(${library} PRIVATE LINKER:--version-script=${script})
+  set_property(TARGET ${library} APPEND PROPERTY LINK_DEPENDS ${script})
+endfunction()

@@ -19,7 +19,7 @@ if(NOT CMAKE_CUDA_COMPILER AND NOT DEFINED ENV{CUDACXX})
 endif()
 # Machine code for every major architecture, and PTX for later ones.
 if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-  set(CMAKE_CUDA_ARCHITECTURES all-major CACHE STRING "CUDA architectures")
+  set(CMAKE_CUDA_ARCHITECTURES all-major)
 endif()
 enable_language(CUDA)
 

@@ -1,6 +1,8 @@
-foreach(name gram poisson force_field surface)
+# Each subdirectory is a project of its own, which scripts/test-package builds.
+foreach(path cpp/gram poisson force_field surface)
+  cmake_path(GET path FILENAME name)
   string(REPLACE _ - program drff-example-${name})
-  add_executable(${program} ${name}.cpp)
+  add_executable(${program} ${path}.cpp)
   target_link_libraries(${program} PRIVATE drff::drff drff_options)
 endforeach()
 

@@ -35,12 +35,6 @@ configure_for_checks() {
   configure "$@" -DDRFF_BENCHMARKS=OFF -DDRFF_EXAMPLES=OFF -DDRFF_MPI=OFF -DCMAKE_BUILD_TYPE=None
 }
 
-# With Clang, so that one build serves the second compiler, ASan, UBSan and libFuzzer.
-configure_asan() {
-  configure_for_checks asan -DCMAKE_CXX_COMPILER=clang++ -DDRFF_SANITIZE=address,undefined \
-    -DDRFF_FUZZ=ON -DCMAKE_CXX_FLAGS=-gline-tables-only
-}
-
 # build NAME [TARGET...] shows progress on a terminal, and elsewhere only what is not progress.
 build() {
   local directory=build/$1
@@ -62,8 +56,13 @@ has_cuda() {
   grep -q drff_cuda "build/$1/build.ninja"
 }
 
-# python_tools PACKAGE... installs into build/venv.
+nvcc_of() {
+  sed -n 's/^CUDAToolkit_NVCC_EXECUTABLE:[A-Z]*=//p' "build/$1/CMakeCache.txt"
+}
+
+# python_tools PACKAGE... installs into this virtual environment.
+venv=build/venv
 python_tools() {
-  [[ -x build/venv/bin/pip ]] || python3 -m venv build/venv
-  build/venv/bin/pip install --quiet --disable-pip-version-check "$@"
+  [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
+  "$venv/bin/pip" install --quiet --disable-pip-version-check "$@"
 }

@@ -10,6 +10,10 @@ add_library(drff_objects OBJECT
   api/feature_map.cpp
   api/map_data.cpp
   api/view_checks.cpp
+  c/basics.cpp
+  c/maps.cpp
+  c/models.cpp
+  c/options.cpp
   core/host_memory.cpp
   core/matrix.cpp
   core/operators.cpp
@@ -72,7 +76,6 @@ add_library(drff_objects OBJECT
   solvers/model_file.cpp
   solvers/normal_equations.cpp
   solvers/normal_matrix.cpp
-  solvers/normal_mixture.cpp
   solvers/sensitivity.cpp
   solvers/sorter.cpp
   solvers/sources.cpp
@@ -99,10 +102,10 @@ foreach(source IN LISTS sources)
   cmake_path(GET source PARENT_PATH group)
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
 endforeach()
-if(DRFF_FUZZ)  # the SIMD loops parse nothing, and tracing them would slow every test
+if(DRFF_FUZZ)  # the SIMD loops parse nothing, and Clang takes very long to instrument them
   target_compile_options(drff_objects PRIVATE -fsanitize=fuzzer-no-link)
   set_property(SOURCE host/simd_kernels.cpp APPEND PROPERTY
-               COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)
+               COMPILE_OPTIONS -fno-sanitize=all -DHWY_COMPILE_ONLY_STATIC)
 endif()
 set_target_properties(drff_objects PROPERTIES UNITY_BUILD_MODE GROUP)
 target_include_directories(drff_objects SYSTEM PUBLIC
@@ -117,6 +120,19 @@ target_link_libraries(drff PRIVATE drff_objects)
 target_include_directories(drff PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(drff PUBLIC cxx_std_20)
 set_target_properties(drff PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+drff_export_only_own_symbols(drff)
+
+# The same library, for a program that uses only drff.h and so need not be C++20.
+add_library(drff_c INTERFACE)
+add_library(drff::c ALIAS drff_c)
+target_include_directories(drff_c INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+target_link_libraries(drff_c INTERFACE $<LINK_ONLY:drff>)
+set_target_properties(drff_c PROPERTIES EXPORT_NAME c)
+
+if(CMAKE_Fortran_COMPILER_LOADED)  # by a parent project
+  include(${PROJECT_SOURCE_DIR}/cmake/FortranModule.cmake)
+  drff_add_fortran_module(fortran/drff.f90)
+endif()
 
 if(DRFF_HAVE_CUDA)
   add_subdirectory(cuda)

@@ -31,7 +31,11 @@ target_link_libraries(drff_conformance PUBLIC drff_test_support)
 # Registers the tests of `program` that match the GoogleTest `filter`.
 function(drff_add_test name program filter label)
   add_test(NAME ${name} COMMAND ${program} --gtest_filter=${filter} --gtest_brief=1)
-  set(environment TSAN_OPTIONS=halt_on_error=1 ${ARGN})
+  set(environment ${ARGN})
+  if(DRFF_SANITIZE MATCHES thread)  # it cannot see how the threads of the BLAS synchronise
+    list(APPEND environment OPENBLAS_NUM_THREADS=1
+                            TSAN_OPTIONS=halt_on_error=1:ignore_noninstrumented_modules=1)
+  endif()
   set_tests_properties(${name} PROPERTIES
     LABELS ${label}
     ENVIRONMENT "${environment}"
@@ -39,10 +43,21 @@ function(drff_add_test name program filter label)
     SKIP_RETURN_CODE 77)
 endfunction()
 
+# Under an emulator, only what depends on the processor.
+if(CMAKE_CROSSCOMPILING)
+  add_executable(drff-test-kernels support/cpu_targets.cpp)
+  target_link_libraries(drff-test-kernels PRIVATE drff_conformance drff_objects GTest::gtest_main)
+  foreach(suite Features Gram Products Sampling)
+    drff_add_test(kernels.${suite} drff-test-kernels Conformance/${suite}.* kernels)
+  endforeach()
+  return()
+endif()
+
 add_executable(drff-test-cpu
   cli/batch_tool_test.cpp
   cli/model_tool_test.cpp
   cli/tool_test.cpp
+  embedding/c_api_test.cpp
   fuzz/corpus_test.cpp
   fuzz/parsers.cpp
   support/cpu_targets.cpp
@@ -73,6 +88,7 @@ else()
 endif()
 # Open MPI leaks and races inside itself, so it is run without sanitizers.
 set(mpirun "")
+string(LENGTH "${DRFF_SANITIZE}" sanitized)
 if(DRFF_HAVE_MPI AND NOT DRFF_SANITIZE)
   set(mpirun ${PROJECT_SOURCE_DIR}/scripts/mpirun-here)
   add_executable(drff-test-mpi mpi/team_test.cpp)
@@ -84,13 +100,21 @@ if(DRFF_HAVE_MPI AND NOT DRFF_SANITIZE)
   endforeach()
 endif()
 target_compile_definitions(drff-test-cpu PRIVATE
-  ${tool_paths} DRFF_MPIRUN="${mpirun}" DRFF_SANITIZED=$<BOOL:${DRFF_SANITIZE}>)
+  ${tool_paths} DRFF_MPIRUN="${mpirun}" DRFF_SANITIZED=$<BOOL:${sanitized}>)
 drff_add_test(cpu.conformance drff-test-cpu Conformance/* cpu)
 # These repeat a few calls over many seeds or steps, which would tell a sanitizer nothing more.
 set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:Selection.*:Density.*)
 drff_add_test(cpu.statistics drff-test-cpu ${statistics} statistics)
 drff_add_test(cpu.units drff-test-cpu -Conformance/*:*Tool.*:${statistics} cpu)
 drff_add_test(tool drff-test-cpu *Tool.* cpu)
+
+add_executable(drff-test-embedding embedding/threads_test.cpp)
+if(NOT DRFF_SANITIZE)  # a sanitizer has its own malloc
+  target_sources(drff-test-embedding PRIVATE embedding/allocation_test.cpp)
+endif()
+target_link_libraries(drff-test-embedding PRIVATE
+  drff_test_support drff OpenMP::OpenMP_CXX GTest::gtest_main)
+drff_add_test(embedding drff-test-embedding * threads)
 
 if(DRFF_FUZZ)
   add_executable(drff-fuzz fuzz/main.cpp fuzz/parsers.cpp)
@@ -104,7 +128,7 @@ endif()
 add_subdirectory(rig)
 add_dependencies(drff-test-cpu drff-cudasim)
 
-add_library(drff_cuda_tests OBJECT cuda/streams_test.cpp support/cuda_arena.cpp)
+add_library(drff_cuda_tests OBJECT cuda/graphs_test.cpp cuda/streams_test.cpp support/cuda_arena.cpp)
 target_include_directories(drff_cuda_tests PUBLIC ${PROJECT_SOURCE_DIR}/bench)
 target_link_libraries(drff_cuda_tests PUBLIC drff_test_support drff_cuda_headers)
 
@@ -114,10 +138,17 @@ drff_rig_sources(drff-test-rig
 target_link_libraries(drff-test-rig PRIVATE
   drff_conformance drff_cuda_tests drff_cuda_on_rig drff GTest::gtest_main)
 foreach(order forward reverse)
-  # ThreadSanitizer cannot see how the threads of the BLAS and of OpenMP synchronise.
   drff_add_test(rig.${order} drff-test-rig -PlantedFault.* rig
-                DRFF_RIG_ORDER=${order} OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1)
+                DRFF_RIG_ORDER=${order})
 endforeach()
 drff_add_test(rig.planted_faults drff-test-rig PlantedFault.* rig OPENBLAS_NUM_THREADS=1)
+
+if(NOT DRFF_SANITIZE)
+  add_executable(drff-example-cuda-on-rig rig/thrust_memory.cpp)
+  drff_rig_sources(drff-example-cuda-on-rig ${PROJECT_SOURCE_DIR}/examples/cuda/own_stream.cu)
+  target_link_libraries(drff-example-cuda-on-rig PRIVATE drff_cuda_on_rig drff)
+  add_test(NAME rig.example COMMAND drff-example-cuda-on-rig)
+  add_subdirectory(traffic)
+endif()
 
 add_subdirectory(gpu)

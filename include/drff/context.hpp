@@ -1,7 +1,9 @@
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <string>
+#include <string_view>
 
 #include "drff/export.hpp"
 #include "drff/view.hpp"
@@ -16,6 +18,13 @@ class Backend;
 
 inline constexpr Index kDefaultWorkspaceBytes = Index{256} << 20;
 
+/// How Gram matrices are formed. The results agree up to rounding.
+enum class GramMethod : std::uint8_t {
+  kAuto,      ///< whichever a cost model finds cheaper
+  kDense,     ///< GEMM and SYRK on tiles of features
+  kPairwise,  ///< each distinct sum once; kDense where that does not apply or fit the workspace
+};
+
 struct CpuOptions {
   /// 0 takes OpenMP's default. The BLAS keeps its own setting: see set_blas_threads.
   int threads = 0;
@@ -23,6 +32,7 @@ struct CpuOptions {
   Index workspace_bytes = kDefaultWorkspaceBytes;
   /// One of cpu_info().simd_targets; empty takes the best.
   std::string simd_target{};
+  GramMethod gram_method = GramMethod::kAuto;
 };
 
 struct CudaOptions {
@@ -32,12 +42,18 @@ struct CudaOptions {
   CUstream_st* stream = nullptr;
   /// Bounds the temporary device tiles of a call, down to what one point needs.
   Index workspace_bytes = kDefaultWorkspaceBytes;
-  /// Keep drawn frequencies in a device table instead of drawing them in each launch. The results
-  /// are the same bits.
+  /// The feature kernel always reads frequencies from a table, and never draws them itself. The
+  /// results are the same bits.
   bool store_frequencies = false;
   /// Check points in device memory for non-finite values, as host points always are. Every call
   /// then waits for the stream.
   bool check_device_points = false;
+  /// Lets the GEMMs of f32 Gram matrices round features to TF32's 11 bits, on tensor cores. Entry
+  /// (i, j) may then be off by another 2^-9 sqrt(K_ii K_jj).
+  bool tf32 = false;
+  GramMethod gram_method = GramMethod::kAuto;
+  /// A block of the feature kernel draws its frequencies if it has this many points to repay that.
+  Index points_per_draw = 1024;
 };
 
 /// Where work runs. Copies share one back end, which lives as long as any map made from it.
@@ -49,6 +65,9 @@ class DRFF_API Context {
   /// The GPU if there is one, else the CPU.
   static Context automatic(const CpuOptions& cpu_options = {},
                            const CudaOptions& cuda_options = {});
+  /// One of those three, by the name "cpu", "cuda", "cuda:N" or "auto".
+  static Context named(std::string_view device, const CpuOptions& cpu_options = {},
+                       const CudaOptions& cuda_options = {});
 
   /// "cpu" or "cuda:N".
   [[nodiscard]] std::string device() const;

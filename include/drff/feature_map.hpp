@@ -14,6 +14,10 @@
 
 namespace drff {
 
+namespace detail {
+struct Prediction;
+}
+
 enum class MapKind : std::uint8_t {
   kPair,   ///< m^(-1/2) [cos(w.x); sin(w.x)]: m cosine columns, then m sine columns
   kPhase,  ///< (2/m)^(1/2) cos(w.x + b): m columns
@@ -124,10 +128,9 @@ class DRFF_API FeatureMap {
   /// Throws what features() would for these points and operators.
   void check(InputView x, const OperatorSet& operators) const;
 
-  /// Internal: not part of the stable API. apply() at x - origin, for an origin in the context's
-  /// memory.
-  void apply_from(const double* origin, InputView x, const OperatorSet& operators, InputView c,
-                  MatrixView<T> out) const;
+  /// Internal: not part of the stable API. apply() for a model, which has checked `c` and `out`.
+  void predict(const detail::Prediction& model, InputView x, const OperatorSet& operators,
+               InputView c, MatrixView<T> out) const;
 
  private:
   class State;

@@ -53,11 +53,13 @@ struct FitSummary {
   std::vector<std::string> warnings;
 };
 
+/// One object with a key for each member. An infinite number is null.
+DRFF_API std::string to_json(const FitSummary& summary);
+
 /// A fitted function from R^d to R^R, with all its derivatives. It computes in double.
 ///
 /// A model is immutable: copies share it and threads may call it at the same time. Views may be in
-/// any memory, and predict blocks as FeatureMap::features does, except that a density waits for the
-/// GPU.
+/// any memory, and predict blocks as FeatureMap::features does.
 class DRFF_API Model {
  public:
   /// On any context, whichever saved it. Throws InvalidArgument if the file is damaged or newer.

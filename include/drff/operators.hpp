@@ -73,12 +73,14 @@ class DRFF_API OperatorSet {
 
   bool operator==(const OperatorSet& other) const;
 
-  /// Internal: not part of the stable API.
-  [[nodiscard]] std::weak_ptr<const void> identity() const { return operators_; }
+  /// Internal: not part of the stable API. Only copies share a serial number.
+  [[nodiscard]] std::uint64_t serial() const { return serial_; }
+  [[nodiscard]] std::weak_ptr<const void> lifetime() const { return operators_; }
 
  private:
   std::shared_ptr<const std::vector<Operator>> operators_;
   int order_ = 0;
+  std::uint64_t serial_ = 0;
 };
 
 /// Every d^p with |p| = order, in descending lexicographic order of p: 20, 11, 02.

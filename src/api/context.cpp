@@ -1,6 +1,8 @@
 // The one file that names the concrete back ends.
 #include "drff/context.hpp"
 
+#include <charconv>
+
 #include "api/cuda_loader.hpp"
 #include "core/backend.hpp"
 #include "core/host_memory.hpp"
@@ -40,6 +42,22 @@ Context Context::cuda(const CudaOptions& options) {
 
 Context Context::automatic(const CpuOptions& cpu_options, const CudaOptions& cuda_options) {
   return cuda_info().devices.empty() ? cpu(cpu_options) : cuda(cuda_options);
+}
+
+Context Context::named(std::string_view device, const CpuOptions& cpu_options,
+                       const CudaOptions& cuda_options) {
+  if (device == "auto") return automatic(cpu_options, cuda_options);
+  if (device == "cpu") return cpu(cpu_options);
+  if (device == "cuda") return cuda(cuda_options);
+  if (constexpr std::string_view kNumbered = "cuda:"; device.starts_with(kNumbered)) {
+    CudaOptions options = cuda_options;
+    const char* last = device.data() + device.size();
+    const auto [end, error] =
+        std::from_chars(device.data() + kNumbered.size(), last, options.device);
+    if (error == std::errc{} && end == last && options.device >= 0) return cuda(options);
+  }
+  throw InvalidArgument("the device must be auto, cpu, cuda or cuda:N, not " +
+                        detail::quote(device));
 }
 
 std::string Context::device() const {

@@ -2,7 +2,6 @@
 #include "drff/feature_map.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <limits>
 #include <numeric>
@@ -39,11 +38,13 @@ class FeatureMap<T>::State {
     }
     for (const double weight : data.weights)
       largest_amplitude_ = std::max(largest_amplitude_, std::sqrt(weight));
+    if (kernel) safe_order_ = kernel->max_order_mean().value_or(safe_order_);
     // Centring may double a coordinate, and an offset adds to the phase.
     coordinate_limit_ = kLargest / 4 / std::accumulate(peaks_.begin(), peaks_.end(), 1.0);
   }
 
-  std::shared_ptr<const detail::PreparedOperators> prepare(const OperatorSet& operators) const {
+  /// The result lasts as long as `operators`.
+  const detail::PreparedOperators& prepare(const OperatorSet& operators) const {
     return plans_.get(operators, [&] {
       if (operators.dim() != data.dim()) {
         throw InvalidArgument(cat("the operators act on ",
@@ -61,7 +62,7 @@ class FeatureMap<T>::State {
   }
 
   auto prepare_gram(const OperatorSet& x_operators, const OperatorSet& y_operators) const {
-    std::pair both(prepare(x_operators), prepare(y_operators));
+    std::pair both(&prepare(x_operators), &prepare(y_operators));
     check_magnitude(
         "Gram blocks", x_operators.order() + y_operators.order(),
         both.first->symbol_bound * both.second->symbol_bound * static_cast<double>(data.count()));
@@ -83,7 +84,9 @@ class FeatureMap<T>::State {
     check_shape("x", x);
     check_shape("y", y);
     // An infinite variance is for the caller to ask the kernel about: the library does not print.
-    if (kernel) std::ignore = kernel->check_gram(x_operators, y_operators);
+    if (kernel && x_operators.order() + y_operators.order() > safe_order_) {
+      std::ignore = kernel->check_gram(x_operators, y_operators);
+    }
   }
 
   /// One side of a product: points and operators, or null for the map's columns.
@@ -104,21 +107,20 @@ class FeatureMap<T>::State {
   }
 
   void multiply(const Side& to, const Side& from, InputView in, MatrixView<T> out,
-                const double* origin = nullptr) const {
+                const detail::Prediction& model = {}) const {
+    const bool is_plain = model.origin == nullptr;
     const char* name = from.operators == nullptr ? "c" : "v";
     detail::check_shape(name, in, rows_of(from), in.cols);
-    detail::check_output("the output", out, rows_of(to), in.cols);
-    std::array<std::shared_ptr<const detail::PreparedOperators>, 2> prepared;
-    const auto load = [&](const Side& side, auto& kept) -> detail::GramSide {
+    if (is_plain) detail::check_output("the output", out, rows_of(to), in.cols);
+    const auto load = [&](const Side& side) -> detail::GramSide {
       if (side.operators == nullptr) return {};
-      kept = prepare(*side.operators);
+      const detail::OperatorPlan* plan = prepare(*side.operators).plan.get();
       if (side.points.rows > 0) check_values(side.name, side.points);
-      return {side.points, kept->plan.get(), side.operators->size()};
+      return {side.points, plan, side.operators->size()};
     };
-    detail::ProductJob<T> job{load(from, prepared[0]), load(to, prepared[1]), in, out, origin};
+    detail::ProductJob<T> job{load(from), load(to), in, out, model};
     if (out.rows == 0 || out.cols == 0) return;
-    // A model's coefficients were checked when it was made.
-    if (in.rows > 0 && origin == nullptr) {
+    if (in.rows > 0 && is_plain) {
       detail::report_non_finite(name, context.backend()->find_beyond(in, kLargest));
     }
     for (Index first = 0; first < in.cols; first += detail::kMostRightSides) {
@@ -147,6 +149,7 @@ class FeatureMap<T>::State {
   std::vector<double> peaks_;  ///< the largest |w_c| of each coordinate
   double largest_amplitude_ = 1;
   double coordinate_limit_ = 0;
+  int safe_order_ = std::numeric_limits<int>::max();  ///< up to which every Gram block has a mean
   mutable detail::PlanCache plans_;
 };
 
@@ -228,10 +231,10 @@ void FeatureMap<T>::features(InputView x, const OperatorSet& operators, FeatureV
       "the feature output", out.data,
       {{out.points, out.point_stride}, {out.operators, out.operator_stride}, {out.columns, 1}},
       {x.rows, operators.size(), columns()});
-  const auto prepared = state_->prepare(operators);
+  const detail::PreparedOperators& prepared = state_->prepare(operators);
   if (x.rows == 0) return;
   state_->check_values("x", x);
-  state_->engine->features(x, *prepared->plan, out);
+  state_->engine->features(x, *prepared.plan, out);
 }
 
 template <Real T>
@@ -284,13 +287,13 @@ Matrix<T> FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, Input
 template <Real T>
 void FeatureMap<T>::apply(InputView x, const OperatorSet& operators, InputView c,
                           MatrixView<T> out) const {
-  apply_from(nullptr, x, operators, c, out);
+  state_->multiply({"x", x, &operators}, {}, c, out);
 }
 
 template <Real T>
-void FeatureMap<T>::apply_from(const double* origin, InputView x, const OperatorSet& operators,
-                               InputView c, MatrixView<T> out) const {
-  state_->multiply({"x", x, &operators}, {}, c, out, origin);
+void FeatureMap<T>::predict(const detail::Prediction& model, InputView x,
+                            const OperatorSet& operators, InputView c, MatrixView<T> out) const {
+  state_->multiply({"x", x, &operators}, {}, c, out, model);
 }
 
 template <Real T>

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <atomic>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -20,32 +22,48 @@ struct PreparedOperators {
 /// each call finds its tables by value.
 class PlanCache {
  public:
+  /// A thread remembers its latest answers, so that an inner loop writes to no shared memory.
   template <class Prepare>
-  std::shared_ptr<const PreparedOperators> get(const OperatorSet& operators, Prepare&& prepare) {
-    const std::weak_ptr<const void> identity = operators.identity();
-    const std::scoped_lock lock(mutex_);
-    for (const Entry& entry : entries_) {
-      if (!entry.set.owner_before(identity) && !identity.owner_before(entry.set)) {
-        return entry.prepared;
-      }
+  const PreparedOperators& get(const OperatorSet& operators, Prepare&& prepare) {
+    Answer& answer = recent_answers[(5 * serial_ + operators.serial()) % recent_answers.size()];
+    if (answer.cache != serial_ || answer.set != operators.serial()) {
+      answer = {serial_, operators.serial(), &find_or_add(operators, prepare)};
     }
-    std::shared_ptr<const PreparedOperators> prepared = find_by_value(operators);
-    if (!prepared) prepared = std::make_shared<const PreparedOperators>(prepare());
-    std::erase_if(entries_, [&](const Entry& entry) {
-      return entry.set.expired() && entry.prepared == prepared;
-    });
-    drop_oldest_unused();
-    entries_.push_back({identity, prepared});
-    return prepared;
+    return *answer.prepared;
   }
 
  private:
   static constexpr int kUnusedKept = 4;
 
   struct Entry {
+    std::uint64_t serial;
     std::weak_ptr<const void> set;
     std::shared_ptr<const PreparedOperators> prepared;
   };
+
+  struct Answer {
+    std::uint64_t cache;
+    std::uint64_t set;
+    const PreparedOperators* prepared;
+  };
+
+  template <class Prepare>
+  const PreparedOperators& find_or_add(const OperatorSet& operators, Prepare& prepare) {
+    const std::scoped_lock lock(mutex_);
+    for (const Entry& entry : entries_) {
+      if (entry.serial == operators.serial()) return *entry.prepared;
+    }
+    std::shared_ptr<const PreparedOperators> prepared = find_by_value(operators);
+    if (!prepared) {
+      prepared = std::make_shared<const PreparedOperators>(prepare());
+      drop_oldest_unused();  // only here, where a GPU has been waited for anyway
+    }
+    std::erase_if(entries_, [&](const Entry& entry) {
+      return entry.set.expired() && entry.prepared == prepared;
+    });
+    entries_.push_back({operators.serial(), operators.lifetime(), prepared});
+    return *prepared;
+  }
 
   [[nodiscard]] std::shared_ptr<const PreparedOperators> find_by_value(
       const OperatorSet& operators) const {
@@ -67,6 +85,10 @@ class PlanCache {
     }
   }
 
+  static inline std::atomic<std::uint64_t> caches_made;
+  static inline thread_local std::array<Answer, 16> recent_answers;
+
+  std::uint64_t serial_ = ++caches_made;
   std::mutex mutex_;
   std::vector<Entry> entries_;
 };

@@ -258,6 +258,8 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
   add_second_side(*gram, given);
   CLI::Option* exact = Section{*gram, "Feature map"}.flag("--exact", given.exact,
                                                           "The kernel itself, with no features");
+  Section{*gram, "Machine"}.flag("--tf32", given.tf32,
+                                 "In f32 on a GPU: tensor cores, with about 3 digits");
   for (const char* name : {"--omega", "--offsets", "--save-omega", "--save-offsets"}) {
     exact->excludes(gram->get_option(name));
   }

@@ -111,6 +111,7 @@ struct Arguments {
   Text save_offsets;
   bool json = false;
   bool resume = false;
+  bool tf32 = false;
 
   Team team;  ///< the ranks that share the work
 

@@ -49,19 +49,10 @@ Context make_context(const Arguments& arguments, bool cpu_work) {
   const CpuOptions cpu{threads_of(arguments), workspace, arguments.simd.value_or("")};
   if (cpu.threads > 0) set_blas_threads(cpu.threads);
   const std::string device = arguments.device.value_or("auto");
-  CudaOptions cuda{.workspace_bytes = workspace};
+  CudaOptions cuda{.workspace_bytes = workspace, .tf32 = arguments.tf32};
   if (device != "cpu" && arguments.team.size_on_node() > 1)
     cuda.device = arguments.team.cuda_device();
-  if (device == "auto" && !cpu_work) return Context::automatic(cpu, cuda);
-  if (device == "auto" || device == "cpu") return Context::cpu(cpu);
-  if (device.starts_with("cuda:")) {
-    cuda.device =
-        static_cast<int>(parse_integer("N in --device cuda:N", device.substr(5), 0, 1023));
-  } else if (device != "cuda") {
-    throw InvalidArgument("--device must be auto, cpu, cuda or cuda:N, not " +
-                          detail::quote(device));
-  }
-  return Context::cuda(cuda);
+  return Context::named(device == "auto" && cpu_work ? "cpu" : device, cpu, cuda);
 }
 
 Kernel kernel_of(const Arguments& arguments) {

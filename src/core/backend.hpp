@@ -9,6 +9,7 @@
 #include "core/algebra.hpp"
 #include "core/draw_plan.hpp"
 #include "core/exact_kernel.hpp"
+#include "core/mixture.hpp"
 #include "core/symbols.hpp"
 #include "drff/feature_map.hpp"
 #include "drff/matrix.hpp"
@@ -64,6 +65,14 @@ struct GramJob {
   MatrixView<T> out;       ///< row-major, with row_stride >= cols
 };
 
+/// What a model adds to Phi c. Its pointers are to the back end's memory.
+struct Prediction {
+  const double* origin = nullptr;  ///< the map is phi(x - origin)
+  Index point_stride = 0;  ///< of the output, whose row stride then leads to the next operator
+  MixtureArrays base{};    ///< if it has components, L ln q(x - origin) is added
+  Index base_scratch = 0;  ///< for one MixturePoint
+};
+
 /// out = Phi_to Phi_from' in. A side with no plan is left out, and its array then has a row for
 /// each column of the map. No more than kMostRightSides columns come at once.
 template <Real T>
@@ -72,13 +81,20 @@ struct ProductJob {
   GramSide to{};
   InputView in;
   MatrixView<T> out;
-  /// If set, the map is phi(x - origin). It is in the back end's memory.
-  const double* origin = nullptr;
+  Prediction model{};  ///< it has no origin in a plain product
+
+  /// The (points, R) part of `out` that belongs to one operator of `to`.
+  [[nodiscard]] MatrixView<T> rows_of_operator(Index op) const {
+    return {&out(op, 0), to.points.rows, out.cols, point_stride(), out.col_stride};
+  }
+  [[nodiscard]] Index point_stride() const {
+    return model.origin == nullptr ? to.operators * out.row_stride : model.point_stride;
+  }
 
   /// Whether to subtract a centre of the points before narrowing them. Where that changes the
   /// result, the coefficients must be turned by w.centre.
   [[nodiscard]] bool wants_centre(MapKind kind) const {
-    return origin == nullptr && points().rows > 0 &&
+    return model.origin == nullptr && points().rows > 0 &&
            (std::is_same_v<T, float> || is_shift_invariant(kind));
   }
   [[nodiscard]] bool is_shift_invariant(MapKind kind) const {
@@ -88,6 +104,15 @@ struct ProductJob {
 };
 
 inline constexpr Index kMostRightSides = 16;
+
+inline constexpr Index kMostThinColumns = 8;
+
+/// A few columns of a Gram matrix cannot repay storing the features of its many rows. They are a
+/// matrix-free product instead.
+inline bool is_thin(const GramSide& tall, const GramSide& thin) {
+  constexpr Index kLeastPoints = 256;
+  return thin.points.rows * thin.operators <= kMostThinColumns && tall.points.rows >= kLeastPoints;
+}
 
 /// One map, loaded on one back end.
 template <Real T>
@@ -115,6 +140,9 @@ class Backend {
   [[nodiscard]] virtual std::string description() const = 0;
   virtual void synchronize() = 0;
   virtual Algebra& algebra() = 0;
+  /// For a profiler: see Stage.
+  virtual void begin_stage(const char* /*name*/) {}
+  virtual void end_stage() {}
 
   /// Fills the dense host matrix `out` with the first frequencies of a plan.
   virtual void draw(const DrawPlan& plan, MatrixView<double> out) = 0;
@@ -130,6 +158,20 @@ class Backend {
   /// The engine borrows `map` and this back end.
   virtual std::unique_ptr<MapEngine<float>> load(const MapData<float>& map) = 0;
   virtual std::unique_ptr<MapEngine<double>> load(const MapData<double>& map) = 0;
+};
+
+/// Names a stage of a solver until the end of the scope.
+class Stage {
+ public:
+  Stage(const Context& context, const char* name) : backend_(*context.backend()) {
+    backend_.begin_stage(name);
+  }
+  Stage(const Stage&) = delete;
+  Stage& operator=(const Stage&) = delete;
+  ~Stage() { backend_.end_stage(); }
+
+ private:
+  Backend& backend_;
 };
 
 }  // namespace drff::detail

@@ -1,6 +1,7 @@
 #include "drff/operators.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 
 #include "core/arithmetic.hpp"
@@ -180,6 +181,8 @@ OperatorSet::OperatorSet(std::vector<Operator> operators) {
     order_ = std::max(order_, op.order());
   }
   operators_ = std::make_shared<const std::vector<Operator>>(std::move(operators));
+  static std::atomic<std::uint64_t> sets_made;
+  serial_ = ++sets_made;
 }
 
 OperatorSet::OperatorSet(std::initializer_list<Operator> operators)

@@ -63,4 +63,18 @@ std::optional<PairStructure> find_pair_structure(const SymbolTable& x, const Sym
   return structure;
 }
 
+std::vector<SumGroup> group_sums(const PairStructure& structure, Index most, Index step) {
+  std::vector<SumGroup> groups;
+  for (const bool sine : {false, true}) {
+    Index first = sine ? structure.cosine_sums : 0;
+    const Index end = sine ? length(structure.sums) : structure.cosine_sums;
+    while (first < end) {
+      groups.push_back(
+          {first, std::min(round_up(even_step(end - first, most), step), end - first), sine});
+      first += groups.back().rows;
+    }
+  }
+  return groups;
+}
+
 }  // namespace drff::detail

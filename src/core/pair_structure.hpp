@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "core/symbols.hpp"
+#include "drff/export.hpp"
 #include "drff/view.hpp"
 
 namespace drff::detail {
@@ -31,7 +32,18 @@ struct PairStructure {
   std::vector<Block> blocks;  ///< (P, Q)
 };
 
-/// Empty if an operator mixes even and odd orders.
-std::optional<PairStructure> find_pair_structure(const SymbolTable& x, const SymbolTable& y);
+/// Empty if an operator mixes even and odd orders. It is exported for the CUDA back end.
+DRFF_API std::optional<PairStructure> find_pair_structure(const SymbolTable& x,
+                                                          const SymbolTable& y);
+
+/// Sums of one kind that a kernel holds in registers together.
+struct SumGroup {
+  Index first;
+  Index rows;
+  bool sine;
+};
+
+/// Even groups of at most `most` sums. All but the last of a kind have a multiple of `step`.
+DRFF_API std::vector<SumGroup> group_sums(const PairStructure& structure, Index most, Index step);
 
 }  // namespace drff::detail

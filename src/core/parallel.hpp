@@ -13,17 +13,21 @@ inline int default_threads() {
   return omp_get_max_threads();
 }
 
+/// True inside the application's own parallel region, unless it has allowed nested ones.
+inline bool cannot_fork() {
+  return omp_get_active_level() >= omp_get_max_active_levels();
+}
+
 /// Calls `run(task, worker)` for each task, with worker < threads. With one thread or one task it
 /// does not enter OpenMP at all.
 template <class Run>
 void parallel_for(Index tasks, int threads, Run&& run) {
-  const int team = static_cast<int>(std::min<Index>(threads, tasks));
-  if (team <= 1) {
+  if (threads <= 1 || tasks <= 1 || cannot_fork()) {
     for (Index task = 0; task < tasks; ++task) run(task, 0);
     return;
   }
   std::exception_ptr failure;  // an exception must not leave a parallel region
-#pragma omp parallel for num_threads(team) schedule(dynamic)
+#pragma omp parallel for num_threads(threads) schedule(dynamic)
   for (Index task = 0; task < tasks; ++task) {
     try {
       run(task, omp_get_thread_num());
@@ -35,10 +39,10 @@ void parallel_for(Index tasks, int threads, Run&& run) {
   if (failure) std::rethrow_exception(failure);
 }
 
-/// As many of `threads` as have enough work, in nanoseconds, to repay waking them.
+/// All of `threads` if the work repays waking them, and else one. There is nothing between, since
+/// OpenMP allocates, and may end and start threads, whenever the size of a team changes.
 inline int threads_for(double nanoseconds, int threads) {
-  constexpr double kLeastPerThread = 20e3;
-  return static_cast<int>(std::clamp<double>(nanoseconds / kLeastPerThread, 1, threads));
+  return nanoseconds < std::max(40e3, 2e3 * threads) || cannot_fork() ? 1 : threads;
 }
 
 }  // namespace drff::detail

@@ -11,8 +11,7 @@ SymbolTable::SymbolTable(const OperatorSet& operators, double normalisation)
     Index odd_terms = 0;
     for (const Operator::Term& term : op.terms()) {
       const int order = static_cast<int>(term.axes.size());
-      const double sign = order % 4 < 2 ? 1 : -1;  // i^order = 1, i, -1, -i
-      terms.push_back({sign * scale * term.coefficient, length(axes), order});
+      terms.push_back({sign_of_i_to(order) * scale * term.coefficient, length(axes), order});
       axes.insert(axes.end(), term.axes.begin(), term.axes.end());
       odd_terms += order % 2;
     }

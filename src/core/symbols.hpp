@@ -16,6 +16,11 @@ namespace drff::detail {
 
 enum class Parity : std::uint8_t { kEven, kOdd, kMixed };
 
+/// i^order is 1, i, -1, -i.
+DRFF_HOST_DEVICE double sign_of_i_to(int order) {
+  return order % 4 < 2 ? 1 : -1;
+}
+
 struct SymbolTerm {
   double coefficient;  ///< c_t times the sign of i^|p| and the map's normalisation
   Index first_axis;
@@ -53,7 +58,8 @@ struct SymbolArrays {
 };
 
 struct SymbolTable {
-  SymbolTable(const OperatorSet& operators, double normalisation);
+  /// Exported for the CUDA back end.
+  DRFF_API SymbolTable(const OperatorSet& operators, double normalisation);
 
   [[nodiscard]] Index size() const { return length(parity); }
   [[nodiscard]] SymbolArrays arrays() const {

@@ -1,4 +1,4 @@
-// Taylor coefficients, shared by the scalar and the SIMD elementary functions.
+// Taylor series, for the elementary functions of the samplers.
 #pragma once
 
 #include "core/host_device.hpp"

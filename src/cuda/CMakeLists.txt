@@ -1,4 +1,4 @@
-set(kernels draw.cu exact.cu features.cu matrix_kernels.cu products.cu)
+set(kernels draw.cu exact.cu features.cu matrix_kernels.cu pairs.cu products.cu)
 list(TRANSFORM kernels PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 # CMake makes no unity builds of CUDA before 3.31, and each file's headers take seconds to compile
 # for each architecture.
@@ -21,7 +21,9 @@ list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 
 # libdrff opens this library when a GPU is first asked for. A program may also link it.
 add_library(drff_cuda SHARED ${kernels} ${sources})
-target_link_libraries(drff_cuda PRIVATE drff drff_private CUDA::cudart CUDA::cublas CUDA::cusolver)
+target_link_libraries(drff_cuda PRIVATE drff drff_private CUDA::cudart CUDA::cublas CUDA::cusolver
+                                        CUDA::nvtx3)
+drff_export_only_own_symbols(drff_cuda)
 
 # The test rig compiles the same files.
 set_property(GLOBAL PROPERTY DRFF_CUDA_SOURCES ${kernels} ${sources})

@@ -36,19 +36,19 @@ class CudaAlgebra final : public detail::Algebra {
       : Algebra(device.options.workspace_bytes, device.options.workspace_bytes), device_(device) {}
 
   void copy(InputView from, View to) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "copy");
     copy_anywhere(device_, from, to);
   }
 
   void combine(const detail::Combination& terms, View out) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "combine");
     launch_combine(terms, out, device_.stream());
   }
 
   // A tree of partial sums, whose shape depends on the length alone.
   void row_dots(ConstView a, ConstView b, View out) override {
     constexpr Index kFanIn = 64;
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "dot products");
     Index lanes = detail::ceil_div(a.cols, kFanIn);
     auto* scratch = device_.tiles.reserve<double>(2 * a.rows * lanes);
     for (; lanes > 1; lanes = detail::ceil_div(lanes, kFanIn)) {
@@ -62,7 +62,7 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   void gemm(double alpha, ConstView a, ConstView b, double beta, View c) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "GEMM");
     const BlasOperand left(a);
     const BlasOperand right(b);
     check(cublasDgemm_64(device_.cublas(), operation(right.transposed), operation(left.transposed),
@@ -72,7 +72,7 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   void gemm_each(Index count, ConstView a, bool transpose_a, ConstView b, View c) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "batched GEMM");
     const auto size = [&](ConstView all) { return all.rows / count * all.cols; };
     check(cublasDgemmStridedBatched_64(device_.cublas(), CUBLAS_OP_N, operation(transpose_a),
                                        c.cols, c.rows / count, b.rows / count, &kOne, b.data,
@@ -82,7 +82,7 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   void syrk(ConstView a, double beta, View c) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "SYRK");
     const BlasOperand rows(a);
     check(cublasDsyrk_64(device_.cublas(), kTriangle, operation(!rows.transposed), c.rows, a.cols,
                          &kOne, rows.data, rows.leading, &beta, c.data, c.row_stride),
@@ -90,12 +90,12 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   void mirror(View square) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "mirror");
     launch_mirror(square, device_.stream());
   }
 
   bool cholesky(View a) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "Cholesky");
     std::size_t device_bytes = 0;
     std::size_t host_bytes = 0;
     check(cusolverDnXpotrf_bufferSize(cusolver(), nullptr, kTriangle, a.rows, CUDA_R_64F, a.data,
@@ -111,7 +111,7 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   void solve_triangular(ConstView factor, bool transposed, View b) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "triangular solve");
     if (b.cols == 1) {
       return check(
           cublasDtrsv_64(device_.cublas(), kTriangle, operation(!transposed), CUBLAS_DIAG_NON_UNIT,
@@ -128,7 +128,7 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   void invert(View factor) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "inverse");
     const auto side = static_cast<int>(factor.rows);
     const auto leading = narrowed(factor.row_stride);
     int work = 0;
@@ -140,7 +140,7 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   std::vector<double> largest_eigenpairs(View a, Index count) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "eigenpairs");
     const int side = narrowed(a.rows);
     const int first = narrowed(a.rows - count + 1);
     auto* values = device_.coefficients.reserve<double>(side);
@@ -172,7 +172,8 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   std::shared_ptr<double> acquire(Index rows, Index cols, std::string_view what) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "allocate");
+    device_.refuse_in_capture("allocate an array");
     const auto buffer = std::make_shared<Buffer>();
     try {
       return {buffer, buffer->reserve<double>(rows * cols)};

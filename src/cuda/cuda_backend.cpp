@@ -20,7 +20,9 @@ class CudaBackend final : public detail::Backend {
     return detail::cat("cuda:", device_.options.device);
   }
 
-  [[nodiscard]] std::string description() const override { return device_.name; }
+  [[nodiscard]] std::string description() const override {
+    return device_.name + (device_.options.tf32 ? " with TF32" : "");
+  }
 
   void synchronize() override {
     const DeviceScope scope(device_.options.device);
@@ -28,9 +30,11 @@ class CudaBackend final : public detail::Backend {
   }
 
   detail::Algebra& algebra() override { return *algebra_; }
+  void begin_stage(const char* name) override { push_range(name); }
+  void end_stage() override { pop_range(); }
 
   void draw(const detail::DrawPlan& plan, MatrixView<double> out) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "draw frequencies");
     Tables tables(device_);
     const detail::DrawProgram program = plan.program(tables);
     Download<double> download(device_.downloads);
@@ -50,16 +54,17 @@ class CudaBackend final : public detail::Backend {
   }
 
   Matrix<double> fetch(InputView matrix) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "copy");
     Matrix<double> copy(matrix.rows, matrix.cols);
     copy_anywhere(device_, matrix, copy.view());
     return copy;
   }
 
   std::optional<detail::BadEntry> find_beyond(InputView points, double limit) override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "check input");
     if (!device_.locate_input(points)) return detail::find_beyond_on_host(points, limit);
     if (!device_.options.check_device_points) return std::nullopt;
+    device_.refuse_in_capture("check the points");
     return find_beyond_on_device(points, limit, device_.stream());
   }
 

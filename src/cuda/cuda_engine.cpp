@@ -7,6 +7,7 @@
 #include "core/gram_tiles.hpp"
 #include "cuda/cublas.hpp"
 #include "cuda/cuda_products.hpp"
+#include "cuda/gram_cost.hpp"
 #include "cuda/gram_output.hpp"
 #include "cuda/kernels.hpp"
 
@@ -18,15 +19,6 @@ using detail::GramJob;
 using detail::GramSide;
 using detail::kBytes;
 
-struct CudaPlan final : detail::OperatorPlan {
-  CudaPlan(DeviceState& device, const detail::SymbolTable& table)
-      : tables(device),
-        symbols{tables(table.first_term), tables(table.terms), tables(table.axes)} {}
-
-  Tables tables;
-  detail::SymbolArrays symbols;
-};
-
 template <Real T>
 class CudaEngine final : public detail::MapEngine<T> {
  public:
@@ -34,24 +26,29 @@ class CudaEngine final : public detail::MapEngine<T> {
       : device_(device),
         map_(map),
         tables_(device),
-        offsets_(tables_(map.offsets)),
-        weights_(tables_(map.weights)) {
+        table_(tables_(std::span(map.frequencies.data(), map.frequencies.size()))),
+        bare_(device, detail::SymbolTable(value(map.dim()), 1)) {
+    const Index stride = detail::round_up(map.count(), kSourceGroup);
+    std::vector<T> columns(map.dim() * stride);
+    detail::copy_matrix(map.frequencies.view().transposed(),
+                        MatrixView<T>(columns.data(), map.dim(), map.count(), stride));
+    junction_.frequencies = {tables_(columns), map.dim(), map.count(), stride};
+    junction_.weights = tables_(map.weights);
+    junction_.offsets = tables_(map.offsets);
     if (map.radial_sampler && !device.options.store_frequencies && map.dim() <= kMaxFusedDim) {
       sampler_ = *map.radial_sampler;
       sampler_.lengthscales = tables_(map.lengthscales);
-    } else {
-      table_ = tables_(std::span(map.frequencies.data(), map.frequencies.size()));
     }
   }
 
   [[nodiscard]] std::unique_ptr<detail::OperatorPlan> plan(
       const detail::SymbolTable& symbols) const override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "prepare operators");
     return std::make_unique<CudaPlan>(device_, symbols);
   }
 
   void features(InputView x, const detail::OperatorPlan& plan, FeatureView<T> out) const override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "features");
     const FrequencyRange all{0, map_.count()};
     const bool x_on_device = device_.locate_input(x);
     if (device_.is_on_device(out.data, "the feature output")) {
@@ -80,56 +77,97 @@ class CudaEngine final : public detail::MapEngine<T> {
   }
 
   void gram(const GramJob<T>& job) const override {
-    const DeviceState::Call call(device_);
+    const DeviceState::Call call(device_, "Gram matrix");
     const bool x_on_device = device_.locate_input(job.x.points);
     const bool y_on_device = device_.locate_input(job.y.points);
-    const GramOutput<T> output(device_, job);
-    const detail::GramTiling tiling =
-        plan_gram_tiles(map_, job, device_.tile_bytes(), output.most_x(), output.most_y());
-    T* workspace = device_.tiles.reserve<T>(tiling.x_elements + tiling.y_elements);
     const double* centre =
         map_.kind == MapKind::kPair ? find_centre(job.x.points, x_on_device) : nullptr;
-    output.fill(tiling.x_points, tiling.y_points, [&](const GramJob<T>& tile) {
-      const auto features = [&](const GramSide& side, FrequencyRange range, FeatureView<T> out) {
-        compute_features(side.points, &side == &tile.x ? x_on_device : y_on_device, centre,
-                         *side.plan, range, out);
-      };
-      multiply_gram_tile(map_, tile, tiling, workspace, features, Cublas<T>{device_.cublas()});
-    });
+    const GramInputs inputs{x_on_device, y_on_device, centre};
+    if (device_.options.gram_method == GramMethod::kAuto) {
+      if (is_thin(job.x, job.y)) return thin_gram(job.x, job.y, y_on_device, centre, job.out);
+      if (is_thin(job.y, job.x))
+        return thin_gram(job.y, job.x, x_on_device, centre, job.out.transposed());
+    }
+    const GramOutput<T> output(device_, job);
+    const auto tiling = choose_pairwise(device_, map_, job, output.most_x(), output.most_y());
+    tiling ? pairwise_gram(job, inputs, *tiling, output) : dense_gram(job, inputs, output);
   }
 
   void multiply(const detail::ProductJob<T>& job) const override {
-    const DeviceState::Call call(device_);
-    const double* centre = job.wants_centre(map_.kind)
-                               ? find_centre(job.points(), device_.locate_input(job.points()))
-                               : nullptr;
-    Junction<T> map{};
-    map.frequencies = frequency_columns();
-    map.weights = weights_;
-    map.offsets = offsets_;
-    map.centre = job.is_shift_invariant(map_.kind) ? nullptr : centre;
-    const DeviceProduct<T> product(device_, job, map, centre == nullptr ? job.origin : centre);
-    job.from.plan == nullptr ? product.read_coefficients()
-                             : product.project(symbols_of(*job.from.plan));
-    job.to.plan == nullptr ? product.write_coefficients()
-                           : product.evaluate(symbols_of(*job.to.plan));
+    const DeviceState::Call call(device_, job.model.origin == nullptr ? "product" : "prediction");
+    run_product(job, job.model.origin);
   }
 
  private:
-  static const detail::SymbolArrays& symbols_of(const detail::OperatorPlan& plan) {
-    return static_cast<const CudaPlan&>(plan).symbols;
+  struct GramInputs {
+    bool x_on_device;
+    bool y_on_device;
+    const double* centre;
+  };
+
+  /// Without an origin the product finds its own centre, if it needs one.
+  void run_product(const detail::ProductJob<T>& job, const double* origin) const {
+    Junction<T> map = junction_;
+    if (origin == nullptr && job.wants_centre(map_.kind)) {
+      origin = find_centre(job.points(), device_.locate_input(job.points()));
+      if (!job.is_shift_invariant(map_.kind)) map.centre = origin;
+    }
+    const DeviceProduct<T> product(device_, job, map, origin);
+    job.from.plan == nullptr ? product.read_coefficients() : product.project();
+    job.to.plan == nullptr ? product.write_coefficients() : product.evaluate();
   }
 
-  /// The table that the products read, which is made at their first use.
-  [[nodiscard]] MatrixView<const T> frequency_columns() const {
-    const Index stride = detail::round_up(map_.count(), kSourceGroup);
-    if (columns_ == nullptr) {
-      std::vector<T> padded(map_.dim() * stride);
-      detail::copy_matrix(map_.frequencies.view().transposed(),
-                          MatrixView<T>(padded.data(), map_.dim(), map_.count(), stride));
-      columns_ = tables_(padded);
-    }
-    return {columns_, map_.dim(), map_.count(), stride};
+  /// The features of the thin side are the coefficients of a product.
+  void thin_gram(const GramSide& tall, const GramSide& thin, bool thin_on_device,
+                 const double* centre, MatrixView<T> out) const {
+    const Range range("matrix-free");
+    const Index columns = map_.count() * map_.columns_per_frequency();
+    T* features = device_.thin_features.reserve<T>(out.cols * columns);
+    compute_features(thin.points, thin_on_device, centre, *thin.plan, {0, map_.count()},
+                     {features, thin.points.rows, thin.operators, columns});
+    run_product({{}, tall, MatrixView(features, out.cols, columns).transposed(), out}, centre);
+  }
+
+  void dense_gram(const GramJob<T>& job, const GramInputs& inputs,
+                  const GramOutput<T>& output) const {
+    const Range method("dense");
+    const detail::GramTiling tiling =
+        plan_gram_tiles(map_, job, device_.tile_bytes(), output.most_x(), output.most_y());
+    T* workspace = device_.tiles.reserve<T>(tiling.x_elements + tiling.y_elements);
+    const Cublas<T> cublas{device_.gram_cublas()};
+    output.fill(tiling.x_points, tiling.y_points, [&](const GramJob<T>& tile) {
+      const auto features = [&](const GramSide& side, FrequencyRange range, FeatureView<T> out) {
+        compute_features(side.points, &side == &tile.x ? inputs.x_on_device : inputs.y_on_device,
+                         inputs.centre, *side.plan, range, out);
+      };
+      multiply_gram_tile(map_, tile, tiling, workspace, features, cublas);
+    });
+  }
+
+  void pairwise_gram(const GramJob<T>& job, const GramInputs& inputs, const PairTiling& tiling,
+                     const GramOutput<T>& output) const {
+    const Range method("pairwise");
+    T* weights =
+        device_.tiles.reserve<T>(tiling.weight_count + tiling.wave_count + tiling.sum_count);
+    T* waves = weights + tiling.weight_count;
+    const PairArrays& structure = tiling.tables.arrays;
+    launch_pair_weights(junction_for(junction_, job.x), junction_for(junction_, job.y), structure,
+                        weights, device_.stream());
+    const Index columns = 2 * map_.count();
+    const auto waves_at = [&](InputView points, bool on_device, T* memory) {
+      compute_features(points, on_device, inputs.centre, bare_, {0, map_.count()},
+                       {memory, points.rows, 1, columns});
+      return MatrixView<const T>(memory, points.rows, columns);
+    };
+    output.fill(tiling.x_points, tiling.y_points, [&](const GramJob<T>& tile) {
+      const MatrixView<const T> x = waves_at(tile.x.points, inputs.x_on_device, waves);
+      const MatrixView<const T> y =
+          tile.symmetric ? x
+                         : waves_at(tile.y.points, inputs.y_on_device, waves + x.rows * columns);
+      const PairSums<T> sums{x, y, weights, structure, tile.symmetric, waves + tiling.wave_count};
+      launch_pair_sums(sums, device_.stream());
+      launch_pair_blocks(sums, tile.out, device_.stream());
+    });
   }
 
   /// Into device memory, from points in either kind.
@@ -142,9 +180,10 @@ class CudaEngine final : public detail::MapEngine<T> {
               .range = range,
               .table = table_,
               .sampler = sampler_,
-              .weights = weights_,
-              .offsets = offsets_,
-              .symbols = symbols_of(plan),
+              .points_per_draw = device_.options.points_per_draw,
+              .weights = &plan == &bare_ ? nullptr : junction_.weights,
+              .offsets = junction_.offsets,
+              .symbols = CudaPlan::of(plan).symbols(),
               .out = out.slice_points(first, rows.rows)});
     };
     read_rows(device_, x, x_on_device, from_device);
@@ -192,11 +231,10 @@ class CudaEngine final : public detail::MapEngine<T> {
 
   DeviceState& device_;
   const detail::MapData<T>& map_;
-  mutable Tables tables_;
-  const T* offsets_;
-  const double* weights_;
-  const T* table_ = nullptr;  ///< null if the kernel draws
-  mutable const T* columns_ = nullptr;
+  Tables tables_;
+  const T* table_;  ///< (m, d)
+  CudaPlan bare_;   ///< gives cosines and sines with no scale and no weights
+  Junction<T> junction_{};
   detail::RadialSampler sampler_;
 };
 
@@ -205,7 +243,7 @@ class CudaEngine final : public detail::MapEngine<T> {
 template <Real T>
 std::unique_ptr<detail::MapEngine<T>> make_engine(DeviceState& device,
                                                   const detail::MapData<T>& map) {
-  const DeviceState::Call call(device);
+  const DeviceState::Call call(device, "load a map");
   return std::make_unique<CudaEngine<T>>(device, map);
 }
 

@@ -5,11 +5,20 @@
 #include <algorithm>
 
 #include "core/backend.hpp"
+#include "cuda/cuda_plan.hpp"
 #include "cuda/product_kernels.hpp"
 #include "cuda/staging.hpp"
 #include "cuda/status.hpp"
 
 namespace drff::gpu {
+
+/// `map` with the operators of one side.
+template <Real T>
+Junction<T> junction_for(Junction<T> map, const detail::GramSide& side) {
+  map.symbols = CudaPlan::of(*side.plan).symbols();
+  map.operators = side.operators;
+  return map;
+}
 
 template <Real T>
 class DeviceProduct {
@@ -27,7 +36,7 @@ class DeviceProduct {
   void read_coefficients() const { copy_anywhere(device_, job_.in, junction_.coefficients); }
   void write_coefficients() const { copy_anywhere(device_, junction_.coefficients, job_.out); }
 
-  void project(const detail::SymbolArrays& symbols) const {
+  void project() const {
     const detail::GramSide& from = job_.from;
     const MatrixView<const T> w = junction_.frequencies;
     const Index columns = from.operators * job_.in.cols;
@@ -51,10 +60,10 @@ class DeviceProduct {
       launch_projection<T>({w, x, v, slabs, sums.data}, device_.stream());
     }
     launch_collect<double>(sums, slabs, {0, 1}, totals, device_.stream());
-    launch_unfold<T>(junction_for(from, symbols), totals, device_.stream());
+    launch_unfold<T>(junction_for(junction_, from), totals, device_.stream());
   }
 
-  void evaluate(const detail::SymbolArrays& symbols) const {
+  void evaluate() const {
     const detail::GramSide& to = job_.to;
     const MatrixView<const T> w = junction_.frequencies;
     const Index columns = to.operators * job_.in.cols;
@@ -62,10 +71,14 @@ class DeviceProduct {
         batch_size(to.points.rows, w.rows * detail::kBytes<T> + columns * detail::kBytes<double>);
     const Index slabs = slab_count(step, w.cols, columns);
     const Index weight_count = 2 * columns * w.row_stride;
-    Carving memory(device_, slabs * columns * step, weight_count + w.rows * step);
+    const Index each = job_.model.base_scratch;
+    const Index base_threads =
+        each == 0 ? 0 : std::clamp<Index>(device_.tile_bytes() / 32 / each, 1, step);
+    Carving memory(device_, slabs * columns * step + base_threads * each,
+                   weight_count + w.rows * step);
     const MatrixView<T> weights{memory.reals, 2 * columns, w.cols, w.row_stride};
     if (w.cols < w.row_stride) clear(weights.data, weight_count);
-    launch_fold(junction_for(to, symbols), weights, device_.stream());
+    launch_fold(junction_for(junction_, to), weights, device_.stream());
 
     const bool x_on_device = device_.locate_input(to.points);
     const bool out_on_device = device_.is_on_device(job_.out.data, "the output");
@@ -77,10 +90,27 @@ class DeviceProduct {
       scatter(to.points.slice_rows(first, count), x_on_device, 1, origin_, x);
       clear(sums.data, slabs * columns * count);
       launch_evaluation<T>({x, w, weights, slabs, sums.data}, device_.stream());
-      write_rows(device_, download, job_.out.slice_rows(first * to.operators, count * to.operators),
-                 out_on_device, [&](Index row, MatrixView<T> rows) {
-                   launch_collect<T>(sums, slabs, {row, to.operators}, rows, device_.stream());
-                 });
+      if constexpr (std::is_same_v<T, double>) {
+        if (base_threads > 0) {
+          const CudaPlan& plan = CudaPlan::of(*to.plan);
+          const MatrixView scratch(memory.doubles + slabs * columns * step, base_threads, each);
+          launch_base({job_.model.base, plan.symbols(), plan.scale(), x, sums, scratch},
+                      device_.stream());
+        }
+      }
+      const auto collect = [&](MatrixView<T> out, Index op, Index row_step) {
+        write_rows(device_, download, out, out_on_device, [&](Index row, MatrixView<T> rows) {
+          launch_collect<T>(sums, slabs, {op + row * row_step, to.operators, row_step}, rows,
+                            device_.stream());
+        });
+      };
+      if (job_.point_stride() == to.operators * job_.out.row_stride) {
+        collect(job_.out.slice_rows(first * to.operators, count * to.operators), 0, 1);
+        continue;
+      }
+      for (Index op = 0; op < to.operators; ++op) {
+        collect(job_.rows_of_operator(op).slice_rows(first, count), op, to.operators);
+      }
     }
     download.finish();
   }
@@ -112,14 +142,6 @@ class DeviceProduct {
     const Index fitting =
         device_.tile_bytes() / 2 / (2 * columns * targets * detail::kBytes<double>);
     return std::max<Index>(std::min({filling, fitting, sources / kLeastSources}), 1);
-  }
-
-  [[nodiscard]] Junction<T> junction_for(const detail::GramSide& side,
-                                         const detail::SymbolArrays& symbols) const {
-    Junction<T> junction = junction_;
-    junction.symbols = symbols;
-    junction.operators = side.operators;
-    return junction;
   }
 
   template <class Element>

@@ -12,7 +12,7 @@ namespace drff::gpu {
 template <Real T>
 void exact_gram(DeviceState& device, const detail::RadialFormula& formula,
                 const detail::GramJob<T>& job) {
-  const DeviceState::Call call(device);
+  const DeviceState::Call call(device, "exact Gram matrix");
   Tables tables(device);
   const detail::RadialArrays arrays = formula.arrays(tables);
   const bool x_on_device = device.locate_input(job.x.points);

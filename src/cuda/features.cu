@@ -43,6 +43,7 @@ struct Layout {
   int fused_dim;       ///< d, or 0 if the phases are given
   int operator_chunk;  ///< how many operators' symbols shared memory holds at once
   bool packed_stores;  ///< every row of the output is aligned for a Pack
+  bool draws = false;
 };
 
 /// Offsets, in elements of T, of the arrays in shared memory.
@@ -126,7 +127,7 @@ class TileWorker {
           arguments_.offsets == nullptr ? 0 : arguments_.offsets[frequency];
     }
     T* w = shared(plan_.kFrequencies + slot);
-    if (arguments_.table == nullptr) {
+    if (layout_.draws) {
       detail::draw_radial<DeviceRandom>(arguments_.sampler, frequency, w, kTile<T>, worker,
                                         kWorkers);
     } else {
@@ -262,7 +263,7 @@ Layout plan_layout(const FeatureArguments<T>& arguments) {
 template <Real T>
 void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
                      cudaStream_t stream) {
-  const Layout layout = plan_layout(arguments);
+  Layout layout = plan_layout(arguments);
   const Index shared_bytes =
       SharedPlan<T>(layout.fused_dim, layout.operator_chunk).size * kBytes<T>;
   int per_multiprocessor = 0;
@@ -278,6 +279,8 @@ void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
   const Index parts = Index{layout.tiles} * layout.chunks;
   const Index waves = std::clamp<Index>(stages * parts / (wave * kStagesPerDraw), 1, kMostWaves);
   const Index blocks_per_part = std::clamp<Index>(waves * wave / parts, 1, stages);
+  layout.draws = arguments.sampler.lengthscales != nullptr &&
+                 arguments.x.rows / blocks_per_part >= arguments.points_per_draw;
   launch("launching the feature kernel", fused_features<T>,
          {blocks_per_part * parts, kThreads, shared_bytes}, stream, arguments, layout);
 }

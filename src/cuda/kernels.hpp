@@ -22,8 +22,11 @@ struct FeatureArguments {
   InputView x;
   const double* centre = nullptr;  ///< subtracted from the points, if set
   detail::FrequencyRange range;
-  const T* table = nullptr;  ///< (m, d); without it the frequencies are drawn from `sampler`
+  const T* table = nullptr;  ///< (m, d)
+  /// If it has lengthscales, a block with `points_per_draw` points draws its frequencies from this
+  /// instead.
   detail::RadialSampler sampler;
+  Index points_per_draw = 0;
   const double* weights = nullptr;  ///< (m), if set
   const T* offsets = nullptr;       ///< (m); set for the phase map, which has no sine columns
   const T* phases = nullptr;        ///< (points, range.count) of w.x; set if d > kMaxFusedDim

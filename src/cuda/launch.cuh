@@ -12,9 +12,11 @@
 
 #ifdef __CUDACC__
 #define DRFF_UNROLL _Pragma("unroll")
+#define DRFF_UNROLL_TWICE _Pragma("unroll 2")
 #define DRFF_DO_NOT_UNROLL _Pragma("unroll 1")
 #else
 #define DRFF_UNROLL
+#define DRFF_UNROLL_TWICE
 #define DRFF_DO_NOT_UNROLL
 #endif
 

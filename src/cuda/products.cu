@@ -4,6 +4,7 @@
 #include "core/centre.hpp"
 #include "core/junction.hpp"
 #include "cuda/cos_sin.cuh"
+#include "cuda/junction.cuh"
 #include "cuda/launch.cuh"
 #include "cuda/product_kernels.hpp"
 
@@ -106,7 +107,7 @@ template <class T>
 __global__ void scatter(const InputView rows, const RowRun run, const double* centre,
                         const MatrixView<T> out) {
   for (Index k = thread_number(); k < rows.rows * rows.cols; k += thread_count()) {
-    const Index row = run.first + k / rows.cols;
+    const Index row = run.first + k / rows.cols * run.step;
     out(row % run.operators * rows.cols + k % rows.cols, row / run.operators) =
         detail::centred<T>(rows, centre, k / rows.cols, k % rows.cols);
   }
@@ -116,7 +117,7 @@ template <class T>
 __global__ void collect(const MatrixView<const double> sums, Index slabs, const RowRun run,
                         const MatrixView<T> rows) {
   for (Index k = thread_number(); k < rows.rows * rows.cols; k += thread_count()) {
-    const Index row = run.first + k % rows.rows;
+    const Index row = run.first + k % rows.rows * run.step;
     const Index col = k / rows.rows;
     const double* first = &sums(row % run.operators * rows.cols + col, row / run.operators);
     double total = 0;
@@ -130,14 +131,6 @@ __device__ __forceinline__ WavePair turn_of(const Junction<T>& junction, Index j
   const MatrixView<const T>& w = junction.frequencies;
   return detail::phase_turn(&w(0, j), w.row_stride, w.rows, junction.centre,
                             junction.offsets == nullptr ? 0 : junction.offsets[j]);
-}
-
-template <class T>
-__device__ __forceinline__ detail::Symbol symbol_of(const Junction<T>& junction, Index op,
-                                                    Index j) {
-  const MatrixView<const T>& w = junction.frequencies;
-  return junction.symbols.evaluate(
-      op, &w(0, j), w.row_stride, junction.weights == nullptr ? 1 : std::sqrt(junction.weights[j]));
 }
 
 template <class T>
@@ -180,7 +173,22 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
   }
 }
 
+__global__ void __launch_bounds__(kGridStrideThreads, 1) add_base(const BaseTerms job) {
+  if (thread_number() >= job.scratch.rows) return;
+  for (Index i = thread_number(); i < job.z.cols; i += job.scratch.rows) {
+    const detail::MixturePoint point(job.base, &job.z(0, i), job.z.row_stride,
+                                     &job.scratch(thread_number(), 0));
+    for (Index op = 0; op < job.sums.rows; ++op)
+      job.sums(op, i) += point.apply(job.symbols, op, job.scale);
+  }
+}
+
 }  // namespace
+
+void launch_base(const BaseTerms& job, cudaStream_t stream) {
+  launch("adding the base measure", add_base,
+         {ceil_div(job.scratch.rows, kGridStrideThreads), kGridStrideThreads}, stream, job);
+}
 
 template <Real T>
 void launch_evaluation(const FourierSums<T>& job, cudaStream_t stream) {

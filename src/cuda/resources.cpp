@@ -47,7 +47,7 @@ Owned<CUevent_st> make_event() {
   return own(event, device, [](cudaEvent_t owned) { forget(cudaEventDestroy(owned)); });
 }
 
-Owned<cublasContext> make_cublas(cudaStream_t stream) {
+Owned<cublasContext> make_cublas(cudaStream_t stream, cublasMath_t math) {
   const int device = current_device();
   cublasHandle_t created = nullptr;
   check(cublasCreate(&created), "starting");
@@ -55,7 +55,7 @@ Owned<cublasContext> make_cublas(cudaStream_t stream) {
       own(created, device, [](cublasHandle_t owned) { std::ignore = cublasDestroy(owned); });
   check(cublasSetStream(created, stream), "taking the stream");
   check(cublasSetPointerMode(created, CUBLAS_POINTER_MODE_HOST), "setting its pointer mode");
-  check(cublasSetMathMode(created, CUBLAS_DEFAULT_MATH), "setting its math mode");
+  check(cublasSetMathMode(created, math), "setting its math mode");
   return handle;
 }
 

@@ -35,8 +35,8 @@ using Owned = std::unique_ptr<Resource, std::function<void(Resource*)>>;
 /// It does not synchronise with the default stream.
 Owned<CUstream_st> make_stream();
 Owned<CUevent_st> make_event();
-/// Bound to `stream`, with scalars on the host and without TF32.
-Owned<cublasContext> make_cublas(cudaStream_t stream);
+/// Bound to `stream`, with scalars on the host.
+Owned<cublasContext> make_cublas(cudaStream_t stream, cublasMath_t math = CUBLAS_DEFAULT_MATH);
 Owned<cusolverDnContext> make_cusolver(cudaStream_t stream);
 
 enum class Memory : std::uint8_t { kDevice, kPinned };
@@ -53,6 +53,8 @@ class Buffer {
     if (bytes > bytes_) grow(bytes);
     return data<T>();
   }
+
+  [[nodiscard]] Index bytes() const { return bytes_; }
 
   template <class T>
   [[nodiscard]] T* data() const {

@@ -8,7 +8,8 @@ namespace drff::host {
 
 template <Real T>
 void blas_gram(const CpuFeatures<T>& features, const detail::GramJob<T>& job, const double* centre,
-               Workspace& workspace, int threads) {
+               int threads) {
+  Workspace& workspace = features.workspace();
   const detail::GramTiling tiling = plan_gram_tiles(features.map(), job, workspace.budget_bytes(),
                                                     job.x.points.rows, job.y.points.rows);
   const auto compute = [&](const detail::GramSide& side, detail::FrequencyRange range,
@@ -26,8 +27,8 @@ void blas_gram(const CpuFeatures<T>& features, const detail::GramJob<T>& job, co
 }
 
 template void blas_gram(const CpuFeatures<float>&, const detail::GramJob<float>&, const double*,
-                        Workspace&, int);
+                        int);
 template void blas_gram(const CpuFeatures<double>&, const detail::GramJob<double>&, const double*,
-                        Workspace&, int);
+                        int);
 
 }  // namespace drff::host

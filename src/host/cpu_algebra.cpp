@@ -170,10 +170,10 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   /// These loops alternate with the BLAS, whose threads an idle OpenMP team spins against for
-  /// milliseconds. So a thread must get that much work.
+  /// milliseconds. So a team must get that much work.
   [[nodiscard]] int team_for(View out) const {
-    constexpr Index kLeastEntries = Index{4} << 20;
-    return static_cast<int>(std::clamp<Index>(out.rows * out.cols / kLeastEntries, 1, threads_));
+    constexpr Index kLeastEntries = Index{8} << 20;
+    return out.rows * out.cols < kLeastEntries ? 1 : threads_;
   }
 
   int threads_;

@@ -20,9 +20,9 @@ namespace {
 template <Real T>
 class CpuEngine final : public detail::MapEngine<T> {
  public:
-  CpuEngine(const detail::MapData<T>& map, const TypedKernels<T>& kernels, int threads,
-            Workspace& workspace)
-      : features_(map, kernels), threads_(threads), workspace_(workspace) {}
+  CpuEngine(const detail::MapData<T>& map, const TypedKernels<T>& kernels, Workspace& workspace,
+            int threads, GramMethod method)
+      : features_(map, kernels, workspace), threads_(threads), method_(method) {}
 
   [[nodiscard]] std::unique_ptr<detail::OperatorPlan> plan(
       const detail::SymbolTable& symbols) const override {
@@ -34,41 +34,36 @@ class CpuEngine final : public detail::MapEngine<T> {
   }
 
   void gram(const detail::GramJob<T>& job) const override {
-    if (multiply_if_thin(job.x, job.y, job.out) ||
-        multiply_if_thin(job.y, job.x, job.out.transposed()))
-      return;
+    if (method_ == GramMethod::kAuto) {
+      if (is_thin(job.x, job.y)) return multiply_by_identity(job.x, job.y, job.out);
+      if (is_thin(job.y, job.x)) return multiply_by_identity(job.y, job.x, job.out.transposed());
+    }
     const std::vector<double> centre =
         features_.map().kind == MapKind::kPair
             ? detail::column_medians(detail::centre_sample(job.x.points))
             : std::vector<double>(job.x.points.cols, 0.0);
-    if (const auto structure = choose_pairwise(features_, job, workspace_.budget_bytes())) {
-      pairwise_gram(features_, job, *structure, centre.data(), workspace_, threads_);
+    if (const auto structure = choose_pairwise(features_, job, method_)) {
+      pairwise_gram(features_, job, *structure, centre.data(), threads_);
     } else {
-      blas_gram(features_, job, centre.data(), workspace_, threads_);
+      blas_gram(features_, job, centre.data(), threads_);
     }
   }
 
   void multiply(const detail::ProductJob<T>& job) const override {
-    host::multiply(features_, job, workspace_, threads_);
+    host::multiply(features_, job, threads_);
   }
 
  private:
-  /// A few columns cannot repay storing the features of many rows, so they are K times the
-  /// identity.
-  [[nodiscard]] bool multiply_if_thin(const detail::GramSide& tall, const detail::GramSide& thin,
-                                      MatrixView<T> out) const {
-    constexpr Index kMostColumns = 8;
-    constexpr Index kLeastPoints = 256;
-    if (out.cols > kMostColumns || tall.points.rows < kLeastPoints) return false;
-    std::array<T, kMostColumns * kMostColumns> identity{};
+  void multiply_by_identity(const detail::GramSide& tall, const detail::GramSide& thin,
+                            MatrixView<T> out) const {
+    std::array<T, detail::kMostThinColumns * detail::kMostThinColumns> identity{};
     for (Index k = 0; k < out.cols; ++k) identity[k * out.cols + k] = 1;
     multiply({thin, tall, MatrixView<T>(identity.data(), out.cols, out.cols), out});
-    return true;
   }
 
   CpuFeatures<T> features_;
   int threads_;
-  Workspace& workspace_;
+  GramMethod method_;
 };
 
 class CpuBackend final : public detail::Backend {
@@ -76,6 +71,7 @@ class CpuBackend final : public detail::Backend {
   explicit CpuBackend(const CpuOptions& options)
       : kernels_(select_simd_kernels(options.simd_target)),
         threads_(options.threads == 0 ? detail::default_threads() : options.threads),
+        method_(options.gram_method),
         workspace_(options.workspace_bytes),
         algebra_(make_cpu_algebra(options.workspace_bytes, threads_)) {}
 
@@ -119,16 +115,17 @@ class CpuBackend final : public detail::Backend {
   }
 
   std::unique_ptr<detail::MapEngine<float>> load(const detail::MapData<float>& map) override {
-    return std::make_unique<CpuEngine<float>>(map, kernels_.f32, threads_, workspace_);
+    return std::make_unique<CpuEngine<float>>(map, kernels_.f32, workspace_, threads_, method_);
   }
 
   std::unique_ptr<detail::MapEngine<double>> load(const detail::MapData<double>& map) override {
-    return std::make_unique<CpuEngine<double>>(map, kernels_.f64, threads_, workspace_);
+    return std::make_unique<CpuEngine<double>>(map, kernels_.f64, workspace_, threads_, method_);
   }
 
  private:
   SimdKernels kernels_;
   int threads_;
+  GramMethod method_;
   Workspace workspace_;
   std::unique_ptr<detail::Algebra> algebra_;
 };

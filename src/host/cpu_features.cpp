@@ -23,17 +23,31 @@ constexpr Index kMostTaskPoints = 64;
 }  // namespace
 
 template <Real T>
-CpuFeatures<T>::CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>& kernels)
+CpuFeatures<T>::CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>& kernels,
+                            Workspace& workspace)
     : map_(map),
       kernels_(kernels),
+      workspace_(workspace),
+      mean_sizes_(map.dim()),
       panels_(ceil_div(map.count(), kPanel<T>) * (1 + map.dim()), kPanel<T>, "the frequencies") {
   std::fill_n(panels_.data(), panels_.size(), T{0});
   for (Index j = 0; j < map.count(); ++j) {
     const Index top = j / kPanel<T> * (1 + map.dim());
     const Index lane = j % kPanel<T>;
     if (map.kind == MapKind::kPhase) panels_(top, lane) = map.offsets[j];
-    for (Index c = 0; c < map.dim(); ++c) panels_(top + 1 + c, lane) = map.frequencies(j, c);
+    for (Index c = 0; c < map.dim(); ++c) {
+      panels_(top + 1 + c, lane) = map.frequencies(j, c);
+      mean_sizes_[c] += std::abs(map.frequencies(j, c));
+    }
   }
+  for (double& size : mean_sizes_) size /= static_cast<double>(map.count());
+}
+
+template <Real T>
+double CpuFeatures<T>::typical_phase(const double* point) const {
+  double phase = 0;
+  for (Index c = 0; c < map_.dim(); ++c) phase += mean_sizes_[c] * std::abs(point[c]);
+  return phase;
 }
 
 template <Real T>
@@ -81,13 +95,13 @@ void CpuFeatures<T>::compute(InputView x, const double* centre, const CpuPlan<T>
   const Index block =
       std::min(most_points, detail::round_up(ceil_div(x.rows, ceil_div(team, chunks)), 4));
 
-  detail::parallel_for(ceil_div(x.rows, block) * chunks, team, [&](Index task, int) {
+  const auto run_task = [&](Index task, T* copy) {
     const Index point = task / chunks * block;
     const Index column = task % chunks * chunk;
     const Index frequency = range.first + column;
     FeatureView<T> tile = out.slice_points(point, std::min(block, x.rows - point));
     tile.data += column;
-    kernels_.features({.x = dense_points<T>(x.slice_rows(point, tile.points), centre),
+    kernels_.features({.x = dense_points(x.slice_rows(point, tile.points), centre, copy),
                        .dim = dim,
                        .panels = panels_from(frequency),
                        .frequencies = std::min(chunk, range.count - column),
@@ -97,6 +111,11 @@ void CpuFeatures<T>::compute(InputView x, const double* centre, const CpuPlan<T>
                        .out = tile,
                        .sine_offset = map_.kind == MapKind::kPair ? range.count : 0,
                        .stream = out_bytes > kStreamingBytes});
+  };
+  const Index each = is_dense<T>(x, centre) ? 0 : detail::round_up(block * dim, kLine<T>);
+  workspace_.borrow<T>(team * each, [&](T* copies) {
+    detail::parallel_for(ceil_div(x.rows, block) * chunks, team,
+                         [&](Index task, int worker) { run_task(task, copies + worker * each); });
   });
 }
 

@@ -5,6 +5,7 @@
 
 #include "core/backend.hpp"
 #include "host/simd_kernels.hpp"
+#include "host/workspace.hpp"
 
 namespace drff::host {
 
@@ -30,7 +31,7 @@ const CpuPlan<T>& cpu_plan(const detail::OperatorPlan& plan) {
 template <Real T>
 class CpuFeatures {
  public:
-  CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>& kernels);
+  CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>& kernels, Workspace& workspace);
 
   [[nodiscard]] CpuPlan<T> plan(const detail::SymbolTable& table) const;
 
@@ -44,11 +45,16 @@ class CpuFeatures {
     return &panels_(frequency / kPanel<T> * (1 + map_.dim()), 0);
   }
   [[nodiscard]] const TypedKernels<T>& kernels() const { return kernels_; }
+  [[nodiscard]] Workspace& workspace() const { return workspace_; }
+  /// The mean over the frequencies of sum_c |w_c point_c|.
+  [[nodiscard]] double typical_phase(const double* point) const;
 
  private:
   const detail::MapData<T>& map_;
   TypedKernels<T> kernels_;
-  Matrix<T> panels_;  ///< (panels (1 + d), kPanel)
+  Workspace& workspace_;
+  std::vector<double> mean_sizes_;  ///< of each coordinate of w
+  Matrix<T> panels_;                ///< (panels (1 + d), kPanel)
 };
 
 }  // namespace drff::host

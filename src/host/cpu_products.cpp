@@ -28,54 +28,75 @@ class SplitProduct {
       : features_(features),
         map_(features.map()),
         job_(job),
-        threads_(threads),
         sides_(job.in.cols),
         chunks_(ceil_div(map_.count(), kChunk<T>)),
         chunk_size_(2 * sides_ * kChunk<T>),
         slabs_(job.from.plan == nullptr ? 0
                                         : std::min(ceil_div(kProjectionTasks, chunks_),
-                                                   ceil_div(job.from.points.rows, kBlockPoints))) {
-    if (!job.wants_centre(map_.kind)) return;
-    medians_ = detail::column_medians(detail::centre_sample(job.points()));
-    if (!job.is_shift_invariant(map_.kind)) turned_by_ = medians_.data();
-  }
+                                                   ceil_div(job.from.points.rows, kBlockPoints))),
+        team_(detail::threads_for(nanoseconds(job.from) + nanoseconds(job.to), threads)),
+        origin_(job.model.origin) {}
 
-  void run(Workspace& workspace) const {
-    // The slabs' partial sums, then the coefficients.
-    workspace.borrow<double>((slabs_ + 1) * chunks_ * chunk_size_,
-                             [this](double* scratch) { run_in(scratch); });
+  void run() {
+    const Index block =
+        std::min(kBlockPoints, std::max(job_.from.points.rows, job_.to.points.rows));
+    const Index values = block * std::max(job_.from.operators, job_.to.operators) * sides_;
+    const Index points = block * map_.dim();
+    const Index each = detail::round_up(points + values + job_.model.base_scratch, kLine<double>);
+    const Index sums = slabs_ * chunks_ * chunk_size_;
+    const Index coefficients = chunks_ * chunk_size_ * detail::kBytes<T> / detail::kBytes<double>;
+    const Index total = sums + coefficients + team_ * each + map_.dim();
+    features_.workspace().template borrow<double>(total, [&](double* memory) {
+      sums_ = memory;
+      coefficients_ = reinterpret_cast<T*>(sums_ + sums);
+      points_ = {sums_ + sums + coefficients, team_, points, each};
+      values_ = {points_.data + points, team_, values, each};
+      find_centre(points_.data + team_ * each);
+      run_stages();
+    });
   }
 
  private:
-  void run_in(double* scratch) const {
-    auto* coefficients = reinterpret_cast<T*>(scratch + slabs_ * chunks_ * chunk_size_);
-    detail::parallel_for(slabs_ * chunks_, team_for(job_.from), [&](Index task, int) {
-      project(task / chunks_, task % chunks_, scratch + task * chunk_size_);
-    });
-    const auto nanoseconds = static_cast<double>((slabs_ + 2) * chunks_ * chunk_size_);
-    detail::parallel_for(
-        chunks_, detail::threads_for(nanoseconds, threads_), [&](Index chunk, int) {
-          join(chunk, scratch + chunk * chunk_size_, coefficients + chunk * chunk_size_);
-        });
-    if (job_.to.plan == nullptr) return;
-    const int team = team_for(job_.to);
-    const Index rows = job_.to.points.rows;
-    const Index step = std::min(kBlockPoints, detail::round_up(ceil_div(rows, team), 4));
-    detail::parallel_for(ceil_div(rows, step), team, [&](Index block, int) {
-      evaluate(block * step, std::min(step, rows - block * step), coefficients);
-    });
-  }
-
-  [[nodiscard]] int team_for(const GramSide& side) const {
+  [[nodiscard]] double nanoseconds(const GramSide& side) const {
     const Index operations = 24 + map_.dim() + sides_ * (4 + side.operators);
-    return detail::threads_for(static_cast<double>(side.points.rows) *
-                                   static_cast<double>(map_.count() * operations) / (4 * kLine<T>),
-                               threads_);
+    return static_cast<double>(side.points.rows) * static_cast<double>(map_.count() * operations) /
+           (4 * kLine<T>);
   }
 
-  [[nodiscard]] const T* points_of(const GramSide& side, Index first, Index count) const {
-    return dense_points<T>(side.points.slice_rows(first, count),
-                           medians_.empty() ? job_.origin : medians_.data());
+  /// Turning the coefficients costs as much as dozens of points, and gains nothing if the centre
+  /// moves a typical phase by little.
+  void find_centre(double* centre) {
+    constexpr double kHarmlessPhase = 4;
+    if (!job_.wants_centre(map_.kind)) return;
+    const InputView sample = detail::centre_sample(job_.points());
+    for (Index c = 0; c < map_.dim(); ++c) centre[c] = detail::column_median(sample, c);
+    if (!job_.is_shift_invariant(map_.kind)) {
+      if (features_.typical_phase(centre) <= kHarmlessPhase) return;
+      turned_by_ = centre;
+    }
+    origin_ = centre;
+  }
+
+  void run_stages() const {
+    detail::parallel_for(slabs_ * chunks_, team_, [&](Index task, int worker) {
+      project(task / chunks_, task % chunks_, sums_ + task * chunk_size_, worker);
+    });
+    const auto entries = static_cast<double>((slabs_ + 2) * chunks_ * chunk_size_);
+    detail::parallel_for(chunks_, detail::threads_for(entries, team_), [&](Index chunk, int) {
+      join(chunk, sums_ + chunk * chunk_size_, coefficients_ + chunk * chunk_size_);
+    });
+    if (job_.to.plan == nullptr) return;
+    const Index rows = job_.to.points.rows;
+    const Index step = std::min(kBlockPoints, detail::round_up(ceil_div(rows, team_), 4));
+    detail::parallel_for(ceil_div(rows, step), team_, [&](Index block, int worker) {
+      evaluate(block * step, std::min(step, rows - block * step), worker);
+    });
+  }
+
+  [[nodiscard]] const T* points_of(const GramSide& side, Index first, Index count,
+                                   int worker) const {
+    return dense_points(side.points.slice_rows(first, count), origin_,
+                        reinterpret_cast<T*>(&points_(worker, 0)));
   }
 
   [[nodiscard]] SumTask<T> task_for(const GramSide& side, const T* x, Index points,
@@ -95,7 +116,7 @@ class SplitProduct {
             .sides = sides_};
   }
 
-  void project(Index slab, Index chunk, double* sums) const {
+  void project(Index slab, Index chunk, double* sums, int worker) const {
     const GramSide& from = job_.from;
     const Index blocks = ceil_div(from.points.rows, kBlockPoints);
     alignas(64) std::array<T, 2 * detail::kMostRightSides * kChunk<T>> part;
@@ -105,8 +126,9 @@ class SplitProduct {
       const Index count = std::min(kBlockPoints, from.points.rows - first);
       const InputView values = job_.in.slice_rows(first * from.operators, count * from.operators);
       std::fill_n(part.data(), chunk_size_, T{0});
-      features_.kernels().project(task_for(from, points_of(from, first, count), count, chunk),
-                                  dense_points<T, 1>(values, nullptr), part.data());
+      features_.kernels().project(
+          task_for(from, points_of(from, first, count, worker), count, chunk),
+          dense_points(values, nullptr, reinterpret_cast<T*>(&values_(worker, 0))), part.data());
       for (Index k = 0; k < chunk_size_; ++k) sums[k] += part[k];
     }
   }
@@ -119,7 +141,7 @@ class SplitProduct {
     }
     const Index m = map_.count();
     const bool has_sines = map_.kind == MapKind::kPair;
-    if ((chunk + 1) * kChunk < T >> m) std::fill_n(coefficients, chunk_size_, T{0});
+    if (m < (chunk + 1) * kChunk<T>) std::fill_n(coefficients, chunk_size_, T{0});
     const Index first = chunk * kChunk<T>;
     const Index count = std::min(kChunk<T>, m - first);
     if (job_.from.plan == nullptr && turned_by_ == nullptr && has_sines) {
@@ -156,43 +178,61 @@ class SplitProduct {
     }
   }
 
-  void evaluate(Index first, Index count, const T* coefficients) const {
+  void evaluate(Index first, Index count, int worker) const {
     const GramSide& to = job_.to;
-    const Index rows = count * to.operators;
-    thread_local std::vector<double> values;
-    values.assign(rows * sides_, 0.0);
-    const T* x = points_of(to, first, count);
+    double* values = &values_(worker, 0);
+    std::fill_n(values, count * to.operators * sides_, 0.0);
+    const T* x = points_of(to, first, count, worker);
     for (Index chunk = 0; chunk < chunks_; ++chunk) {
       features_.kernels().evaluate(task_for(to, x, count, chunk),
-                                   coefficients + chunk * chunk_size_, values.data());
+                                   coefficients_ + chunk * chunk_size_, values);
     }
-    detail::copy_matrix(MatrixView<const double>(values.data(), rows, sides_),
-                        job_.out.slice_rows(first * to.operators, rows));
+    if constexpr (std::is_same_v<T, double>) {
+      if (job_.model.base.size > 0) add_base({x, count, map_.dim()}, values, values + values_.cols);
+    }
+    for (Index op = 0; op < to.operators; ++op) {
+      const MatrixView<T> out = job_.rows_of_operator(op).slice_rows(first, count);
+      for (Index i = 0; i < count; ++i) {
+        const double* row = values + (i * to.operators + op) * sides_;
+        for (Index side = 0; side < sides_; ++side) out(i, side) = static_cast<T>(row[side]);
+      }
+    }
+  }
+
+  void add_base(MatrixView<const double> z, double* values, double* scratch) const {
+    const detail::SymbolTable& table = cpu_plan<T>(*job_.to.plan).table;
+    for (Index i = 0; i < z.rows; ++i) {
+      const detail::MixturePoint point(job_.model.base, &z(i, 0), 1, scratch);
+      for (Index op = 0; op < table.size(); ++op) {
+        *values++ += point.apply(table.arrays(), op, table.scale);
+      }
+    }
   }
 
   const CpuFeatures<T>& features_;
   const detail::MapData<T>& map_;
   const detail::ProductJob<T>& job_;
-  int threads_;
   Index sides_;
   Index chunks_;
   Index chunk_size_;  ///< coefficients of a chunk: (sides, 2, kChunk)
   Index slabs_;       ///< runs of the points of `from`
-  std::vector<double> medians_;
+  int team_;
+  const double* origin_;
   const double* turned_by_ = nullptr;
+  double* sums_ = nullptr;  ///< (slab, chunk, chunk_size_)
+  T* coefficients_ = nullptr;
+  MatrixView<double> points_;  ///< a block's, for each worker
+  MatrixView<double> values_;  ///< the same; a density's scratch follows each row
 };
 
 }  // namespace
 
 template <Real T>
-void multiply(const CpuFeatures<T>& features, const detail::ProductJob<T>& job,
-              Workspace& workspace, int threads) {
-  SplitProduct<T>(features, job, threads).run(workspace);
+void multiply(const CpuFeatures<T>& features, const detail::ProductJob<T>& job, int threads) {
+  SplitProduct<T>(features, job, threads).run();
 }
 
-template void multiply(const CpuFeatures<float>&, const detail::ProductJob<float>&, Workspace&,
-                       int);
-template void multiply(const CpuFeatures<double>&, const detail::ProductJob<double>&, Workspace&,
-                       int);
+template void multiply(const CpuFeatures<float>&, const detail::ProductJob<float>&, int);
+template void multiply(const CpuFeatures<double>&, const detail::ProductJob<double>&, int);
 
 }  // namespace drff::host

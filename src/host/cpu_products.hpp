@@ -4,12 +4,10 @@
 
 #include "core/backend.hpp"
 #include "host/cpu_features.hpp"
-#include "host/workspace.hpp"
 
 namespace drff::host {
 
 template <Real T>
-void multiply(const CpuFeatures<T>& features, const detail::ProductJob<T>& job,
-              Workspace& workspace, int threads);
+void multiply(const CpuFeatures<T>& features, const detail::ProductJob<T>& job, int threads);
 
 }  // namespace drff::host

@@ -27,7 +27,8 @@ namespace drff::host::HWY_NAMESPACE {
 template <int Points, class T>
 HWY_INLINE void panel_phases(const T* HWY_RESTRICT x, Index dim, const T* HWY_RESTRICT panel,
                              T (&phases)[Points][kPanel<T>]) {
-  constexpr int kVectors = kHas32Registers || Points == 1 ? 4 : 2;
+  constexpr int kVectors =
+      Points == 1 ? std::min<Index>(kPanel<T> / kLanes<T>, 8) : (kHas32Registers ? 4 : 2);
   const Tag<T> d;
   for (Index k = 0; k < kPanel<T>; k += kVectors * kLanes<T>) {
     Vec<T> sums[Points][kVectors];
@@ -178,7 +179,7 @@ HWY_NOINLINE void group_features(const FeatureTask<T>& task, Index first_point) 
         cosines[i].advance();
         sines[i].advance();
       }
-      sincos_panel(phases[i], cosines[i].panel(), sines[i].panel());
+      sincos_panels(phases[i], 1, cosines[i].panel(), sines[i].panel(), 0);
       write_operators(task, first_point + i, column, cosines[i].panel(), sines[i].panel(), writer);
     }
   }

@@ -16,6 +16,7 @@ namespace drff::host::HWY_NAMESPACE {
 
 template <class T>
 inline constexpr Index kPairWidth = 2 * kLanes<T>;
+inline constexpr int kPairRows = kHas32Registers ? 12 : 6;
 inline constexpr int kProductVectors = kHas32Registers ? 4 : 3;
 template <class T>
 inline constexpr Index kProductWidth = kProductVectors* kLanes<T>;
@@ -58,38 +59,83 @@ struct RegisterSums {
   }
 };
 
-// cos(a - b) = cos a cos b + sin a sin b and sin(a - b) = sin a cos b - cos a sin b are formed in
-// registers and spent at once on every row of weights.
-template <class T, int Rows, bool Sine>
-HWY_NOINLINE void pair_sums_of(const PairTask<T>& task) {
-  constexpr int kVectors = kHas32Registers || Rows <= 4 ? 2 : 1;
+/// cos(a - b) = cos a cos b + sin a sin b and sin(a - b) = sin a cos b - cos a sin b, at frequency
+/// k.
+template <bool Sine, class T>
+HWY_INLINE void pair_terms(const PairTask<T>& task, Index k, Vec<T> (&terms)[2]) {
   const Tag<T> d;
-  for (Index lane = 0; lane < kPairWidth<T>; lane += kVectors * kLanes<T>) {
-    RegisterSums<T, Rows, kVectors> block;
-    block.begin(task.sums + lane, kPairWidth<T>);
-    for (Index k = 0; k < task.depth; ++k) {
-      const Vec<T> cos_x = hn::Set(d, task.x[2 * k]);
-      const Vec<T> sin_x = hn::Set(d, task.x[2 * k + 1]);
-      Vec<T> terms[kVectors];
-      for (int v = 0; v < kVectors; ++v) {
-        const T* y = task.y + 2 * k * kPairWidth<T> + lane + v * kLanes<T>;
-        const Vec<T> cos_y = hn::Load(d, y);
-        const Vec<T> sin_y = hn::Load(d, y + kPairWidth<T>);
-        terms[v] = Sine ? hn::NegMulAdd(cos_x, sin_y, hn::Mul(sin_x, cos_y))
-                        : hn::MulAdd(sin_x, sin_y, hn::Mul(cos_x, cos_y));
-      }
-      block.add_outer(task.weights + k * Rows, terms);
-    }
-    block.add_to(task.sums + lane, kPairWidth<T>);
+  const Vec<T> cos_x = hn::Set(d, task.x[2 * k]);
+  const Vec<T> sin_x = hn::Set(d, task.x[2 * k + 1]);
+  for (int v = 0; v < 2; ++v) {
+    const T* y = task.y + 2 * k * kPairWidth<T> + v * kLanes<T>;
+    const Vec<T> cos_y = hn::Load(d, y);
+    const Vec<T> sin_y = hn::Load(d, y + kPairWidth<T>);
+    terms[v] = Sine ? hn::NegMulAdd(cos_x, sin_y, hn::Mul(sin_x, cos_y))
+                    : hn::MulAdd(sin_x, sin_y, hn::Mul(cos_x, cos_y));
   }
 }
 
-template <class T, int Rows = kMaxPairRows>
-void pair_sums(const PairTask<T>& task) {
+/// Adds a group of at most Rows sums. `terms_at(k, terms)` gives the terms of frequency k.
+template <int Rows, class T, class Terms>
+HWY_INLINE void add_group(const PairTask<T>& task, const detail::SumGroup& group, Terms terms_at) {
   if constexpr (Rows > 1) {
-    if (task.rows < Rows) return pair_sums<T, Rows - 1>(task);
+    if (group.rows < Rows) return add_group<Rows - 1>(task, group, terms_at);
   }
-  return task.sine ? pair_sums_of<T, Rows, true>(task) : pair_sums_of<T, Rows, false>(task);
+  T* sums = task.sums + group.first * kPairWidth<T>;
+  const T* weights = task.weights + group.first * kPairDepth;
+  RegisterSums<T, Rows, 2> block;
+  block.begin(sums, kPairWidth<T>);
+  for (Index k = 0; k < task.depth; ++k) {
+    Vec<T> terms[2];
+    terms_at(k, terms);
+    block.add_outer(weights + k * Rows, terms);
+  }
+  block.add_to(sums, kPairWidth<T>);
+}
+
+template <bool Sine, class T>
+struct FormedTerms {
+  const PairTask<T>& task;
+  HWY_INLINE void operator()(Index k, Vec<T> (&terms)[2]) const {
+    pair_terms<Sine>(task, k, terms);
+  }
+};
+
+template <class T>
+struct StoredTerms {
+  const T* stored;
+  HWY_INLINE void operator()(Index k, Vec<T> (&terms)[2]) const {
+    for (int v = 0; v < 2; ++v) terms[v] = hn::Load(Tag<T>(), stored + (2 * k + v) * kLanes<T>);
+  }
+};
+
+template <class T>
+HWY_NOINLINE void add_groups(const PairTask<T>& task, const T* stored) {
+  for (const detail::SumGroup& group : task.groups) {
+    add_group<kPairRows>(task, group, StoredTerms<T>{stored});
+  }
+}
+
+// A few sums take their terms straight from registers. More share them through the L1 cache, and
+// each is then a plain matrix product.
+template <bool Sine, class T>
+HWY_NOINLINE void pair_sums_of(const PairTask<T>& task) {
+  constexpr int kFusedRows = kHas32Registers ? 12 : 4;
+  if (task.groups.size() == 1 && task.groups[0].rows <= kFusedRows) {
+    return add_group<kFusedRows>(task, task.groups[0], FormedTerms<Sine, T>{task});
+  }
+  alignas(64) T stored[kPairDepth * kPairWidth<T>];
+  for (Index k = 0; k < task.depth; ++k) {
+    Vec<T> terms[2];
+    pair_terms<Sine>(task, k, terms);
+    for (int v = 0; v < 2; ++v) hn::Store(terms[v], Tag<T>(), stored + (2 * k + v) * kLanes<T>);
+  }
+  add_groups(task, stored);
+}
+
+template <class T>
+void pair_sums(const PairTask<T>& task) {
+  return task.groups[0].sine ? pair_sums_of<true>(task) : pair_sums_of<false>(task);
 }
 
 // The y panel stays in the L1 cache from one call to the next, and x streams past it.

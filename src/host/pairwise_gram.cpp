@@ -19,29 +19,10 @@ using detail::kBytes;
 using detail::length;
 using detail::PairStructure;
 using detail::round_up;
+using detail::SumGroup;
 
 /// A task's sums stay in the L2 cache while it goes through all the frequencies.
 constexpr Index kTaskSumBytes = 256 << 10;
-
-/// Sums that one pass of the kernel holds in registers.
-struct SumGroup {
-  Index first;
-  Index rows;
-  bool sine;
-};
-
-std::vector<SumGroup> group_sums(const PairStructure& structure) {
-  std::vector<SumGroup> groups;
-  for (const bool sine : {false, true}) {
-    Index first = sine ? structure.cosine_sums : 0;
-    const Index end = sine ? length(structure.sums) : structure.cosine_sums;
-    while (first < end) {
-      groups.push_back({first, detail::even_step(end - first, kMaxPairRows), sine});
-      first += groups.back().rows;
-    }
-  }
-  return groups;
-}
 
 /// One sum of cosines needs no angle differences: its weights fold into x, leaving a plain product.
 bool is_plain_product(const PairStructure& structure) {
@@ -68,7 +49,7 @@ class PairwiseGram {
       : features_(features),
         structure_(structure),
         centre_(centre),
-        groups_(group_sums(structure)),
+        groups_(group_sums(structure, features.kernels().pair_rows, 1)),
         product_(is_plain_product(structure)),
         sum_count_(length(structure.sums)),
         width_(product_ ? features.kernels().product_width : features.kernels().pair_width),
@@ -86,7 +67,8 @@ class PairwiseGram {
     pack_weights(cpu_plan<T>(*job.x.plan), cpu_plan<T>(*job.y.plan));
   }
 
-  void run(const GramJob<T>& job, Workspace& workspace) {
+  void run(const GramJob<T>& job) {
+    Workspace& workspace = features_.workspace();
     const Index task_sums = task_x_ * task_y_ * sum_count_;
     const Index spare =
         workspace.budget_bytes() - (weights_.size() + threads_ * task_sums) * kBytes<T>;
@@ -188,13 +170,14 @@ class PairwiseGram {
 
   void add_pairs(const Task& task, Index chunk, Index first_i, Index j) const {
     const Index depth = range_of(chunk).count;
-    T* const first_sums = sums_at(task, first_i, j);
-    for (const SumGroup& group : groups_) {
-      T* sums = first_sums + group.first * width_;
-      for (Index i = first_i; i < task.i_end; ++i, sums += sum_count_ * width_) {
-        features_.kernels().pair_sums({x_.at(chunk, i), y_.at(chunk, j),
-                                       &weights_(chunk, group.first * kPairDepth), group.rows,
-                                       group.sine, depth, sums});
+    const auto sines = std::partition_point(groups_.begin(), groups_.end(),
+                                            [](const SumGroup& group) { return !group.sine; });
+    for (const std::span<const SumGroup> kind :
+         {std::span(groups_.begin(), sines), std::span(sines, groups_.end())}) {
+      T* sums = sums_at(task, first_i, j);
+      for (Index i = first_i; i < task.i_end && !kind.empty(); ++i, sums += sum_count_ * width_) {
+        features_.kernels().pair_sums(
+            {x_.at(chunk, i), y_.at(chunk, j), &weights_(chunk, 0), kind, depth, sums});
       }
     }
   }
@@ -285,8 +268,9 @@ class PairwiseGram {
 // Costs are in multiply-adds of one SIMD lane, per frequency.
 template <Real T>
 std::optional<PairStructure> choose_pairwise(const CpuFeatures<T>& features, const GramJob<T>& job,
-                                             Index workspace_bytes) {
-  if (features.map().kind != MapKind::kPair) return std::nullopt;
+                                             GramMethod method) {
+  if (features.map().kind != MapKind::kPair || method == GramMethod::kDense) return std::nullopt;
+  const bool chooses = method == GramMethod::kAuto;
   const auto real = [](Index count) { return static_cast<double>(count); };
   const Index width = features.kernels().pair_width;
   const double nx = real(job.x.points.rows);
@@ -302,35 +286,34 @@ std::optional<PairStructure> choose_pairwise(const CpuFeatures<T>& features, con
 
   constexpr double kCyclesToSortABlock = 500;
   const double analysis = blocks * kCyclesToSortABlock * scalar_step / real(features.map().count());
-  if (analysis > dense / 4) return std::nullopt;
+  if (chooses && analysis > dense / 4) return std::nullopt;
   std::optional<PairStructure> structure =
       find_pair_structure(cpu_plan<T>(*job.x.plan).table, cpu_plan<T>(*job.y.plan).table);
   if (!structure) return std::nullopt;
 
   const Index sums = length(structure->sums);
-  if ((sums + kPointBlock) * trig_bytes(features) > workspace_bytes) return std::nullopt;
-  const double per_pair =
-      is_plain_product(*structure) ? 2 : 1.1 * real(sums + 2 * length(group_sums(*structure)));
+  if ((sums + kPointBlock) * trig_bytes(features) > features.workspace().budget_bytes())
+    return std::nullopt;
+  const double per_pair = is_plain_product(*structure) ? 2 : 1.15 * real(sums + 5);
   const double padded_ny =
       job.symmetric ? (ny + real(width)) / 2 : real(round_up(job.y.points.rows, width));
   const double packing = (nx + 3 * padded_ny + 2 * real(sums)) * scalar_step;
-  return per_pair * nx * padded_ny + packing < dense ? structure : std::nullopt;
+  return !chooses || per_pair * nx * padded_ny + packing < dense ? structure : std::nullopt;
 }
 
 template <Real T>
 void pairwise_gram(const CpuFeatures<T>& features, const GramJob<T>& job,
-                   const PairStructure& structure, const double* centre, Workspace& workspace,
-                   int threads) {
-  PairwiseGram<T>(features, job, structure, centre, threads).run(job, workspace);
+                   const PairStructure& structure, const double* centre, int threads) {
+  PairwiseGram<T>(features, job, structure, centre, threads).run(job);
 }
 
 template std::optional<PairStructure> choose_pairwise(const CpuFeatures<float>&,
-                                                      const GramJob<float>&, Index);
+                                                      const GramJob<float>&, GramMethod);
 template std::optional<PairStructure> choose_pairwise(const CpuFeatures<double>&,
-                                                      const GramJob<double>&, Index);
+                                                      const GramJob<double>&, GramMethod);
 template void pairwise_gram(const CpuFeatures<float>&, const GramJob<float>&, const PairStructure&,
-                            const double*, Workspace&, int);
+                            const double*, int);
 template void pairwise_gram(const CpuFeatures<double>&, const GramJob<double>&,
-                            const PairStructure&, const double*, Workspace&, int);
+                            const PairStructure&, const double*, int);
 
 }  // namespace drff::host

@@ -8,19 +8,18 @@
 #include "core/backend.hpp"
 #include "core/pair_structure.hpp"
 #include "host/cpu_features.hpp"
-#include "host/workspace.hpp"
 
 namespace drff::host {
 
-/// The structure to use, if the method applies to `job`, fits the workspace and beats the BLAS.
+/// The structure to use, if the method applies to `job`, fits the workspace, and beats the BLAS or
+/// is asked for.
 template <Real T>
 std::optional<detail::PairStructure> choose_pairwise(const CpuFeatures<T>& features,
                                                      const detail::GramJob<T>& job,
-                                                     Index workspace_bytes);
+                                                     GramMethod method);
 
 template <Real T>
 void pairwise_gram(const CpuFeatures<T>& features, const detail::GramJob<T>& job,
-                   const detail::PairStructure& structure, const double* centre,
-                   Workspace& workspace, int threads);
+                   const detail::PairStructure& structure, const double* centre, int threads);
 
 }  // namespace drff::host

@@ -31,8 +31,7 @@ HWY_NOINLINE void form_waves(const SumTask<T>& task, Index point, Waves<T, Point
   for (Index k = 0; k < task.frequencies; k += kPanel<T>) {
     panel_phases<Points>(task.x + point * task.dim, task.dim, task.panels + k * (1 + task.dim),
                          phases);
-    for (int i = 0; i < Points; ++i)
-      sincos_panel(phases[i], waves.first[i] + k, waves.second[i] + k);
+    sincos_panels(phases[0], Points, waves.first[0] + k, waves.second[0] + k, kChunk<T>);
   }
 }
 

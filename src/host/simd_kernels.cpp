@@ -22,8 +22,8 @@ namespace drff::host::HWY_NAMESPACE {
 
 template <class T>
 TypedKernels<T> typed_kernels() {
-  return {features<T>,     evaluate<T>,   project<T>,   pair_sums<T>,
-          product_sums<T>, kPairWidth<T>, kProductRows, kProductWidth<T>};
+  return {features<T>, evaluate<T>,   project<T>,   pair_sums<T>,    product_sums<T>,
+          kPairRows,   kPairWidth<T>, kProductRows, kProductWidth<T>};
 }
 
 SimdKernels target_kernels() {

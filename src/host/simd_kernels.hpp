@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/arithmetic.hpp"
+#include "core/pair_structure.hpp"
 #include "core/symbols.hpp"
 #include "drff/view.hpp"
 
@@ -67,7 +68,6 @@ struct SumTask {
 
 /// Frequencies in a chunk of the pairwise Gram kernels: a y panel then stays in the L1 cache.
 inline constexpr Index kPairDepth = 40;
-inline constexpr Index kMaxPairRows = 12;
 
 /// With t = w.x - w.y for one x and a panel of y's:
 ///   sums(r, j) += sum_k weights(k, r) * (cos or sin)(t_kj)
@@ -75,11 +75,10 @@ template <class T>
 struct PairTask {
   const T* x;        ///< (depth, 2): cosines and sines of w.x
   const T* y;        ///< (depth, 2, pair_width): cosines and sines of w.y
-  const T* weights;  ///< (depth, rows)
-  Index rows;        ///< at most kMaxPairRows
-  bool sine;
+  const T* weights;  ///< a group's (depth, rows) block starts at kPairDepth times its first sum
+  std::span<const detail::SumGroup> groups;  ///< of one kind, with at most pair_rows each
   Index depth;
-  T* sums;  ///< (rows, pair_width)
+  T* sums;  ///< (all sums, pair_width)
 };
 
 /// sums(i, j) += sum_k x(k, 0, i) y(k, 0, j) + x(k, 1, i) y(k, 1, j)
@@ -99,6 +98,7 @@ struct TypedKernels {
   void (*project)(const SumTask<T>&, const T* values, T* coefficients);        ///< adds Phi' v
   void (*pair_sums)(const PairTask<T>&);
   void (*product_sums)(const ProductTask<T>&);
+  Index pair_rows;
   Index pair_width;
   Index product_rows;
   Index product_width;

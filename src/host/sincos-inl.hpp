@@ -11,87 +11,124 @@
 #include <array>
 #include <cmath>
 
-#include "core/taylor.hpp"
 #include "host/simd_kernels.hpp"
 #include "host/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace drff::host::HWY_NAMESPACE {
 
-// x = q pi/2 + r, by Cody and Waite's method: pi/2 is split so that each q * part is subtracted
-// with no more than a last rounding. Without a fused multiply-add the parts must be short enough
-// for that product to be exact. Either way it holds only up to kLimit. The series stop where their
-// remainder on |r| <= pi/4 is below half an ulp.
+// x = q pi + r, by Cody and Waite's method: pi is split so that each q * part is subtracted with no
+// more than a last rounding. Without a fused multiply-add the parts must be short enough for that
+// product to be exact. Either way it holds only up to kLimit. Whole half turns change only a sign,
+// where quarter turns would also exchange the two results.
+//
+// With z = r^2, sin r = r + r z S(z) and cos r = 1 + z C(z). S and C are the polynomials of least
+// absolute error on |r| <= 1.01 pi/2 (1.001 pi/2 in double), which is under a tenth of the
+// roundoff.
 template <class T>
 struct Reduction;
 
 template <>
 struct Reduction<float> {
   static constexpr float kRounder = 0x1.8p23F;  // adding it leaves round(x) in the low bits
-  static constexpr int kLastSin = 4;
-  static constexpr int kLastCos = 4;
+  static constexpr std::array kSin{-0.16666657F, 0.0083329985F, -0.00019805235F, 2.5970119e-06F};
+  static constexpr std::array kCos{-0.5F, 0.041666638F, -0.0013888374F, 2.4760302e-05F,
+                                   -2.6048127e-07F};
 #if HWY_NATIVE_FMA
   static constexpr float kLimit = 0x1p18F;
-  static constexpr std::array kHalfPi{0x1.921fb6p+0F, -0x1.777a5cp-25F, -0x1.ee59dap-50F};
+  static constexpr std::array kPi{0x1.921fb6p+1F, -0x1.777a5cp-24F};
 #else
   static constexpr float kLimit = 0x1p13F;
-  static constexpr std::array kHalfPi{0x1.92p+0F, 0x1.fb4p-12F, 0x1.444p-24F, 0x1.68c234p-39F};
+  static constexpr std::array kPi{0x1.92p+1F, 0x1.fb4p-11F, 0x1.4442d2p-23F};
 #endif
 };
 
 template <>
 struct Reduction<double> {
   static constexpr double kRounder = 0x1.8p52;
-  static constexpr int kLastSin = 7;
-  static constexpr int kLastCos = 8;
+  static constexpr std::array kSin{-0.16666666666666666,    0.008333333333333111,
+                                   -0.00019841269841184954, 2.755731920762518e-06,
+                                   -2.5052106592456036e-08, 1.605892714462275e-10,
+                                   -7.642695295271371e-13,  2.718313390124191e-15};
+  static constexpr std::array kCos{-0.49999999999999983,    0.04166666666666434,
+                                   -0.0013888888888784414,  2.480158727892489e-05,
+                                   -2.755731650370856e-07,  2.0876566612356827e-09,
+                                   -1.1463008847676146e-11, 4.60996136333644e-14};
 #if HWY_NATIVE_FMA
   static constexpr double kLimit = 0x1p42;
-  static constexpr std::array kHalfPi{0x1.921fb54442d18p+0, 0x1.1a62633145c07p-54,
-                                      -0x1.f1976b7ed8fbcp-110};
+  static constexpr std::array kPi{0x1.921fb54442d18p+1, 0x1.1a62633145c07p-53};
 #else
   static constexpr double kLimit = 0x1p23;
-  static constexpr std::array kHalfPi{0x1.921fb548p+0, -0x1.de973dc8p-31, -0x1.9d9cceb8p-62,
-                                      -0x1.1fc8f8cbb5bf7p-93};
+  static constexpr std::array kPi{0x1.921fb548p+1, -0x1.de973dcb3b39ap-30};
 #endif
 };
 
-/// sum of Series::at(k) z^(k - First) over First <= k <= Last
-template <class T, class Series, int First, int Last>
-HWY_INLINE Vec<T> series(Vec<T> z) {
-  constexpr auto kCoefficient = static_cast<T>(Series::at(First));
-  if constexpr (First == Last) {
-    return hn::Set(Tag<T>(), kCoefficient);
-  } else {
-    return hn::MulAdd(z, series<T, Series, First + 1, Last>(z), hn::Set(Tag<T>(), kCoefficient));
-  }
-}
+/// Each step is taken for this many vectors in turn. One vector's steps form a long chain, and a
+/// processor does not look far enough ahead to overlap the chains by itself.
+inline constexpr int kChains = 4;
 
-/// For |x| <= Reduction<T>::kLimit.
+/// Writes (-1)^q r and the sign bit of (-1)^q, and returns the largest |x|.
 template <class T>
-HWY_INLINE void sincos_in_range(Vec<T> x, Vec<T>& cosine, Vec<T>& sine) {
-  using Constants = Reduction<T>;
+HWY_INLINE Vec<T> reduce(const T* HWY_RESTRICT phases, T* HWY_RESTRICT remainders,
+                         T* HWY_RESTRICT signs) {
   const Tag<T> d;
   const hn::RebindToUnsigned<Tag<T>> bits;
-  const Vec<T> rounder = hn::Set(d, Constants::kRounder);
-  const Vec<T> shifted = hn::MulAdd(x, hn::Set(d, static_cast<T>(M_2_PI)), rounder);
-  const Vec<T> q = hn::Sub(shifted, rounder);
-  Vec<T> r = x;
-  for (const T part : Constants::kHalfPi) r = hn::NegMulAdd(q, hn::Set(d, part), r);
+  const Vec<T> rounder = hn::Set(d, Reduction<T>::kRounder);
+  Vec<T> r[kChains];
+  Vec<T> q[kChains];
+  Vec<T> sign[kChains];
+  Vec<T> largest;
+  for (int v = 0; v < kChains; ++v) {
+    r[v] = hn::Load(d, phases + v * kLanes<T>);
+    q[v] = hn::MulAdd(r[v], hn::Set(d, static_cast<T>(M_1_PI)), rounder);
+    largest = v == 0 ? hn::Abs(r[v]) : hn::Max(largest, hn::Abs(r[v]));
+  }
+  for (int v = 0; v < kChains; ++v) {
+    sign[v] = hn::BitCast(d, hn::ShiftLeft<8 * sizeof(T) - 1>(hn::BitCast(bits, q[v])));
+    hn::Store(sign[v], d, signs + v * kLanes<T>);
+    q[v] = hn::Sub(q[v], rounder);
+  }
+#pragma GCC unroll 4
+  for (const T part : Reduction<T>::kPi) {
+    for (int v = 0; v < kChains; ++v) r[v] = hn::NegMulAdd(q[v], hn::Set(d, part), r[v]);
+  }
+  for (int v = 0; v < kChains; ++v)
+    hn::Store(hn::Xor(r[v], sign[v]), d, remainders + v * kLanes<T>);
+  return largest;
+}
 
-  const Vec<T> z = hn::Mul(r, r);
-  const Vec<T> c = series<T, detail::taylor::Cos, 0, Constants::kLastCos>(z);
-  const Vec<T> s =
-      hn::MulAdd(hn::Mul(r, z), series<T, detail::taylor::Sin, 1, Constants::kLastSin>(z), r);
-
-  // q mod 4 = 0, 1, 2, 3 turns (c, s) into (c, s), (-s, c), (-c, -s), (s, -c).
-  constexpr int kBitOneToSign = 8 * sizeof(T) - 2;
-  const auto quadrant = hn::BitCast(bits, shifted);
-  const auto one = hn::Set(bits, 1);
-  const auto swap = hn::RebindMask(d, hn::TestBit(quadrant, one));
-  const Vec<T> sine_sign = hn::BitCast(d, hn::ShiftLeft<kBitOneToSign>(quadrant));
-  const Vec<T> cosine_sign = hn::BitCast(d, hn::ShiftLeft<kBitOneToSign>(hn::Add(quadrant, one)));
-  cosine = hn::Xor(hn::IfThenElse(swap, s, c), hn::And(cosine_sign, hn::SignBit(d)));
-  sine = hn::Xor(hn::IfThenElse(swap, c, s), hn::And(sine_sign, hn::SignBit(d)));
+/// Remainders become sines, and signs cosines, by Horner's rule.
+template <class T>
+HWY_INLINE void finish(T* HWY_RESTRICT remainders, T* HWY_RESTRICT signs) {
+  constexpr auto& kSin = Reduction<T>::kSin;
+  constexpr auto& kCos = Reduction<T>::kCos;
+  const Tag<T> d;
+  Vec<T> z[kChains];
+  Vec<T> s[kChains];
+  Vec<T> c[kChains];
+  for (int v = 0; v < kChains; ++v) {
+    const Vec<T> r = hn::Load(d, remainders + v * kLanes<T>);
+    z[v] = hn::Mul(r, r);
+    s[v] = hn::Set(d, kSin.back());
+    c[v] = hn::Set(d, kCos.back());
+  }
+#pragma GCC unroll 8
+  for (std::size_t k = 2; k <= kCos.size(); ++k) {
+    for (int v = 0; v < kChains; ++v)
+      c[v] = hn::MulAdd(z[v], c[v], hn::Set(d, kCos[kCos.size() - k]));
+    if (k > kSin.size()) break;
+    for (int v = 0; v < kChains; ++v)
+      s[v] = hn::MulAdd(z[v], s[v], hn::Set(d, kSin[kSin.size() - k]));
+  }
+  for (int v = 0; v < kChains; ++v) {
+    s[v] = hn::Mul(z[v], s[v]);
+    c[v] = hn::MulAdd(z[v], c[v], hn::Set(d, T{1}));
+  }
+  for (int v = 0; v < kChains; ++v) {
+    const Vec<T> r = hn::Load(d, remainders + v * kLanes<T>);
+    hn::Store(hn::MulAdd(r, s[v], r), d, remainders + v * kLanes<T>);
+    hn::Store(hn::Xor(c[v], hn::Load(d, signs + v * kLanes<T>)), d, signs + v * kLanes<T>);
+  }
 }
 
 /// Heavy-tailed spectra give a few phases that need libm's exact reduction.
@@ -105,24 +142,29 @@ HWY_NOINLINE void redo_large_phases(const T* phases, T* cosines, T* sines) {
   }
 }
 
-/// One aligned panel of phases, of any size.
+/// `count` aligned panels of phases, of any size. The phases are adjacent, and the panels of the
+/// results lie `stride` apart.
 template <class T>
-HWY_INLINE void sincos_panel(const T* HWY_RESTRICT phases, T* HWY_RESTRICT cosines,
-                             T* HWY_RESTRICT sines) {
+HWY_NOINLINE void sincos_panels(const T* HWY_RESTRICT phases, int count, T* HWY_RESTRICT cosines,
+                                T* HWY_RESTRICT sines, Index stride) {
+  constexpr Index kStep = kChains * kLanes<T>;
   const Tag<T> d;
   Vec<T> largest = hn::Zero(d);
-#pragma GCC unroll 4
-  for (Index k = 0; k < kPanel<T>; k += kLanes<T>) {
-    const Vec<T> x = hn::Load(d, phases + k);
-    Vec<T> cosine;
-    Vec<T> sine;
-    sincos_in_range<T>(x, cosine, sine);
-    hn::Store(cosine, d, cosines + k);
-    hn::Store(sine, d, sines + k);
-    largest = hn::Max(largest, hn::Abs(x));
+  for (int i = 0; i < count; ++i) {
+#pragma GCC unroll 1
+    for (Index k = 0; k < kPanel<T>; k += kStep) {
+      const Index at = i * stride + k;
+      largest = hn::Max(largest, reduce(phases + i * kPanel<T> + k, sines + at, cosines + at));
+    }
   }
-  if (HWY_UNLIKELY(!hn::AllFalse(d, hn::Gt(largest, hn::Set(d, Reduction<T>::kLimit))))) {
-    redo_large_phases(phases, cosines, sines);
+  for (int i = 0; i < count; ++i) {
+#pragma GCC unroll 1
+    for (Index k = 0; k < kPanel<T>; k += kStep)
+      finish(sines + i * stride + k, cosines + i * stride + k);
+  }
+  if (HWY_LIKELY(hn::AllFalse(d, hn::Gt(largest, hn::Set(d, Reduction<T>::kLimit))))) return;
+  for (int i = 0; i < count; ++i) {
+    redo_large_phases(phases + i * kPanel<T>, cosines + i * stride, sines + i * stride);
   }
 }
 

@@ -52,7 +52,7 @@ void pack_trig(const CpuFeatures<T>& features, InputView points, const double* c
         const Index first_point = task / spans * kPointBlock;
         const Index count = std::min(kPointBlock, points.rows - first_point);
         const auto block = points_as_map<T>(points.slice_rows(first_point, count), centre);
-        const CpuFeatures<T> swapped(block, features.kernels());
+        const CpuFeatures<T> swapped(block, features.kernels(), features.workspace());
         const CpuPlan<T> plan = swapped.plan(identity);
         Matrix<T> rows(2 * kPairDepth, count);
         const Index first_chunk = task % spans * kTaskChunks;

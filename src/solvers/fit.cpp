@@ -221,6 +221,7 @@ detail::ModelData regress_on_kernel(const Context& context, const Kernel& kernel
   const Dataset data = load_dataset(context.backend()->algebra(), sources, options,
                                     learns_scales || has_unset_levels(sources.series, options));
   const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
+    const detail::Stage stage(context, "tuning");
     return tune(draw_family(context, kernel, data, options), data, options);
   });
   const MapOptions map{sources.dim, options.frequencies, options.seed, MapKind::kPair,
@@ -240,6 +241,7 @@ detail::ModelData regress_on_map(const FeatureMap<double>& phi, const Sources& s
   const Dataset data =
       load_dataset(algebra_of(phi), sources, options, has_unset_levels(sources.series, options));
   const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
+    const detail::Stage stage(phi.context(), "tuning");
     return tune({thinned(phi, options.tuning_frequencies)}, data, options);
   });
   return finish(phi, sources, data, chosen, options, std::move(summary));

@@ -152,6 +152,7 @@ LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precision
       sum_(factored_) {}
 
 void LeastSquares::add(const BlockStream& more) {
+  const detail::Stage stage(phi_.context(), "accumulating");
   factor_ = {};
   // The earlier sum over the ranks must count once.
   if (options_.team.rank() > 0) algebra_.combine({0}, sum_.total());
@@ -175,6 +176,7 @@ void LeastSquares::accumulate_blocks(const BlockStream& more) {
 }
 
 void LeastSquares::factorise() {
+  const detail::Stage stage(phi_.context(), "factoring");
   const Array& total = sum_.total();
   const Array ones = algebra_.allocate(total.rows, 1);
   algebra_.combine({}, ones);
@@ -241,6 +243,7 @@ Array LeastSquares::precondition(ConstView g) const {
 }
 
 Solution LeastSquares::solve(const Array& start, double tolerance) const {
+  const detail::Stage stage(phi_.context(), "solving");
   const auto zeros = [&] { return algebra_.zeros(phi_.columns(), outputs_); };
   return Iteration(*this, streams_, zeros(), start.data == nullptr ? zeros() : start, tolerance)
       .run();

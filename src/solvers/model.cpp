@@ -87,7 +87,15 @@ class Model::State {
         phi(map_with_constant(context, data)),
         algebra(solvers::algebra_of(phi)),
         centre(algebra.copy_of(ConstView(data.centre.data(), 1, phi.dim()))),
-        coefficients(coefficients_with_constant(algebra, data)) {}
+        coefficients(coefficients_with_constant(algebra, data)) {
+    if (data.base.size() == 0) return;
+    const auto load = [&](const std::vector<double>& numbers) {
+      const ConstView row(numbers.data(), 1, detail::length(numbers));
+      return base_arrays_.emplace_back(algebra.copy_of(row)).data;
+    };
+    base = {phi.dim(), data.base.size(), load(data.base.log_heights), load(data.base.means),
+            load(data.base.precisions)};
+  }
 
   [[nodiscard]] bool has_posterior() const { return data.factor.size() + data.draws.size() > 0; }
 
@@ -141,8 +149,10 @@ class Model::State {
   Algebra& algebra;
   const Array centre;
   const Array coefficients;
+  detail::MixtureArrays base;
 
  private:
+  std::vector<Array> base_arrays_;
   mutable std::mutex mutex_;
   mutable std::unique_ptr<Posterior> posterior_;
 };
@@ -193,26 +203,17 @@ bool Model::has_posterior() const {
 void Model::predict(InputView x, const OperatorSet& operators, View out) const {
   const State& state = *state_;
   state.check(x, operators, out);
-  const auto apply = [&](View rows) {
-    state.phi.apply_from(
-        state.centre.data, x, operators, state.coefficients,
-        {rows.data, x.rows * operators.size(), outputs(),
-         operators.size() == 1 ? rows.row_stride : outputs() * rows.col_stride, rows.col_stride});
-  };
-  if (x.rows > 0 && state.data.base.size() > 0) {
-    Matrix<double> values(out.rows, out.cols, "the predictions");
-    apply(values);
-    Matrix<double> z = context().backend()->fetch(x);
-    for (Index k = 0; k < z.size(); ++k) z.data()[k] -= state.data.centre[k % dim()];
-    state.data.base.add_logarithm(z.view(), operators, values);
-    return state.algebra.copy(values, out);
+  detail::Prediction model{state.centre.data, out.row_stride, state.base};
+  if (model.base.size > 1) {
+    detail::require_between("the order of a derivative of this density", operators.order(), 0,
+                            detail::kHighestMixtureOrder);
   }
-  const bool is_whole =
-      x.rows <= 1 || operators.size() == 1 || out.row_stride == out.cols * out.col_stride;
-  if (is_whole) return apply(out);
-  const Array dense = state.algebra.allocate(out.rows, out.cols, "the predictions");
-  apply(dense);
-  state.algebra.copy(dense, out);
+  if (model.base.size > 0) {
+    model.base_scratch = detail::MixturePoint::scratch_size(model.base, operators.order());
+  }
+  state.phi.predict(
+      model, x, operators, state.coefficients,
+      {out.data, x.rows * operators.size(), outputs(), outputs() * out.col_stride, out.col_stride});
 }
 
 Matrix<double> Model::predict(InputView x, const OperatorSet& operators) const {

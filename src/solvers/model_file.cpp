@@ -32,6 +32,21 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary, input_names, output_
                                                 variances)
 // NOLINTEND(misc-use-internal-linkage)
 
+namespace {
+
+std::string text_of(const nlohmann::json& object) {
+  return object.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
+
+}  // namespace
+
+std::string to_json(const FitSummary& summary) {
+  nlohmann::json object = summary;  // a file holds the other two members in its arrays
+  object["amplitude"] = summary.amplitude;
+  object["base_components"] = summary.base_components;
+  return text_of(object);
+}
+
 namespace detail {
 namespace {
 
@@ -92,8 +107,7 @@ void write_model(const ModelData& model, const std::string& path) {
     tensors.push_back({"base_means", {base.size(), dim}, base.means.data()});
     tensors.push_back({"base_precisions", {base.size() * dim, dim}, base.precisions.data()});
   }
-  const std::string summary =
-      nlohmann::json(model.summary).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+  const std::string summary = text_of(model.summary);
   io::write_tensors(path, {{"format", kFormat}, {"version", cat(kVersion)}, {"summary", summary}},
                     tensors);
 }

@@ -1,26 +1,35 @@
-// The base measure of a density: a mixture of normal laws, on the host.
 #pragma once
 
 #include <vector>
 
-#include "drff/operators.hpp"
+#include "core/arithmetic.hpp"
+#include "core/mixture.hpp"
 
 namespace drff::solvers {
 
-/// q(z) = sum_k exp(log_heights[k] - (z - mean_k)' P_k (z - mean_k) / 2)
+/// The base measure of a density, in host memory. MixtureArrays has its formula and shapes.
 struct NormalMixture {
   Index dim = 0;
-  std::vector<double> log_heights;  ///< (K)
-  std::vector<double> means;        ///< (K, d)
-  std::vector<double> precisions;   ///< (K, d, d)
+  std::vector<double> log_heights;
+  std::vector<double> means;
+  std::vector<double> precisions;
 
-  [[nodiscard]] Index size() const { return static_cast<Index>(log_heights.size()); }
+  [[nodiscard]] Index size() const { return detail::length(log_heights); }
+  [[nodiscard]] detail::MixtureArrays arrays() const {
+    return {dim, size(), log_heights.data(), means.data(), precisions.data()};
+  }
 
-  /// Returns ln q(z). Writes each component's share of q, (K), and its own score, (K, d).
-  double weigh(const double* z, double* shares, double* scores) const;
-  /// out(i, a) += (L_a ln q)(z_i), for dense points.
+  /// out(i, a) += (L_a ln q)(z_i)
   void add_logarithm(MatrixView<const double> z, const OperatorSet& operators,
-                     MatrixView<double> out) const;
+                     MatrixView<double> out) const {
+    const detail::MixtureArrays q = arrays();
+    const detail::SymbolTable table(operators, 1);
+    std::vector<double> scratch(detail::MixturePoint::scratch_size(q, operators.order()));
+    for (Index i = 0; i < z.rows; ++i) {
+      const detail::MixturePoint point(q, &z(i, 0), z.col_stride, scratch.data());
+      for (Index op = 0; op < table.size(); ++op) out(i, op) += point.apply(table.arrays(), op, 1);
+    }
+  }
 };
 
 }  // namespace drff::solvers

@@ -118,7 +118,7 @@ TEST_F(Tool, RefusesWrongRequestsAndLeavesFilesAlone) {
       {"features x.csv --lengthscale 0", "lengthscale must be positive"},
       {"features x.csv --omega long.csv", "shape (m, 2)"},
       {"features x.csv --omega x.csv -m 4", "-m is 4"},
-      {"features x.csv --device gpu", "--device must be"},
+      {"features x.csv --device gpu", "device must be"},
       {"features x.csv --memory lots", "--memory must be"},
       {"features x.csv --dtype f16", "--dtype"},
       {"features x.csv --save-omega ./x.csv", "named twice"},

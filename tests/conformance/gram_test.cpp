@@ -73,6 +73,37 @@ TEST_P(Gram, MatchesTheIdentityWhereBlocksShareSums) {
   check({30, up_to_order(3, 2), 61, up_to_order(3, 1), 43});
 }
 
+TEST_P(Gram, MatchesTheIdentityByEitherMethod) {
+  const OperatorSet combined{value(2), laplace_operator(2), -partial({0, 1}), directional({1, 3})};
+  for (const GramMethod method : {GramMethod::kDense, GramMethod::kPairwise}) {
+    arena().gram_method = method;
+    check({1, value(1), kSame, value(1), 1});
+    check({3, up_to_order(4, 2), 2, up_to_order(4, 1), 35});
+    check({35, combined, kSame, combined, 17, MapKind::kPair, kDefaultWorkspaceBytes, {1}, {3, 1}});
+    check({67, gradient(2), kSame, gradient(2), 3, MapKind::kPair, 140'000});
+    check(
+        {33, partial({1, 0}), 70, up_to_order(2, 1), 3, MapKind::kPair, 140'000, {}, {0, 0, true}});
+    check({2, value(50), 3, gradient(50), 5});
+  }
+}
+
+TEST_P(Gram, OfAFewRowsOrColumnsMatchesTheIdentity) {
+  for (const MapKind kind : {MapKind::kPair, MapKind::kPhase}) {
+    check({260, gradient(2), 2, up_to_order(2, 1), 7, kind});
+    check({1, hessian(2), 257, value(2), 7, kind});
+  }
+}
+
+TEST_P(Gram, KeepsTheWeightsOfTheFrequenciesInSharedSums) {
+  arena().gram_method = GramMethod::kPairwise;
+  const FeatureMap<double> phi(context(), 3 * gaussian(),
+                               {2, 20, 1, MapKind::kPair, Sampler::kBest});
+  const Matrix<double> x = random_points(4, 2, 1);
+  const OperatorSet operators = up_to_order(2, 2);
+  EXPECT_TRUE(matches(gram(phi, x, operators, x, operators),
+                      reference_gram(phi, x, operators, x, operators)));
+}
+
 TEST_P(Gram, MatchesTheIdentityWithOneOperatorAndManyPoints) {
   check({431, value(2), kSame, value(2), 5});
   check({230, partial({1, 0}), 250, -2 * partial({0, 1}), 3});

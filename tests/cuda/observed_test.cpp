@@ -1,5 +1,6 @@
 // Promises of the CUDA back end that only the rig can observe or provoke.
 #include "cuda/resources.hpp"
+#include "drff/drff.h"
 #include "rig/control.hpp"
 #include "support/cuda_arena.hpp"
 #include "support/errors.hpp"
@@ -63,17 +64,20 @@ TEST_F(Observed, ASymmetricDeviceGramIsOneSyrkAndDoesNotWait) {
 
 TEST_F(Observed, HostArraysGoThroughTwoPinnedBuffersWithinTheWorkspace) {
   constexpr Index kWorkspace = 200'000;
-  CudaArena arena(false);
-  const FeatureMap<double> phi(arena.context(kWorkspace), gaussian(), options);
-  const Matrix<double> x = random_points(60, 3, 1);
-  phi.prepare(operators);
+  for (const GramMethod method : {GramMethod::kDense, GramMethod::kPairwise}) {
+    CudaArena arena(false);
+    arena.gram_method = method;
+    const FeatureMap<double> phi(arena.context(kWorkspace), gaussian(), options);
+    const Matrix<double> x = random_points(60, 3, 1);
+    phi.prepare(operators);
 
-  const rig::Counters& counted = count_from_now();
-  EXPECT_TRUE(matches(phi.features(x, operators), reference_features(phi, x, operators)));
-  EXPECT_TRUE(matches(phi.gram(x, operators), reference_gram(phi, x, operators, x, operators)));
-  EXPECT_EQ(counted.pageable_copies, 0);
-  EXPECT_EQ(counted.most_downloads_queued, 2);
-  EXPECT_LE(counted.peak_device_bytes, kWorkspace);
+    const rig::Counters& counted = count_from_now();
+    EXPECT_TRUE(matches(phi.features(x, operators), reference_features(phi, x, operators)));
+    EXPECT_TRUE(matches(phi.gram(x, operators), reference_gram(phi, x, operators, x, operators)));
+    EXPECT_EQ(counted.pageable_copies, method == GramMethod::kDense ? 0 : 3) << "its tables";
+    EXPECT_EQ(counted.most_downloads_queued, 2);
+    EXPECT_LE(counted.peak_device_bytes, kWorkspace);
+  }
 }
 
 TEST_F(Observed, PhasesComeFromCublasOnlyAtLargeDimension) {
@@ -83,6 +87,103 @@ TEST_F(Observed, PhasesComeFromCublasOnlyAtLargeDimension) {
     std::ignore = phi.features(random_points(2, dim, 1), value(dim));
     EXPECT_EQ(counted.gemms, dim == 48 ? 0 : 1);
   }
+}
+
+TEST_F(Observed, TheCostModelPicksEachGramMethodOnItsSideOfEachSwitch) {
+  const auto method = [](auto zero, Index nx, Index ny, const OperatorSet& set,
+                         const CudaOptions& chosen = {}, MapKind kind = MapKind::kPair) {
+    const FeatureMap<decltype(zero)> phi(Context::cuda(chosen), gaussian(),
+                                         {set.dim(), 2, 0, kind});
+    rig::profiled_ranges().clear();
+    std::ignore =
+        phi.gram(random_points(nx, set.dim(), 1), set, random_points(ny, set.dim(), 2), set);
+    return *rig::profiled_ranges().upper_bound("Gram matrix");
+  };
+  const OperatorSet slopes = up_to_order(8, 1);
+  EXPECT_EQ(method(0.0F, 32, 32, slopes), "Gram matrix/pairwise");
+  EXPECT_EQ(method(0.0, 32, 32, slopes), "Gram matrix/pairwise");
+  EXPECT_EQ(method(0.0F, 32, 9, slopes), "Gram matrix/dense") << "most of a block would idle";
+  EXPECT_EQ(method(0.0F, 64, 64, value(8)), "Gram matrix/dense") << "no sums are shared";
+  EXPECT_EQ(method(0.0F, 32, 32, slopes, {}, MapKind::kPhase), "Gram matrix/dense");
+  EXPECT_EQ(method(0.0F, 32, 32, slopes, {.workspace_bytes = 1 << 16}), "Gram matrix/dense");
+  EXPECT_EQ(method(0.0F, 256, 8, value(8)), "Gram matrix/matrix-free");
+  EXPECT_EQ(method(0.0F, 256, 9, value(8)), "Gram matrix/dense");
+  EXPECT_EQ(method(0.0F, 255, 8, value(8)), "Gram matrix/dense");
+  rig::settings().capability = 80;  // with tensor cores
+  EXPECT_EQ(method(0.0F, 32, 32, slopes), "Gram matrix/pairwise");
+  EXPECT_EQ(method(0.0F, 32, 32, slopes, {.tf32 = true}), "Gram matrix/dense");
+  EXPECT_EQ(method(0.0, 32, 32, slopes), "Gram matrix/dense");
+  rig::settings().multiprocessors = 108;
+  EXPECT_EQ(method(0.0F, 32, 32, slopes), "Gram matrix/dense") << "most of the GPU would idle";
+}
+
+TEST_F(Observed, ARepeatedPairwiseGramMatrixDoesNotCopyAllocateOrWait) {
+  CudaArena arena(true);
+  arena.gram_method = GramMethod::kPairwise;
+  const FeatureMap<float> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), options);
+  const Placed<float> x(arena, random_points(10, 3, 1));
+  const Placed<float> out(arena, 40, 40);
+  phi.gram(x.view(), operators, out.view());
+  const rig::Counters& counted = count_from_now();
+  phi.gram(x.view(), operators, out.view());
+  EXPECT_EQ(counted.copies + counted.allocations + counted.host_waits + counted.syrks, 0);
+}
+
+TEST_F(Observed, Tf32IsUsedOnlyWhenAskedFor) {
+  const Matrix<double> x = random_points(4, 3, 1);
+  for (const bool tf32 : {false, true}) {
+    const FeatureMap<float> phi(Context::cuda({.tf32 = tf32}), gaussian(), options);
+    EXPECT_EQ(std::abs(phi.gram(x, value(3))(0, 0) - 1) > 1e-5, tf32);
+  }
+}
+
+TEST_F(Observed, NvtxRangesNameTheStages) {
+  rig::profiled_ranges().clear();
+  const Matrix<double> x = random_points(20, 3, 1);
+  const Model model = fit(Context::cuda(), gaussian(), {{x, value(3), random_points(20, 1, 2)}},
+                          {.frequencies = 2});
+  std::ignore = model.predict(x, operators);
+  for (const char* name : {"draw frequencies", "tuning/features", "accumulating/SYRK",
+                           "accumulating/factoring/Cholesky", "solving/product", "prediction"}) {
+    EXPECT_TRUE(rig::profiled_ranges().contains(name)) << name;
+  }
+}
+
+TEST_F(Observed, AnAllocationOrAWaitSpoilsACapture) {
+  CudaArena arena(true);
+  for (const bool allocates : {false, true}) {
+    void* memory = nullptr;
+    cudaGraph_t graph = nullptr;
+    ASSERT_EQ(cudaStreamBeginCapture(arena.stream(), cudaStreamCaptureModeGlobal), cudaSuccess);
+    std::ignore = allocates ? cudaMalloc(&memory, 8) : cudaStreamSynchronize(arena.stream());
+    EXPECT_EQ(cudaStreamEndCapture(arena.stream(), &graph), cudaErrorStreamCaptureInvalidated);
+  }
+  std::ignore = cudaGetLastError();
+}
+
+TEST_F(Observed, TheCApiTakesDevicePointersAndTheCallersStream) {
+  CudaArena arena(true);
+  const Matrix<double> w = random_points(4, 3, 1);
+  const Matrix<double> points = random_points(2, 3, 2);
+  const Placed<double> x(arena, points);
+  const Placed<double> out(arena, 8, 8);
+  drff_context* context = nullptr;
+  drff_map* map = nullptr;
+  drff_operators* both = nullptr;
+  ASSERT_EQ(drff_context_create("cuda:0", arena.stream(), nullptr, &context), DRFF_OK);
+  ASSERT_EQ(drff_map_from_frequencies(context, drff_f64(w.data(), 4, 3), nullptr, DRFF_F64, nullptr,
+                                      &map),
+            DRFF_OK);
+  ASSERT_EQ(drff_operators_of_orders(3, 0, 1, &both), DRFF_OK);
+  EXPECT_EQ(
+      drff_features(map, drff_f64(x.view().data, 2, 3), both, drff_f64(out.view().data, 8, 8)),
+      DRFF_OK);
+  EXPECT_GT(rig::queued_work(), 0);
+  EXPECT_TRUE(matches(
+      out.read(), reference_features(FeatureMap<double>(Context::cpu(), w), points, operators)));
+  drff_operators_destroy(both);
+  drff_map_destroy(map);
+  drff_context_destroy(context);
 }
 
 TEST_F(Observed, TheCallersDeviceIsRestoredAndAnotherGpusMemoryIsRefused) {

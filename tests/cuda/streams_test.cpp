@@ -14,7 +14,7 @@ namespace {
 const MapOptions kSmallMap{.dim = 3, .frequencies = 70, .seed = 1};
 
 TEST(Cuda, DrawingInTheKernelGivesTheBitsOfTheStoredTable) {
-  CudaArena drawing(true);
+  CudaArena drawing(true, {.points_per_draw = 0});
   CudaArena storing(true, {.store_frequencies = true});
   const Matrix<double> x = random_points(9, 3, 1);
   const auto features = [&](CudaArena& arena) {
@@ -118,6 +118,22 @@ TEST(Cuda, ServesSeveralHostThreadsFromOneMap) {
   };
   const std::jthread first(work, 1);
   const std::jthread second(work, 2);
+}
+
+TEST(Cuda, Tf32StaysWithinItsStatedErrorAndLeavesThePhasesAlone) {
+  CudaArena arena(true, {.tf32 = true});
+  arena.gram_method = GramMethod::kDense;
+  const FeatureMap<float> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), {50, 40});
+  const Matrix<double> x = random_points(6, 50, 1);
+  const OperatorSet operators{value(50), 1e3 * laplace_operator(50)};
+  const Matrix<float> k = phi.gram(x, operators);
+  const Matrix<double> expected = reference_gram(phi, x, operators, x, operators).values;
+  for (Index at = 0; at < k.size(); ++at) {
+    const double scale = std::sqrt(expected(at / 12, at / 12) * expected(at % 12, at % 12));
+    EXPECT_NEAR(k.data()[at], expected.data()[at], 0x1p-9 * scale);
+  }
+  EXPECT_TRUE(matches(Matrix<double>::copy_of(phi.features(x, value(50))),
+                      reference_features(phi, x, value(50))));
 }
 
 TEST(Cuda, NamesADeviceThatIsNotThere) {

@@ -8,10 +8,12 @@ foreach(directory IN LISTS CUDAToolkit_INCLUDE_DIRS)
 endforeach()
 
 add_library(drff_rig STATIC
-  cublas.cpp cusolver.cpp memory.cpp runtime.cpp scheduler.cpp state.cpp streams.cpp)
+  cublas.cpp cusolver.cpp graphs.cpp memory.cpp profiler.cpp runtime.cpp scheduler.cpp state.cpp
+  streams.cpp)
+set_source_files_properties(profiler.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(drff_rig PUBLIC ${PROJECT_SOURCE_DIR}/tests)
 target_link_libraries(drff_rig PUBLIC drff_private drff_cuda_headers
-                               PRIVATE Boost::context LAPACK::LAPACK Threads::Threads)
+                               PRIVATE Boost::context LAPACK::LAPACK Threads::Threads ${CMAKE_DL_LIBS})
 target_compile_options(drff_rig PRIVATE ${DRFF_HOT_LOOP_FLAGS})
 if(DRFF_SANITIZE MATCHES "thread")
   target_compile_definitions(drff_rig PUBLIC DRFF_TSAN=true)

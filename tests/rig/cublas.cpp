@@ -3,14 +3,18 @@
 #include <cublas_v2.h>
 
 #include <algorithm>
+#include <bit>
 #include <limits>
+#include <vector>
 
 #include "core/precision.hpp"
 #include "host/fortran_blas.hpp"
 #include "rig/library_support.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): cuBLAS's name
-struct cublasContext : drff::rig::LibraryHandle {};
+struct cublasContext : drff::rig::LibraryHandle {
+  bool tf32 = false;
+};
 
 namespace drff::rig {
 namespace {
@@ -58,6 +62,20 @@ void run_syrk(bool upper, T alpha, Operand<const T> a, T beta, Operand<T> c) {
                                    BlasSize(c.leading), 1, 1);
 }
 
+/// With TF32, a copy in `storage` whose numbers are cut to 11 bits: the worst that a GPU may do.
+template <class T>
+Operand<const T> as_multiplied(Operand<const T> a, bool tf32, std::vector<T>& storage) {
+  if constexpr (std::is_same_v<T, float>) {
+    if (!tf32) return a;
+    for (Index k = 0; k < a.rows * a.cols; ++k) {
+      const auto bits = std::bit_cast<std::uint32_t>(*a.block(k % a.rows, k / a.rows, 1, 1).data);
+      storage.push_back(std::bit_cast<float>(bits & 0xFFFFE000));
+    }
+    return {storage.data(), a.rows, a.rows, a.cols};
+  }
+  return a;
+}
+
 cublasStatus_t submit(cublasHandle_t handle, std::function<void()> run, std::int64_t& counter) {
   if (!handle->submit(std::move(run))) return CUBLAS_STATUS_EXECUTION_FAILED;
   ++counter;
@@ -70,8 +88,12 @@ cublasStatus_t gemm(cublasHandle_t handle, T alpha, Operand<const T> a, Operand<
                     Operand<T> c) {
   return cublas_call([&] {
     if (!a.is_valid() || !b.is_valid() || !c.is_valid()) return CUBLAS_STATUS_INVALID_VALUE;
-    return submit(
-        handle, [=] { run_gemm(alpha, a, b, beta, c); }, counters().gemms);
+    const auto run = [=, tf32 = handle->tf32] {
+      std::vector<T> left;
+      std::vector<T> right;
+      run_gemm(alpha, as_multiplied(a, tf32, left), as_multiplied(b, tf32, right), beta, c);
+    };
+    return submit(handle, run, counters().gemms);
   });
 }
 
@@ -82,9 +104,11 @@ cublasStatus_t syrk(cublasHandle_t handle, cublasFillMode_t fill, T alpha, Opera
     if (!a.is_valid() || !c.is_valid() || fill == CUBLAS_FILL_MODE_FULL) {
       return CUBLAS_STATUS_INVALID_VALUE;
     }
-    return submit(
-        handle, [=] { run_syrk(fill == CUBLAS_FILL_MODE_UPPER, alpha, a, beta, c); },
-        counters().syrks);
+    const auto run = [=, tf32 = handle->tf32] {
+      std::vector<T> rows;
+      run_syrk(fill == CUBLAS_FILL_MODE_UPPER, alpha, as_multiplied(a, tf32, rows), beta, c);
+    };
+    return submit(handle, run, counters().syrks);
   });
 }
 
@@ -143,10 +167,11 @@ cublasStatus_t cublasSetPointerMode(cublasHandle_t /*handle*/, cublasPointerMode
   });
 }
 
-// The host BLAS has no TF32, so a test would pass with it on. Refusing it keeps it off.
-cublasStatus_t cublasSetMathMode(cublasHandle_t /*handle*/, cublasMath_t mode) {
+cublasStatus_t cublasSetMathMode(cublasHandle_t handle, cublasMath_t mode) {
   return cublas_call([&] {
-    return mode == CUBLAS_DEFAULT_MATH ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_NOT_SUPPORTED;
+    handle->tf32 = mode == CUBLAS_TF32_TENSOR_OP_MATH;
+    return handle->tf32 || mode == CUBLAS_DEFAULT_MATH ? CUBLAS_STATUS_SUCCESS
+                                                       : CUBLAS_STATUS_NOT_SUPPORTED;
   });
 }
 

@@ -7,7 +7,8 @@
 
 namespace drff::rig {
 
-cudaError_t enqueue_kernel(const cudaLaunchConfig_t& config, std::function<void()> thread_body);
+cudaError_t enqueue_kernel(const cudaLaunchConfig_t& config, const void* kernel,
+                           std::function<void()> thread_body);
 
 void barrier(const char* file, int line);
 

@@ -50,9 +50,9 @@ cudaError_t launch_kernel(const cudaLaunchConfig_t* config, void (*kernel)(Param
                           const Arguments&... arguments) {
   static_assert((std::is_trivially_copyable_v<Parameters> && ...));
   static_assert((sizeof(Parameters) + ... + 0) <= 4096, "kernel parameters are limited to 4 KB");
-  return enqueue_kernel(*config, [kernel, copies = std::tuple<Parameters...>(arguments...)] {
-    std::apply(kernel, copies);
-  });
+  return enqueue_kernel(
+      *config, reinterpret_cast<const void*>(kernel),
+      [kernel, copies = std::tuple<Parameters...>(arguments...)] { std::apply(kernel, copies); });
 }
 
 }  // namespace drff::rig

@@ -6,6 +6,7 @@
 #include <string_view>
 #include <utility>
 
+#include "rig/graphs.hpp"
 #include "rig/kernel_support.hpp"
 #include "rig/memory.hpp"
 #include "rig/scheduler.hpp"
@@ -48,6 +49,7 @@ cudaError_t call(Body&& body) {
 
 cudaError_t allocate_into(void** memory, std::size_t bytes, cudaMemoryType type) {
   return call([&] {
+    if (spoils_capture()) return cudaErrorStreamCaptureUnsupported;
     *memory = bytes == 0 ? nullptr : allocate(bytes, type);
     return *memory == nullptr && bytes > 0 ? cudaErrorMemoryAllocation : cudaSuccess;
   });
@@ -56,6 +58,7 @@ cudaError_t allocate_into(void** memory, std::size_t bytes, cudaMemoryType type)
 cudaError_t free_memory(void* memory, bool pinned) {
   return reliable_call([&] {
     if (memory == nullptr) return cudaSuccess;
+    if (spoils_capture()) return cudaErrorStreamCaptureUnsupported;
     const Allocation* allocation = find_allocation(memory);
     if (allocation == nullptr || allocation->start != memory ||
         (allocation->type == cudaMemoryTypeHost) != pinned) {
@@ -115,7 +118,8 @@ bool is_valid_shape(dim3 grid, dim3 block) {
 
 }  // namespace
 
-cudaError_t enqueue_kernel(const cudaLaunchConfig_t& config, std::function<void()> thread_body) {
+cudaError_t enqueue_kernel(const cudaLaunchConfig_t& config, const void* kernel,
+                           std::function<void()> thread_body) {
   return call([&] {
     if (!is_valid_shape(config.gridDim, config.blockDim)) return cudaErrorInvalidConfiguration;
     if (config.dynamicSmemBytes > kSharedBytesPerBlock) return cudaErrorInvalidValue;
@@ -125,7 +129,8 @@ cudaError_t enqueue_kernel(const cudaLaunchConfig_t& config, std::function<void(
     const auto run = [config, body = std::move(thread_body)] {
       run_grid(config.gridDim, config.blockDim, config.dynamicSmemBytes, body);
     };
-    enqueue(stream, {run, {}});
+    const Launch launch{kernel, config.blockDim.x, config.dynamicSmemBytes, run};
+    enqueue(stream, {[launch] { settings().run_launch(launch); }, {}});
     return cudaSuccess;
   });
 }
@@ -186,7 +191,9 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) 
   return call([&] {
     *properties = {};
     std::string_view("test rig on the CPU (not a GPU)").copy(properties->name, 255);
-    properties->multiProcessorCount = 2;
+    properties->multiProcessorCount = settings().multiprocessors;
+    properties->major = settings().capability / 10;
+    properties->minor = settings().capability % 10;
     properties->totalGlobalMem = settings().device_capacity;
   });
 }

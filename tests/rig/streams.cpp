@@ -2,6 +2,7 @@
 
 #include <list>
 
+#include "rig/graphs.hpp"
 #include "rig/memory.hpp"
 #include "rig/state.hpp"
 
@@ -50,6 +51,7 @@ CUstream_st& resolve(cudaStream_t stream) {
 }
 
 Mark enqueue(CUstream_st& stream, Work work) {
+  if (capture(stream, work)) return {};
   CUstream_st& legacy = default_stream(stream.device);
   if (&stream != &legacy) {
     if (stream.blocking) work.after.push_back(end_of(legacy));
@@ -65,6 +67,7 @@ Mark enqueue(CUstream_st& stream, Work work) {
 
 void run_until(Mark mark) {
   ++counters().host_waits;
+  spoils_capture();
   if (mark.stream == nullptr || mark.stream->finished >= mark.position) return;
   open_device_memory();
   advance(mark);

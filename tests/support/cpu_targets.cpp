@@ -10,8 +10,7 @@ class CpuArena final : public HostArena {
 
   // An odd number of threads leaves them uneven shares.
   Context context(Index workspace_bytes) override {
-    return Context::cpu(
-        {.threads = 3, .workspace_bytes = workspace_bytes, .simd_target = simd_target_});
+    return Context::cpu({3, workspace_bytes, simd_target_, gram_method});
   }
 
  private:

@@ -39,11 +39,14 @@ void CudaArena::read(void* to, const void* from, Index bytes) {
 Context CudaArena::context(Index workspace_bytes) {
   CudaOptions options = options_;
   options.workspace_bytes = workspace_bytes;
+  options.gram_method = gram_method;
   return Context::cuda(options);
 }
 
 std::vector<Target> targets() {
-  return {{"DeviceArrays", [] { return std::make_unique<CudaArena>(true); }},
+  // The first draws in the kernel even for a few points.
+  return {{"DeviceArrays",
+           [] { return std::make_unique<CudaArena>(true, CudaOptions{.points_per_draw = 0}); }},
           {"HostArrays", [] { return std::make_unique<CudaArena>(false); }},
           {"StoredFrequencies", [] {
              return std::make_unique<CudaArena>(true, CudaOptions{.store_frequencies = true});

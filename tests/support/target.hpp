@@ -24,6 +24,8 @@ class Arena {
   virtual void read(void* to, const void* from, Index bytes) = 0;
   /// A context that is ordered with write() and read().
   virtual Context context(Index workspace_bytes) = 0;
+
+  GramMethod gram_method = GramMethod::kAuto;  ///< of the contexts to come
 };
 
 /// Ordinary host memory.

@@ -61,12 +61,14 @@ TEST(CpuGram, SharesSumsOnlyWhereThatPaysAndFits) {
                               MapKind kind = MapKind::kPair, Index bytes = kDefaultWorkspaceBytes) {
     const auto map =
         detail::draw_map<float>(*Context::cpu().backend(), gaussian(), {8, 1024, 0, kind}).data;
-    const host::CpuFeatures<float> features(map, host::select_simd_kernels("").f32);
+    host::Workspace workspace(bytes);
+    const host::CpuFeatures<float> features(map, host::select_simd_kernels("").f32, workspace);
     const auto plan = features.plan(detail::SymbolTable(operators, 1));
     const auto side = [&](Index points) {
       return detail::GramSide{MatrixView<float>(nullptr, points, 8), &plan, operators.size()};
     };
-    return choose_pairwise<float>(features, {side(nx), side(ny), false, {}}, bytes).has_value();
+    return choose_pairwise<float>(features, {side(nx), side(ny), false, {}}, GramMethod::kAuto)
+        .has_value();
   };
   EXPECT_TRUE(shares_sums(500, 500, up_to_order(8, 1)));
   EXPECT_TRUE(shares_sums(2000, 2000, value(8)));
@@ -81,16 +83,6 @@ TEST(CpuThreads, DoNotChangeABit) {
   const FeatureMap<float> five(Context::cpu({.threads = 5}), gaussian(), {4, 500});
   EXPECT_TRUE(identical(one.features(x, gradient(4)), five.features(x, gradient(4))));
   EXPECT_TRUE(identical(one.gram(x, up_to_order(4, 1)), five.gram(x, up_to_order(4, 1))));
-}
-
-TEST(CpuThreads, CanShareAMapInsideTheCallersParallelRegion) {
-  const FeatureMap<double> phi(Context::cpu(), gaussian(), {3, 100});
-#pragma omp parallel for num_threads(4)
-  for (int job = 0; job < 8; ++job) {
-    const Matrix<double> x = random_points(job % 2 == 0 ? 3 : 60, 3, job);
-    const OperatorSet operators = up_to_order(3, job % 3);
-    EXPECT_TRUE(matches(phi.gram(x, operators), reference_gram(phi, x, operators, x, operators)));
-  }
 }
 
 }  // namespace

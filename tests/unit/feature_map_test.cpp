@@ -91,19 +91,21 @@ TEST(PlanCache, BuildsOnceForEqualSetsAndKeepsWhatTheCallerKeeps) {
   detail::PlanCache cache;
   int builds = 0;
   const auto get = [&](const OperatorSet& operators) {
-    return std::weak_ptr(cache.get(operators, [&] {
+    cache.get(operators, [&] {
       ++builds;
       return detail::PreparedOperators{{operators.begin(), operators.end()}, nullptr};
-    }));
+    });
   };
   const OperatorSet kept = gradient(2);
-  const auto kept_plan = get(kept);
-  const auto dropped_plan = get(hessian(2));
+  get(kept);
   for (int repeat = 0; repeat < 20; ++repeat) get(hessian(2));
   EXPECT_EQ(builds, 2);
   for (int order = 3; order < 20; ++order) get(of_order(2, order));
-  EXPECT_FALSE(kept_plan.expired());
-  EXPECT_TRUE(dropped_plan.expired());
+  builds = 0;
+  get(gradient(2));
+  EXPECT_EQ(builds, 0);
+  get(hessian(2));
+  EXPECT_EQ(builds, 1);
 }
 
 }  // namespace

@@ -1,0 +1,140 @@
+// Features, Gram matrices and products of the C API.
+#include <algorithm>
+
+#include "api/view_checks.hpp"
+#include "c/handles.hpp"
+#include "core/host_arrays.hpp"
+
+namespace drff::c {
+namespace {
+
+template <class... Arguments>
+drff_map make_map(std::int32_t dtype, const drff_context* context, const Arguments&... arguments) {
+  const Context& where = given(context, "the context")->context;
+  if (dtype == DRFF_F32) return {FeatureMap<float>(where, arguments...)};
+  if (dtype == DRFF_F64) return {FeatureMap<double>(where, arguments...)};
+  throw InvalidArgument(detail::cat("a map's dtype must be DRFF_F32 or DRFF_F64, not ", dtype));
+}
+
+/// Calls `use(phi, out)` in the map's precision.
+template <class Use>
+drff_status on_map(const drff_map* map, const drff_array& out, Use&& use) {
+  return guarded([&] {
+    std::visit([&]<Real T>(const FeatureMap<T>& phi) { use(phi, output<T>(out)); },
+               given(map, "the map")->phi);
+  });
+}
+
+}  // namespace
+}  // namespace drff::c
+
+using namespace drff;
+
+drff_status drff_map_create(const drff_context* context, const drff_kernel* kernel, int32_t dtype,
+                            int64_t dim, int64_t frequencies, const drff_options* options,
+                            drff_map** map) {
+  return c::create(map, [&] {
+    MapOptions chosen = c::or_defaults(options).map;
+    chosen.dim = dim;
+    chosen.frequencies = frequencies;
+    return c::make_map(dtype, context, c::given(kernel, "the kernel")->kernel, chosen);
+  });
+}
+
+drff_status drff_map_from_frequencies(const drff_context* context, drff_array frequencies,
+                                      const double* weights, int32_t dtype,
+                                      const drff_options* options, drff_map** map) {
+  return c::create(map, [&] {
+    TableOptions chosen{c::or_defaults(options).map.seed, c::or_defaults(options).map.map};
+    if (weights != nullptr && frequencies.rows > 0) {
+      chosen.weights = {weights, static_cast<std::size_t>(frequencies.rows)};
+    }
+    return c::make_map(dtype, context, c::input(frequencies, "the table of frequencies"), chosen);
+  });
+}
+
+int64_t drff_map_columns(const drff_map* map) {
+  if (map == nullptr) return 0;
+  return std::visit([](const auto& phi) { return phi.columns(); }, map->phi);
+}
+
+drff_status drff_map_get_frequencies(const drff_map* map, drff_array out, double* weights) {
+  return c::on_map(map, out, [&](const auto& phi, auto to) {
+    detail::check_output("the output", to, phi.frequency_count(), phi.dim());
+    detail::copy_matrix(phi.frequencies(), to);
+    if (weights == nullptr) return;
+    std::fill_n(weights, to.rows, 1.0);
+    std::copy(phi.weights().begin(), phi.weights().end(), weights);
+  });
+}
+
+void drff_map_destroy(drff_map* map) {
+  delete map;
+}
+
+drff_status drff_features(const drff_map* map, drff_array x, const drff_operators* operators,
+                          drff_array out) {
+  return c::on_map(map, out, [&](const auto& phi, auto to) {
+    phi.features(c::input(x, "x"), c::set_of(operators), to);
+  });
+}
+
+drff_status drff_gram(const drff_map* map, drff_array x, const drff_operators* x_operators,
+                      drff_array y, const drff_operators* y_operators, drff_array out) {
+  return c::on_map(map, out, [&](const auto& phi, auto to) {
+    phi.gram(c::input(x, "x"), c::set_of(x_operators), c::input(y, "y"), c::set_of(y_operators),
+             to);
+  });
+}
+
+drff_status drff_exact_gram(const drff_context* context, const drff_kernel* kernel, drff_array x,
+                            const drff_operators* x_operators, drff_array y,
+                            const drff_operators* y_operators, drff_array out) {
+  const auto compute = [&](auto to) {
+    exact_gram(c::given(context, "the context")->context, c::given(kernel, "the kernel")->kernel,
+               c::input(x, "x"), c::set_of(x_operators), c::input(y, "y"), c::set_of(y_operators),
+               to);
+  };
+  return c::guarded([&] {
+    out.dtype == DRFF_F32 ? compute(c::output<float>(out)) : compute(c::output<double>(out));
+  });
+}
+
+drff_status drff_apply(const drff_map* map, drff_array x, const drff_operators* operators,
+                       drff_array c, drff_array out) {
+  return c::on_map(map, out, [&](const auto& phi, auto to) {
+    phi.apply(c::input(x, "x"), c::set_of(operators), c::input(c, "c"), to);
+  });
+}
+
+drff_status drff_apply_transposed(const drff_map* map, drff_array x,
+                                  const drff_operators* operators, drff_array v, drff_array out) {
+  return c::on_map(map, out, [&](const auto& phi, auto to) {
+    phi.apply_transposed(c::input(x, "x"), c::set_of(operators), c::input(v, "v"), to);
+  });
+}
+
+drff_status drff_apply_gram(const drff_map* map, drff_array x, const drff_operators* x_operators,
+                            drff_array y, const drff_operators* y_operators, drff_array v,
+                            drff_array out) {
+  return c::on_map(map, out, [&](const auto& phi, auto to) {
+    phi.apply_gram(c::input(x, "x"), c::set_of(x_operators), c::input(y, "y"),
+                   c::set_of(y_operators), c::input(v, "v"), to);
+  });
+}
+
+drff_status drff_normal_equations(const drff_map* map, drff_array x,
+                                  const drff_operators* operators, drff_array values,
+                                  drff_array matrix, drff_array right_side) {
+  return c::guarded([&] {
+    const MatrixView<double> left = c::output<double>(matrix);
+    const MatrixView<double> right = c::output<double>(right_side);
+    detail::check_output("the right side", right, drff_map_columns(c::given(map, "the map")),
+                         right.cols);
+    NormalEquations sums =
+        std::visit([&](const auto& phi) { return NormalEquations(phi, right.cols); }, map->phi);
+    sums.add(c::input(x, "x"), c::set_of(operators), c::input(values, "the array of values"));
+    sums.matrix(left);
+    sums.right_side(right);
+  });
+}

@@ -1,0 +1,136 @@
+// Options by name, so that a new one changes no structure in C or Fortran.
+#include <algorithm>
+#include <limits>
+
+#include "c/handles.hpp"
+#include "core/require.hpp"
+
+namespace drff::c {
+namespace {
+
+using detail::cat;
+
+/// One assignment, which converts its value to whatever the named option holds.
+class Setting {
+ public:
+  using Value = std::variant<std::int64_t, double, std::string_view>;
+
+  Setting(std::string_view name, Value value) : name_(name), value_(value) {}
+
+  /// The fields are set if this is the option's name.
+  template <class Field, class... Others>
+  void offer(std::string_view name, Field& field, Others&... others) {
+    known_.push_back(name);
+    if (name != name_) return;
+    read(field);
+    ((others = field), ...);
+  }
+
+  void finish() const {
+    if (std::count(known_.begin(), known_.end(), name_) > 0) return;
+    throw InvalidArgument(
+        cat("there is no option ", detail::quote(name_), "; there are ", detail::join(known_)));
+  }
+
+ private:
+  template <class Kind>
+  [[nodiscard]] Kind as(std::string_view kind) const {
+    if (const Kind* value = std::get_if<Kind>(&value_)) return *value;
+    throw InvalidArgument(cat("the option ", name_, " takes ", kind));
+  }
+
+  template <std::integral Field>
+  void read(Field& field) const {
+    const auto number = as<std::int64_t>("an integer");
+    if constexpr (!std::is_same_v<Field, std::uint64_t>) {  // a seed takes all 64 bits
+      detail::require_between(name_, number, 0, std::numeric_limits<Field>::max());
+    }
+    field = static_cast<Field>(number);
+  }
+
+  void read(double& field) const {
+    const std::int64_t* whole = std::get_if<std::int64_t>(&value_);
+    field = whole == nullptr ? as<double>("a number") : static_cast<double>(*whole);
+  }
+
+  void read(std::optional<double>& field) const {
+    double number = 0;
+    read(number);
+    field = number;
+  }
+
+  void read(std::string& field) const { field = as<std::string_view>("text"); }
+  void read(Sampler& field) const { choose(field, {"iid", "sobol", "orthogonal", "best"}); }
+  void read(MapKind& field) const { choose(field, {"pair", "phase"}); }
+  void read(Solver& field) const { choose(field, {"auto", "direct", "cg"}); }
+  void read(GramMethod& field) const { choose(field, {"auto", "dense", "pairwise"}); }
+
+  template <class Enum>
+  void choose(Enum& field, std::initializer_list<std::string_view> names) const {
+    const auto text = as<std::string_view>("text");
+    const auto* found = std::find(names.begin(), names.end(), text);
+    if (found == names.end()) {
+      throw InvalidArgument(cat("the option ", name_, " must be one of ", detail::join(names),
+                                ", not ", detail::quote(text)));
+    }
+    field = static_cast<Enum>(found - names.begin());
+  }
+
+  std::string_view name_;
+  Value value_;
+  std::vector<std::string_view> known_;
+};
+
+void set(drff_options* options, const char* name, Setting::Value value) {
+  auto& [cpu, cuda, map, fit] = *given(options, "the set of options");
+  Setting setting(given(name, "the option's name"), value);
+  setting.offer("threads", cpu.threads);
+  setting.offer("simd_target", cpu.simd_target);
+  setting.offer("workspace_bytes", cpu.workspace_bytes, cuda.workspace_bytes);
+  setting.offer("gram_method", cpu.gram_method, cuda.gram_method);
+  setting.offer("store_frequencies", cuda.store_frequencies);
+  setting.offer("check_device_points", cuda.check_device_points);
+  setting.offer("tf32", cuda.tf32);
+  setting.offer("map", map.map);
+  setting.offer("seed", map.seed, fit.seed);
+  setting.offer("sampler", map.sampler, fit.sampler);
+  setting.offer("standardize", fit.standardize);
+  setting.offer("ridge", fit.ridge);
+  setting.offer("amplitude", fit.amplitude);
+  setting.offer("tuning_points", fit.tuning_points);
+  setting.offer("tuning_frequencies", fit.tuning_frequencies);
+  setting.offer("validation_share", fit.validation_share);
+  setting.offer("solver", fit.solver);
+  setting.offer("tolerance", fit.tolerance);
+  setting.offer("max_iterations", fit.max_iterations);
+  setting.offer("allow_unconverged", fit.allow_unconverged);
+  setting.offer("preconditioner_frequencies", fit.preconditioner_frequencies);
+  setting.offer("posterior", fit.posterior);
+  setting.offer("posterior_draws", fit.posterior_draws);
+  setting.finish();
+}
+
+}  // namespace
+}  // namespace drff::c
+
+using namespace drff;
+
+drff_status drff_options_create(drff_options** options) {
+  return c::create(options, [] { return drff_options(); });
+}
+
+drff_status drff_options_set_integer(drff_options* options, const char* name, int64_t value) {
+  return c::guarded([&] { c::set(options, name, value); });
+}
+
+drff_status drff_options_set_real(drff_options* options, const char* name, double value) {
+  return c::guarded([&] { c::set(options, name, value); });
+}
+
+drff_status drff_options_set_text(drff_options* options, const char* name, const char* value) {
+  return c::guarded([&] { c::set(options, name, c::given(value, "the option's text")); });
+}
+
+void drff_options_destroy(drff_options* options) {
+  delete options;
+}

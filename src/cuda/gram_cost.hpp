@@ -1,0 +1,96 @@
+// Chooses between cuBLAS on tiles of features and the pairwise kernels. Costs count multiply-adds
+// for each frequency. The rates are estimates from the hardware's layout, and not measurements:
+// CudaOptions::gram_method overrides the choice, and drff-bench times both.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+
+#include "cuda/cuda_plan.hpp"
+
+namespace drff::gpu {
+
+struct PairTiling {
+  PairTables tables;
+  Index x_points;
+  Index y_points;
+  Index weight_count;  ///< these three arrays follow each other in the workspace
+  Index wave_count;
+  Index sum_count;
+};
+
+/// How many times the plain rate of multiply-adds a GEMM reaches, on tensor cores.
+template <Real T>
+double gemm_speedup(const DeviceState& device) {
+  if (sizeof(T) == 4) return device.options.tf32 && device.capability >= 80 ? 8 : 1;
+  return device.capability == 80 || device.capability == 90 ? 2 : 1;
+}
+
+/// The largest tiles that fit the workspace; empty if no whole block of the kernel does.
+template <Real T>
+std::optional<PairTiling> fit_pair_tiles(const DeviceState& device, const PairTables& tables,
+                                         Index m, const detail::GramJob<T>& job, Index most_x,
+                                         Index most_y) {
+  constexpr Index kLargestSide = 2000;  // times 2^20 operators, within 31 bits
+  for (Index side = kLargestSide / kPairTile * kPairTile; side > 0; side -= kPairTile) {
+    const Index nx = std::min(side, most_x);
+    const Index ny = std::min({side, most_y, job.y.points.rows});
+    const PairTiling tiling{tables,
+                            nx,
+                            ny,
+                            tables.arrays.group_count * m * kGroupSums,
+                            detail::round_up((nx + ny) * 2 * m, 4),
+                            tables.sums * nx * ny};
+    const Index count = tiling.weight_count + tiling.wave_count + tiling.sum_count;
+    if (count * detail::kBytes<T> <= device.tile_bytes()) return tiling;
+  }
+  return std::nullopt;
+}
+
+/// Empty for the dense method. `most_x` and `most_y` cap the points in a tile.
+template <Real T>
+std::optional<PairTiling> choose_pairwise(const DeviceState& device, const detail::MapData<T>& map,
+                                          const detail::GramJob<T>& job, Index most_x,
+                                          Index most_y) {
+  const GramMethod method = device.options.gram_method;
+  if (map.kind != MapKind::kPair || method == GramMethod::kDense) return std::nullopt;
+  const auto real = [](Index count) { return static_cast<double>(count); };
+  const Index blocks = job.x.operators * job.y.operators;
+  const Index nx = job.x.points.rows;
+  const Index ny = job.y.points.rows;
+  const double dense =
+      (job.symmetric ? 1 : 2) * real(blocks) * real(nx) * real(ny) / gemm_speedup<T>(device);
+
+  // The pairwise kernel also issues loads and barriers, and every multiprocessor waits for the
+  // last.
+  constexpr double kOverhead = 1.4;
+  const auto pairwise = [&](Index x_points, Index y_points, Index groups, Index steps) {
+    const auto launched = [&](Index rows, Index cols, bool lower) {
+      const Index down = detail::ceil_div(rows, kPairTile);
+      const Index squares =
+          lower ? down * (down + 1) / 2 : down * detail::ceil_div(cols, kPairTile);
+      return real(detail::round_up(squares * groups, device.multiprocessors));
+    };
+    const double tiles = real(nx) / real(x_points) * real(ny) / real(y_points);
+    const double diagonal = job.symmetric ? real(nx) / real(x_points) : 0;
+    const double total =
+        diagonal * launched(x_points, y_points, true) +
+        (tiles - diagonal) / (job.symmetric ? 2 : 1) * launched(x_points, y_points, false);
+    return kOverhead * total * kPairTile * kPairTile * real(steps) / real(groups);
+  };
+  // Finding the distinct sums takes time and memory for each block, so first ask if it could pay.
+  constexpr Index kMostBlocks = 1 << 18;
+  const bool chooses = method == GramMethod::kAuto;
+  if (blocks > kMostBlocks || (chooses && pairwise(nx, ny, 1, 2 + kSumQuad) >= dense))
+    return std::nullopt;
+
+  const auto tables = CudaPlan::of(*job.x.plan).pairs_with(CudaPlan::of(*job.y.plan));
+  if (!tables) return std::nullopt;
+  const auto tiling = fit_pair_tiles(device, *tables, map.count(), job, most_x, most_y);
+  if (!tiling || !chooses) return tiling;
+  const double cost =
+      pairwise(tiling->x_points, tiling->y_points, tables->arrays.group_count, tables->steps);
+  return cost < dense ? tiling : std::nullopt;
+}
+
+}  // namespace drff::gpu

@@ -1,0 +1,198 @@
+// The kernels of the pairwise Gram method.
+//
+// A block stages the cosines and sines of its 32 + 32 points in shared memory, a run of frequencies
+// at a time. A thread owns 2 x 2 pairs. For each frequency it forms their cos or sin(w.x - w.y) in
+// registers and spends them on up to 12 sums: 56 multiply-adds for five loads of four numbers.
+#include "cuda/junction.cuh"
+#include "cuda/launch.cuh"
+#include "cuda/pair_kernels.hpp"
+
+namespace drff::gpu {
+namespace {
+
+constexpr int kPairSide = kPairTile / 2;
+constexpr int kPairThreads = kPairSide * kPairSide;
+constexpr int kGroupQuads = kGroupSums / kSumQuad;
+
+/// Frequencies in a run: 128 contiguous bytes of each point.
+template <class T>
+constexpr int kRun = 128 / sizeof(T);
+
+template <class T>
+struct alignas(16) Quad {
+  T at[kSumQuad];
+};
+
+/// Each Quad of a side is (cos, sin) of two points. The odd width spreads a column over the banks.
+template <class T>
+struct StagedRun {
+  Quad<T> x[kRun<T>][kPairSide + 1];
+  Quad<T> y[kRun<T>][kPairSide + 1];
+  Quad<T> weights[kRun<T>][kGroupQuads];
+};
+
+/// With `turned` a point is stored as (sin, -cos), so that the formula for cos(a - b) gives
+/// sin(a - b). Beyond the points and the frequencies, entries are 0.
+template <class T>
+__device__ __forceinline__ void stage_waves(MatrixView<const T> waves, Index first_point,
+                                            Index first_frequency, bool turned,
+                                            Quad<T> (&staged)[kRun<T>][kPairSide + 1]) {
+  const Index m = waves.cols / 2;
+  const int k = static_cast<int>(threadIdx.x) % kRun<T>;
+  for (int p = static_cast<int>(threadIdx.x) / kRun<T>; p < kPairTile;
+       p += kPairThreads / kRun<T>) {
+    T cosine = 0;
+    T sine = 0;
+    if (first_point + p < waves.rows && first_frequency + k < m) {
+      const T* entry = waves.data + (first_point + p) * waves.cols + first_frequency + k;
+      cosine = entry[0];
+      sine = entry[m];
+    }
+    T* pair = staged[k][p / 2].at + 2 * (p % 2);
+    pair[0] = turned ? sine : cosine;
+    pair[1] = turned ? -cosine : sine;
+  }
+}
+
+template <int Quads, class T>
+__device__ __forceinline__ void add_run(const StagedRun<T>& run, T (&sums)[4][kGroupSums]) {
+  DRFF_UNROLL_TWICE
+  for (int k = 0; k < kRun<T>; ++k) {
+    const Quad<T> x = run.x[k][threadIdx.x / kPairSide];
+    const Quad<T> y = run.y[k][threadIdx.x % kPairSide];
+    T terms[4];
+    DRFF_UNROLL
+    for (int pair = 0; pair < 4; ++pair) {
+      const int i = 2 * (pair / 2);
+      const int j = 2 * (pair % 2);
+      terms[pair] = std::fma(x.at[i + 1], y.at[j + 1], x.at[i] * y.at[j]);
+    }
+    DRFF_UNROLL
+    for (int q = 0; q < Quads; ++q) {
+      const Quad<T> weights = run.weights[k][q];
+      DRFF_UNROLL
+      for (int e = 0; e < 4 * kSumQuad; ++e) {
+        T& sum = sums[e / kSumQuad][q * kSumQuad + e % kSumQuad];
+        sum = std::fma(weights.at[e % kSumQuad], terms[e / kSumQuad], sum);
+      }
+    }
+  }
+}
+
+template <class T>
+__global__ void __launch_bounds__(kPairThreads, sizeof(T) == 4 ? 2 : 1)
+    pair_sums(const PairSums<T> job) {
+  const auto groups = static_cast<unsigned>(job.structure.group_count);
+  const auto across = static_cast<unsigned>(detail::ceil_div(job.y.rows, kPairTile));
+  const Index top = Index{blockIdx.x / groups / across} * kPairTile;
+  const Index left = Index{blockIdx.x / groups % across} * kPairTile;
+  if (job.symmetric && left > top) return;
+  const detail::SumGroup group = job.structure.groups[blockIdx.x % groups];
+  const Index m = job.x.cols / 2;
+  const auto* weights =
+      reinterpret_cast<const Quad<T>*>(job.weights) + blockIdx.x % groups * m * kGroupQuads;
+  const int thread = static_cast<int>(threadIdx.x);
+
+  StagedRun<T>& run = *dynamic_shared<StagedRun<T>>();
+  T sums[4][kGroupSums] = {};
+  for (Index first = 0; first < m; first += kRun<T>) {
+    stage_waves(job.x, top, first, group.sine, run.x);
+    stage_waves(job.y, left, first, false, run.y);
+    if (const int k = thread / kGroupQuads; k < kRun<T>) {
+      run.weights[k][thread % kGroupQuads] =
+          first + k < m ? weights[first * kGroupQuads + thread] : Quad<T>{};
+    }
+    __syncthreads();
+    if (group.rows > 2 * kSumQuad) {
+      add_run<3>(run, sums);
+    } else if (group.rows > kSumQuad) {
+      add_run<2>(run, sums);
+    } else {
+      add_run<1>(run, sums);
+    }
+    __syncthreads();
+  }
+
+  DRFF_UNROLL
+  for (int pair = 0; pair < 4; ++pair) {
+    const Index i = top + 2 * (thread / kPairSide) + pair / 2;
+    const Index j = left + 2 * (thread % kPairSide) + pair % 2;
+    if (i >= job.x.rows || j >= job.y.rows) continue;
+    T* out = job.sums + (group.first * job.x.rows + i) * job.y.rows + j;
+    DRFF_UNROLL
+    for (int r = 0; r < kGroupSums; ++r) {
+      if (r < group.rows) out[r * job.x.rows * job.y.rows] = sums[pair][r];
+    }
+  }
+}
+
+template <class T>
+__global__ void __launch_bounds__(kGridStrideThreads, 1)
+    pair_weights(const Junction<T> x, const Junction<T> y, const PairArrays structure, T* weights) {
+  const Index m = x.frequencies.cols;
+  for (Index k = thread_number(); k < structure.group_count * m * kGroupSums; k += thread_count()) {
+    const detail::SumGroup group = structure.groups[k / kGroupSums / m];
+    weights[k] = 0;
+    if (k % kGroupSums >= group.rows) continue;
+    const auto [a, b] = structure.sums[group.first + k % kGroupSums];
+    const detail::Symbol left = symbol_of(x, a, k / kGroupSums % m);
+    const detail::Symbol right = symbol_of(y, b, k / kGroupSums % m);
+    // One part of each symbol is 0.
+    weights[k] = static_cast<T>((left.real + left.imaginary) * (right.real + right.imaginary));
+  }
+}
+
+/// A block takes the rows of one point of x, so that it reads each of their sums from its cache.
+/// Divisions are in 32 bits, which cost a fifth as much.
+template <class T>
+__global__ void pair_blocks(const PairSums<T> job, const MatrixView<T> out) {
+  const auto p = static_cast<unsigned>(out.rows / job.x.rows);
+  const auto q = static_cast<unsigned>(out.cols / job.y.rows);
+  const Index i = blockIdx.x;
+  const auto cols = static_cast<unsigned>(job.symmetric ? (i + 1) * q : out.cols);
+  for (unsigned col = threadIdx.x; col < cols; col += blockDim.x) {
+    for (unsigned a = 0; a < p; ++a) {
+      if (job.symmetric && col > i * p + a) continue;
+      const detail::PairStructure::Block block = job.structure.blocks[Index{a} * q + col % q];
+      const T sum = job.sums[(block.sum * job.x.rows + i) * job.y.rows + col / q];
+      out(i * p + a, col) = block.sign < 0 ? 0 - sum : sum;
+    }
+  }
+}
+
+}  // namespace
+
+template <Real T>
+void launch_pair_weights(const Junction<T>& x, const Junction<T>& y, const PairArrays& structure,
+                         T* weights, cudaStream_t stream) {
+  launch("weighing the distinct sums", pair_weights<T>,
+         grid_stride_shape(structure.group_count * x.frequencies.cols * kGroupSums), stream, x, y,
+         structure, weights);
+}
+
+template <Real T>
+void launch_pair_sums(const PairSums<T>& job, cudaStream_t stream) {
+  const Index blocks = detail::ceil_div(job.x.rows, kPairTile) *
+                       detail::ceil_div(job.y.rows, kPairTile) * job.structure.group_count;
+  launch("summing over pairs of points", pair_sums<T>, {blocks, kPairThreads, sizeof(StagedRun<T>)},
+         stream, job);
+}
+
+template <Real T>
+void launch_pair_blocks(const PairSums<T>& job, MatrixView<T> out, cudaStream_t stream) {
+  launch("spreading sums over blocks", pair_blocks<T>, {job.x.rows, kPairThreads}, stream, job,
+         out);
+}
+
+// NOLINTBEGIN(bugprone-macro-parentheses): T is a type
+#define DRFF_INSTANTIATE_PAIRS(T)                                                                  \
+  template void launch_pair_weights(const Junction<T>&, const Junction<T>&, const PairArrays&, T*, \
+                                    cudaStream_t);                                                 \
+  template void launch_pair_sums(const PairSums<T>&, cudaStream_t);                                \
+  template void launch_pair_blocks(const PairSums<T>&, MatrixView<T>, cudaStream_t)
+// NOLINTEND(bugprone-macro-parentheses)
+
+DRFF_INSTANTIATE_PAIRS(float);
+DRFF_INSTANTIATE_PAIRS(double);
+
+}  // namespace drff::gpu

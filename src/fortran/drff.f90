@@ -1,0 +1,740 @@
+! The Fortran 2018 interface to drff, over its C API (drff/drff.h), whose names it keeps.
+!
+! An array is real(c_float) or real(c_double), and is used in place, also if it is a section. Its
+! axes are those of C in reverse: points are x(d,n), and features phi(columns,P,n). Points of rank
+! 1 are a single one, x(d). A drff_device_array may stand for any array.
+!
+! As with allocate, a failure sets `stat` if that is present, and otherwise stops the program with
+! the message.
+module drff
+  use, intrinsic :: iso_c_binding
+  implicit none
+  private
+
+  public :: drff_last_error, drff_version, drff_destroy
+  public :: drff_options_set, drff_context_create, drff_context_device, drff_context_synchronize
+  public :: drff_kernel_create, drff_operators_of_orders, drff_operators_partials
+  public :: drff_operators_combine, drff_operators_concatenate, drff_operators_count
+  public :: drff_map_create, drff_map_from_frequencies, drff_map_columns, drff_map_get_frequencies
+  public :: drff_features, drff_gram, drff_exact_gram
+  public :: drff_apply, drff_apply_transposed, drff_apply_gram, drff_normal_equations
+  public :: drff_observations_add, drff_fit, drff_predict, drff_standard_deviation
+  public :: drff_model_dim, drff_model_outputs, drff_model_summary, drff_model_save, drff_model_load
+
+  integer, parameter, public :: DRFF_OK = 0, DRFF_INVALID_ARGUMENT = 1, DRFF_OUT_OF_MEMORY = 2, &
+    DRFF_DEVICE_ERROR = 3, DRFF_NUMERICAL_ERROR = 4, DRFF_IO_ERROR = 5, DRFF_OUT_OF_SPACE = 6, &
+    DRFF_INTERNAL_ERROR = 7
+  integer, parameter, public :: DRFF_F32 = 32, DRFF_F64 = 64
+
+  integer, parameter :: i64 = c_int64_t
+
+  ! Device memory that would be declared as array(leading,count).
+  type, public :: drff_device_array
+    type(c_ptr) :: address
+    integer :: dtype, leading, count
+  end type
+
+  type, bind(c) :: drff_array
+    type(c_ptr) :: data = c_null_ptr
+    integer(i64) :: rows = 0, cols = 0, row_stride = 0, col_stride = 1
+    integer(c_int32_t) :: dtype = 0
+  end type
+
+  type :: handle
+    type(c_ptr) :: pointer = c_null_ptr  ! for passing to C
+  end type
+  type, extends(handle), public :: drff_options
+  end type
+  type, extends(handle), public :: drff_context
+  end type
+  type, extends(handle), public :: drff_kernel
+  end type
+  type, extends(handle), public :: drff_operators
+  end type
+  type, extends(handle), public :: drff_map
+  end type
+  type, extends(handle), public :: drff_observations
+  end type
+  type, extends(handle), public :: drff_model
+  end type
+
+  abstract interface
+    subroutine destroyer(object) bind(c)
+      import
+      type(c_ptr), value :: object
+    end subroutine
+    integer(c_int) function creator(object) bind(c)
+      import
+      type(c_ptr), intent(out) :: object
+    end function
+    integer(i64) function size_of(object) bind(c)
+      import
+      type(c_ptr), value :: object
+    end function
+    type(c_ptr) function text_of(object) bind(c)
+      import
+      type(c_ptr), value :: object
+    end function
+    type(c_ptr) function global_text() bind(c)
+      import
+    end function
+    integer(c_int) function evaluation(object, x, operators, out) bind(c)
+      import
+      type(c_ptr), value :: object, operators
+      type(drff_array), value :: x, out
+    end function
+    integer(c_int) function multiplication(map, x, operators, in, out) bind(c)
+      import
+      type(c_ptr), value :: map, operators
+      type(drff_array), value :: x, in, out
+    end function
+  end interface
+
+  procedure(destroyer), bind(c, name='drff_options_destroy') :: c_options_destroy
+  procedure(destroyer), bind(c, name='drff_context_destroy') :: c_context_destroy
+  procedure(destroyer), bind(c, name='drff_kernel_destroy') :: c_kernel_destroy
+  procedure(destroyer), bind(c, name='drff_operators_destroy') :: c_operators_destroy
+  procedure(destroyer), bind(c, name='drff_map_destroy') :: c_map_destroy
+  procedure(destroyer), bind(c, name='drff_observations_destroy') :: c_observations_destroy
+  procedure(destroyer), bind(c, name='drff_model_destroy') :: c_model_destroy
+  procedure(creator), bind(c, name='drff_options_create') :: c_options_create
+  procedure(creator), bind(c, name='drff_observations_create') :: c_observations_create
+  procedure(size_of), bind(c, name='drff_operators_count') :: c_operators_count
+  procedure(size_of), bind(c, name='drff_map_columns') :: c_map_columns
+  procedure(size_of), bind(c, name='drff_model_dim') :: c_model_dim
+  procedure(size_of), bind(c, name='drff_model_outputs') :: c_model_outputs
+  procedure(size_of), bind(c, name='strlen') :: c_strlen
+  procedure(text_of), bind(c, name='drff_context_device') :: c_context_device
+  procedure(text_of), bind(c, name='drff_model_summary') :: c_model_summary
+  procedure(global_text), bind(c, name='drff_last_error') :: c_last_error
+  procedure(global_text), bind(c, name='drff_version') :: c_version
+  procedure(evaluation), bind(c, name='drff_features') :: c_features
+  procedure(evaluation), bind(c, name='drff_predict') :: c_predict
+  procedure(evaluation), bind(c, name='drff_standard_deviation') :: c_standard_deviation
+  procedure(multiplication), bind(c, name='drff_apply') :: c_apply
+  procedure(multiplication), bind(c, name='drff_apply_transposed') :: c_apply_transposed
+
+  interface
+    integer(c_int) function c_set_integer(options, name, number) &
+      bind(c, name='drff_options_set_integer')
+      import
+      type(c_ptr), value :: options
+      character(kind=c_char), intent(in) :: name(*)
+      integer(i64), value :: number
+    end function
+    integer(c_int) function c_set_real(options, name, number) bind(c, name='drff_options_set_real')
+      import
+      type(c_ptr), value :: options
+      character(kind=c_char), intent(in) :: name(*)
+      real(c_double), value :: number
+    end function
+    integer(c_int) function c_set_text(options, name, text) bind(c, name='drff_options_set_text')
+      import
+      type(c_ptr), value :: options
+      character(kind=c_char), intent(in) :: name(*), text(*)
+    end function
+    integer(c_int) function c_context_create(device, stream, options, context) &
+      bind(c, name='drff_context_create')
+      import
+      character(kind=c_char), intent(in) :: device(*)
+      type(c_ptr), value :: stream, options
+      type(c_ptr), intent(out) :: context
+    end function
+    integer(c_int) function c_context_synchronize(context) bind(c, name='drff_context_synchronize')
+      import
+      type(c_ptr), value :: context
+    end function
+    integer(c_int) function c_kernel_create(text, lengthscales, count, kernel) &
+      bind(c, name='drff_kernel_create')
+      import
+      character(kind=c_char), intent(in) :: text(*)
+      real(c_double), intent(in) :: lengthscales(*)
+      integer(i64), value :: count
+      type(c_ptr), intent(out) :: kernel
+    end function
+    integer(c_int) function c_of_orders(dim, lowest, highest, operators) &
+      bind(c, name='drff_operators_of_orders')
+      import
+      integer(i64), value :: dim
+      integer(c_int), value :: lowest, highest
+      type(c_ptr), intent(out) :: operators
+    end function
+    integer(c_int) function c_partials(dim, count, multi_indices, operators) &
+      bind(c, name='drff_operators_partials')
+      import
+      integer(i64), value :: dim, count
+      integer(c_int), intent(in) :: multi_indices(*)
+      type(c_ptr), intent(out) :: operators
+    end function
+    integer(c_int) function c_combine(terms, coefficients, count, operators) &
+      bind(c, name='drff_operators_combine')
+      import
+      type(c_ptr), value :: terms
+      real(c_double), intent(in) :: coefficients(*)
+      integer(i64), value :: count
+      type(c_ptr), intent(out) :: operators
+    end function
+    integer(c_int) function c_concatenate(first, second, operators) &
+      bind(c, name='drff_operators_concatenate')
+      import
+      type(c_ptr), value :: first, second
+      type(c_ptr), intent(out) :: operators
+    end function
+    integer(c_int) function c_map_create(context, kernel, dtype, dim, frequencies, options, map) &
+      bind(c, name='drff_map_create')
+      import
+      type(c_ptr), value :: context, kernel, options
+      integer(c_int32_t), value :: dtype
+      integer(i64), value :: dim, frequencies
+      type(c_ptr), intent(out) :: map
+    end function
+    integer(c_int) function c_from_frequencies(context, frequencies, weights, dtype, options, map) &
+      bind(c, name='drff_map_from_frequencies')
+      import
+      type(c_ptr), value :: context, options
+      type(drff_array), value :: frequencies
+      real(c_double), intent(in), optional :: weights(*)
+      integer(c_int32_t), value :: dtype
+      type(c_ptr), intent(out) :: map
+    end function
+    integer(c_int) function c_get_frequencies(map, out, weights) &
+      bind(c, name='drff_map_get_frequencies')
+      import
+      type(c_ptr), value :: map
+      type(drff_array), value :: out
+      real(c_double), intent(out), optional :: weights(*)
+    end function
+    integer(c_int) function c_gram(map, x, x_operators, y, y_operators, out) &
+      bind(c, name='drff_gram')
+      import
+      type(c_ptr), value :: map, x_operators, y_operators
+      type(drff_array), value :: x, y, out
+    end function
+    integer(c_int) function c_exact_gram(context, kernel, x, x_operators, y, y_operators, out) &
+      bind(c, name='drff_exact_gram')
+      import
+      type(c_ptr), value :: context, kernel, x_operators, y_operators
+      type(drff_array), value :: x, y, out
+    end function
+    integer(c_int) function c_apply_gram(map, x, x_operators, y, y_operators, v, out) &
+      bind(c, name='drff_apply_gram')
+      import
+      type(c_ptr), value :: map, x_operators, y_operators
+      type(drff_array), value :: x, y, v, out
+    end function
+    integer(c_int) function c_normal_equations(map, x, operators, values, matrix, right_side) &
+      bind(c, name='drff_normal_equations')
+      import
+      type(c_ptr), value :: map, operators
+      type(drff_array), value :: x, values, matrix, right_side
+    end function
+    integer(c_int) function c_observations_add(observations, x, operators, values, noise) &
+      bind(c, name='drff_observations_add')
+      import
+      type(c_ptr), value :: observations, operators
+      type(drff_array), value :: x, values
+      real(c_double), value :: noise
+    end function
+    integer(c_int) function c_fit(context, kernel, observations, frequencies, options, model) &
+      bind(c, name='drff_fit')
+      import
+      type(c_ptr), value :: context, kernel, observations, options
+      integer(i64), value :: frequencies
+      type(c_ptr), intent(out) :: model
+    end function
+    integer(c_int) function c_model_save(model, path) bind(c, name='drff_model_save')
+      import
+      type(c_ptr), value :: model
+      character(kind=c_char), intent(in) :: path(*)
+    end function
+    integer(c_int) function c_model_load(context, path, model) bind(c, name='drff_model_load')
+      import
+      type(c_ptr), value :: context
+      character(kind=c_char), intent(in) :: path(*)
+      type(c_ptr), intent(out) :: model
+    end function
+  end interface
+
+contains
+
+  ! Between Fortran and C
+
+  subroutine check(status, stat)
+    integer(c_int), intent(in) :: status
+    integer, intent(out), optional :: stat
+    character(:), allocatable :: message
+    if (present(stat)) then
+      stat = status
+    else if (status /= DRFF_OK) then
+      message = 'drff: '//drff_last_error()
+      error stop message
+    end if
+  end subroutine
+
+  function from_c(pointer) result(text)
+    type(c_ptr), intent(in) :: pointer
+    character(:), allocatable :: text
+    character(kind=c_char), pointer :: letters(:)
+    call c_f_pointer(pointer, letters, [c_strlen(pointer)])
+    allocate (character(size(letters)) :: text)
+    if (size(letters) > 0) text = transfer(letters, text)
+  end function
+
+  pure function to_c(text)
+    character(*), intent(in) :: text
+    character(len_trim(text) + 1, c_char) :: to_c
+    to_c = trim(text)//c_null_char
+  end function
+
+  type(c_ptr) function or_null(options)
+    type(drff_options), intent(in), optional :: options
+    or_null = c_null_ptr
+    if (present(options)) or_null = options%pointer
+  end function
+
+  ! Anything that C could not take keeps the dtype 0, which C then refuses.
+  type(drff_array) function described(array) result(view)
+    class(*), intent(in), target :: array(..)
+    type(drff_array) :: across
+    view = drff_array()
+    select rank (array)
+    rank (0)
+      select type (array)
+      type is (drff_device_array)
+        view = drff_array(array%address, array%count, array%leading, array%leading, 1, array%dtype)
+      end select
+    rank (1)
+      view = described_column(array)
+    rank (2)
+      select type (array)
+      type is (real(c_float))
+        view = described_matrix(array)
+      type is (real(c_double))
+        view = described_matrix(array)
+      end select
+    rank (3)  ! its last two axes make C's rows, if they are evenly spaced
+      select type (array)
+      type is (real(c_float))
+        view%dtype = DRFF_F32
+        if (size(array) > 0) view = described_matrix(array(:, :, 1))
+        if (size(array) > 0) across = described_matrix(array(:, 1, :))
+      type is (real(c_double))
+        view%dtype = DRFF_F64
+        if (size(array) > 0) view = described_matrix(array(:, :, 1))
+        if (size(array) > 0) across = described_matrix(array(:, 1, :))
+      end select
+      if (view%rows == 1) view%row_stride = across%row_stride
+      if (across%rows > 1 .and. across%row_stride /= view%rows*view%row_stride) view%dtype = 0
+      view%rows = size(array, 2, i64)*size(array, 3, i64)
+      view%cols = size(array, 1, i64)
+    end select
+  end function
+
+  type(drff_array) function described_column(array) result(view)
+    class(*), intent(in), target :: array(:)
+    type(c_ptr) :: second
+    view = drff_array(rows=size(array, kind=i64), cols=1, row_stride=1)
+    second = c_null_ptr
+    select type (array)
+    type is (real(c_float))
+      view%dtype = DRFF_F32
+      if (view%rows > 0) view%data = c_loc(array(1))
+      if (view%rows > 1) second = c_loc(array(2))
+    type is (real(c_double))
+      view%dtype = DRFF_F64
+      if (view%rows > 0) view%data = c_loc(array(1))
+      if (view%rows > 1) second = c_loc(array(2))
+    end select
+    if (c_associated(second)) view%row_stride = stride_to(second, view)
+  end function
+
+  type(drff_array) function described_matrix(array) result(view)
+    class(*), intent(in), target :: array(:, :)
+    type(c_ptr) :: next_col, next_row
+    view = drff_array(rows=size(array, 2, i64), cols=size(array, 1, i64))
+    view%row_stride = view%cols
+    next_col = c_null_ptr
+    next_row = c_null_ptr
+    select type (array)
+    type is (real(c_float))
+      view%dtype = DRFF_F32
+      if (size(array, kind=i64) == 0) return
+      view%data = c_loc(array(1, 1))
+      if (view%cols > 1) next_col = c_loc(array(2, 1))
+      if (view%rows > 1) next_row = c_loc(array(1, 2))
+    type is (real(c_double))
+      view%dtype = DRFF_F64
+      if (size(array, kind=i64) == 0) return
+      view%data = c_loc(array(1, 1))
+      if (view%cols > 1) next_col = c_loc(array(2, 1))
+      if (view%rows > 1) next_row = c_loc(array(1, 2))
+    end select
+    if (c_associated(next_col)) view%col_stride = stride_to(next_col, view)
+    if (c_associated(next_row)) view%row_stride = stride_to(next_row, view)
+  end function
+
+  ! In elements. A component of a packed derived type may not be a whole number of them away.
+  integer(i64) function stride_to(next, view)
+    type(c_ptr), intent(in) :: next
+    type(drff_array), intent(inout) :: view
+    integer(i64) :: bytes, each
+    bytes = transfer(next, 0_c_intptr_t) - transfer(view%data, 0_c_intptr_t)
+    each = merge(4, 8, view%dtype == DRFF_F32)
+    stride_to = bytes/each
+    if (stride_to*each /= bytes) view%dtype = 0
+  end function
+
+  type(drff_array) function transposed(view)
+    type(drff_array), intent(in) :: view
+    transposed = drff_array(view%data, view%cols, view%rows, view%col_stride, view%row_stride, &
+                            view%dtype)
+  end function
+
+  type(drff_array) function points(x)
+    class(*), intent(in), target :: x(..)
+    points = described(x)
+    if (rank(x) == 1) points = transposed(points)
+  end function
+
+  ! An array of rank 1 has one number for each point, or all the numbers of a single point.
+  type(drff_array) function per_point(array, x)
+    class(*), intent(in), target :: array(..), x(..)
+    type(drff_array) :: at
+    at = points(x)
+    per_point = described(array)
+    if (rank(array) == 1 .and. at%rows == 1) per_point = transposed(per_point)
+  end function
+
+  ! The vectors of a product are v(rows) or, as in LAPACK, v(rows,R).
+  type(drff_array) function vectors(array)
+    class(*), intent(in), target :: array(..)
+    vectors = described(array)
+    if (rank(array) /= 1) vectors = transposed(vectors)
+  end function
+
+  ! Library, options and contexts
+
+  function drff_last_error() result(text)
+    character(:), allocatable :: text
+    text = from_c(c_last_error())
+  end function
+
+  function drff_version() result(text)
+    character(:), allocatable :: text
+    text = from_c(c_version())
+  end function
+
+  ! Any handle, which is then null.
+  subroutine drff_destroy(object)
+    class(handle), intent(inout) :: object
+    select type (object)
+    type is (drff_options); call c_options_destroy(object%pointer)
+    type is (drff_context); call c_context_destroy(object%pointer)
+    type is (drff_kernel); call c_kernel_destroy(object%pointer)
+    type is (drff_operators); call c_operators_destroy(object%pointer)
+    type is (drff_map); call c_map_destroy(object%pointer)
+    type is (drff_observations); call c_observations_destroy(object%pointer)
+    type is (drff_model); call c_model_destroy(object%pointer)
+    end select
+    object%pointer = c_null_ptr
+  end subroutine
+
+  ! `value` is an integer, a real, a logical or text. The first call makes the handle.
+  subroutine drff_options_set(options, name, value, stat)
+    type(drff_options), intent(inout) :: options
+    character(*), intent(in) :: name
+    class(*), intent(in) :: value
+    integer, intent(out), optional :: stat
+    integer(c_int) :: status
+    status = DRFF_OK
+    if (.not. c_associated(options%pointer)) status = c_options_create(options%pointer)
+    if (status == DRFF_OK) then
+      select type (value)
+      type is (integer(c_int32_t))
+        status = c_set_integer(options%pointer, to_c(name), int(value, i64))
+      type is (integer(i64))
+        status = c_set_integer(options%pointer, to_c(name), value)
+      type is (logical)
+        status = c_set_integer(options%pointer, to_c(name), merge(1_i64, 0_i64, value))
+      type is (real(c_float))
+        status = c_set_real(options%pointer, to_c(name), real(value, c_double))
+      type is (real(c_double))
+        status = c_set_real(options%pointer, to_c(name), value)
+      type is (character(*))
+        status = c_set_text(options%pointer, to_c(name), to_c(value))
+      class default  ! no option takes this text, so the message says what this one does take
+        status = c_set_text(options%pointer, to_c(name), to_c('a value of another type'))
+      end select
+    end if
+    call check(status, stat)
+  end subroutine
+
+  subroutine drff_context_create(device, context, stream, options, stat)
+    character(*), intent(in) :: device
+    type(drff_context), intent(out) :: context
+    type(c_ptr), intent(in), optional :: stream
+    type(drff_options), intent(in), optional :: options
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: chosen
+    chosen = c_null_ptr
+    if (present(stream)) chosen = stream
+    call check(c_context_create(to_c(device), chosen, or_null(options), context%pointer), stat)
+  end subroutine
+
+  function drff_context_device(context) result(text)
+    type(drff_context), intent(in) :: context
+    character(:), allocatable :: text
+    text = from_c(c_context_device(context%pointer))
+  end function
+
+  subroutine drff_context_synchronize(context, stat)
+    type(drff_context), intent(in) :: context
+    integer, intent(out), optional :: stat
+    call check(c_context_synchronize(context%pointer), stat)
+  end subroutine
+
+  ! Kernels and operators
+
+  subroutine drff_kernel_create(text, kernel, lengthscales, stat)
+    character(*), intent(in) :: text
+    type(drff_kernel), intent(out) :: kernel
+    real(c_double), intent(in), optional :: lengthscales(:)
+    integer, intent(out), optional :: stat
+    if (present(lengthscales)) then
+      call check(c_kernel_create(to_c(text), lengthscales, size(lengthscales, kind=i64), &
+                                 kernel%pointer), stat)
+    else
+      call check(c_kernel_create(to_c(text), [0.0_c_double], 0_i64, kernel%pointer), stat)
+    end if
+  end subroutine
+
+  subroutine drff_operators_of_orders(dim, lowest, highest, operators, stat)
+    integer, intent(in) :: dim, lowest, highest
+    type(drff_operators), intent(out) :: operators
+    integer, intent(out), optional :: stat
+    call check(c_of_orders(int(dim, i64), int(lowest, c_int), int(highest, c_int), &
+                           operators%pointer), stat)
+  end subroutine
+
+  subroutine drff_operators_partials(multi_indices, operators, stat)
+    integer, intent(in) :: multi_indices(:, :)  ! (d,P)
+    type(drff_operators), intent(out) :: operators
+    integer, intent(out), optional :: stat
+    call check(c_partials(size(multi_indices, 1, i64), size(multi_indices, 2, i64), &
+                          int(multi_indices, c_int), operators%pointer), stat)
+  end subroutine
+
+  subroutine drff_operators_combine(terms, coefficients, operators, stat)
+    type(drff_operators), intent(in) :: terms
+    real(c_double), intent(in) :: coefficients(:)
+    type(drff_operators), intent(out) :: operators
+    integer, intent(out), optional :: stat
+    call check(c_combine(terms%pointer, coefficients, size(coefficients, kind=i64), &
+                         operators%pointer), stat)
+  end subroutine
+
+  subroutine drff_operators_concatenate(first, second, operators, stat)
+    type(drff_operators), intent(in) :: first, second
+    type(drff_operators), intent(out) :: operators
+    integer, intent(out), optional :: stat
+    call check(c_concatenate(first%pointer, second%pointer, operators%pointer), stat)
+  end subroutine
+
+  integer(i64) function drff_operators_count(operators)
+    type(drff_operators), intent(in) :: operators
+    drff_operators_count = c_operators_count(operators%pointer)
+  end function
+
+  ! Feature maps
+
+  subroutine drff_map_create(context, kernel, dtype, dim, frequencies, map, options, stat)
+    type(drff_context), intent(in) :: context
+    type(drff_kernel), intent(in) :: kernel
+    integer, intent(in) :: dtype, dim, frequencies
+    type(drff_map), intent(out) :: map
+    type(drff_options), intent(in), optional :: options
+    integer, intent(out), optional :: stat
+    call check(c_map_create(context%pointer, kernel%pointer, int(dtype, c_int32_t), int(dim, i64), &
+                            int(frequencies, i64), or_null(options), map%pointer), stat)
+  end subroutine
+
+  subroutine drff_map_from_frequencies(context, frequencies, dtype, map, weights, options, stat)
+    type(drff_context), intent(in) :: context
+    class(*), intent(in), target :: frequencies(..)  ! (d,m)
+    integer, intent(in) :: dtype
+    type(drff_map), intent(out) :: map
+    real(c_double), intent(in), optional :: weights(*)  ! (m)
+    type(drff_options), intent(in), optional :: options
+    integer, intent(out), optional :: stat
+    call check(c_from_frequencies(context%pointer, described(frequencies), weights, &
+                                  int(dtype, c_int32_t), or_null(options), map%pointer), stat)
+  end subroutine
+
+  integer(i64) function drff_map_columns(map)
+    type(drff_map), intent(in) :: map
+    drff_map_columns = c_map_columns(map%pointer)
+  end function
+
+  subroutine drff_map_get_frequencies(map, out, weights, stat)
+    type(drff_map), intent(in) :: map
+    class(*), target :: out(..)  ! (d,m)
+    real(c_double), intent(out), optional :: weights(*)  ! (m)
+    integer, intent(out), optional :: stat
+    call check(c_get_frequencies(map%pointer, described(out), weights), stat)
+  end subroutine
+
+  ! Outputs have no intent, so that a drff_device_array(...) can stand for one.
+  subroutine drff_features(map, x, operators, out, stat)
+    type(drff_map), intent(in) :: map
+    class(*), intent(in), target :: x(..)
+    type(drff_operators), intent(in) :: operators
+    class(*), target :: out(..)  ! (columns,P,n) or (columns,P*n)
+    integer, intent(out), optional :: stat
+    call check(c_features(map%pointer, points(x), operators%pointer, per_point(out, x)), stat)
+  end subroutine
+
+  ! out(a + P*(i-1), b + Q*(j-1)) is for x(:,i) and y(:,j).
+  subroutine drff_gram(map, x, x_operators, y, y_operators, out, stat)
+    type(drff_map), intent(in) :: map
+    class(*), intent(in), target :: x(..), y(..)
+    type(drff_operators), intent(in) :: x_operators, y_operators
+    class(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    call check(c_gram(map%pointer, points(x), x_operators%pointer, points(y), &
+                      y_operators%pointer, transposed(described(out))), stat)
+  end subroutine
+
+  subroutine drff_exact_gram(context, kernel, x, x_operators, y, y_operators, out, stat)
+    type(drff_context), intent(in) :: context
+    type(drff_kernel), intent(in) :: kernel
+    class(*), intent(in), target :: x(..), y(..)
+    type(drff_operators), intent(in) :: x_operators, y_operators
+    class(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    call check(c_exact_gram(context%pointer, kernel%pointer, points(x), x_operators%pointer, &
+                            points(y), y_operators%pointer, transposed(described(out))), stat)
+  end subroutine
+
+  subroutine drff_apply(map, x, operators, c, out, stat)
+    type(drff_map), intent(in) :: map
+    class(*), intent(in), target :: x(..), c(..)
+    type(drff_operators), intent(in) :: operators
+    class(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    call check(c_apply(map%pointer, points(x), operators%pointer, vectors(c), vectors(out)), stat)
+  end subroutine
+
+  subroutine drff_apply_transposed(map, x, operators, v, out, stat)
+    type(drff_map), intent(in) :: map
+    class(*), intent(in), target :: x(..), v(..)
+    type(drff_operators), intent(in) :: operators
+    class(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    call check(c_apply_transposed(map%pointer, points(x), operators%pointer, vectors(v), &
+                                  vectors(out)), stat)
+  end subroutine
+
+  subroutine drff_apply_gram(map, x, x_operators, y, y_operators, v, out, stat)
+    type(drff_map), intent(in) :: map
+    class(*), intent(in), target :: x(..), y(..), v(..)
+    type(drff_operators), intent(in) :: x_operators, y_operators
+    class(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    call check(c_apply_gram(map%pointer, points(x), x_operators%pointer, points(y), &
+                            y_operators%pointer, vectors(v), vectors(out)), stat)
+  end subroutine
+
+  subroutine drff_normal_equations(map, x, operators, values, matrix, right_side, stat)
+    type(drff_map), intent(in) :: map
+    class(*), intent(in), target :: x(..), values(..)
+    type(drff_operators), intent(in) :: operators
+    class(*), target :: matrix(..), right_side(..)
+    integer, intent(out), optional :: stat
+    call check(c_normal_equations(map%pointer, points(x), operators%pointer, per_point(values, x), &
+                                  described(matrix), vectors(right_side)), stat)
+  end subroutine
+
+  ! Regression
+
+  ! The first call makes the handle. x(d,n) and values(R*P,n) are borrowed until the last fit, so
+  ! they must be variables with the target attribute.
+  subroutine drff_observations_add(observations, x, operators, values, noise, stat)
+    type(drff_observations), intent(inout) :: observations
+    class(*), target :: x(..), values(..)
+    type(drff_operators), intent(in) :: operators
+    real(c_double), intent(in), optional :: noise
+    integer, intent(out), optional :: stat
+    real(c_double) :: level
+    integer(c_int) :: status
+    level = 0
+    if (present(noise)) level = noise
+    status = DRFF_OK
+    if (.not. c_associated(observations%pointer)) status = c_observations_create(observations%pointer)
+    if (status == DRFF_OK) status = c_observations_add(observations%pointer, points(x), &
+                                                       operators%pointer, per_point(values, x), level)
+    call check(status, stat)
+  end subroutine
+
+  subroutine drff_fit(context, kernel, observations, frequencies, model, options, stat)
+    type(drff_context), intent(in) :: context
+    type(drff_kernel), intent(in) :: kernel
+    type(drff_observations), intent(in) :: observations
+    integer, intent(in) :: frequencies
+    type(drff_model), intent(out) :: model
+    type(drff_options), intent(in), optional :: options
+    integer, intent(out), optional :: stat
+    call check(c_fit(context%pointer, kernel%pointer, observations%pointer, int(frequencies, i64), &
+                     or_null(options), model%pointer), stat)
+  end subroutine
+
+  subroutine drff_predict(model, x, operators, out, stat)
+    type(drff_model), intent(in) :: model
+    class(*), intent(in), target :: x(..)
+    type(drff_operators), intent(in) :: operators
+    class(*), target :: out(..)  ! (R*P,n)
+    integer, intent(out), optional :: stat
+    call check(c_predict(model%pointer, points(x), operators%pointer, per_point(out, x)), stat)
+  end subroutine
+
+  subroutine drff_standard_deviation(model, x, operators, out, stat)
+    type(drff_model), intent(in) :: model
+    class(*), intent(in), target :: x(..)
+    type(drff_operators), intent(in) :: operators
+    class(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    call check(c_standard_deviation(model%pointer, points(x), operators%pointer, &
+                                    per_point(out, x)), stat)
+  end subroutine
+
+  integer(i64) function drff_model_dim(model)
+    type(drff_model), intent(in) :: model
+    drff_model_dim = c_model_dim(model%pointer)
+  end function
+
+  integer(i64) function drff_model_outputs(model)
+    type(drff_model), intent(in) :: model
+    drff_model_outputs = c_model_outputs(model%pointer)
+  end function
+
+  function drff_model_summary(model) result(text)
+    type(drff_model), intent(in) :: model
+    character(:), allocatable :: text
+    text = from_c(c_model_summary(model%pointer))
+  end function
+
+  subroutine drff_model_save(model, path, stat)
+    type(drff_model), intent(in) :: model
+    character(*), intent(in) :: path
+    integer, intent(out), optional :: stat
+    call check(c_model_save(model%pointer, to_c(path)), stat)
+  end subroutine
+
+  subroutine drff_model_load(context, path, model, stat)
+    type(drff_context), intent(in) :: context
+    character(*), intent(in) :: path
+    type(drff_model), intent(out) :: model
+    integer, intent(out), optional :: stat
+    call check(c_model_load(context%pointer, to_c(path), model%pointer), stat)
+  end subroutine
+
+end module

@@ -1,0 +1,99 @@
+// Capture in CUDA graphs. These run in the rig and on a real GPU.
+#include "support/cuda_arena.hpp"
+#include "support/errors.hpp"
+#include "support/reference.hpp"
+
+namespace drff::test {
+namespace {
+
+class Graphs : public testing::Test {
+ protected:
+  ~Graphs() override {
+    if (replay_ != nullptr) {
+      EXPECT_EQ(cudaGraphExecDestroy(replay_), cudaSuccess);
+    }
+  }
+
+  void record(const std::function<void()>& work) {
+    cudaGraph_t graph = nullptr;
+    ASSERT_EQ(cudaStreamBeginCapture(arena.stream(), cudaStreamCaptureModeGlobal), cudaSuccess);
+    EXPECT_NO_THROW(work());
+    ASSERT_EQ(cudaStreamEndCapture(arena.stream(), &graph), cudaSuccess);
+    ASSERT_EQ(cudaGraphInstantiate(&replay_, graph, 0), cudaSuccess);
+    ASSERT_EQ(cudaGraphDestroy(graph), cudaSuccess);
+  }
+
+  /// After the points have changed, so that nothing of the first run can pass for the result.
+  void replay_at(const Matrix<double>& points) {
+    arena.write(x.view().data, points.data(), points.size() * Index{sizeof(double)});
+    ASSERT_NE(replay_, nullptr);
+    ASSERT_EQ(cudaGraphLaunch(replay_, arena.stream()), cudaSuccess);
+  }
+
+  CudaArena arena{true};
+  const FeatureMap<double> phi{arena.context(kDefaultWorkspaceBytes), gaussian(), {2, 6}};
+  const FeatureMap<double> on_cpu{Context::cpu(), gaussian(), {2, 6}};
+  const OperatorSet operators = up_to_order(2, 1);
+  const Placed<double> x{arena, random_points(20, 2, 1)};
+  const Matrix<double> later = random_points(20, 2, 2);
+
+ private:
+  cudaGraphExec_t replay_ = nullptr;
+};
+
+TEST_F(Graphs, ReplayFeaturesGramMatricesAndProducts) {
+  const Matrix<double> v = random_points(60, 2, 3);
+  const Placed<double> in(arena, v);
+  const Placed<double> features(arena, 60, 12);
+  const Placed<double> gram(arena, 60, 60);
+  const Placed<double> projected(arena, 12, 2);
+  const Placed<double> applied(arena, 60, 2);
+  const Placed<double> product(arena, 60, 2);
+  const auto work = [&] {
+    phi.features(x.view(), operators, features.view());
+    phi.gram(x.view(), operators, gram.view());
+    phi.apply_transposed(x.view(), operators, in.view(), projected.view());
+    phi.apply(x.view(), operators, projected.view(), applied.view());
+    phi.apply_gram(x.view(), operators, in.view(), product.view());
+  };
+  work();
+  record(work);
+  // The workspace outgrows the block that the graph points into.
+  std::ignore = phi.apply_gram(random_points(400, 2, 4), operators, random_points(1200, 9, 5));
+  replay_at(later);
+  EXPECT_TRUE(matches(features.read(), reference_features(phi, later, operators)));
+  EXPECT_TRUE(matches(gram.read(), reference_gram(phi, later, operators, later, operators)));
+  const Matrix<double> expected = on_cpu.apply_gram(later, operators, v);
+  EXPECT_LT(largest_difference(applied.read(), expected), 1e-12);
+  EXPECT_LT(largest_difference(product.read(), expected), 1e-12);
+}
+
+TEST_F(Graphs, ReplayThePredictionsOfADensityIntoAPaddedArray) {
+  const Matrix<double> sample = random_points(30, 2, 3);
+  const Model model = fit_density(phi, sample, {}, {.ridge = 1});
+  const Placed<double> out(arena, 20, 3, {.padding = 2});
+  const auto work = [&] { model.predict(x.view(), operators, out.view()); };
+  work();
+  record(work);
+  replay_at(later);
+  const Model expected = fit_density(on_cpu, sample, {}, {.ridge = 1});
+  EXPECT_LT(largest_difference(out.read(), expected.predict(later, operators)), 1e-11);
+}
+
+TEST_F(Graphs, ACallThatCannotBeCapturedSaysWhyAndSpoilsNothing) {
+  const Placed<double> out(arena, 60, 12);
+  const Placed<double> gram(arena, 60, 60);
+  phi.prepare(operators);
+  record([&] {
+    EXPECT_TRUE(refuses("host memory", [&] { phi.features(later, operators, out.view()); }));
+    EXPECT_TRUE(refuses("upload tables", [&] { phi.prepare(hessian(2)); }));
+    EXPECT_TRUE(refuses("its workspace", [&] { phi.gram(x.view(), operators, gram.view()); }));
+    EXPECT_TRUE(refuses("wait for it", [&] { phi.context().synchronize(); }));
+    phi.features(x.view(), operators, out.view());
+  });
+  replay_at(later);
+  EXPECT_TRUE(matches(out.read(), reference_features(phi, later, operators)));
+}
+
+}  // namespace
+}  // namespace drff::test

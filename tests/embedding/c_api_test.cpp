@@ -1,0 +1,120 @@
+#include <cmath>
+#include <thread>
+
+#include "drff/drff.h"
+#include "support/errors.hpp"
+#include "support/files.hpp"
+#include "support/reference.hpp"
+
+namespace drff::test {
+namespace {
+
+template <class Handle>
+using Owner = std::unique_ptr<Handle, void (*)(Handle*)>;
+
+/// Calls `create(arguments..., &handle)`.
+template <class Handle, class Create, class... Arguments>
+Owner<Handle> made(void (*destroy)(Handle*), Create create, Arguments... arguments) {
+  Handle* handle = nullptr;
+  EXPECT_EQ(create(arguments..., &handle), DRFF_OK) << drff_last_error();
+  return {handle, destroy};
+}
+
+drff_array array_of(const Matrix<double>& matrix) {
+  return drff_f64(matrix.data(), matrix.rows(), matrix.cols());
+}
+
+testing::AssertionResult fails(drff_status status, std::string_view cause,
+                               drff_status expected = DRFF_INVALID_ARGUMENT) {
+  if (status != expected) return testing::AssertionFailure() << "the status is " << status;
+  return contains(drff_last_error(), cause);
+}
+
+class CApi : public testing::Test {
+ protected:
+  static constexpr double kLengthscale = 0.7;
+  const Owner<drff_options> options = made(drff_options_destroy, drff_options_create);
+  Owner<drff_context> context =
+      made(drff_context_destroy, drff_context_create, "cpu", nullptr, nullptr);
+  Owner<drff_kernel> kernel =
+      made(drff_kernel_destroy, drff_kernel_create, "matern(nu=3.5)", &kLengthscale, 1);
+  const Owner<drff_operators> both =
+      made(drff_operators_destroy, drff_operators_of_orders, 2, 0, 1);
+  const Matrix<double> x = random_points(5, 2, 1);
+};
+
+TEST_F(CApi, AMapHasItsOptionsAndOutlivesWhatMadeIt) {
+  ASSERT_EQ(drff_options_set_integer(options.get(), "seed", -1), DRFF_OK);
+  ASSERT_EQ(drff_options_set_text(options.get(), "sampler", "sobol"), DRFF_OK);
+  ASSERT_EQ(drff_options_set_text(options.get(), "map", "phase"), DRFF_OK);
+  const auto map = made(drff_map_destroy, drff_map_create, context.get(), kernel.get(), DRFF_F64, 2,
+                        9, options.get());
+  context.reset();
+  kernel.reset();
+  const FeatureMap<double> phi(Context::cpu(), matern(3.5, {.lengthscale = kLengthscale}),
+                               {2, 9, ~std::uint64_t{0}, MapKind::kPhase, Sampler::kSobol});
+  const Matrix<double> features(15, drff_map_columns(map.get()));
+  const Matrix<double> gram(15, 15);
+  ASSERT_EQ(drff_features(map.get(), array_of(x), both.get(), array_of(features)), DRFF_OK);
+  ASSERT_EQ(drff_gram(map.get(), array_of(x), both.get(), array_of(x), both.get(), array_of(gram)),
+            DRFF_OK);
+  const OperatorSet operators = up_to_order(2, 1);
+  EXPECT_TRUE(matches(features, reference_features(phi, x, operators)));
+  EXPECT_TRUE(matches(gram, reference_gram(phi, x, operators, x, operators)));
+}
+
+TEST_F(CApi, AModelIsThatOfTheCppApiAndSharesItsFiles) {
+  const Matrix<double> y = random_points(5, 3, 2);
+  const auto data = made(drff_observations_destroy, drff_observations_create);
+  ASSERT_EQ(drff_observations_add(data.get(), array_of(x), both.get(), array_of(y), 0), DRFF_OK);
+  ASSERT_EQ(drff_options_set_real(options.get(), "ridge", 0.5), DRFF_OK);
+  ASSERT_EQ(drff_options_set_integer(options.get(), "standardize", 0), DRFF_OK);
+  const auto model =
+      made(drff_model_destroy, drff_fit, context.get(), kernel.get(), data.get(), 7, options.get());
+  const Matrix<double> out(5, 3);
+  ASSERT_EQ(drff_predict(model.get(), array_of(x), both.get(), array_of(out)), DRFF_OK);
+  const OperatorSet operators = up_to_order(2, 1);
+  const Model expected =
+      fit(Context::cpu(), matern(3.5, {.lengthscale = kLengthscale}), {{x, operators, y}},
+          {.frequencies = 7, .standardize = false, .ridge = 0.5});
+  EXPECT_TRUE(identical(out, expected.predict(x, operators)));
+  EXPECT_TRUE(contains(drff_model_summary(model.get()), "\"ridge\":0.5"));
+
+  const Scratch scratch;
+  ASSERT_EQ(drff_model_save(model.get(), scratch.path("m").c_str()), DRFF_OK);
+  EXPECT_TRUE(identical(out, Model::load(Context::cpu(), scratch.path("m")).predict(x, operators)));
+}
+
+TEST_F(CApi, AFailureHasAStatusAndAMessageAndLeavesANullHandle) {
+  drff_kernel* bad = kernel.get();
+  EXPECT_TRUE(fails(drff_kernel_create("gausian", nullptr, 0, &bad), "gausian"));
+  EXPECT_EQ(bad, nullptr);
+  EXPECT_TRUE(fails(drff_kernel_create(nullptr, nullptr, 0, &bad), "text is a null"));
+  EXPECT_TRUE(fails(drff_kernel_create("gaussian", nullptr, 2, &bad), "lengthscales is a null"));
+  EXPECT_TRUE(fails(drff_kernel_create("gaussian", nullptr, 0, nullptr), "new handle"));
+  EXPECT_TRUE(fails(drff_options_set_integer(options.get(), "thread", 1), "there are threads"));
+  EXPECT_TRUE(fails(drff_options_set_real(options.get(), "threads", 1), "takes an integer"));
+  EXPECT_TRUE(fails(drff_options_set_integer(options.get(), "tf32", 2), "between 0 and 1"));
+  EXPECT_TRUE(fails(drff_options_set_text(options.get(), "solver", "lu"), "auto, direct, cg"));
+
+  drff_context* none = nullptr;
+  drff_model* missing = nullptr;
+  drff_map* huge = nullptr;
+  EXPECT_TRUE(fails(drff_context_create("cuda:x", nullptr, nullptr, &none), "cuda:N"));
+  EXPECT_TRUE(
+      fails(drff_context_create("cuda:99", nullptr, nullptr, &none), "CUDA", DRFF_DEVICE_ERROR));
+  EXPECT_TRUE(fails(drff_model_load(context.get(), "/no/such/model", &missing), "/no/such/model"));
+  EXPECT_TRUE(fails(drff_map_create(context.get(), kernel.get(), DRFF_F64, 1 << 12, Index{1} << 32,
+                                    nullptr, &huge),
+                    "the frequencies", DRFF_OUT_OF_MEMORY));
+
+  const auto map =
+      made(drff_map_destroy, drff_map_create, context.get(), kernel.get(), DRFF_F32, 2, 1, nullptr);
+  EXPECT_TRUE(fails(drff_features(map.get(), array_of(x), both.get(), array_of(x)), "must be f32"));
+  EXPECT_TRUE(fails(drff_features(map.get(), array_of(x), both.get(), drff_f32(nullptr, 5, 2)),
+                    "must be (15, 2)"));
+  std::jthread([] { EXPECT_STREQ(drff_last_error(), ""); }).join();
+}
+
+}  // namespace
+}  // namespace drff::test

@@ -1,0 +1,31 @@
+# An application that fetches drff from the git repository DRFF_URL, and must find itself untouched.
+cmake_minimum_required(VERSION 3.25)
+project(parent LANGUAGES CXX Fortran)
+
+function(describe_settings variable)
+  get_directory_property(options COMPILE_OPTIONS)
+  get_directory_property(definitions COMPILE_DEFINITIONS)
+  set(all "${options}|${definitions}")
+  foreach(name BUILD_TYPE CXX_FLAGS CXX_STANDARD CXX_VISIBILITY_PRESET CUDA_ARCHITECTURES
+               EXE_LINKER_FLAGS POSITION_INDEPENDENT_CODE RUNTIME_OUTPUT_DIRECTORY)
+    string(APPEND all "|${CMAKE_${name}}")
+  endforeach()
+  set(${variable} "${all}|${BLA_VENDOR}|${BUILD_TESTING}" PARENT_SCOPE)
+endfunction()
+
+describe_settings(before)
+include(FetchContent)
+FetchContent_Declare(drff GIT_REPOSITORY ${DRFF_URL} GIT_TAG main)
+FetchContent_MakeAvailable(drff)
+describe_settings(after)
+if(NOT before STREQUAL after)
+  message(FATAL_ERROR "drff changed its parent's settings from ${before} to ${after}")
+endif()
+if(TARGET drff-test-cpu OR TARGET drff-bench OR TARGET drff-example-poisson)
+  message(FATAL_ERROR "drff added its tests, benchmarks or examples")
+endif()
+
+add_executable(gram ${drff_SOURCE_DIR}/examples/cpp/gram.cpp)
+target_link_libraries(gram PRIVATE drff::drff)
+add_executable(potential ${drff_SOURCE_DIR}/examples/fortran/potential.f90)
+target_link_libraries(potential PRIVATE drff::fortran)

@@ -1,0 +1,79 @@
+// Runs every kernel in the rig, for values and gradients at d = 8 and m = 1024. Each launch prints
+// the kernel's offset in this program, its threads, its dynamic shared bytes, and its Traffic.
+#include <cuda_runtime_api.h>
+#include <dlfcn.h>
+
+#include <cmath>
+#include <iostream>
+
+#include "core/backend.hpp"
+#include "drff/drff.hpp"
+#include "rig/control.hpp"
+#include "traffic/meter.hpp"
+
+namespace drff::rig {
+namespace {
+
+constexpr Index kDim = 8;
+constexpr Index kFrequencies = 1024;
+
+void report(const Launch& launch) {
+  const Traffic traffic = meter(launch.run);
+  Dl_info program{};
+  dladdr(launch.kernel, &program);
+  std::cout << static_cast<const char*>(launch.kernel) - static_cast<const char*>(program.dli_fbase)
+            << ' ' << launch.threads << ' ' << launch.shared_bytes << ' ' << traffic.moved_bytes
+            << ' ' << traffic.least_bytes << '\n';
+}
+
+Matrix<double> scattered(Index rows, Index cols) {
+  Matrix<double> numbers(rows, cols);
+  for (Index k = 0; k < numbers.size(); ++k)
+    numbers.data()[k] = std::sin(static_cast<double>(k * k));
+  return numbers;
+}
+
+template <Real T>
+void run_maps(const Context& context) {
+  detail::Algebra& algebra = context.backend()->algebra();
+  const detail::Array x = algebra.copy_of(scattered(1024, kDim));
+  const OperatorSet operators = up_to_order(kDim, 1);
+  const Index each = operators.size();
+  const detail::Array memory = algebra.allocate(x.rows * each, 2 * kFrequencies);
+  const auto out = [&](Index rows, Index cols) {
+    return MatrixView<T>(reinterpret_cast<T*>(memory.data), rows, cols);
+  };
+  const FeatureMap<T> phi(context, gaussian(), {kDim, kFrequencies});
+  phi.features(x, operators, out(x.rows * each, phi.columns()));
+  const InputView few = x.slice_rows(0, 64);
+  phi.gram(few, operators, out(64 * each, 64 * each));
+  exact_gram(context, gaussian(), few, operators, few, operators, out(64 * each, 64 * each));
+  phi.apply_gram(x.slice_rows(0, 512), operators, algebra.copy_of(scattered(512 * each, 1)),
+                 out(512 * each, 1));
+  std::ignore = phi.apply_transposed(few, operators, algebra.copy_of(scattered(64 * each, 1)));
+  context.synchronize();
+}
+
+void run_solver(const Context& context) {
+  const Matrix<double> x = scattered(512, kDim);
+  const FeatureMap<double> phi(context, gaussian(), {kDim, 64});
+  const OperatorSet operators = up_to_order(kDim, 1);
+  fit(phi, {{x, operators, scattered(x.rows(), operators.size())}}, {.ridge = 1});
+  std::ignore = fit_density(phi, x, {}, {.ridge = 1}).predict(x, operators);
+}
+
+}  // namespace
+}  // namespace drff::rig
+
+int main() try {
+  using namespace drff;
+  rig::settings().run_launch = rig::report;
+  const Context context = Context::cuda({.gram_method = GramMethod::kPairwise});
+  rig::run_maps<float>(context);
+  rig::run_maps<double>(context);
+  rig::run_solver(context);
+  return 0;
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
+}
