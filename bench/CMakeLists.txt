@@ -10,8 +10,6 @@ add_executable(drff-bench comparison.cpp cpu_cases.cpp main.cpp solver_cases.cpp
 target_include_directories(drff-bench PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(drff-bench PRIVATE drff drff_private benchmark::benchmark CLI11::CLI11
                                          hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS ${CMAKE_DL_LIBS})
-set_source_files_properties(cpu_cases.cpp PROPERTIES
-  COMPILE_DEFINITIONS DRFF_BENCH_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 # CLI11 is slow to optimise, and main.cpp has nothing that is timed.
 set_source_files_properties(main.cpp PROPERTIES
   COMPILE_OPTIONS -O0 COMPILE_DEFINITIONS DRFF_BENCH_CUDA=$<BOOL:${DRFF_HAVE_CUDA}>)

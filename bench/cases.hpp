@@ -24,7 +24,6 @@ struct Case {
 
 struct Settings {
   int device = -1;  ///< a GPU's number, or -1 for the CPU
-  std::string python = "python3";
   std::string simd_target;
   Index dim = 8;
   Index frequencies = 1024;

@@ -26,7 +26,7 @@ void compare(benchmark::State& state, const Contender& ours,
   // Each turn starts with a run that is not counted. It touches the pages, and outlasts the
   // spinning of the thread pool that the contender before has left.
   const auto take_turn = [](const Contender& contender) {
-    if (!contender.warms_itself) contender.run();
+    contender.run();
     return contender.run();
   };
   std::vector<std::vector<double>> ratios(baselines.size());

@@ -13,7 +13,6 @@ namespace drff::bench {
 struct Contender {
   std::string name;
   std::function<double()> run;  ///< returns its seconds
-  bool warms_itself = false;
 };
 
 /// A contender that is timed from outside. `work` must not return before it is done.

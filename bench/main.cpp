@@ -58,7 +58,7 @@ void register_cases(const Settings& settings) {
     if (settings.device < 0)
       register_case({Job::kProduct, DType::kF32, 1, threads, 16, 1024, 8192}, settings);
     register_case({Job::kProduct, DType::kF64, 1, threads, 16, 1024, 8192}, settings);
-    register_case({Job::kNormal, DType::kF64, 1, threads, 16, 512, 4096}, settings);
+    register_case({Job::kNormal, DType::kF64, 1, threads, 16, 1024, 4096}, settings);
   }
   register_case(
       {Job::kFit, DType::kF64, 1, cores, settings.dim, settings.frequencies, settings.fit_points},
@@ -70,7 +70,6 @@ Settings parse_settings(CLI::App& app, int argc, char** argv) {
   std::string device = "cpu";
   app.footer("Google Benchmark's options, such as --benchmark_filter=gram/f32, also apply.");
   app.add_option("--device", device, "cpu, cuda or cuda:N")->capture_default_str();
-  app.add_option("--python", settings.python, "A Python with scikit-learn")->capture_default_str();
   app.add_option("--simd", settings.simd_target, "A SIMD target that drff info lists");
   const auto add_size = [&](const char* name, auto& size, const char* help) {
     return app.add_option(name, size, help)->check(CLI::PositiveNumber)->capture_default_str();

@@ -89,22 +89,29 @@ void run_single_product(benchmark::State& state, const Case& job, const Context&
     gemv("N", v.data(), c.data());
     gemv("T", c.data(), out.data());
   };
-  compare(state, timed("drff", [&] { phi.apply_gram(x, operators, v, out); }),
-          {timed("two_gemvs", stored)});
+  const FeatureMap<float> serial = make_map<float>(Context::cpu({.threads = 1}), job);
+  std::vector baselines{timed("two_gemvs", stored)};
+  if (job.threads > 1)
+    baselines.push_back(timed("one_thread", [&] { serial.apply_gram(x, operators, v, out); }));
+  compare(state, timed("drff", [&] { phi.apply_gram(x, operators, v, out); }), baselines);
 }
 
-/// The log density and its gradient, one point per call, as a sampler would ask for them.
+/// A value and its gradient, one point per call, as a simulation or a sampler would ask for them.
 void run_points(benchmark::State& state, const Case& job, const Context& context) {
-  const Matrix<double> x = make_points<double>(job);
-  const Model model = fit_density(make_map<double>(context, job), x, {}, {.ridge = 1});
+  Algebra& algebra = context.backend()->algebra();
+  const Array x = algebra.copy_of(make_points<double>(job));
+  const FeatureMap<double> phi = make_map<double>(context, job);
   const OperatorSet operators = up_to_order(job.dim, job.order);
-  Matrix<double> out(job.points, operators.size());
-  const auto one_by_one = [&] {
+  const Model model = fit(phi, {{x, value(job.dim), x.block(0, 0, x.rows, 1)}}, {.ridge = 1});
+  const Model density = fit_density(phi, x, {}, {.ridge = 1});
+  const Array out = algebra.allocate(job.points, operators.size());
+  const auto one_by_one = [&](const Model& chosen) {
     for (Index i = 0; i < job.points; ++i)
-      model.predict(x.view().slice_rows(i, 1), operators, out.view().slice_rows(i, 1));
+      chosen.predict(x.slice_rows(i, 1), operators, out.slice_rows(i, 1));
   };
-  compare(state, timed("drff", one_by_one),
-          {timed("one_batch", [&] { model.predict(x, operators, out); })});
+  compare(state, timed_on(context, "drff", [&] { one_by_one(model); }),
+          {timed_on(context, "one_batch", [&] { model.predict(x, operators, out); }),
+           timed_on(context, "density", [&] { one_by_one(density); })});
   state.SetItemsProcessed(state.iterations() * job.points);
 }
 

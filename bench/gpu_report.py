@@ -1,0 +1,167 @@
+"""Report what can be known of the CUDA kernels with no GPU.
+
+Registers, spills and stores come from the compiler and the disassembly. Launch shapes and bytes
+come from running the kernels in the test rig (tests/traffic), for values and gradients at d = 8 and
+m = 1024; the figures of a kernel are those of its largest launch. None of this is a timing.
+"""
+
+import argparse
+import re
+import subprocess
+import sysconfig
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from math import ceil
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED_BYTES = {80: 164 << 10, 90: 228 << 10, 100: 228 << 10}  # of a multiprocessor
+DIM = 8
+POINTS_PER_DRAW = 1024  # CudaOptions' default
+
+
+@dataclass
+class Launch:
+    threads: int
+    shared_bytes: int
+    moved_bytes: int
+    least_bytes: int
+
+
+@dataclass
+class Compiled:
+    registers: int
+    shared_bytes: int
+    spilled_bytes: int
+    disassembly: str
+
+
+def output_of(*command: object) -> str:
+    words = [str(word) for word in command]
+    done = subprocess.run(words, check=True, capture_output=True, text=True)
+    return done.stdout + done.stderr
+
+
+def short_name(signature: str) -> str:
+    found = re.match(r"(?:void )?drff::gpu::\(anonymous namespace\)::([^(]+)\(", signature)
+    return found[1] if found else ""
+
+
+def metered_launches(program: Path) -> dict[str, Launch]:
+    symbols = (line.split(" ", 2) for line in output_of("nm", "-CU", program).splitlines())
+    names = {int(address, 16): short_name(name) for address, _, name in symbols}
+    launches: dict[str, Launch] = {}
+    for line in output_of(program).splitlines():
+        offset, *numbers = map(int, line.split())
+        launch = Launch(*numbers)
+        if launch.least_bytes >= launches.get(names[offset], launch).least_bytes:
+            launches[names[offset]] = launch
+    return launches
+
+
+def compile_kernels(nvcc: Path, architecture: int) -> dict[str, Compiled]:
+    """With the flags of cmake/CompileOptions.cmake that bear on device code."""
+    disassembler = next(Path(sysconfig.get_path("purelib")).glob("nvidia/*/bin/nvdisasm"))
+    with tempfile.TemporaryDirectory() as directory:
+        source, cubin = Path(directory, "all.cu"), Path(directory, "all.cubin")
+        files = (path for path in (ROOT / "src/cuda").glob("*.cu") if path.stem != "reductions")
+        source.write_text("".join(f'#include "{path}"\n' for path in sorted(files)))
+        flags = "-std=c++20 -O3 -fmad=false --expt-relaxed-constexpr -lineinfo -cubin -Xptxas=-v"
+        includes = (f"-I{ROOT / name}" for name in ("include", "src"))
+        log = output_of(
+            nvcc, *flags.split(), *includes, f"-arch=sm_{architecture}", source, "-o", cubin
+        )
+        listing = output_of(disassembler, "-gi", "-c", cubin)
+    code = {part.split()[0]: part for part in listing.split("//--------------------- .text.")[1:]}
+    kernels = {}
+    for entry in log.split("Compiling entry function '")[1:]:
+        symbol = entry.split("'")[0]
+        patterns = (r"Used (\d+) registers", r"(\d+) bytes smem", r"(\d+) bytes spill stores")
+        registers, shared, spilled = (
+            max(map(int, re.findall(p, entry)), default=0) for p in patterns
+        )
+        kernels[short_name(output_of("c++filt", symbol))] = Compiled(
+            registers, shared, spilled, code[symbol]
+        )
+    return kernels
+
+
+def occupancy(architecture: int, kernel: Compiled, launch: Launch) -> float:
+    """Of 64 warps. Each quarter of a multiprocessor deals its 16384 registers in lots of 256."""
+    warps = launch.threads // 32
+    by_registers = 4 * (16384 // (256 * ceil(32 * kernel.registers / 256))) // warps
+    block_bytes = 128 * ceil((kernel.shared_bytes + launch.shared_bytes + 1024) / 128)
+    return (
+        warps * min(by_registers, SHARED_BYTES[architecture] // block_bytes, 32, 64 // warps) / 64
+    )
+
+
+def share_of_drawing(kernel: Compiled, per_lane: int, operators: int) -> float:
+    """At most, for the Gaussian kernel in a block with the fewest points for which it draws.
+
+    Drawing is every instruction of draw_radial's loop, on each trip. The rest is only what the
+    formulas cannot do without: multiply-adds, 20 for a sincos, and the loads and stores of a row.
+    """
+    source = (ROOT / "src/core/spectrum.hpp").read_text().splitlines()
+    first = next(at for at, line in enumerate(source, 1) if "c = 2 * worker" in line)
+    loop = range(first, source.index("}", first) + 1)
+    instructions = 0
+    lines: list[int] = []
+    follows_instruction = False
+    for text in kernel.disassembly.splitlines():
+        if "//## File" in text:
+            found = map(int, re.findall(r'spectrum\.hpp", line (\d+)', text))
+            lines = [*([] if follows_instruction else lines), *found]
+            follows_instruction = False
+        elif re.match(r"\s+/\*[0-9a-f]+\*/", text):
+            instructions += any(line in loop for line in lines)
+            follows_instruction = True
+    drawing = instructions * ceil(DIM / 2 / (8 // per_lane))
+    rest = POINTS_PER_DRAW / 8 * (per_lane * (DIM + 20 + 4 * operators) + 4 * operators)
+    return drawing / (drawing + rest)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nvcc", type=Path, required=True)
+    parser.add_argument("--meter", type=Path, required=True)
+    args = parser.parse_args()
+    with ThreadPoolExecutor(2) as pool:
+        metering = pool.submit(metered_launches, args.meter)
+        builds = list(pool.map(lambda sm: compile_kernels(args.nvcc, sm), SHARED_BYTES))
+    launches = metering.result()
+
+    print(f"Figures in threes are for {', '.join(f'sm_{sm}' for sm in SHARED_BYTES)}.\n")
+    print(
+        "| Kernel | Registers | Spilled bytes | Shared bytes | Occupancy, % | Bytes moved | Over the least |"
+    )
+    print("| --- " * 7 + "|")
+    for name in sorted(builds[0]):
+        each, launch = [build[name] for build in builds], launches[name]
+        cells = (
+            f"`{name}`",
+            ", ".join(str(kernel.registers) for kernel in each),
+            str(max(kernel.spilled_bytes for kernel in each)),
+            str(each[0].shared_bytes + launch.shared_bytes),
+            ", ".join(
+                f"{100 * occupancy(*pair, launch):.0f}"
+                for pair in zip(SHARED_BYTES, each, strict=True)
+            ),
+            str(launch.moved_bytes),
+            f"{launch.moved_bytes / launch.least_bytes:.3f}",
+        )
+        print(f"| {' | '.join(cells)} |")
+    for kind, per_lane in (("float", 4), ("double", 2)):
+        each = [build[f"fused_features<{kind}>"] for build in builds]
+        stores = (len(re.findall(r"STG\.E\.(?:\w+\.)*128", kernel.disassembly)) for kernel in each)
+        print(
+            f"\nfused_features<{kind}>: 128-bit store instructions: {', '.join(map(str, stores))}"
+        )
+        for label, operators in (("values and gradients", 1 + DIM), ("values alone", 1)):
+            shares = (f"{share_of_drawing(kernel, per_lane, operators):.1%}" for kernel in each)
+            print(f"  drawing is at most {', '.join(shares)} of the instructions for {label}")
+
+
+if __name__ == "__main__":
+    main()
