@@ -31,7 +31,7 @@ def _convert(argument: object) -> object:
 
 class Library:
     def __init__(self, path: Path) -> None:
-        self._functions = c.CDLL(str(path), c.RTLD_GLOBAL)
+        self._functions = c.CDLL(str(path))
         self._functions.drff_last_error.restype = c.c_char_p
 
     def bind(self, name: str, *arguments: object) -> "Call":

@@ -6,7 +6,7 @@ namespace drff::bench {
 namespace {
 
 template <Real T>
-void run_case(benchmark::State& state, const Case& job, const Settings& settings) {
+void run_gpu_case(benchmark::State& state, const Case& job, const Settings& settings) {
   const gpu::DeviceScope scope(settings.device);
   const auto stream = gpu::make_stream();
   const Context context = Context::cuda({.stream = stream.get()});
@@ -51,7 +51,7 @@ void run_case(benchmark::State& state, const Case& job, const Settings& settings
 }  // namespace
 
 void run_on_gpu(benchmark::State& state, const Case& job, const Settings& settings) {
-  (job.dtype == DType::kF32 ? run_case<float> : run_case<double>)(state, job, settings);
+  (job.dtype == DType::kF32 ? run_gpu_case<float> : run_gpu_case<double>)(state, job, settings);
 }
 
 }  // namespace drff::bench

@@ -49,7 +49,9 @@ def short_name(signature: str) -> str:
 
 
 def metered_launches(program: Path) -> dict[str, Launch]:
-    symbols = (line.split(" ", 2) for line in output_of("nm", "-CU", program).splitlines())
+    symbols = (
+        line.split(" ", 2) for line in output_of("nm", "-C", "--defined-only", program).splitlines()
+    )
     names = {int(address, 16): short_name(name) for address, _, name in symbols}
     launches: dict[str, Launch] = {}
     for line in output_of(program).splitlines():

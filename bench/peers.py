@@ -14,11 +14,10 @@ CASES = ("features", "gram", "normal", "product", "fit")
 
 
 def run_cases(library_path: Path, names: list[str]) -> None:
-    from drff_c import Library
-
-    library = Library(library_path)  # before the peers, so that it keeps its own BLAS
+    from drff_c import Library  # only now that the environment is set
     from peer_cases import contest, maps, solvers
 
+    library = Library(library_path)
     contest.describe_versions()
     for name in names:
         for dtype in contest.PRECISIONS if name != "fit" else contest.PRECISIONS[1:]:

@@ -8,5 +8,8 @@ file(WRITE ${scratch}/debian/control "")
 execute_process(
   COMMAND dpkg-shlibdeps -O --ignore-missing-info --warnings=0 ../lib/libdrff.so ../bin/drff
   WORKING_DIRECTORY ${scratch} OUTPUT_VARIABLE found OUTPUT_STRIP_TRAILING_WHITESPACE
-  COMMAND_ERROR_IS_FATAL ANY)
+  ERROR_VARIABLE complaints RESULT_VARIABLE failed)
+if(failed)
+  message(FATAL_ERROR "dpkg-shlibdeps failed: ${complaints}")
+endif()
 string(REPLACE "shlibs:Depends=" "" CPACK_DEBIAN_PACKAGE_DEPENDS "${found}")

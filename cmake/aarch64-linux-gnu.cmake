@@ -2,6 +2,7 @@
 set(CMAKE_SYSTEM_NAME Linux)
 set(CMAKE_SYSTEM_PROCESSOR aarch64)
 set(CMAKE_CXX_COMPILER aarch64-linux-gnu-g++)
+set(CMAKE_CXX_FLAGS_INIT -Wno-psabi)  # notes about GCC before 10
 list(APPEND CMAKE_TRY_COMPILE_PLATFORM_VARIABLES DRFF_ARM_ROOT)
 
 set(libraries ${DRFF_ARM_ROOT}/usr/lib/aarch64-linux-gnu)

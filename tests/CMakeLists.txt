@@ -116,6 +116,10 @@ target_link_libraries(drff-test-embedding PRIVATE
   drff_test_support drff OpenMP::OpenMP_CXX GTest::gtest_main)
 drff_add_test(embedding drff-test-embedding * threads)
 
+if(NOT DRFF_SANITIZE)
+  add_subdirectory(manual)
+endif()
+
 if(DRFF_FUZZ)
   add_executable(drff-fuzz fuzz/main.cpp fuzz/parsers.cpp)
   target_include_directories(drff-fuzz PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})

@@ -57,8 +57,8 @@ def _product_at(library: Library, dtype: type, points: int, against_stored: bool
     out = np.empty_like(v)
     context = library.context()
     sides = (problem.x, library.up_to_order(WIDE, 1)) * 2
-    ours = library.bind("apply_gram", library.map_on(problem.w, context), *sides, v, out)
     if against_stored:
+        ours = library.bind("apply_gram", library.map_on(problem.w, context), *sides, v, out)
         phi = np.asarray(with_numpy(problem)()).reshape(len(v), -1)
         tensor, vector = torch.from_numpy(phi), torch.from_numpy(v.ravel())
         peers: dict[str, Work] = {
@@ -67,6 +67,11 @@ def _product_at(library: Library, dtype: type, points: int, against_stored: bool
         }
         compare("K v", ours, out, peers)
         return
+    shape = (8 * v.itemsize, WIDE, FREQUENCIES)
+    best = library.make(
+        "map_create", context, library.gaussian(), *shape, library.options(sampler="best")
+    )
+    ours = library.bind("apply_gram", best, *sides, v, out)
     keops = _exact_product(problem.x, v)
     expected = np.asarray(keops()).reshape(v.shape)
     if points <= 256:
@@ -81,7 +86,7 @@ def _product_at(library: Library, dtype: type, points: int, against_stored: bool
 
 def product(library: Library, dtype: type) -> None:
     _product_at(library, dtype, 8192, against_stored=True)
-    for points in (32, 64, 128, 256, 512, 1024, 8192):
+    for points in (32, 64, 128, 256, 1024, 8192):
         _product_at(library, dtype, points, against_stored=False)
 
 
@@ -110,7 +115,9 @@ def _with_gpytorch(x: Array, y: Array, new: Array, dtype: torch.dtype) -> Array:
     kernel = gpytorch.kernels.RBFKernelGrad().to(dtype)
     kernel.lengthscale = torch.tensor([LENGTHSCALE], dtype=dtype)
     known, observed, wanted = (torch.from_numpy(array).to(dtype) for array in (x, y, new))
-    k = kernel.forward(known, known).mT
+    k = torch.empty((y.size, y.size), dtype=dtype).mT
+    for points, rows in zip(known.split(20), k.mT.split(20 * y.shape[1]), strict=True):
+        rows.copy_(kernel.forward(points, known))  # at once, it would take several copies of k
     k.diagonal().add_(NOISE**2)
     alpha = torch.cholesky_solve(observed.reshape(-1, 1), torch.linalg.cholesky(k, out=k))
     mean: Array = (kernel.forward(wanted, known) @ alpha).reshape(len(new), -1).numpy()
@@ -125,7 +132,7 @@ def _with_gpytorch_cg(x: Array, y: Array, new: Array, dtype: torch.dtype) -> Arr
     likelihood = gpytorch.likelihoods.MultitaskGaussianLikelihood(
         1 + FIT_DIM, has_task_noise=False, noise_constraint=gpytorch.constraints.Positive()
     )
-    likelihood.noise = NOISE**2
+    likelihood.noise = torch.tensor([NOISE**2])
     model: Any = gpytorch.models.ExactGP(known, observed, likelihood)
     model.kernel = kernel
     model.forward = lambda at: gpytorch.distributions.MultitaskMultivariateNormal(
@@ -151,7 +158,11 @@ def _compare_fits(title: str, truth: Array, fits: dict[str, Callable[[], Array]]
     ours = 0.0
     for name, work in fits.items():
         start = time.perf_counter()
-        predicted = work()
+        try:
+            predicted = work()
+        except torch.linalg.LinAlgError:
+            print(f"{title}, {name}: not positive definite")
+            continue
         seconds = time.perf_counter() - start
         ours = ours or seconds
         errors = (
@@ -171,7 +182,7 @@ def fit(library: Library, _dtype: type) -> None:
     same_hyperparameters: dict[str, Callable[[], Array]] = {
         "drff": lambda: _with_drff(library, x, y, new, tuned=False),
         "GPyTorch, Cholesky, f64": lambda: _with_gpytorch(x, y, new, torch.float64),
-        "GPyTorch, CG, f64": lambda: _with_gpytorch_cg(x, y, new, torch.float64),
+        "GPyTorch, Cholesky, f32": lambda: _with_gpytorch(x, y, new, torch.float32),
         "GPyTorch, CG, f32": lambda: _with_gpytorch_cg(x, y, new, torch.float32),
     }
     _compare_fits("fit, n = 2000", truth, same_hyperparameters)

@@ -16,7 +16,11 @@ class GramOperator : public Eigen::EigenBase<GramOperator> {
   using Scalar = double;
   using RealScalar = double;
   using StorageIndex = int;
-  enum { ColsAtCompileTime = Eigen::Dynamic, MaxColsAtCompileTime = Eigen::Dynamic };
+  enum {
+    ColsAtCompileTime = Eigen::Dynamic,
+    MaxColsAtCompileTime = Eigen::Dynamic,
+    IsRowMajor = 0
+  };
   // NOLINTEND(readability-identifier-naming, performance-enum-size)
 
   GramOperator(drff::FeatureMap<double> phi, drff::InputView x, drff::OperatorSet operators,

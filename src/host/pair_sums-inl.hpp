@@ -29,7 +29,7 @@ template <class T, int Rows, int Vectors>
 struct RegisterSums {
   Vec<T> sums[Rows][Vectors];
 
-  HWY_INLINE void begin(const T* memory, Index stride) {
+  HWY_INLINE RegisterSums(const T* memory, Index stride) {
 #pragma GCC unroll 16
     for (int r = 0; r < Rows; ++r) {
       for (int v = 0; v < Vectors; ++v) {
@@ -83,8 +83,7 @@ HWY_INLINE void add_group(const PairTask<T>& task, const detail::SumGroup& group
   }
   T* sums = task.sums + group.first * kPairWidth<T>;
   const T* weights = task.weights + group.first * kPairDepth;
-  RegisterSums<T, Rows, 2> block;
-  block.begin(sums, kPairWidth<T>);
+  RegisterSums<T, Rows, 2> block(sums, kPairWidth<T>);
   for (Index k = 0; k < task.depth; ++k) {
     Vec<T> terms[2];
     terms_at(k, terms);
@@ -141,8 +140,7 @@ void pair_sums(const PairTask<T>& task) {
 // The y panel stays in the L1 cache from one call to the next, and x streams past it.
 template <class T>
 void product_sums(const ProductTask<T>& task) {
-  RegisterSums<T, kProductRows, kProductVectors> block;
-  block.begin(task.sums, kProductWidth<T>);
+  RegisterSums<T, kProductRows, kProductVectors> block(task.sums, kProductWidth<T>);
   const T* x = task.x;
   const T* y = task.y;
   const T* upcoming = task.upcoming;
