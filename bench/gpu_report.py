@@ -136,7 +136,8 @@ def main() -> None:
 
     print(f"Figures in threes are for {', '.join(f'sm_{sm}' for sm in SHARED_BYTES)}.\n")
     print(
-        "| Kernel | Registers | Spilled bytes | Shared bytes | Occupancy, % | Bytes moved | Over the least |"
+        "| Kernel | Registers | Spilled bytes | Shared bytes | Occupancy, % "
+        "| Bytes moved | Over the least |"
     )
     print("| --- " * 7 + "|")
     for name in sorted(builds[0]):

@@ -7,7 +7,7 @@
 
 class GramOperator;
 
-// NOLINTBEGIN(readability-identifier-naming, performance-enum-size): Eigen's names
+// NOLINTBEGIN(readability-identifier-naming, performance-enum-size, bugprone-derived-*): for Eigen
 template <>
 struct Eigen::internal::traits<GramOperator> : traits<SparseMatrix<double>> {};
 
@@ -21,7 +21,6 @@ class GramOperator : public Eigen::EigenBase<GramOperator> {
     MaxColsAtCompileTime = Eigen::Dynamic,
     IsRowMajor = 0
   };
-  // NOLINTEND(readability-identifier-naming, performance-enum-size)
 
   GramOperator(drff::FeatureMap<double> phi, drff::InputView x, drff::OperatorSet operators,
                double noise)
@@ -29,6 +28,7 @@ class GramOperator : public Eigen::EigenBase<GramOperator> {
 
   [[nodiscard]] Eigen::Index rows() const { return x_.rows * operators_.size(); }
   [[nodiscard]] Eigen::Index cols() const { return rows(); }
+  // NOLINTEND(readability-identifier-naming, performance-enum-size, bugprone-derived-*)
 
   Eigen::VectorXd operator*(const Eigen::Ref<const Eigen::VectorXd>& v) const {
     Eigen::VectorXd product(rows());

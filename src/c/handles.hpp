@@ -70,7 +70,7 @@ template <class Handle, class Make>
 drff_status create(Handle** handle, Make&& make) noexcept {
   return guarded([&] {
     *given(handle, "the place for the new handle") = nullptr;
-    *handle = new Handle{make()};
+    *handle = new Handle{make()};  // NOLINT(bugprone-unhandled-exception-at-new): guarded
   });
 }
 

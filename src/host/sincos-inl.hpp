@@ -28,6 +28,7 @@ namespace drff::host::HWY_NAMESPACE {
 template <class T>
 struct Reduction;
 
+// NOLINTBEGIN(modernize-use-std-numbers): these are parts of pi
 template <>
 struct Reduction<float> {
   static constexpr float kRounder = 0x1.8p23F;  // adding it leaves round(x) in the low bits
@@ -62,6 +63,7 @@ struct Reduction<double> {
   static constexpr std::array kPi{0x1.921fb548p+1, -0x1.de973dcb3b39ap-30};
 #endif
 };
+// NOLINTEND(modernize-use-std-numbers)
 
 /// Each step is taken for this many vectors in turn. One vector's steps form a long chain, and a
 /// processor does not look far enough ahead to overlap the chains by itself.

@@ -42,7 +42,10 @@ const char* PlainRows::read_row(const char* at, const char* end, char mark, doub
   const bool spaced = delimiter_ == kSpaces;
   bool has_number = false;
   for (Index column = 0; column < length(places_); ++column) {
-    if (column > 0 && (!ends_cell(*at) || is_line_end(*at++))) return nullptr;
+    if (column > 0) {
+      if (!ends_cell(*at) || is_line_end(*at)) return nullptr;
+      ++at;
+    }
     while (is_blank(*at)) ++at;
     if (*at == '#' || (spaced && is_line_end(*at))) return nullptr;
     const bool quoted = *at == '"';

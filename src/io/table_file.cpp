@@ -141,6 +141,6 @@ FrequencyTable read_frequencies(const std::string& path) {
   }
   read.weights.assign(weights.data(), weights.data() + weights.size());
   return read;
-}
+}  // NOLINT(clang-analyzer-cplusplus.NewDeleteLeaks): it misses the destructor of std::function
 
 }  // namespace drff

@@ -118,9 +118,8 @@ class Regression {
         ill_conditioned
             ? condition + ", so use a larger ridge"
             : "allow more iterations, or use a larger preconditioner, ridge or tolerance");
-    if (!options_.allow_unconverged || !std::isfinite(solution.residual))
-      throw NumericalError(message);
-    summary.warnings.push_back(message);
+    if (!std::isfinite(solution.residual)) throw NumericalError(message);
+    report_unconverged(message, options_, summary);
   }
 
   void validate(ConstView theta, FitSummary& summary) const {

@@ -70,12 +70,10 @@ class NormalEquations::State {
   /// `roots` is one column, or has no data.
   void add(InputView x, const OperatorSet& operators, InputView values,
            const std::vector<double>& weights, ConstView roots) {
-    const Index step = detail::even_step(x.rows, solvers::tile_capacity(phi, 1));
     Array projected;  // (P R, 2m): y' W Z, before the operators' weights
     if (outputs > 0) projected = algebra.zeros(values.cols, phi.columns());
-    for (Index first = 0; first < x.rows; first += step) {
-      const Index count = std::min(step, x.rows - first);
-      const Array waves = solvers::waves_at(phi, x.slice_rows(first, count));
+    solvers::for_each_wave_tile(phi, x, [&](const Array& waves, Index first) {
+      const Index count = waves.rows;
       const Array scales =
           roots.data == nullptr ? Array{} : algebra.copy_of(roots.slice_rows(first, count));
       const auto scale = [&](const Array& rows) {
@@ -84,11 +82,11 @@ class NormalEquations::State {
       };
       scale(waves);
       sum.add_waves(waves, operators, weights);
-      if (outputs == 0) continue;
+      if (outputs == 0) return;
       const Array y = algebra.copy_of(values.slice_rows(first, count));
       scale(y);
       algebra.gemm(1, y.transposed(), waves, 1, projected);
-    }
+    });
     if (outputs == 0) return;
     const solvers::SymbolRows symbols(
         algebra, solvers::symbols_on_host(operators, phi.frequencies(), offsets));

@@ -19,6 +19,15 @@ Index tile_capacity(const FeatureMap<double>& phi, Index rows_each);
 /// Z = [cos, sin] at the points, with the map's normalisation and weights.
 Array waves_at(const FeatureMap<double>& phi, InputView points);
 
+/// Calls `use(waves, first_point)` for even tiles of the points.
+template <class Use>
+void for_each_wave_tile(const FeatureMap<double>& phi, InputView points, Use&& use) {
+  const Index step = detail::even_step(points.rows, tile_capacity(phi, 1));
+  for (Index first = 0; first < points.rows; first += step) {
+    use(waves_at(phi, points.slice_rows(first, std::min(step, points.rows - first))), first);
+  }
+}
+
 /// Adds up Phi' W Phi for a pair map.
 ///
 /// Operators at the same points share G = Z'Z. While batches have the same operators and weights

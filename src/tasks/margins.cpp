@@ -3,6 +3,7 @@
 #include <set>
 
 #include "core/require.hpp"
+#include "solvers/regression.hpp"
 #include "tasks/interior_point.hpp"
 
 namespace drff {
@@ -48,8 +49,7 @@ class MarginFit {
     const std::string message = detail::cat(
         "the solver did not converge: the duality gap is ", detail::rounded(solution.gap, 2),
         " and the tolerance ", options_.tolerance, "; use a larger ridge or tolerance");
-    if (!options_.allow_unconverged) throw NumericalError(message);
-    summary.warnings.push_back(message);
+    solvers::report_unconverged(message, options_, summary);
     return model;
   }
 

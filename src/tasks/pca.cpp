@@ -24,15 +24,12 @@ Model fit_pca(const Basis& basis, InputView x, Index components, const FitOption
                        mean);
   const Array scatter =
       algebra.zeros(phi.columns(), phi.columns(), "the covariance of the features");
-  const Index step = detail::even_step(points.rows, solvers::tile_capacity(phi, 1));
-  for (Index first = 0; first < points.rows; first += step) {
+  solvers::for_each_wave_tile(phi, points, [&](const Array& waves, Index first) {
     if (options.progress) options.progress({"accumulating", first, points.rows});
-    const Array waves =
-        solvers::waves_at(phi, points.slice_rows(first, std::min(step, points.rows - first)));
     algebra.combine({-1, detail::broadcast(mean.transposed(), waves.rows, waves.cols), {}, 1},
                     waves);
     algebra.syrk(waves.transposed(), 1, scatter);
-  }
+  });
   Vector variances = algebra.largest_eigenpairs(scatter, components);
 
   // The eigenvectors come smallest first.

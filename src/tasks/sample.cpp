@@ -162,10 +162,7 @@ Array wave_products(const FeatureMap<double>& phi, ConstView points, const Vecto
   Array sum = algebra.zeros(phi.columns(), phi.columns(), "the normal equations");
   const Array roots =
       point_weights.empty() ? Array{} : upload(algebra, solvers::roots_of(point_weights));
-  const Index step = detail::even_step(points.rows, solvers::tile_capacity(phi, 1));
-  for (Index first = 0; first < points.rows; first += step) {
-    const Array waves =
-        solvers::waves_at(phi, points.slice_rows(first, std::min(step, points.rows - first)));
+  solvers::for_each_wave_tile(phi, points, [&](const Array& waves, Index first) {
     if (!point_weights.empty()) {
       algebra.combine(
           {1, waves,
@@ -173,7 +170,7 @@ Array wave_products(const FeatureMap<double>& phi, ConstView points, const Vecto
           waves);
     }
     algebra.syrk(waves.transposed(), 1, sum);
-  }
+  });
   return sum;
 }
 

@@ -190,10 +190,11 @@ Model fit_derivative_lasso(const Basis& basis, InputView x, InputView y, double 
   model.summary.lengthscales = prior.lengthscales;
   model.summary.ridge = ridge;
   model.summary.iterations = lasso.steps();
-  constexpr const char* kUnconverged =
-      "the solver did not converge; allow more iterations or a larger tolerance";
-  if (!converged && !options.allow_unconverged) throw NumericalError(kUnconverged);
-  if (!converged) model.summary.warnings.emplace_back(kUnconverged);
+  if (!converged) {
+    solvers::report_unconverged(
+        "the solver did not converge; allow more iterations or a larger tolerance", options,
+        model.summary);
+  }
   return {basis.context, std::move(model)};
 }
 

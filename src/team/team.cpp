@@ -16,7 +16,6 @@
 namespace drff {
 namespace {
 
-using detail::length;
 using detail::Transport;
 
 enum class Call : std::uint8_t { kFailure, kEnter, kLeave, kMeet, kSum, kBroadcast, kGather };
@@ -32,6 +31,7 @@ void roll_call(Transport& transport, Call call, std::size_t count = 0) {
   const auto purpose = static_cast<Index>(8 * count) + static_cast<Index>(call);
   std::array<Index, 3> answers{call == Call::kFailure ? size - rank : 0, purpose, -purpose};
   transport.maximum(answers);
+  // NOLINTNEXTLINE(bugprone-std-exception-baseclass): see Interruption
   if (answers[0] > 0) throw Interruption{size - static_cast<int>(answers[0])};
   if (answers[1] != -answers[2])
     throw InvalidArgument("the ranks of a team must make the same calls, with the same options");

@@ -172,12 +172,11 @@ TEST_F(Ranks, WhatAFitReducesDoesNotGrowWithTheRows) {
 }  // namespace drff::test
 
 // MPI's profiling interface lets a program watch the library's calls.
-// NOLINTNEXTLINE(readability-identifier-naming,
-// readability-inconsistent-declaration-parameter-name)
-int MPI_Allreduce(const void* from, void* to, int count, MPI_Datatype type, MPI_Op operation,
-                  MPI_Comm communicator) {
+// NOLINTNEXTLINE(readability-identifier-naming): MPI's name
+int MPI_Allreduce(const void* sendbuf, void* recvbuf, int count, MPI_Datatype datatype, MPI_Op op,
+                  MPI_Comm comm) {
   drff::test::reduced_numbers += count;
-  return PMPI_Allreduce(from, to, count, type, operation, communicator);
+  return PMPI_Allreduce(sendbuf, recvbuf, count, datatype, op, comm);
 }
 
 int main(int argc, char** argv) {

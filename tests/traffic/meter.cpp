@@ -17,7 +17,7 @@ namespace {
 constexpr std::uintptr_t kSectorBytes = 32;
 
 struct Use {
-  std::int64_t last_block = -1;
+  unsigned last_block = ~0U;
   std::uint32_t bytes = 0;  ///< a bit for each
 };
 

@@ -9,7 +9,7 @@ namespace {
 
 using namespace std::string_literals;
 
-struct Stopped {};
+struct Stopped : std::exception {};
 
 class Jobs : public testing::Test {
  protected:

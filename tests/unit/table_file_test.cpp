@@ -70,7 +70,7 @@ class AnyText : public Seeded {
     for (Index i = 0; i < numbers.rows(); ++i) {
       if (one_in(9)) text += any_of({"", "# a remark", "  "}) + end;
       for (Index c = 0; c < numbers.cols(); ++c) text += spell(numbers(i, c)) + delimiter;
-      text += i > 50 ? any_of({"7", "word", "\"two\nlines\"", "caf\xE9", "\"a \"\"b\"\"\""}) : "7";
+      text += i > 50 ? any_of({"7", "word", "\"two\nlines\"", "caf\xE9", R"("a ""b""")"}) : "7";
       if (i + 1 < numbers.rows() || one_in(2)) text += end;
     }
     if (!one_in(4)) return text;
@@ -134,8 +134,8 @@ TEST_F(Seeded, ALateBadCellIsNamedByItsLineWhateverTheBlocks) {
     std::string text = "a,b" + end;
     for (Index i = 0; i < rows; ++i) text += any_of({"1.5,2", "", "# note", "3,\"4\""}) + end;
     text +=
-        "1,2" + end + "1,2" + end + "5," + any_of({"x", "nan", "1e999", "", "1.5.2", "1D", "2 3"});
-    io::InputFile file(scratch.write("table", text + end + "6,7" + end));
+        cat("1,2", end, "1,2", end, "5,", any_of({"x", "nan", "1e999", "", "1.5.2", "1D", "2 3"}));
+    io::InputFile file(scratch.write("table", cat(text, end, "6,7", end)));
     EXPECT_TRUE(refuses(cat("line ", rows + 4, ", column 2"),
                         [&] {
                           io::open_table(file, {}, {io::inputs_of({}), 100, false, 1 + below(50)});
