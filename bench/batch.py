@@ -5,7 +5,6 @@ It needs 12 GB of disk in TMPDIR. Times include starting the tool.
 
 import argparse
 import os
-import statistics
 import subprocess
 import tempfile
 import time
@@ -88,20 +87,23 @@ def huge_file(tool: str) -> None:
 
 
 def ranks(tool: str) -> None:
+    """Two separate jobs at once, each of the whole size, show what two cores can give."""
     jobs = (
-        ("fit, direct", 300_000, f"fit {{problem}} {FIXED} -o out.model"),
-        ("fit, cg", 50_000, f"fit {{problem}} {FIXED} -m 4096 --solver cg -o out.model"),
-        ("gram", 8_000, "gram x.npy -m 4096 --dtype f64 -o out.npy"),
-        ("features", 200_000, "features x.npy --dtype f32 -o out.npy"),
+        ("fit", 400_000, f"fit {{problem}} {FIXED} --no-posterior"),
+        ("gram", 12_000, "gram x.npy -m 4096"),
     )
     for name, rows, arguments in jobs:
-        job = f"{tool} {arguments.format(problem=write_problem(rows))} --threads 1"
-        turns = [
-            [run(f"{MPIRUN} --bind-to core -n {count} {job}").seconds for count in (1, 2)]
-            for _ in range(3)
-        ]
-        ratio = statistics.median(one / two for one, two in turns)
-        print(f"{name}, n = {rows}: {turns[0][0]:.0f} s on one rank, {ratio:.2f}x on two")
+        job = f"{tool} {arguments.format(problem=write_problem(rows))} --threads 1 -o"
+        launches = (
+            f"-n 1 {job} out.npy",
+            f"-n 2 {job} out.npy",
+            f"-n 1 {job} out.npy : -n 1 {job} out2.npy",
+        )
+        one, two, apart = (run(f"{MPIRUN} --bind-to core {each}").seconds for each in launches)
+        print(
+            f"{name}, n = {rows}: {one:.0f} s on one rank, {one / two:.2f}x on two; "
+            f"two separate jobs {2 * one / apart:.2f}x"
+        )
 
 
 def main() -> None:

@@ -10,7 +10,7 @@
 
 namespace drff::bench {
 
-enum class Job : std::uint8_t { kFeatures, kGram, kProduct, kNormal, kFit, kPoint };
+enum class Job : std::uint8_t { kFeatures, kGram, kProduct, kNormal, kLongNormal, kFit, kPoint };
 
 struct Case {
   Job job;

@@ -10,7 +10,8 @@ namespace drff::bench {
 namespace {
 
 void register_case(const Case& job, const Settings& settings) {
-  constexpr std::array kNames{"features/", "gram/", "product/", "normal/", "fit/", "point/"};
+  constexpr std::array kNames{"features/",    "gram/", "product/", "normal/",
+                              "long_normal/", "fit/",  "point/"};
   const bool on_cpu = settings.device < 0;
   const std::string name =
       detail::cat(kNames[static_cast<std::size_t>(job.job)], detail::dtype_name(job.dtype),
@@ -59,6 +60,7 @@ void register_cases(const Settings& settings) {
       register_case({Job::kProduct, DType::kF32, 1, threads, 16, 1024, 8192}, settings);
     register_case({Job::kProduct, DType::kF64, 1, threads, 16, 1024, 8192}, settings);
     register_case({Job::kNormal, DType::kF64, 1, threads, 16, 1024, 4096}, settings);
+    register_case({Job::kLongNormal, DType::kF64, 1, threads, 16, 1024, 20'000}, settings);
   }
   register_case(
       {Job::kFit, DType::kF64, 1, cores, settings.dim, settings.frequencies, settings.fit_points},

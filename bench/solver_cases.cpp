@@ -33,7 +33,8 @@ void run_normal_equations(benchmark::State& state, const Case& job, const Contex
   const OperatorSet operators = up_to_order(job.dim, job.order);
   const Array x = algebra.copy_of(make_points<double>(job));
   const Array y = algebra.copy_of(random_matrix(job, job.points, operators.size()));
-  const Array rows = algebra.allocate(job.points * operators.size(), phi.columns());
+  const bool stacks = job.job == Job::kNormal;  // the rows of the long case would not fit
+  const Array rows = algebra.allocate(job.points * (stacks ? operators.size() : 1), phi.columns());
   const Array normal = algebra.allocate(phi.columns(), phi.columns());
   const auto ours = [&] {
     NormalEquations sums(phi);
@@ -47,8 +48,10 @@ void run_normal_equations(benchmark::State& state, const Case& job, const Contex
   const auto one_syrk = [&] {
     algebra.syrk(rows.slice_rows(0, job.points).transposed(), 0, normal);
   };
-  compare(state, timed_on(context, "drff", ours),
-          {timed_on(context, "stacked", stacked), timed_on(context, "one_syrk", one_syrk)});
+  phi.features(x, value(job.dim), rows.slice_rows(0, job.points));
+  std::vector baselines{timed_on(context, "one_syrk", one_syrk)};
+  if (stacks) baselines.push_back(timed_on(context, "stacked", stacked));
+  compare(state, timed_on(context, "drff", ours), baselines);
 }
 
 void run_double_product(benchmark::State& state, const Case& job, const Context& context) {
@@ -171,7 +174,8 @@ void run_solver_case(benchmark::State& state, const Case& job, const Settings& s
       settings.device < 0
           ? Context::cpu({.threads = job.threads, .simd_target = settings.simd_target})
           : Context::cuda({.device = settings.device});
-  if (job.job == Job::kNormal) return run_normal_equations(state, job, context);
+  if (job.job == Job::kNormal || job.job == Job::kLongNormal)
+    return run_normal_equations(state, job, context);
   if (job.job == Job::kPoint) return run_points(state, job, context);
   if (job.job == Job::kFit) return run_fit(state, job, context);
   (job.dtype == DType::kF32 ? run_single_product : run_double_product)(state, job, context);

@@ -1,7 +1,7 @@
 // The fused feature loop. Highway includes this file once per target.
 //
-// Phases, sincos and stores alternate panel by panel, which hides the arithmetic behind the
-// writes. Every entry comes from the same operations wherever it lies, so results do not depend on
+// Phases, sincos and stores alternate panel by panel, so only the result leaves the L1
+// cache. Every entry comes from the same operations wherever it lies, so results do not depend on
 // the batch, the thread count or the alignment of the output.
 #if defined(DRFF_HOST_FEATURES_INL_HPP) == defined(HWY_TARGET_TOGGLE)
 #ifdef DRFF_HOST_FEATURES_INL_HPP
