@@ -84,7 +84,7 @@ __host__ __device__ Index item_count(const FourierSums<T>& job) {
 
 /// As many resident blocks as leave room for a thread's sums in registers.
 template <class T, bool Project>
-__global__ void __launch_bounds__(kGridStrideThreads, (sizeof(T) == 4 ? 4 : 3) - (Project ? 1 : 0))
+__global__ void __launch_bounds__(kGridStrideThreads, (sizeof(T) == 4 ? 5 : 4) - (Project ? 1 : 0))
     fourier_sums(const FourierSums<T> job) {
   const Index padded = detail::round_up(job.targets.cols, kGridStrideThreads);
   const Index columns = column_count<T, Project>(job);
