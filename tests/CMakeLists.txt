@@ -25,7 +25,8 @@ add_library(drff_conformance OBJECT
   conformance/products_test.cpp
   conformance/regression_test.cpp
   conformance/sampling_test.cpp
-  conformance/tasks_test.cpp)
+  conformance/tasks_test.cpp
+  release/models_test.cpp)
 target_link_libraries(drff_conformance PUBLIC drff_test_support)
 
 # Registers the tests of `program` that match the GoogleTest `filter`.
@@ -60,6 +61,7 @@ add_executable(drff-test-cpu
   embedding/c_api_test.cpp
   fuzz/corpus_test.cpp
   fuzz/parsers.cpp
+  release/interface_test.cpp
   support/cpu_targets.cpp
   unit/bounds_test.cpp
   unit/cpu_backend_test.cpp
@@ -80,7 +82,7 @@ add_executable(drff-test-cpu
 target_link_libraries(drff-test-cpu PRIVATE
   drff_conformance drff_objects GTest::gtest_main)
 add_dependencies(drff-test-cpu drff_tool)
-set(tool_paths DRFF_TOOL="$<TARGET_FILE:drff_tool>")
+set(tool_paths DRFF_TOOL="$<TARGET_FILE:drff_tool>" DRFF_LIBRARY="$<TARGET_FILE:drff>")
 if(DRFF_HAVE_CUDA)
   list(APPEND tool_paths DRFF_CUDASIM="$<TARGET_FILE:drff-cudasim>")
 else()
