@@ -6,7 +6,7 @@ endif()
 
 # The baselines call the BLAS and cuBLAS through the library's own thin wrappers.
 add_executable(drff-bench comparison.cpp cpu_cases.cpp main.cpp solver_cases.cpp
-                          streaming_fill.cpp ${PROJECT_SOURCE_DIR}/src/host/blas.cpp)
+                          streaming_fill.cpp ${PROJECT_SOURCE_DIR}/src/base/blas.cpp)
 target_include_directories(drff-bench PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(drff-bench PRIVATE drff drff_private benchmark::benchmark CLI11::CLI11
                                          hwy::hwy OpenMP::OpenMP_CXX BLAS::BLAS ${CMAKE_DL_LIBS})

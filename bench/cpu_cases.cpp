@@ -1,8 +1,8 @@
+#include "base/arithmetic.hpp"
+#include "base/blas.hpp"
+#include "base/mirror.hpp"
 #include "cases.hpp"
 #include "comparison.hpp"
-#include "core/arithmetic.hpp"
-#include "host/blas.hpp"
-#include "host/mirror.hpp"
 #include "streaming_fill.hpp"
 
 namespace drff::bench {

@@ -105,7 +105,7 @@ def share_of_drawing(kernel: Compiled, per_lane: int, operators: int) -> float:
     Drawing is every instruction of draw_radial's loop, on each trip. The rest is only what the
     formulas cannot do without: multiply-adds, 20 for a sincos, and the loads and stores of a row.
     """
-    source = (ROOT / "src/core/spectrum.hpp").read_text().splitlines()
+    source = (ROOT / "src/spectra/spectrum.hpp").read_text().splitlines()
     first = next(at for at, line in enumerate(source, 1) if "c = 2 * worker" in line)
     loop = range(first, source.index("}", first) + 1)
     instructions = 0

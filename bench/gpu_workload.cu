@@ -5,7 +5,7 @@
 
 #include <vector>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "cuda/cos_sin.cuh"
 #include "cuda/cublas.hpp"
 #include "cuda/launch.cuh"

@@ -3,8 +3,8 @@
 #include <array>
 #include <iostream>
 
+#include "base/text.hpp"
 #include "cases.hpp"
-#include "core/text.hpp"
 
 namespace drff::bench {
 namespace {

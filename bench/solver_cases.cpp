@@ -3,10 +3,10 @@
 #include <chrono>
 #include <fstream>
 
+#include "backend/backend.hpp"
+#include "base/fortran_blas.hpp"
 #include "cases.hpp"
 #include "comparison.hpp"
-#include "core/backend.hpp"
-#include "host/fortran_blas.hpp"
 
 namespace drff::bench {
 namespace {

@@ -4,22 +4,13 @@ add_library(drff_objects OBJECT
   accuracy/bound_formulas.cpp
   accuracy/certificates.cpp
   accuracy/measured_error.cpp
-  api/context.cpp
-  api/cuda_loader.cpp
-  api/exact_gram.cpp
-  api/feature_map.cpp
-  api/map_data.cpp
-  api/view_checks.cpp
+  base/blas.cpp
+  base/host_memory.cpp
+  base/matrix.cpp
   c/basics.cpp
   c/maps.cpp
   c/models.cpp
   c/options.cpp
-  core/host_memory.cpp
-  core/matrix.cpp
-  core/operators.cpp
-  core/pair_structure.cpp
-  core/symbols.cpp
-  host/blas.cpp
   host/blas_gram.cpp
   host/cpu_algebra.cpp
   host/cpu_backend.cpp
@@ -55,37 +46,46 @@ add_library(drff_objects OBJECT
   jobs/tile_store.cpp
   jobs/tiling.cpp
   kernels/catalogue.cpp
+  kernels/distribution_properties.cpp
   kernels/kernel.cpp
   kernels/kernel_derivatives.cpp
   kernels/kernel_parser.cpp
-  kernels/law_properties.cpp
   kernels/line_derivatives.cpp
   kernels/radial_derivatives.cpp
   kernels/sampling.cpp
   kernels/smoothness.cpp
   kernels/special_functions.cpp
   kernels/spectral_integral.cpp
-  solvers/blocks.cpp
-  solvers/dataset.cpp
-  solvers/fit.cpp
-  solvers/frequency_family.cpp
+  learning/fit.cpp
+  learning/frequency_family.cpp
+  learning/likelihood.cpp
+  learning/sensitivity.cpp
+  learning/tuning.cpp
+  maps/context.cpp
+  maps/cuda_loader.cpp
+  maps/exact_gram.cpp
+  maps/feature_map.cpp
+  maps/map_data.cpp
+  maps/view_checks.cpp
+  models/model.cpp
+  models/model_file.cpp
+  observations/block_builder.cpp
+  observations/blocks.cpp
+  observations/dataset.cpp
+  observations/reader.cpp
+  observations/statistics.cpp
+  operators/operators.cpp
+  operators/pair_structure.cpp
+  operators/symbols.cpp
+  solvers/bfgs.cpp
+  solvers/interior_point.cpp
   solvers/least_squares.cpp
-  solvers/likelihood.cpp
-  solvers/minimise.cpp
-  solvers/model.cpp
-  solvers/model_file.cpp
   solvers/normal_equations.cpp
   solvers/normal_matrix.cpp
-  solvers/sensitivity.cpp
-  solvers/sorter.cpp
-  solvers/sources.cpp
-  solvers/survey.cpp
   solvers/symbol_rows.cpp
-  solvers/tuning.cpp
   tasks/base_measure.cpp
   tasks/density.cpp
   tasks/derivative_lasso.cpp
-  tasks/interior_point.cpp
   tasks/margins.cpp
   tasks/pca.cpp
   tasks/sample.cpp

@@ -4,10 +4,10 @@
 #include <cmath>
 #include <numbers>
 
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
+#include "kernels/distribution_properties.hpp"
 #include "kernels/kernel_spec.hpp"
-#include "kernels/law_properties.hpp"
 #include "kernels/special_functions.hpp"
 
 namespace drff::detail {

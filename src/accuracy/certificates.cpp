@@ -5,9 +5,9 @@
 
 #include "accuracy/bernstein.hpp"
 #include "accuracy/bound_formulas.hpp"
-#include "core/arithmetic.hpp"
-#include "core/require.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/require.hpp"
+#include "base/text.hpp"
 #include "drff/accuracy.hpp"
 #include "drff/limits.hpp"
 #include "kernels/kernel_spec.hpp"

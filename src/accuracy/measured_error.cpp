@@ -6,15 +6,15 @@
 #include <algorithm>
 #include <cmath>
 
-#include "api/view_checks.hpp"
-#include "core/arithmetic.hpp"
-#include "core/backend.hpp"
-#include "core/host_arrays.hpp"
-#include "core/host_random.hpp"
-#include "core/require.hpp"
-#include "core/variates.hpp"
+#include "backend/backend.hpp"
+#include "base/arithmetic.hpp"
+#include "base/blas.hpp"
+#include "base/host_arrays.hpp"
+#include "base/require.hpp"
 #include "drff/accuracy.hpp"
-#include "host/blas.hpp"
+#include "maps/view_checks.hpp"
+#include "spectra/host_random.hpp"
+#include "spectra/variates.hpp"
 
 namespace drff {
 namespace {

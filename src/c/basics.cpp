@@ -2,9 +2,9 @@
 #include <array>
 #include <cstdio>
 
+#include "base/failure.hpp"
+#include "base/require.hpp"
 #include "c/handles.hpp"
-#include "core/failure.hpp"
-#include "core/require.hpp"
 
 namespace drff::c {
 namespace {

@@ -5,7 +5,7 @@
 #include <variant>
 #include <vector>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/drff.h"
 #include "drff/drff.hpp"
 

@@ -1,9 +1,9 @@
 // Features, Gram matrices and products of the C API.
 #include <algorithm>
 
-#include "api/view_checks.hpp"
+#include "base/host_arrays.hpp"
 #include "c/handles.hpp"
-#include "core/host_arrays.hpp"
+#include "maps/view_checks.hpp"
 
 namespace drff::c {
 namespace {

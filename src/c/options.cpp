@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <limits>
 
+#include "base/require.hpp"
 #include "c/handles.hpp"
-#include "core/require.hpp"
 
 namespace drff::c {
 namespace {

@@ -2,12 +2,12 @@
 #include <cmath>
 #include <iostream>
 
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 #include "cli/commands.hpp"
 #include "cli/report.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
 
 namespace drff::cli {
 namespace {

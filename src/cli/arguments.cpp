@@ -2,7 +2,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/system.hpp"
 

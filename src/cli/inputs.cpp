@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <iostream>
 
+#include "base/text.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
-#include "core/text.hpp"
 
 namespace drff::cli {
 namespace {

@@ -6,8 +6,8 @@
 #include <filesystem>
 #include <iostream>
 
+#include "base/text.hpp"
 #include "cli/outputs.hpp"
-#include "core/text.hpp"
 #include "team/transport.hpp"
 
 namespace drff::cli {

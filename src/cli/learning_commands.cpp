@@ -1,11 +1,11 @@
 // `fit`, `select`, `density` and `pca`.
+#include "base/text.hpp"
 #include "cli/commands.hpp"
 #include "cli/inputs.hpp"
 #include "cli/learning.hpp"
 #include "cli/setup.hpp"
 #include "cli/training_data.hpp"
 #include "cli/values.hpp"
-#include "core/text.hpp"
 
 namespace drff::cli {
 namespace {

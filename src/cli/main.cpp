@@ -2,9 +2,9 @@
 #include <iostream>
 #include <tuple>
 
+#include "base/failure.hpp"
 #include "cli/commands.hpp"
 #include "cli/launch.hpp"
-#include "core/failure.hpp"
 
 namespace {
 

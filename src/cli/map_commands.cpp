@@ -1,4 +1,6 @@
 // `features`, `gram` and `error`: the commands that take points.
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 #include "cli/commands.hpp"
 #include "cli/inputs.hpp"
 #include "cli/outputs.hpp"
@@ -7,8 +9,6 @@
 #include "cli/report.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
 
 namespace drff::cli {
 namespace {

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <iostream>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 
 namespace drff::cli {
 namespace {

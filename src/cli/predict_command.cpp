@@ -2,6 +2,9 @@
 #include <iostream>
 #include <limits>
 
+#include "base/arithmetic.hpp"
+#include "base/host_arrays.hpp"
+#include "base/text.hpp"
 #include "cli/commands.hpp"
 #include "cli/inputs.hpp"
 #include "cli/outputs.hpp"
@@ -10,9 +13,6 @@
 #include "cli/scores.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
-#include "core/arithmetic.hpp"
-#include "core/host_arrays.hpp"
-#include "core/text.hpp"
 
 namespace drff::cli {
 namespace {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <iomanip>
 
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 
 namespace drff::cli {
 

@@ -7,7 +7,7 @@
 #include <iostream>
 #include <utility>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 
 namespace drff::cli {
 namespace {

@@ -4,8 +4,8 @@
 #include <array>
 #include <cmath>
 
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 
 namespace drff::cli {
 namespace {

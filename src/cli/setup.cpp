@@ -6,10 +6,10 @@
 #include <array>
 #include <cstdlib>
 
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 #include "cli/inputs.hpp"
 #include "cli/values.hpp"
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
 
 namespace drff::cli {
 namespace {

@@ -1,10 +1,10 @@
 #include "cli/training_data.hpp"
 
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 #include "cli/inputs.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
 
 namespace drff::cli {
 

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <limits>
 
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/limits.hpp"
 

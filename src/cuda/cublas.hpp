@@ -4,7 +4,7 @@
 
 #include <cublas_v2.h>
 
-#include "core/precision.hpp"
+#include "base/precision.hpp"
 #include "cuda/status.hpp"
 #include "drff/view.hpp"
 

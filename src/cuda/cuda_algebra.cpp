@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "core/require.hpp"
+#include "base/require.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/staging.hpp"
 #include "cuda/status.hpp"

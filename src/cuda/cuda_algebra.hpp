@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "core/algebra.hpp"
+#include "backend/algebra.hpp"
 #include "cuda/device_state.hpp"
 
 namespace drff::gpu {

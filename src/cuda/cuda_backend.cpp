@@ -1,6 +1,6 @@
 // The CUDA back end as the library sees it, and the symbol through which it is found.
-#include "core/cuda_plugin.hpp"
-#include "core/host_arrays.hpp"
+#include "backend/cuda_plugin.hpp"
+#include "base/host_arrays.hpp"
 #include "cuda/cuda_algebra.hpp"
 #include "cuda/cuda_engine.hpp"
 #include "cuda/device_state.hpp"

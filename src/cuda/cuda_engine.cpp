@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <span>
 
-#include "core/centre.hpp"
-#include "core/gram_tiles.hpp"
+#include "backend/centre.hpp"
+#include "backend/gram_tiles.hpp"
 #include "cuda/cublas.hpp"
 #include "cuda/cuda_products.hpp"
 #include "cuda/gram_cost.hpp"

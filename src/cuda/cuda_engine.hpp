@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "core/backend.hpp"
+#include "backend/backend.hpp"
 #include "cuda/device_state.hpp"
 
 namespace drff::gpu {

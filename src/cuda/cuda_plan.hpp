@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "core/backend.hpp"
+#include "backend/backend.hpp"
 #include "cuda/device_state.hpp"
 #include "cuda/pair_kernels.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "core/backend.hpp"
+#include "backend/backend.hpp"
 #include "cuda/cuda_plan.hpp"
 #include "cuda/product_kernels.hpp"
 #include "cuda/staging.hpp"

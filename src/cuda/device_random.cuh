@@ -4,7 +4,7 @@
 
 #include <cstdint>
 
-#include "core/random_stream.hpp"
+#include "spectra/random_stream.hpp"
 
 namespace drff::gpu {
 

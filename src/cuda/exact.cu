@@ -1,6 +1,6 @@
 // Exact derivatives of the radial kernels that have closed forms. A thread computes one entry, so
 // that a warp's stores are contiguous whatever the operators.
-#include "core/centre.hpp"
+#include "backend/centre.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/launch.cuh"
 

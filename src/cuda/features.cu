@@ -7,7 +7,7 @@
 // per operator and half. Global memory sees the points and the result, and nothing between.
 #include <cstdint>
 
-#include "core/centre.hpp"
+#include "backend/centre.hpp"
 #include "cuda/cos_sin.cuh"
 #include "cuda/device_random.cuh"
 #include "cuda/kernels.hpp"

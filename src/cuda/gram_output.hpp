@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/gram_tiles.hpp"
-#include "core/host_arrays.hpp"
+#include "backend/gram_tiles.hpp"
+#include "base/host_arrays.hpp"
 #include "cuda/device_state.hpp"
 #include "cuda/kernels.hpp"
 

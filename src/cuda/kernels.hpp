@@ -6,10 +6,10 @@
 
 #include <optional>
 
-#include "core/backend.hpp"
-#include "core/spectrum.hpp"
-#include "core/symbols.hpp"
+#include "backend/backend.hpp"
 #include "drff/view.hpp"
+#include "operators/symbols.hpp"
+#include "spectra/spectrum.hpp"
 
 namespace drff::gpu {
 

@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <string_view>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "cuda/status.hpp"
 
 #ifdef __CUDACC__

@@ -1,5 +1,5 @@
 // Small kernels on whole matrices, around the feature kernel and cuBLAS.
-#include "core/centre.hpp"
+#include "backend/centre.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/launch.cuh"
 

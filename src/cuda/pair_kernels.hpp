@@ -1,11 +1,11 @@
-// The device work of the pairwise Gram method (core/pair_structure.hpp), with the conventions of
-// kernels.hpp.
+// The device work of the pairwise Gram method (operators/pair_structure.hpp), with the conventions
+// of kernels.hpp.
 #pragma once
 
 #include <cuda_runtime_api.h>
 
-#include "core/pair_structure.hpp"
 #include "cuda/product_kernels.hpp"
+#include "operators/pair_structure.hpp"
 
 namespace drff::gpu {
 

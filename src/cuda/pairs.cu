@@ -3,7 +3,7 @@
 // A block stages the cosines and sines of its 32 + 32 points in shared memory, a run of frequencies
 // at a time. A thread owns 2 x 2 pairs. For each frequency it forms their cos or sin(w.x - w.y) in
 // registers and spends them on up to 12 sums: 56 multiply-adds for five loads of four numbers.
-#include "cuda/junction.cuh"
+#include "cuda/device_map.cuh"
 #include "cuda/launch.cuh"
 #include "cuda/pair_kernels.hpp"
 

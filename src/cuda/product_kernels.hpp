@@ -6,9 +6,9 @@
 
 #include <cuda_runtime_api.h>
 
-#include "core/mixture.hpp"
-#include "core/symbols.hpp"
+#include "backend/mixture.hpp"
 #include "drff/view.hpp"
+#include "operators/symbols.hpp"
 
 namespace drff::gpu {
 

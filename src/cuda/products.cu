@@ -1,10 +1,10 @@
 // The fused kernels of the matrix-free products. Phases, sines and sums stay in registers. All
 // threads of a warp read the same sources, so each such load is one broadcast from the L1 cache,
 // and neither shared memory nor a barrier is needed.
-#include "core/centre.hpp"
-#include "core/junction.hpp"
+#include "backend/centre.hpp"
+#include "backend/phase_rotation.hpp"
 #include "cuda/cos_sin.cuh"
-#include "cuda/junction.cuh"
+#include "cuda/device_map.cuh"
 #include "cuda/launch.cuh"
 #include "cuda/product_kernels.hpp"
 

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <limits>
 
-#include "core/centre.hpp"
+#include "backend/centre.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/thrust_policy.cuh"
 

@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
-#include "core/arithmetic.hpp"
-#include "core/host_arrays.hpp"
+#include "base/arithmetic.hpp"
+#include "base/host_arrays.hpp"
 #include "cuda/device_state.hpp"
 #include "cuda/kernels.hpp"
 

@@ -8,7 +8,7 @@
 #include <string_view>
 #include <tuple>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 
 // Not `cuda`: inside drff that would hide the ::cuda of NVIDIA's headers.

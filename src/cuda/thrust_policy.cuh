@@ -7,7 +7,7 @@
 #include <new>
 #include <string_view>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 
 namespace drff::gpu {

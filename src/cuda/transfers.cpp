@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "core/arithmetic.hpp"
-#include "core/host_arrays.hpp"
+#include "base/arithmetic.hpp"
+#include "base/host_arrays.hpp"
 #include "cuda/status.hpp"
 
 namespace drff::gpu {

@@ -1,8 +1,8 @@
 #include "host/blas_gram.hpp"
 
-#include "core/gram_tiles.hpp"
-#include "host/blas.hpp"
-#include "host/mirror.hpp"
+#include "backend/gram_tiles.hpp"
+#include "base/blas.hpp"
+#include "base/mirror.hpp"
 
 namespace drff::host {
 

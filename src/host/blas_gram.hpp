@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/backend.hpp"
+#include "backend/backend.hpp"
 #include "host/cpu_features.hpp"
 
 namespace drff::host {

@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "core/pair_structure.hpp"
 #include "drff/view.hpp"
+#include "operators/pair_structure.hpp"
 
 namespace drff::host {
 

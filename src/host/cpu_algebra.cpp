@@ -6,11 +6,11 @@
 #include <array>
 #include <vector>
 
-#include "core/host_arrays.hpp"
-#include "core/parallel.hpp"
+#include "base/fortran_blas.hpp"
+#include "base/host_arrays.hpp"
+#include "base/mirror.hpp"
+#include "base/parallel.hpp"
 #include "host/eigenpairs.hpp"
-#include "host/fortran_blas.hpp"
-#include "host/mirror.hpp"
 
 namespace drff::host {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "core/algebra.hpp"
+#include "backend/algebra.hpp"
 
 namespace drff::host {
 

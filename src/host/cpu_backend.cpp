@@ -2,17 +2,17 @@
 
 #include <array>
 
-#include "core/centre.hpp"
-#include "core/host_arrays.hpp"
-#include "core/host_random.hpp"
-#include "core/parallel.hpp"
-#include "core/text.hpp"
+#include "backend/centre.hpp"
+#include "base/host_arrays.hpp"
+#include "base/parallel.hpp"
+#include "base/text.hpp"
 #include "host/blas_gram.hpp"
 #include "host/cpu_algebra.hpp"
 #include "host/cpu_features.hpp"
 #include "host/cpu_products.hpp"
 #include "host/exact_blocks.hpp"
 #include "host/pairwise_gram.hpp"
+#include "spectra/host_random.hpp"
 
 namespace drff::host {
 namespace {

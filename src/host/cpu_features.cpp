@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/arithmetic.hpp"
-#include "core/parallel.hpp"
+#include "base/arithmetic.hpp"
+#include "base/parallel.hpp"
 #include "host/dense_points.hpp"
 
 namespace drff::host {

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "core/backend.hpp"
+#include "backend/backend.hpp"
 #include "host/simd_kernels.hpp"
 #include "host/workspace.hpp"
 

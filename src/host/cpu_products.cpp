@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <array>
 
-#include "core/centre.hpp"
-#include "core/host_arrays.hpp"
-#include "core/junction.hpp"
-#include "core/parallel.hpp"
+#include "backend/centre.hpp"
+#include "backend/phase_rotation.hpp"
+#include "base/host_arrays.hpp"
+#include "base/parallel.hpp"
 #include "host/dense_points.hpp"
 
 namespace drff::host {

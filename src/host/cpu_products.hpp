@@ -2,7 +2,7 @@
 // double beyond that, in an order that does not depend on the number of threads.
 #pragma once
 
-#include "core/backend.hpp"
+#include "backend/backend.hpp"
 #include "host/cpu_features.hpp"
 
 namespace drff::host {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/centre.hpp"
+#include "backend/centre.hpp"
 
 namespace drff::host {
 

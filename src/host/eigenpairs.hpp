@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "core/host_arrays.hpp"
-#include "host/fortran_blas.hpp"
+#include "base/fortran_blas.hpp"
+#include "base/host_arrays.hpp"
 
 namespace drff::host {
 

@@ -3,12 +3,12 @@
 #include <cmath>
 #include <vector>
 
-#include "core/backend.hpp"
-#include "core/centre.hpp"
-#include "core/parallel.hpp"
-#include "core/text.hpp"
+#include "backend/backend.hpp"
+#include "backend/centre.hpp"
+#include "base/mirror.hpp"
+#include "base/parallel.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
-#include "host/mirror.hpp"
 
 namespace drff::host {
 

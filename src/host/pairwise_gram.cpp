@@ -4,9 +4,9 @@
 #include <array>
 #include <utility>
 
-#include "core/arithmetic.hpp"
-#include "core/gram_tiles.hpp"
-#include "core/parallel.hpp"
+#include "backend/gram_tiles.hpp"
+#include "base/arithmetic.hpp"
+#include "base/parallel.hpp"
 #include "host/block_rows.hpp"
 #include "host/trig_panels.hpp"
 

@@ -1,13 +1,13 @@
-// The Gram matrix of the pair map from its distinct sums (core/pair_structure.hpp). A pair of
+// The Gram matrix of the pair map from its distinct sums (operators/pair_structure.hpp). A pair of
 // points costs about one multiply-add per sum and frequency, where a product of features costs two
 // per block.
 #pragma once
 
 #include <optional>
 
-#include "core/backend.hpp"
-#include "core/pair_structure.hpp"
+#include "backend/backend.hpp"
 #include "host/cpu_features.hpp"
+#include "operators/pair_structure.hpp"
 
 namespace drff::host {
 

@@ -5,7 +5,7 @@
 
 #include "host/simd_kernels.hpp"
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 
 #undef HWY_TARGET_INCLUDE

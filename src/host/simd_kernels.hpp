@@ -6,10 +6,10 @@
 #include <string>
 #include <vector>
 
-#include "core/arithmetic.hpp"
-#include "core/pair_structure.hpp"
-#include "core/symbols.hpp"
+#include "base/arithmetic.hpp"
 #include "drff/view.hpp"
+#include "operators/pair_structure.hpp"
+#include "operators/symbols.hpp"
 
 namespace drff::host {
 

@@ -1,8 +1,8 @@
 #include "host/trig_panels.hpp"
 
-#include "core/arithmetic.hpp"
-#include "core/centre.hpp"
-#include "core/parallel.hpp"
+#include "backend/centre.hpp"
+#include "base/arithmetic.hpp"
+#include "base/parallel.hpp"
 
 namespace drff::host {
 namespace {

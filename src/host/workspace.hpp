@@ -4,7 +4,7 @@
 #include <list>
 #include <mutex>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "drff/matrix.hpp"
 
 namespace drff::host {

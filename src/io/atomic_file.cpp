@@ -5,7 +5,7 @@
 
 #include <cerrno>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 
 namespace drff::io {
 

@@ -5,7 +5,7 @@
 #include <numeric>
 #include <optional>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 
 namespace drff::io {
 namespace {

@@ -5,7 +5,7 @@
 #include <cerrno>
 #include <system_error>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 
 namespace drff::io {

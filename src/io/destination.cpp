@@ -8,7 +8,7 @@
 #include <cerrno>
 #include <tuple>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 
 namespace drff::io {

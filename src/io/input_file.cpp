@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 
 namespace drff::io {
 namespace {

@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "io/byte_store.hpp"
 

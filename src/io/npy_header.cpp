@@ -4,7 +4,7 @@
 #include <charconv>
 #include <set>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "drff/limits.hpp"
 
 namespace drff::io {

@@ -1,9 +1,9 @@
 // Writes an array as .npy or CSV.
 #include <algorithm>
 
-#include "core/arithmetic.hpp"
-#include "core/host_arrays.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/host_arrays.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/io.hpp"
 #include "io/array_encoding.hpp"

@@ -9,7 +9,7 @@
 #include <cstdint>
 #include <cstring>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 
 namespace drff::io {
 

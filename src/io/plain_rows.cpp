@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "core/arithmetic.hpp"
-#include "core/parallel.hpp"
+#include "base/arithmetic.hpp"
+#include "base/parallel.hpp"
 #include "io/plain_number.hpp"
 #include "io/text_records.hpp"
 

@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <map>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "io/columns.hpp"
 #include "io/derivative_names.hpp"
 #include "io/readers.hpp"

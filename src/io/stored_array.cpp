@@ -6,7 +6,7 @@
 #include <cmath>
 #include <cstring>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 
 namespace drff::io {
 namespace {

@@ -2,9 +2,9 @@
 #include <cmath>
 #include <filesystem>
 
-#include "core/arithmetic.hpp"
-#include "core/host_memory.hpp"
-#include "core/require.hpp"
+#include "base/arithmetic.hpp"
+#include "base/host_memory.hpp"
+#include "base/require.hpp"
 #include "io/npy_header.hpp"
 #include "io/readers.hpp"
 

@@ -7,8 +7,8 @@
 #include <nlohmann/json.hpp>
 #include <numeric>
 
-#include "core/host_arrays.hpp"
-#include "core/host_memory.hpp"
+#include "base/host_arrays.hpp"
+#include "base/host_memory.hpp"
 #include "io/atomic_file.hpp"
 
 namespace drff::io {

@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "drff/limits.hpp"
 
 namespace drff::io {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <optional>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "drff/limits.hpp"
 #include "io/text_number.hpp"
 

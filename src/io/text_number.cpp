@@ -6,7 +6,7 @@
 #include <cmath>
 #include <string>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 
 namespace drff::io {
 namespace {

@@ -1,8 +1,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "core/arithmetic.hpp"
-#include "core/parallel.hpp"
+#include "base/arithmetic.hpp"
+#include "base/parallel.hpp"
 #include "drff/limits.hpp"
 #include "io/plain_rows.hpp"
 #include "io/readers.hpp"

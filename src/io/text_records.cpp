@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "drff/limits.hpp"
 #include "io/text_number.hpp"
 

@@ -1,13 +1,13 @@
 // What each kind of job computes, and what its bytes depend on.
 #include "drff/jobs.hpp"
 
-#include "api/view_checks.hpp"
-#include "core/checksum.hpp"
-#include "core/host_arrays.hpp"
-#include "core/require.hpp"
+#include "base/checksum.hpp"
+#include "base/host_arrays.hpp"
+#include "base/require.hpp"
 #include "drff/exact.hpp"
 #include "drff/limits.hpp"
 #include "jobs/runner.hpp"
+#include "maps/view_checks.hpp"
 #include "team/collectives.hpp"
 
 namespace drff {

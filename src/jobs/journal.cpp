@@ -11,7 +11,7 @@
 #include <sstream>
 #include <thread>
 
-#include "core/checksum.hpp"
+#include "base/checksum.hpp"
 #include "drff/error.hpp"
 
 namespace drff::jobs {

@@ -6,8 +6,8 @@
 #include <future>
 #include <map>
 
-#include "core/arithmetic.hpp"
-#include "core/require.hpp"
+#include "base/arithmetic.hpp"
+#include "base/require.hpp"
 #include "jobs/tile_store.hpp"
 #include "team/collectives.hpp"
 #include "team/transport.hpp"

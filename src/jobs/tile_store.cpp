@@ -1,7 +1,7 @@
 #include "jobs/tile_store.hpp"
 
-#include "core/checksum.hpp"
-#include "core/host_arrays.hpp"
+#include "base/checksum.hpp"
+#include "base/host_arrays.hpp"
 
 namespace drff::jobs {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 
 namespace drff::jobs {
 namespace {

@@ -5,12 +5,12 @@
 #include <numeric>
 #include <utility>
 
-#include "core/require.hpp"
-#include "core/text.hpp"
+#include "base/require.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/kernel.hpp"
+#include "kernels/distribution_properties.hpp"
 #include "kernels/kernel_spec.hpp"
-#include "kernels/law_properties.hpp"
 
 namespace drff {
 namespace {

@@ -5,8 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "core/exact_kernel.hpp"
 #include "drff/operators.hpp"
+#include "kernels/exact_kernel.hpp"
 #include "kernels/kernel_spec.hpp"
 
 namespace drff::detail {

@@ -3,9 +3,9 @@
 
 #include <cmath>
 
-#include "core/arithmetic.hpp"
-#include "core/require.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/require.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/limits.hpp"
 #include "drff/matrix.hpp"

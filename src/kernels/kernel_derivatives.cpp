@@ -4,7 +4,7 @@
 #include <cmath>
 #include <map>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "drff/error.hpp"
 #include "kernels/derivatives.hpp"
 

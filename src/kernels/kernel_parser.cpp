@@ -7,8 +7,8 @@
 // list     := '[' number { ',' number } ']'
 #include <charconv>
 
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/kernel.hpp"
 #include "drff/limits.hpp"

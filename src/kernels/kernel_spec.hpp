@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "core/law.hpp"
 #include "drff/kernel.hpp"
 #include "drff/view.hpp"
+#include "spectra/distribution.hpp"
 
 namespace drff::detail {
 

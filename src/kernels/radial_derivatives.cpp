@@ -5,9 +5,9 @@
 #include <cmath>
 #include <numbers>
 
-#include "core/arithmetic.hpp"
+#include "base/arithmetic.hpp"
 #include "kernels/derivatives.hpp"
-#include "kernels/law_properties.hpp"
+#include "kernels/distribution_properties.hpp"
 #include "kernels/special_functions.hpp"
 
 namespace drff::detail {

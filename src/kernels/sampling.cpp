@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <boost/random/sobol.hpp>
 
-#include "core/arithmetic.hpp"
-#include "core/host_random.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
+#include "spectra/host_random.hpp"
 
 namespace drff::detail {
 namespace {

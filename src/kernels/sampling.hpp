@@ -3,9 +3,9 @@
 
 #include <vector>
 
-#include "core/draw_plan.hpp"
 #include "drff/feature_map.hpp"
 #include "kernels/kernel_spec.hpp"
+#include "spectra/draw_plan.hpp"
 
 namespace drff::detail {
 

@@ -2,13 +2,13 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/arithmetic.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/kernel.hpp"
 #include "kernels/derivatives.hpp"
+#include "kernels/distribution_properties.hpp"
 #include "kernels/kernel_spec.hpp"
-#include "kernels/law_properties.hpp"
 
 namespace drff {
 namespace {

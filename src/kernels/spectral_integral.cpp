@@ -7,7 +7,7 @@
 #include <numeric>
 #include <utility>
 
-#include "kernels/law_properties.hpp"
+#include "kernels/distribution_properties.hpp"
 
 namespace drff::detail {
 namespace {

@@ -9,8 +9,8 @@
 #include <span>
 #include <vector>
 
-#include "core/law.hpp"
 #include "kernels/special_functions.hpp"
+#include "spectra/distribution.hpp"
 
 namespace drff::detail {
 

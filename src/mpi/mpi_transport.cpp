@@ -5,7 +5,7 @@
 #include <thread>
 #include <vector>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/mpi.hpp"
 #include "team/transport.hpp"

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <limits>
 
-#include "core/text.hpp"
+#include "backend/random_normals.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
-#include "solvers/random_normals.hpp"
 #include "solvers/team_arrays.hpp"
 
 namespace drff::solvers {

@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "drff/fit.hpp"
-#include "solvers/dataset.hpp"
+#include "observations/dataset.hpp"
 
 namespace drff::solvers {
 

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <limits>
 
-#include "api/view_checks.hpp"
-#include "core/require.hpp"
+#include "base/require.hpp"
 #include "drff/limits.hpp"
+#include "maps/view_checks.hpp"
 #include "solvers/normal_matrix.hpp"
 
 namespace drff {

@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "core/backend.hpp"
+#include "backend/backend.hpp"
 #include "drff/feature_map.hpp"
 #include "solvers/symbol_rows.hpp"
 

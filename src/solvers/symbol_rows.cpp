@@ -7,8 +7,8 @@
 #include <cmath>
 #include <utility>
 
-#include "core/junction.hpp"
-#include "core/symbols.hpp"
+#include "backend/phase_rotation.hpp"
+#include "operators/symbols.hpp"
 
 namespace drff::solvers {
 namespace {

@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "core/algebra.hpp"
+#include "backend/algebra.hpp"
 #include "drff/matrix.hpp"
 #include "drff/operators.hpp"
 

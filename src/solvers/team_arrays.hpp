@@ -2,7 +2,7 @@
 // know nothing of a GPU.
 #pragma once
 
-#include "core/algebra.hpp"
+#include "backend/algebra.hpp"
 #include "drff/matrix.hpp"
 #include "team/collectives.hpp"
 

@@ -5,10 +5,10 @@
 #include <numbers>
 #include <numeric>
 
-#include "core/host_random.hpp"
-#include "core/require.hpp"
-#include "host/fortran_blas.hpp"
-#include "host/mirror.hpp"
+#include "base/fortran_blas.hpp"
+#include "base/mirror.hpp"
+#include "base/require.hpp"
+#include "spectra/host_random.hpp"
 
 namespace drff::tasks {
 namespace {

@@ -1,7 +1,7 @@
 // Base measures for a density. They and the points here are relative to the data's mean.
 #pragma once
 
-#include "solvers/normal_mixture.hpp"
+#include "models/normal_mixture.hpp"
 #include "tasks/sample.hpp"
 
 namespace drff::tasks {

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <set>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "tasks/score_matching.hpp"
 

@@ -2,9 +2,9 @@
 #include <algorithm>
 #include <set>
 
-#include "core/require.hpp"
-#include "solvers/regression.hpp"
-#include "tasks/interior_point.hpp"
+#include "base/require.hpp"
+#include "learning/regression.hpp"
+#include "solvers/interior_point.hpp"
 
 namespace drff {
 namespace tasks {

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/require.hpp"
+#include "base/require.hpp"
 #include "tasks/sample.hpp"
 
 namespace drff {

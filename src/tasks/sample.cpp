@@ -3,12 +3,12 @@
 #include <bit>
 #include <cmath>
 
-#include "api/view_checks.hpp"
-#include "core/host_arrays.hpp"
-#include "core/require.hpp"
-#include "core/variates.hpp"
+#include "base/host_arrays.hpp"
+#include "base/require.hpp"
 #include "kernels/kernel_spec.hpp"
-#include "solvers/regression.hpp"
+#include "learning/regression.hpp"
+#include "maps/view_checks.hpp"
+#include "spectra/variates.hpp"
 
 namespace drff::tasks {
 

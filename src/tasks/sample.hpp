@@ -6,8 +6,8 @@
 
 #include "drff/limits.hpp"
 #include "drff/tasks.hpp"
-#include "solvers/blocks.hpp"
-#include "solvers/model_data.hpp"
+#include "models/model_data.hpp"
+#include "observations/blocks.hpp"
 
 namespace drff::tasks {
 

@@ -5,11 +5,11 @@
 #include <cmath>
 #include <numeric>
 
-#include "core/require.hpp"
-#include "solvers/likelihood.hpp"
-#include "solvers/regression.hpp"
+#include "base/require.hpp"
+#include "learning/likelihood.hpp"
+#include "learning/regression.hpp"
+#include "solvers/interior_point.hpp"
 #include "tasks/derivative_lasso.hpp"
-#include "tasks/interior_point.hpp"
 
 namespace drff {
 namespace tasks {

@@ -1,7 +1,7 @@
 // A gradient penalty is an observation that the gradient is 0, with noise that sets its weight.
 #include <cmath>
 
-#include "core/require.hpp"
+#include "base/require.hpp"
 #include "tasks/sample.hpp"
 
 namespace drff {

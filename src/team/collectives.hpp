@@ -9,7 +9,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "core/text.hpp"
+#include "base/text.hpp"
 #include "drff/team.hpp"
 
 namespace drff::detail {

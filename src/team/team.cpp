@@ -6,9 +6,9 @@
 #include <array>
 #include <numeric>
 
-#include "core/arithmetic.hpp"
-#include "core/failure.hpp"
-#include "core/text.hpp"
+#include "base/arithmetic.hpp"
+#include "base/failure.hpp"
+#include "base/text.hpp"
 #include "drff/system.hpp"
 #include "team/collectives.hpp"
 #include "team/transport.hpp"

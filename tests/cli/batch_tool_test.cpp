@@ -1,8 +1,8 @@
 // The tool as a batch job: larger than its memory, killed, and under mpirun.
 #include <nlohmann/json.hpp>
 
+#include "base/text.hpp"
 #include "cli/tool.hpp"
-#include "core/text.hpp"
 
 namespace drff::test {
 namespace {

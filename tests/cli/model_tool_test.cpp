@@ -1,7 +1,7 @@
 #include <nlohmann/json.hpp>
 
+#include "base/text.hpp"
 #include "cli/tool.hpp"
-#include "core/text.hpp"
 #include "support/dense.hpp"
 
 namespace drff::test {

@@ -7,8 +7,8 @@
 #include <limits>
 #include <vector>
 
-#include "core/precision.hpp"
-#include "host/fortran_blas.hpp"
+#include "base/fortran_blas.hpp"
+#include "base/precision.hpp"
 #include "rig/library_support.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): cuBLAS's name

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <iostream>
 
-#include "core/backend.hpp"
+#include "backend/backend.hpp"
 #include "drff/drff.hpp"
 #include "rig/control.hpp"
 #include "traffic/meter.hpp"

@@ -1,6 +1,6 @@
 // Paths of the CPU back end that only large jobs or several threads reach.
-#include "api/map_data.hpp"
 #include "host/pairwise_gram.hpp"
+#include "maps/map_data.hpp"
 #include "support/reference.hpp"
 #include "support/target.hpp"
 

@@ -2,7 +2,7 @@
 #include <array>
 #include <cmath>
 
-#include "api/plan_cache.hpp"
+#include "maps/plan_cache.hpp"
 #include "support/errors.hpp"
 #include "support/reference.hpp"
 

@@ -1,9 +1,9 @@
 // The marginal likelihood against its dense formula, and its gradient against differences.
-#include "solvers/likelihood.hpp"
+#include "learning/likelihood.hpp"
 
 #include <cmath>
 
-#include "solvers/dataset.hpp"
+#include "observations/dataset.hpp"
 #include "support/dense.hpp"
 
 namespace drff::test {

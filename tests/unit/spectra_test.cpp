@@ -6,8 +6,8 @@
 #include <boost/math/special_functions/sin_pi.hpp>
 #include <set>
 
-#include "core/gamma_quantile.hpp"
-#include "core/host_random.hpp"
+#include "spectra/gamma_quantile.hpp"
+#include "spectra/host_random.hpp"
 #include "support/kernel_values.hpp"
 #include "support/reference.hpp"
 

@@ -1,0 +1,140 @@
+// Dense linear algebra in double, on a back end's own memory: all that the solvers need of it
+// beside a map's features and products. No view is empty.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "backend/array_pool.hpp"
+#include "drff/error.hpp"
+#include "drff/view.hpp"
+
+namespace drff::detail {
+
+using View = MatrixView<double>;
+using ConstView = MatrixView<const double>;
+
+/// A dense row-major matrix in a back end's memory, which its copies share.
+struct Array : View {
+  std::shared_ptr<double> memory;
+};
+
+/// A row, a column or a number, repeated to a shape.
+inline ConstView broadcast(ConstView part, Index rows, Index cols) {
+  return {part.data, rows, cols, part.rows == 1 ? 0 : part.row_stride,
+          part.cols == 1 ? 0 : part.col_stride};
+}
+
+/// The entries of a dense row-major matrix, in rows of another length.
+template <class T>
+MatrixView<T> reshaped(MatrixView<T> dense, Index cols) {
+  return {dense.data, dense.rows * dense.cols / cols, cols};
+}
+
+template <class T>
+MatrixView<T> diagonal(MatrixView<T> square) {
+  return {square.data, 1, square.rows, 0, square.row_stride + square.col_stride};
+}
+
+/// out = alpha a o b + beta out, entry by entry. A factor with no data is 1, and with beta = 0 the
+/// output is not read. A factor may be the output itself.
+struct Combination {
+  double alpha = 1;
+  ConstView a{};
+  ConstView b{};
+  double beta = 0;
+};
+
+/// A matrix as a row-major BLAS takes it. One of its strides must be 1.
+struct BlasOperand {
+  explicit BlasOperand(ConstView view)
+      : data(view.data),
+        transposed(view.cols > 1 && view.col_stride != 1),
+        leading(transposed ? view.col_stride : (view.rows == 1 ? view.cols : view.row_stride)) {}
+
+  const double* data;
+  bool transposed;
+  Index leading;
+};
+
+class Algebra {
+ public:
+  Algebra(Index workspace_bytes, Index cache_bytes)
+      : tile_bytes_(workspace_bytes / 4),
+        pass_bytes_(std::min(tile_bytes_, cache_bytes)),
+        pool_(std::make_shared<ArrayPool>(workspace_bytes / 2)) {}
+  virtual ~Algebra() = default;
+
+  /// How large a temporary tile of features may be.
+  [[nodiscard]] Index tile_bytes() const { return tile_bytes_; }
+  /// The best size for one that is written only to be read again.
+  [[nodiscard]] Index pass_bytes() const { return pass_bytes_; }
+
+  /// The entries are uninitialised. Throws OutOfMemory, naming `what`.
+  Array allocate(Index rows, Index cols, std::string_view what = "a working array") {
+    Index count = 0;
+    if (__builtin_mul_overflow(rows, cols, &count) || count > Index{1} << 56) {
+      throw OutOfMemory("no machine has the memory for " + std::string(what));
+    }
+    std::shared_ptr<double> block = pool_->take(count);
+    try {
+      if (!block) block = acquire(rows, cols, what);
+    } catch (const OutOfMemory&) {
+      pool_->clear();
+      block = acquire(rows, cols, what);
+    }
+    return {{block.get(), rows, cols}, pool_->lend(block, count)};
+  }
+
+  Array zeros(Index rows, Index cols, std::string_view what = "a working array") {
+    Array array = allocate(rows, cols, what);
+    combine({0}, array);
+    return array;
+  }
+
+  /// From any memory.
+  Array copy_of(InputView source) {
+    Array array = allocate(source.rows, source.cols);
+    copy(source, array);
+    return array;
+  }
+
+  /// The one routine whose views may be in any memory. Host memory is done with on return.
+  virtual void copy(InputView from, View to) = 0;
+  virtual void combine(const Combination& terms, View out) = 0;
+  /// out(i, 0) = sum_j a(i, j) b(i, j), with any strides.
+  virtual void row_dots(ConstView a, ConstView b, View out) = 0;
+
+  // Outputs below are row-major; inputs may also be column-major.
+
+  /// c = alpha a b + beta c
+  virtual void gemm(double alpha, ConstView a, ConstView b, double beta, View c) = 0;
+  /// c_k = a_k b_k, or a_k' b_k, where each dense argument is `count` matrices, one under another.
+  virtual void gemm_each(Index count, ConstView a, bool transpose_a, ConstView b, View c) = 0;
+  /// The lower triangle of c = a a' + beta c
+  virtual void syrk(ConstView a, double beta, View c) = 0;
+  /// Copies the lower triangle over the upper one.
+  virtual void mirror(View square) = 0;
+  /// The lower triangle of a becomes L, with L L' = a. False if a is not positive definite.
+  virtual bool cholesky(View a) = 0;
+  /// b becomes L^-1 b, or L'^-1 b. It may be column-major.
+  virtual void solve_triangular(ConstView factor, bool transposed, View b) = 0;
+  /// L becomes the lower triangle of (L L')^-1.
+  virtual void invert(View factor) = 0;
+  /// The largest eigenvalues of the lower triangle of a, in rising order. Its first rows become
+  /// their eigenvectors, and the rest is lost.
+  virtual std::vector<double> largest_eigenpairs(View a, Index count) = 0;
+
+ protected:
+  virtual std::shared_ptr<double> acquire(Index rows, Index cols, std::string_view what) = 0;
+
+ private:
+  Index tile_bytes_;
+  Index pass_bytes_;
+  std::shared_ptr<ArrayPool> pool_;
+};
+
+}  // namespace drff::detail

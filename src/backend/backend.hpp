@@ -1,0 +1,177 @@
+// What a back end implements. Arguments arrive checked and are never empty.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "backend/algebra.hpp"
+#include "backend/mixture.hpp"
+#include "drff/feature_map.hpp"
+#include "drff/matrix.hpp"
+#include "drff/view.hpp"
+#include "kernels/exact_kernel.hpp"
+#include "operators/symbols.hpp"
+#include "spectra/draw_plan.hpp"
+
+namespace drff::detail {
+
+/// A feature map as plain host data.
+template <Real T>
+struct MapData {
+  MapKind kind = MapKind::kPair;
+  Matrix<T> frequencies;   ///< (m, d)
+  std::vector<T> offsets;  ///< (m) for a phase map
+  std::vector<double>
+      weights;  ///< (m), or empty for all 1; a symbol is scaled by the root of its weight
+  /// Set if the fused CUDA kernel can draw the frequencies again. It points into `lengthscales`.
+  std::optional<RadialSampler> radial_sampler;
+  std::vector<double> lengthscales;
+
+  [[nodiscard]] Index dim() const { return frequencies.cols(); }
+  [[nodiscard]] Index count() const { return frequencies.rows(); }
+  [[nodiscard]] Index columns_per_frequency() const { return kind == MapKind::kPair ? 2 : 1; }
+};
+
+/// Frequencies first, ..., first + count - 1. Their features are `count` cosine columns and then,
+/// for the pair map, `count` sine columns.
+struct FrequencyRange {
+  Index first = 0;
+  Index count = 0;
+};
+
+/// A back end's own form of a SymbolTable, for one map.
+class OperatorPlan {
+ public:
+  virtual ~OperatorPlan() = default;
+};
+
+struct GramSide {
+  InputView points;
+  const OperatorPlan* plan = nullptr;
+  Index operators = 0;
+
+  [[nodiscard]] GramSide slice(Index first, Index count) const {
+    return {points.slice_rows(first, count), plan, operators};
+  }
+};
+
+template <Real T>
+struct GramJob {
+  GramSide x;
+  GramSide y;
+  bool symmetric = false;  ///< the two sides are the same
+  MatrixView<T> out;       ///< row-major, with row_stride >= cols
+};
+
+/// What a model adds to Phi c. Its pointers are to the back end's memory.
+struct Prediction {
+  const double* origin = nullptr;  ///< the map is phi(x - origin)
+  Index point_stride = 0;  ///< of the output, whose row stride then leads to the next operator
+  MixtureArrays base{};    ///< if it has components, L ln q(x - origin) is added
+  Index base_scratch = 0;  ///< for one MixturePoint
+};
+
+/// out = Phi_to Phi_from' in. A side with no plan is left out, and its array then has a row for
+/// each column of the map. No more than kMostRightSides columns come at once.
+template <Real T>
+struct ProductJob {
+  GramSide from{};
+  GramSide to{};
+  InputView in;
+  MatrixView<T> out;
+  Prediction model{};  ///< it has no origin in a plain product
+
+  /// The (points, R) part of `out` that belongs to one operator of `to`.
+  [[nodiscard]] MatrixView<T> rows_of_operator(Index op) const {
+    return {&out(op, 0), to.points.rows, out.cols, point_stride(), out.col_stride};
+  }
+  [[nodiscard]] Index point_stride() const {
+    return model.origin == nullptr ? to.operators * out.row_stride : model.point_stride;
+  }
+
+  /// Whether to subtract a centre of the points before narrowing them. Where that changes the
+  /// result, the coefficients must be turned by w.centre.
+  [[nodiscard]] bool wants_centre(MapKind kind) const {
+    return model.origin == nullptr && points().rows > 0 &&
+           (std::is_same_v<T, float> || is_shift_invariant(kind));
+  }
+  [[nodiscard]] bool is_shift_invariant(MapKind kind) const {
+    return kind == MapKind::kPair && from.plan != nullptr && to.plan != nullptr;
+  }
+  [[nodiscard]] InputView points() const { return to.plan != nullptr ? to.points : from.points; }
+};
+
+inline constexpr Index kMostRightSides = 16;
+
+inline constexpr Index kMostThinColumns = 8;
+
+/// A few columns of a Gram matrix cannot repay storing the features of its many rows. They are a
+/// matrix-free product instead.
+inline bool is_thin(const GramSide& tall, const GramSide& thin) {
+  constexpr Index kLeastPoints = 256;
+  return thin.points.rows * thin.operators <= kMostThinColumns && tall.points.rows >= kLeastPoints;
+}
+
+/// One map, loaded on one back end.
+template <Real T>
+class MapEngine {
+ public:
+  virtual ~MapEngine() = default;
+  [[nodiscard]] virtual std::unique_ptr<OperatorPlan> plan(const SymbolTable& symbols) const = 0;
+  virtual void features(InputView x, const OperatorPlan& plan, FeatureView<T> out) const = 0;
+  virtual void gram(const GramJob<T>& job) const = 0;
+  /// Here alone a side may have no points: `from`, whose sum is then 0.
+  virtual void multiply(const ProductJob<T>& job) const = 0;
+};
+
+struct BadEntry {
+  Index row;
+  Index col;
+  double value;
+};
+
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  [[nodiscard]] virtual std::string device() const = 0;
+  [[nodiscard]] virtual std::string description() const = 0;
+  virtual void synchronize() = 0;
+  virtual Algebra& algebra() = 0;
+  /// For a profiler: see Stage.
+  virtual void begin_stage(const char* /*name*/) {}
+  virtual void end_stage() {}
+
+  /// Fills the dense host matrix `out` with the first frequencies of a plan.
+  virtual void draw(const DrawPlan& plan, MatrixView<double> out) = 0;
+  /// A host copy of a matrix in any memory that this back end can read.
+  virtual Matrix<double> fetch(InputView matrix) = 0;
+  /// The first entry that is NaN or exceeds `limit` in magnitude. Device memory may go unchecked.
+  virtual std::optional<BadEntry> find_beyond(InputView points, double limit) = 0;
+
+  /// The job's sides have no plans.
+  virtual void exact_gram(const ExactKernel& kernel, const GramJob<float>& job) = 0;
+  virtual void exact_gram(const ExactKernel& kernel, const GramJob<double>& job) = 0;
+
+  /// The engine borrows `map` and this back end.
+  virtual std::unique_ptr<MapEngine<float>> load(const MapData<float>& map) = 0;
+  virtual std::unique_ptr<MapEngine<double>> load(const MapData<double>& map) = 0;
+};
+
+/// Names a stage of a solver until the end of the scope.
+class Stage {
+ public:
+  Stage(const Context& context, const char* name) : backend_(*context.backend()) {
+    backend_.begin_stage(name);
+  }
+  Stage(const Stage&) = delete;
+  Stage& operator=(const Stage&) = delete;
+  ~Stage() { backend_.end_stage(); }
+
+ private:
+  Backend& backend_;
+};
+
+}  // namespace drff::detail

@@ -1,0 +1,22 @@
+// The one symbol through which the library reaches its CUDA back end, which is a library of its
+// own so that a program on a machine with no GPU neither needs nor loads CUDA.
+#pragma once
+
+#include <memory>
+
+#include "backend/backend.hpp"
+#include "drff/context.hpp"
+#include "drff/export.hpp"
+#include "drff/system.hpp"
+
+namespace drff::detail {
+
+struct CudaPlugin {
+  const char* version;  ///< first, so that a mismatch is seen before the rest is trusted
+  CudaInfo (*info)();
+  std::shared_ptr<Backend> (*create)(const CudaOptions&);
+};
+
+}  // namespace drff::detail
+
+extern "C" DRFF_API const drff::detail::CudaPlugin* drff_cuda_plugin();

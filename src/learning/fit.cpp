@@ -1,0 +1,312 @@
+#include "drff/fit.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/checksum.hpp"
+#include "base/require.hpp"
+#include "drff/limits.hpp"
+#include "drff/tasks.hpp"
+#include "kernels/kernel_spec.hpp"
+#include "learning/regression.hpp"
+#include "solvers/least_squares.hpp"
+#include "team/collectives.hpp"
+
+namespace drff {
+namespace {
+
+using namespace solvers;
+using detail::cat;
+using detail::length;
+using detail::rounded;
+
+constexpr Index kMostDirectFrequencies = 4096;
+/// For solves whose result is only compared with noise.
+constexpr double kRoughTolerance = 1e-4;
+
+/// From chosen hyperparameters to a model.
+class Regression {
+ public:
+  Regression(const FeatureMap<double>& phi, const Sources& sources, const Dataset& data,
+             Hyperparameters chosen, const FitOptions& options, FitSummary summary)
+      : phi_(phi),
+        sources_(sources),
+        data_(data),
+        chosen_(std::move(chosen)),
+        options_(options),
+        summary_(std::move(summary)) {
+    detail::require_same(options.team, detail::map_checksum(phi), "frequencies");
+    if (options.ridge) return;
+    const std::vector<double> limits = precision_limits(phi, data);
+    for (Index s = 0; s < length(limits); ++s)
+      chosen_.precisions[s] = std::min(chosen_.precisions[s], limits[s]);
+  }
+
+  detail::ModelData run() {
+    const Index m = phi_.frequency_count();
+    const Index part =
+        std::min(m, options_.preconditioner_frequencies > 0 ? options_.preconditioner_frequencies
+                                                            : std::clamp<Index>(m / 4, 1024, 2048));
+    if (options_.solver == Solver::kDirect) return solve("direct", m);
+    if (options_.solver == Solver::kCg || m > kMostDirectFrequencies) return solve("cg", part);
+    try {
+      detail::ModelData model;
+      options_.team.together([&] { model = solve("direct", m); });
+      return model;
+    } catch (const OutOfMemory&) {
+      if (part == m) throw;
+      return solve("cg", part);
+    }
+  }
+
+ private:
+  [[nodiscard]] detail::ModelData solve(const char* solver, Index factored) const {
+    Algebra& algebra = algebra_of(phi_);
+    detail::ModelData model{Matrix<double>::copy_of(phi_.frequencies()),
+                            {phi_.weights().begin(), phi_.weights().end()},
+                            data_.centre,
+                            Matrix<double>(phi_.columns(), length(data_.mean)),
+                            data_.mean};
+    FitSummary& summary = model.summary = summary_;
+    summary.solver = solver;
+    for (const Series& series : data_.series)
+      summary.series.push_back({series.name, series.count, {}, {}, {}});
+
+    LeastSquares system(phi_, chosen_.precisions, factored, sources_.outputs, options_);
+    system.add(training_blocks(algebra, sources_, data_));
+    Solution solution;
+    if (data_.validation_sites > 0) {
+      solution = system.solve({}, std::max(options_.tolerance, kRoughTolerance));
+      validate(solution.theta, summary);
+      system.add(stream_of(data_.validation));
+    }
+    solution = system.solve(solution.theta, options_.tolerance);
+    judge(system, solution, options_.tolerance, summary);
+    summary.iterations = solution.iterations;
+    summary.residual = solution.residual;
+    describe_levels(solution, summary);
+    algebra.combine({data_.scale, solution.theta}, solution.theta);
+    algebra.copy(solution.theta, model.coefficients);
+
+    if (options_.posterior && factored == phi_.frequency_count()) {
+      model.factor = detail::pack_triangle(algebra, system.factor());
+    } else if (options_.posterior && options_.posterior_draws > 0) {
+      const Index count = options_.posterior_draws;
+      const Solution draws = system.draw_deviations(
+          noise_blocks(algebra, sources_, data_, chosen_.precisions, count, options_.seed), count,
+          options_.seed, kRoughTolerance);
+      judge(system, draws, kRoughTolerance, summary);
+      model.draws = phi_.context().backend()->fetch(draws.theta);
+    }
+    return model;
+  }
+
+  void judge(const LeastSquares& system, const Solution& solution, double tolerance,
+             FitSummary& summary) const {
+    const bool ill_conditioned = system.jitter() > 0 || system.trace() > 1e16;
+    const std::string condition = cat("the system is ill-conditioned (condition number up to ",
+                                      rounded(system.trace(), 2), ')');
+    if (solution.residual <= tolerance) {
+      if (!ill_conditioned) return;
+      summary.warnings.push_back(
+          condition + "; the solution converged, but standard deviations are not reliable");
+      return;
+    }
+    const std::string message = cat(
+        "the solver did not converge: after ", detail::counted(solution.iterations, "iteration"),
+        " the residual is ", rounded(solution.residual, 2), " and the tolerance ", tolerance, "; ",
+        ill_conditioned
+            ? condition + ", so use a larger ridge"
+            : "allow more iterations, or use a larger preconditioner, ridge or tolerance");
+    if (!std::isfinite(solution.residual)) throw NumericalError(message);
+    report_unconverged(message, options_, summary);
+  }
+
+  void validate(ConstView theta, FitSummary& summary) const {
+    const Index count = length(data_.series);
+    std::vector<double> squares(count * theta.cols);
+    for (const Block& block : data_.validation) {
+      const Array errors = residuals(phi_, block, theta);
+      add_series_dots(algebra_of(phi_), block, errors, errors, {squares.data(), count, theta.cols});
+    }
+    std::vector<double> counts = count_by_series(data_.validation, count);
+    detail::sum(options_.team, squares);
+    detail::sum(options_.team, counts);
+    for (Index k = 0; k < length(squares); ++k) {
+      const Index s = k / theta.cols;
+      if (counts[s] == 0) continue;
+      const double mean_square = squares[k] / counts[s];
+      summary.series[s].validation_rmse.push_back(data_.scale * std::sqrt(mean_square));
+      summary.series[s].validation_relative.push_back(
+          mean_square == 0 ? 0
+                           : std::sqrt(mean_square / data_.series[s].mean_squares[k % theta.cols]));
+    }
+  }
+
+  void describe_levels(const Solution& solution, FitSummary& summary) const {
+    const bool as_written = options_.ridge && !options_.standardize && chosen_.lengthscales.empty();
+    for (const double objective : solution.objectives) {
+      const double variance =
+          chosen_.variance.value_or(objective / static_cast<double>(data_.observations));
+      summary.amplitude.push_back(
+          options_.amplitude.value_or(as_written ? 1 : data_.scale * std::sqrt(variance)));
+    }
+    if (std::ranges::count(solution.objectives, 0.0) > 0) {
+      summary.warnings.emplace_back("an output is constant in the data, and so is its model");
+    }
+    for (Index s = 0; s < length(data_.series); ++s) {
+      std::vector<double>& noise = summary.series[s].noise;
+      for (const double amplitude : summary.amplitude)
+        noise.push_back(amplitude / std::sqrt(chosen_.precisions[s]));
+      const double given = data_.series[s].noise.value_or(0);
+      if (given == 0 || noise[0] < 1.01 * given) continue;
+      summary.warnings.push_back(cat("the noise of ", data_.series[s].name, " was raised from ",
+                                     given, " to ", rounded(noise[0], 3),
+                                     ", below which the system is too ill-conditioned"));
+    }
+  }
+
+  const FeatureMap<double>& phi_;
+  const Sources& sources_;
+  const Dataset& data_;
+  Hyperparameters chosen_;
+  const FitOptions& options_;
+  FitSummary summary_;
+};
+
+/// Refuses operators that the kernel is too rough for.
+FitSummary start_summary(const std::optional<Kernel>& kernel, const Sources& sources,
+                         const FitOptions& options) {
+  FitSummary summary;
+  summary.input_names = options.input_names;
+  summary.output_names = options.output_names;
+  summary.points = sources.sites;
+  summary.ridge = options.ridge.value_or(0);
+  for (const Source& source : sources.list) {
+    const OperatorSet operators(source.operators);
+    const auto warning = kernel ? kernel->check_gram(operators, operators) : std::nullopt;
+    if (warning && summary.warnings.empty()) summary.warnings.push_back(*warning);
+  }
+  return summary;
+}
+
+/// Tuning is mostly factoring small matrices, which more ranks would not speed up.
+Hyperparameters choose_on_first_rank(const Team& team,
+                                     const std::function<Hyperparameters()>& choose) {
+  Hyperparameters chosen = team.rank() == 0 ? choose() : Hyperparameters();
+  chosen.lengthscales = detail::gather(team, chosen.lengthscales)[0];
+  chosen.precisions = detail::gather(team, chosen.precisions)[0];
+  chosen.variance = detail::gather(team, std::vector{chosen.variance})[0][0];
+  return chosen;
+}
+
+detail::ModelData finish(const FeatureMap<double>& phi, const Sources& sources, const Dataset& data,
+                         const Hyperparameters& chosen, const FitOptions& options,
+                         FitSummary summary) {
+  summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
+  summary.lengthscales = chosen.lengthscales;
+  summary.tuning_points = data.tuning_sites;
+  summary.validation_points = data.validation_sites;
+  return Regression(phi, sources, data, chosen, options, std::move(summary)).run();
+}
+
+detail::ModelData regress_on_kernel(const Context& context, const Kernel& kernel,
+                                    const Sources& sources, const FitOptions& options) {
+  detail::require_between("the number of frequencies", options.frequencies, 1,
+                          limits::kMaxFrequencies);
+  FitSummary summary = start_summary(kernel, sources, options);
+  const bool learns_scales =
+      detail::with_lengthscales(kernel, std::vector<double>(sources.dim, 1)).has_value();
+  const Dataset data = load_dataset(context.backend()->algebra(), sources, options,
+                                    learns_scales || has_unset_levels(sources.series, options));
+  const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
+    const detail::Stage stage(context, "tuning");
+    return tune(draw_family(context, kernel, data, options), data, options);
+  });
+  const MapOptions map{sources.dim, options.frequencies, options.seed, MapKind::kPair,
+                       options.sampler};
+  const Kernel tuned = learns_scales
+                           ? detail::with_lengthscales(kernel, chosen.lengthscales).value_or(kernel)
+                           : kernel;
+  return finish({context, tuned, map}, sources, data, chosen, options, std::move(summary));
+}
+
+detail::ModelData regress_on_map(const FeatureMap<double>& phi, const Sources& sources,
+                                 const FitOptions& options) {
+  if (phi.kind() != MapKind::kPair)
+    throw InvalidArgument("a model needs the pair map, not the phase map");
+  phi.prepare(value(sources.dim));  // checks the number of inputs
+  FitSummary summary = start_summary(phi.kernel(), sources, options);
+  const Dataset data =
+      load_dataset(algebra_of(phi), sources, options, has_unset_levels(sources.series, options));
+  const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
+    const detail::Stage stage(phi.context(), "tuning");
+    return tune({thinned(phi, options.tuning_frequencies)}, data, options);
+  });
+  return finish(phi, sources, data, chosen, options, std::move(summary));
+}
+
+template <class Observed>
+Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& options) {
+  std::optional<Model> model;
+  options.team.together([&] {
+    check_options(options);
+    const Sources sources(observed, options);
+    model.emplace(basis.context,
+                  basis.map ? regress_on_map(*basis.map, sources, options)
+                            : regress_on_kernel(basis.context, basis.kernel.value_or(gaussian()),
+                                                sources, options));
+  });
+  return model.value();  // NOLINT(bugprone-unchecked-optional-access): or together() threw
+}
+
+}  // namespace
+
+void solvers::check_options(const FitOptions& options) {
+  constexpr Index kAny = Index{1} << 62;
+  detail::require_positive("the ridge", options.ridge.value_or(1));
+  detail::require_positive("the amplitude", options.amplitude.value_or(1));
+  detail::require_probability("the tolerance", options.tolerance);
+  detail::require_between("the number of points for tuning", options.tuning_points, 8,
+                          Index{1} << 32);
+  detail::require_between("the number of frequencies for tuning", options.tuning_frequencies, 1,
+                          limits::kMaxFrequencies);
+  detail::require_between("the number of iterations", options.max_iterations, 1, kAny);
+  detail::require_between("the number of frequencies in the preconditioner",
+                          options.preconditioner_frequencies, 0, limits::kMaxFrequencies);
+  detail::require_between("the number of posterior draws", options.posterior_draws, 0,
+                          limits::kMaxOutputs);
+  if (!(options.validation_share >= 0) || !(options.validation_share <= 0.5)) {
+    throw InvalidArgument(
+        cat("the share for validation must be from 0 to 0.5, not ", options.validation_share));
+  }
+}
+
+detail::ModelData solvers::regress(const Context& context, const Kernel& kernel,
+                                   const std::vector<Observations>& groups,
+                                   const FitOptions& options) {
+  check_options(options);
+  return regress_on_kernel(context, kernel, Sources(groups, options), options);
+}
+
+Model fit(const Context& context, const Kernel& kernel, const std::vector<Observations>& groups,
+          const FitOptions& options) {
+  return fit_on({context, kernel}, groups, options);
+}
+
+Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups,
+          const FitOptions& options) {
+  return fit_on(phi, groups, options);
+}
+
+Model fit_stream(const Context& context, const Kernel& kernel, const ObservationStream& stream,
+                 const FitOptions& options) {
+  return fit_on({context, kernel}, stream, options);
+}
+
+Model fit_stream(const FeatureMap<double>& phi, const ObservationStream& stream,
+                 const FitOptions& options) {
+  return fit_on(phi, stream, options);
+}
+
+}  // namespace drff

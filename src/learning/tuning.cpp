@@ -1,0 +1,279 @@
+// A scan over lengthscales and one noise ratio finds the valley, and BFGS follows it: first
+// on a quarter of the frequencies, where a step costs a thirtieth, and then on all of them.
+#include "learning/tuning.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "learning/likelihood.hpp"
+#include "learning/sensitivity.hpp"
+#include "solvers/bfgs.hpp"
+#include "solvers/least_squares.hpp"
+
+namespace drff::solvers {
+namespace {
+
+using detail::length;
+using Vector = std::vector<double>;
+
+/// Rounding perturbs A by a few hundredths of its least eigenvalue, 1, when its trace is this.
+constexpr double kLargestTrace = 3e14;
+/// The noise may be up to the inverse root of this times the prior's deviation.
+constexpr double kLeastSignal = 1e-6;
+/// A log lengthscale has a normal prior this wide around its unit. Few data then leave it sensible.
+constexpr double kPriorWidth = 3;
+constexpr double kFarthestLengthscale = 18;
+
+Vector usable_variances(const FeatureMap<double>& phi, const Dataset& data) {
+  Vector variances = prior_variances(phi, data.examples, length(data.series));
+  std::replace(variances.begin(), variances.end(), 0.0, 1.0);
+  return variances;
+}
+
+/// The variables are the logarithms of: each lengthscale over its unit, each precision that is
+/// learned, and the variance if noise levels are given and it is not.
+class Tuner {
+ public:
+  Tuner(const FrequencyFamily& family, const Dataset& data, const FitOptions& options)
+      : family_(family),
+        data_(data),
+        options_(options),
+        scales_(length(family.unit)),
+        counts_(count_by_series(data.tuning, length(data.series))),
+        ignored_(find_vanishing(data)) {
+    bool has_given_noise = false;
+    for (Index s = 0; s < length(data.series); ++s) {
+      if (ignored_[s]) counts_[s] = 0;
+      observations_ += counts_[s] * static_cast<double>(data.mean.size());
+      has_given_noise = has_given_noise || data.series[s].noise;
+      if (!options.ridge && !data.series[s].noise && counts_[s] > 0) learned_.push_back(s);
+    }
+    learns_variance_ = has_given_noise && !options.amplitude;
+  }
+
+  Hyperparameters run() {
+    const Index most = family_.at_unit.frequency_count();
+    Vector x(scales_ + learned_.size() + (learns_variance_ ? 1 : 0));
+    if (x.empty() || observations_ == 0) {
+      count_ = most;
+      return finish(x);
+    }
+    count_ = std::max(most / 4, std::min<Index>(most, 64));
+    x = scan({1e-4, 1e-2, 0.3}, {});
+    Minimiser minimiser(curvatures());
+    x = descend(minimiser, x, 100);
+    const bool grows = count_ < most;
+    count_ = most;
+    // Too few frequencies may have taken fine structure for noise.
+    if (grows && sees_little(x)) x = scan({0.1}, x);
+    return finish(descend(minimiser, x, 30));
+  }
+
+ private:
+  [[nodiscard]] FeatureMap<double> map_at(const Vector& x) const {
+    const FeatureMap<double>& phi = family_.at_unit;
+    if (scales_ == 0) return leading_frequencies(phi, count_, 1);
+    Matrix<double> w(count_, scales_);
+    for (Index k = 0; k < w.size(); ++k) {
+      const double free = family_.free.data()[k];
+      w.data()[k] = (phi.frequencies().data[k] - free) + free * std::exp(-x[k % scales_]);
+    }
+    return {phi.context(), w,
+            TableOptions{.weights = phi.weights().first(phi.weights().empty() ? 0 : count_)}};
+  }
+
+  [[nodiscard]] Hyperparameters decode(const Vector& x) const {
+    Hyperparameters chosen{family_.unit, Vector(data_.series.size(), 1), {}};
+    for (Index c = 0; c < scales_; ++c) chosen.lengthscales[c] *= std::exp(x[c]);
+    if (options_.amplitude) chosen.variance = std::pow(*options_.amplitude / data_.scale, 2);
+    if (learns_variance_) chosen.variance = std::exp(x.back());
+    for (Index s = 0; s < length(data_.series); ++s) {
+      const Series& series = data_.series[s];
+      if (options_.ridge) {
+        const double factor =
+            options_.standardize && series.op ? unit_factor(*series.op, data_.spread) : 1;
+        chosen.precisions[s] =
+            factor * factor / (static_cast<double>(data_.sites) * *options_.ridge);
+      } else if (series.noise) {
+        chosen.precisions[s] = std::min(
+            chosen.variance.value_or(1) / std::pow(*series.noise / data_.scale, 2), limits_[s]);
+      }
+    }
+    for (Index k = 0; k < length(learned_); ++k)
+      chosen.precisions[learned_[k]] = std::exp(x[scales_ + k]);
+    return chosen;
+  }
+
+  /// A series that tuning did not see gets the others' typical ratio of prior to noise.
+  Hyperparameters finish(const Vector& x) {
+    const FeatureMap<double> phi = map_at(x);
+    limits_ = precision_limits(phi, data_);
+    Hyperparameters chosen = decode(x);
+    const Vector variances = usable_variances(phi, data_);
+    double log_ratio = 0;
+    for (Index s = 0; s < length(counts_); ++s) {
+      if (counts_[s] > 0) log_ratio += counts_[s] * std::log(chosen.precisions[s] * variances[s]);
+    }
+    log_ratio /= std::max(std::accumulate(counts_.begin(), counts_.end(), 0.0), 1.0);
+    for (Index s = 0; s < length(counts_) && !options_.ridge; ++s) {
+      if (counts_[s] == 0 && !data_.series[s].noise)
+        chosen.precisions[s] = std::exp(log_ratio) / variances[s];
+    }
+    return chosen;
+  }
+
+  std::optional<Slope> evaluate(const Vector& x, bool with_gradient) {
+    const FeatureMap<double> phi = map_at(x);
+    Hyperparameters trial = decode(x);
+    for (Index s = 0; s < length(counts_); ++s) {
+      if (ignored_[s]) trial.precisions[s] = 0;
+    }
+    const auto found =
+        likelihood(phi, data_.tuning, trial.precisions, trial.variance, with_gradient);
+    if (!found) return std::nullopt;
+    if (options_.progress)
+      options_.progress({"tuning", ++evaluations_, 0, found->value / observations_});
+    Slope slope{found->value, Vector(x.size())};
+    for (Index c = 0; c < scales_; ++c) {
+      slope.value += x[c] * x[c] / (2 * kPriorWidth * kPriorWidth);
+      slope.gradient[c] = x[c] / (kPriorWidth * kPriorWidth);
+    }
+    if (!with_gradient) return slope;
+    for (Index k = 0; k < count_ * scales_; ++k) {
+      const double w = phi.frequencies().data[k];
+      if (w == 0) continue;
+      const double moving = family_.free.data()[k] * std::exp(-x[k % scales_]);
+      slope.gradient[k % scales_] -= found->by_frequency.data()[k] * moving / w;
+    }
+    for (Index k = 0; k < length(learned_); ++k)
+      slope.gradient[scales_ + k] = found->by_precision[learned_[k]];
+    if (learns_variance_) slope.gradient.back() = found->by_variance;
+    for (Index s = 0; learns_variance_ && s < length(data_.series); ++s) {
+      if (data_.series[s].noise && trial.precisions[s] < limits_[s])
+        slope.gradient.back() += found->by_precision[s];
+    }
+    return slope;
+  }
+
+  /// The variance at which the prior is as large as the observations.
+  [[nodiscard]] double matching_variance(const Vector& variances) const {
+    double sum = 0;
+    for (Index s = 0; s < length(data_.series); ++s) {
+      const Vector& squares = data_.series[s].mean_squares;
+      sum += counts_[s] * std::accumulate(squares.begin(), squares.end(), 0.0) / variances[s];
+    }
+    return sum > 0 ? sum / observations_ : 1;
+  }
+
+  /// Log lengthscales: all the same, or in the proportions that the slopes suggest.
+  [[nodiscard]] std::vector<Vector> grid() const {
+    if (scales_ == 0) return {Vector()};
+    std::vector<Vector> shapes{Vector(scales_), log_flatness(data_)};
+    if (std::ranges::max(shapes[1]) < 1) shapes.pop_back();
+    std::vector<Vector> points;
+    for (const Vector& shape : shapes) {
+      for (int halvings = -1; halvings <= 6; ++halvings) {
+        for (double& log : points.emplace_back(shape)) log -= halvings * std::numbers::ln2;
+      }
+    }
+    return points;
+  }
+
+  /// The best of `incumbent`, if any, and that grid at these ratios of noise to prior.
+  Vector scan(const Vector& ratios, const Vector& incumbent) {
+    Vector best = incumbent;
+    const auto value_at = [&](const Vector& x) {
+      const std::optional<Slope> slope = evaluate(x, false);
+      return slope ? slope->value : HUGE_VAL;
+    };
+    double least = incumbent.empty() ? HUGE_VAL : value_at(incumbent);
+    for (Vector x : grid()) {
+      const FeatureMap<double> phi = map_at(x);
+      const Vector variances = usable_variances(phi, data_);
+      limits_ = precision_limits(phi, data_);
+      for (const double ratio : learned_.empty() ? Vector{1} : ratios) {
+        x.resize(scales_);
+        for (const Index s : learned_)
+          x.push_back(std::log(std::min(1 / (ratio * ratio * variances[s]), limits_[s])));
+        if (learns_variance_) x.push_back(std::log(matching_variance(variances)));
+        if (const double found = value_at(x); found < least || best.empty()) {
+          least = found;
+          best = x;
+        }
+      }
+    }
+    return best;
+  }
+
+  /// Whether the noise is within a factor of 10 of the prior in every series.
+  [[nodiscard]] bool sees_little(const Vector& x) const {
+    const Vector variances = usable_variances(map_at(x), data_);
+    const Vector precisions = decode(x).precisions;
+    for (Index s = 0; s < length(counts_); ++s) {
+      if (counts_[s] > 0 && variances[s] * precisions[s] > 100) return false;
+    }
+    return scales_ > 0;
+  }
+
+  /// Rough values of the Fisher information.
+  [[nodiscard]] Vector curvatures() const {
+    const auto outputs = static_cast<double>(data_.mean.size());
+    const double fitted = std::min(observations_, outputs * static_cast<double>(2 * count_));
+    Vector guess(scales_, 1 + fitted / static_cast<double>(std::max<Index>(scales_, 1)));
+    for (const Index s : learned_) guess.push_back(1 + outputs * counts_[s] / 4);
+    if (learns_variance_) guess.push_back(1 + fitted / 4);
+    return guess;
+  }
+
+  Vector descend(Minimiser& minimiser, const Vector& x, int most_evaluations) {
+    const FeatureMap<double> phi = map_at(x);
+    const Vector variances = usable_variances(phi, data_);
+    limits_ = precision_limits(phi, data_);
+    Minimiser::Limits box{Vector(scales_, -kFarthestLengthscale),
+                          Vector(scales_, kFarthestLengthscale),
+                          std::max(0.1, 1e-3 * observations_), most_evaluations};
+    for (const Index s : learned_) {
+      box.lower.push_back(std::log(kLeastSignal / variances[s]));
+      box.upper.push_back(std::log(limits_[s]));
+    }
+    box.lower.resize(x.size(), -HUGE_VAL);
+    box.upper.resize(x.size(), HUGE_VAL);
+    return minimiser.run([&](const Vector& trial) { return evaluate(trial, true); }, x, box);
+  }
+
+  const FrequencyFamily& family_;
+  const Dataset& data_;
+  const FitOptions& options_;
+  Index scales_;  ///< lengthscales to learn
+  Vector counts_;
+  std::vector<bool> ignored_;
+  double observations_ = 0;
+  std::vector<Index> learned_;  ///< the series whose noise is learned
+  bool learns_variance_ = false;
+  Index count_ = 0;  ///< frequencies in use
+  Vector limits_;    ///< of the precisions, near the current lengthscales
+  Index evaluations_ = 0;
+};
+
+}  // namespace
+
+bool has_unset_levels(const std::vector<Series>& series, const FitOptions& options) {
+  const auto is_given = [](const Series& one) { return one.noise.has_value(); };
+  return !options.ridge && !(options.amplitude && std::ranges::all_of(series, is_given));
+}
+
+Hyperparameters tune(const FrequencyFamily& family, const Dataset& data,
+                     const FitOptions& options) {
+  return Tuner(family, data, options).run();
+}
+
+Vector precision_limits(const FeatureMap<double>& phi, const Dataset& data) {
+  Vector limits = usable_variances(phi, data);
+  for (double& limit : limits)
+    limit = kLargestTrace / (static_cast<double>(data.observations) * limit);
+  return limits;
+}
+
+}  // namespace drff::solvers

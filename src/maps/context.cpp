@@ -1,0 +1,94 @@
+// The one file that names the concrete back ends.
+#include "drff/context.hpp"
+
+#include <charconv>
+
+#include "backend/backend.hpp"
+#include "base/blas.hpp"
+#include "base/host_memory.hpp"
+#include "base/parallel.hpp"
+#include "base/require.hpp"
+#include "base/text.hpp"
+#include "drff/error.hpp"
+#include "drff/limits.hpp"
+#include "drff/system.hpp"
+#include "host/cpu_backend.hpp"
+#include "host/simd_kernels.hpp"
+#include "maps/cuda_loader.hpp"
+
+namespace drff {
+namespace {
+
+void check_workspace(Index bytes) {
+  detail::require_between("the workspace size in bytes", bytes, 1, Index{1} << 50);
+}
+
+}  // namespace
+
+Context::Context(std::shared_ptr<detail::Backend> backend) : backend_(std::move(backend)) {}
+
+Context Context::cpu(const CpuOptions& options) {
+  check_workspace(options.workspace_bytes);
+  detail::require_between("the number of threads", options.threads, 0, limits::kMaxThreads);
+  return Context(host::make_cpu_backend(options));
+}
+
+Context Context::cuda(const CudaOptions& options) {
+  check_workspace(options.workspace_bytes);
+  const auto& [plugin, failure] = detail::load_cuda();
+  if (plugin == nullptr) throw DeviceError(detail::cat("no CUDA device is available: ", failure));
+  return Context(plugin->create(options));
+}
+
+Context Context::automatic(const CpuOptions& cpu_options, const CudaOptions& cuda_options) {
+  return cuda_info().devices.empty() ? cpu(cpu_options) : cuda(cuda_options);
+}
+
+Context Context::named(std::string_view device, const CpuOptions& cpu_options,
+                       const CudaOptions& cuda_options) {
+  if (device == "auto") return automatic(cpu_options, cuda_options);
+  if (device == "cpu") return cpu(cpu_options);
+  if (device == "cuda") return cuda(cuda_options);
+  if (constexpr std::string_view kNumbered = "cuda:"; device.starts_with(kNumbered)) {
+    CudaOptions options = cuda_options;
+    const char* last = device.data() + device.size();
+    const auto [end, error] =
+        std::from_chars(device.data() + kNumbered.size(), last, options.device);
+    if (error == std::errc{} && end == last && options.device >= 0) return cuda(options);
+  }
+  throw InvalidArgument("the device must be auto, cpu, cuda or cuda:N, not " +
+                        detail::quote(device));
+}
+
+std::string Context::device() const {
+  return backend_->device();
+}
+
+std::string Context::description() const {
+  return backend_->description();
+}
+
+void Context::synchronize() const {
+  backend_->synchronize();
+}
+
+std::string_view version() {
+  return DRFF_VERSION;
+}
+
+CpuInfo cpu_info() {
+  return {detail::default_threads(), host::simd_target_names(), host::blas_name(),
+          host::blas_kernel(), detail::available_host_bytes()};
+}
+
+CudaInfo cuda_info() {
+  const auto& [plugin, failure] = detail::load_cuda();
+  return plugin == nullptr ? CudaInfo{{}, failure} : plugin->info();
+}
+
+bool set_blas_threads(int threads) {
+  detail::require_between("the number of threads", threads, 1, limits::kMaxThreads);
+  return host::resize_blas_pool(threads);
+}
+
+}  // namespace drff

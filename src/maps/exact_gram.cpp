@@ -1,0 +1,101 @@
+#include <limits>
+
+#include "backend/backend.hpp"
+#include "base/require.hpp"
+#include "drff/exact.hpp"
+#include "drff/limits.hpp"
+#include "kernels/derivatives.hpp"
+#include "maps/view_checks.hpp"
+
+namespace drff {
+namespace {
+
+/// k(x, y) = psi(x - y), so L_a in x and M_b in y act on psi as L_a times M_b with d -> -d.
+detail::Operators block_operators(const OperatorSet& rows, const OperatorSet& cols, double scale) {
+  detail::require_between("the number of blocks for a pair of points", rows.size() * cols.size(), 1,
+                          16 * limits::kMaxOperators);
+  detail::Operators blocks;
+  for (const Operator& left : rows) {
+    for (const Operator& right : cols) {
+      std::vector<Operator::Term> terms = right.terms();
+      for (auto& [coefficient, axes] : terms) coefficient *= axes.size() % 2 == 0 ? scale : -scale;
+      blocks.push_back(left * Operator(right.dim(), std::move(terms)));
+    }
+  }
+  return blocks;
+}
+
+void check_shapes(const Kernel& kernel, InputView x, const OperatorSet& p, InputView y,
+                  const OperatorSet& q) {
+  detail::check_points("x", x, p.dim());
+  detail::check_points("y", y, q.dim());
+  std::ignore = p[0] + q[0];  // checks that the dimensions agree
+  std::ignore = kernel.check_gram(p, q);
+}
+
+template <Real T>
+void compute(const Context& context, const Kernel& kernel, InputView x, const OperatorSet& p,
+             InputView y, const OperatorSet& q, MatrixView<T> out) {
+  check_shapes(kernel, x, p, y, q);
+  detail::Backend& backend = *context.backend();
+  detail::GramJob<T> job{{x, nullptr, p.size()}, {y, nullptr, q.size()}, x == y && p == q, out};
+  const bool swapped = detail::check_and_orient(job);
+  const OperatorSet& rows = swapped ? q : p;
+  const OperatorSet& cols = swapped ? p : q;
+
+  detail::ExactKernel exact;
+  std::unique_ptr<detail::Derivatives> on_host;
+  if (backend.device() == "cpu") {
+    on_host = detail::kernel_derivatives(kernel.spec(), block_operators(rows, cols, 1));
+    exact.derivatives = on_host.get();
+  } else if (has_exact_gram_on_gpu(kernel)) {
+    const detail::Factor& factor = *kernel.spec().plain_factor();
+    exact.formula = radial_formula(factor.law_of(0), factor.lengthscales_for(p.dim()),
+                                   block_operators(rows, cols, kernel.variance()));
+  } else {
+    throw InvalidArgument(
+        detail::cat("the exact derivatives of ", kernel.to_string(),
+                    " are computed on the CPU only; use a CPU context (--device cpu)"));
+  }
+  if (out.rows == 0 || out.cols == 0) return;
+  constexpr double kLimit = std::numeric_limits<double>::max() / 2;
+  detail::report_bad_point("x", backend.find_beyond(x, kLimit), "differences");
+  if (y != x) detail::report_bad_point("y", backend.find_beyond(y, kLimit), "differences");
+  backend.exact_gram(exact, job);
+}
+
+}  // namespace
+
+bool has_exact_gram_on_gpu(const Kernel& kernel) {
+  const detail::Factor* factor = kernel.spec().plain_factor();
+  return factor != nullptr && factor->is_radial() && has_closed_profile(factor->law_of(0));
+}
+
+void exact_gram(const Context& context, const Kernel& kernel, InputView x,
+                const OperatorSet& x_operators, InputView y, const OperatorSet& y_operators,
+                MatrixView<float> out) {
+  compute(context, kernel, x, x_operators, y, y_operators, out);
+}
+
+void exact_gram(const Context& context, const Kernel& kernel, InputView x,
+                const OperatorSet& x_operators, InputView y, const OperatorSet& y_operators,
+                MatrixView<double> out) {
+  compute(context, kernel, x, x_operators, y, y_operators, out);
+}
+
+template <Real T>
+Matrix<T> exact_gram(const Context& context, const Kernel& kernel, InputView x,
+                     const OperatorSet& x_operators, InputView y, const OperatorSet& y_operators) {
+  check_shapes(kernel, x, x_operators, y, y_operators);
+  Matrix<T> out(detail::row_count(x.rows, x_operators.size()),
+                detail::row_count(y.rows, y_operators.size()), "the Gram matrix");
+  compute(context, kernel, x, x_operators, y, y_operators, out.view());
+  return out;
+}
+
+template Matrix<float> exact_gram(const Context&, const Kernel&, InputView, const OperatorSet&,
+                                  InputView, const OperatorSet&);
+template Matrix<double> exact_gram(const Context&, const Kernel&, InputView, const OperatorSet&,
+                                   InputView, const OperatorSet&);
+
+}  // namespace drff

@@ -1,0 +1,96 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "backend/backend.hpp"
+#include "drff/operators.hpp"
+
+namespace drff::detail {
+
+struct PreparedOperators {
+  std::vector<Operator> operators;
+  std::unique_ptr<OperatorPlan> plan;
+  double symbol_bound = 0;
+};
+
+/// A map's tables for the operator sets that it has met. They stay while the caller keeps the set,
+/// so work in flight may point into them. The latest few stay longer, so that a set built anew for
+/// each call finds its tables by value.
+class PlanCache {
+ public:
+  /// A thread remembers its latest answers, so that an inner loop writes to no shared memory.
+  template <class Prepare>
+  const PreparedOperators& get(const OperatorSet& operators, Prepare&& prepare) {
+    Answer& answer = recent_answers[(5 * serial_ + operators.serial()) % recent_answers.size()];
+    if (answer.cache != serial_ || answer.set != operators.serial()) {
+      answer = {serial_, operators.serial(), &find_or_add(operators, prepare)};
+    }
+    return *answer.prepared;
+  }
+
+ private:
+  static constexpr int kUnusedKept = 4;
+
+  struct Entry {
+    std::uint64_t serial;
+    std::weak_ptr<const void> set;
+    std::shared_ptr<const PreparedOperators> prepared;
+  };
+
+  struct Answer {
+    std::uint64_t cache;
+    std::uint64_t set;
+    const PreparedOperators* prepared;
+  };
+
+  template <class Prepare>
+  const PreparedOperators& find_or_add(const OperatorSet& operators, Prepare& prepare) {
+    const std::scoped_lock lock(mutex_);
+    for (const Entry& entry : entries_) {
+      if (entry.serial == operators.serial()) return *entry.prepared;
+    }
+    std::shared_ptr<const PreparedOperators> prepared = find_by_value(operators);
+    if (!prepared) {
+      prepared = std::make_shared<const PreparedOperators>(prepare());
+      drop_oldest_unused();  // only here, where a GPU has been waited for anyway
+    }
+    std::erase_if(entries_, [&](const Entry& entry) {
+      return entry.set.expired() && entry.prepared == prepared;
+    });
+    entries_.push_back({operators.serial(), operators.lifetime(), prepared});
+    return *prepared;
+  }
+
+  [[nodiscard]] std::shared_ptr<const PreparedOperators> find_by_value(
+      const OperatorSet& operators) const {
+    for (const Entry& entry : entries_) {
+      const std::vector<Operator>& known = entry.prepared->operators;
+      if (std::equal(known.begin(), known.end(), operators.begin(), operators.end())) {
+        return entry.prepared;
+      }
+    }
+    return nullptr;
+  }
+
+  void drop_oldest_unused() {
+    int unused = 0;
+    for (Index at = length(entries_) - 1; at >= 0; --at) {
+      if (entries_[at].set.expired() && ++unused > kUnusedKept) {
+        entries_.erase(entries_.begin() + at);
+      }
+    }
+  }
+
+  static inline std::atomic<std::uint64_t> caches_made;
+  static inline thread_local std::array<Answer, 16> recent_answers;
+
+  std::uint64_t serial_ = ++caches_made;
+  std::mutex mutex_;
+  std::vector<Entry> entries_;
+};
+
+}  // namespace drff::detail

@@ -1,0 +1,148 @@
+#include <charconv>
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "base/arithmetic.hpp"
+#include "io/tensor_file.hpp"
+#include "models/model_data.hpp"
+
+// JSON has no infinity, and writes null for it. A relative error, or the lengthscale of
+// an unused input, can be that.
+template <>
+struct nlohmann::adl_serializer<std::vector<double>> {
+  static void to_json(json& list, const std::vector<double>& numbers) {
+    list = json::array();
+    for (const double number : numbers) list.push_back(number);
+  }
+  static void from_json(const json& list, std::vector<double>& numbers) {
+    for (const json& number : list)
+      numbers.push_back(number.is_null() ? HUGE_VAL : number.get<double>());
+  }
+};
+
+namespace drff {
+
+// NOLINTBEGIN(misc-use-internal-linkage): found by argument-dependent lookup
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(FitSummary::Series, name, count, noise, validation_rmse,
+                                   validation_relative)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary, input_names, output_names, kernel,
+                                                lengthscales, series, points, tuning_points,
+                                                validation_points, solver, iterations, residual,
+                                                warnings, task, ridge, validation_losses, classes,
+                                                variances)
+// NOLINTEND(misc-use-internal-linkage)
+
+namespace {
+
+std::string text_of(const nlohmann::json& object) {
+  return object.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
+
+}  // namespace
+
+std::string to_json(const FitSummary& summary) {
+  nlohmann::json object = summary;  // a file holds the other two members in its arrays
+  object["amplitude"] = summary.amplitude;
+  object["base_components"] = summary.base_components;
+  return text_of(object);
+}
+
+namespace detail {
+namespace {
+
+constexpr const char* kFormat = "drff-model";
+constexpr int kVersion = 1;
+
+void check_version(const io::TensorFile& tensors) {
+  if (tensors.text("format") != kFormat)
+    tensors.file().fail("it is not a drff model, or its header is corrupt");
+  const std::string text = tensors.text("version");
+  Index version = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), version);
+  if (error != std::errc{} || end != text.data() + text.size() || version < 1) {
+    tensors.file().fail("it is corrupt: its format version is ", quote(text));
+  }
+  if (version > kVersion) {
+    tensors.file().fail("it has format version ", version, ", which is newer than the ", kVersion,
+                        " that this drff reads; upgrade drff");
+  }
+}
+
+FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs) {
+  FitSummary summary;
+  try {
+    summary = nlohmann::json::parse(tensors.text("summary")).get<FitSummary>();
+  } catch (const nlohmann::json::exception&) {
+    tensors.file().fail("it is corrupt: its summary cannot be read");
+  }
+  const auto fits = [](const std::vector<std::string>& names, Index count) {
+    return names.empty() || length(names) == count;
+  };
+  if (!fits(summary.input_names, dim) || !fits(summary.output_names, outputs)) {
+    tensors.file().fail("it is corrupt: its names do not fit its arrays");
+  }
+  if (summary.task == "classification" && summary.classes.size() != 2)
+    tensors.file().fail("it is corrupt: it lacks its two classes");
+  return summary;
+}
+
+}  // namespace
+
+void write_model(const ModelData& model, const std::string& path) {
+  const Index m = model.frequencies.rows();
+  const Index dim = model.frequencies.cols();
+  const Index outputs = model.coefficients.cols();
+  std::vector<io::TensorView> tensors{{"frequencies", {m, dim}, model.frequencies.data()},
+                                      {"centre", {dim}, model.centre.data()},
+                                      {"coefficients", {2 * m, outputs}, model.coefficients.data()},
+                                      {"intercept", {outputs}, model.intercept.data()},
+                                      {"amplitude", {outputs}, model.summary.amplitude.data()}};
+  if (!model.weights.empty()) tensors.push_back({"weights", {m}, model.weights.data()});
+  if (model.factor.size() > 0)
+    tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.data()});
+  if (model.draws.size() > 0)
+    tensors.push_back({"posterior_draws", {2 * m, model.draws.cols()}, model.draws.data()});
+  if (const solvers::NormalMixture& base = model.base; base.size() > 0) {
+    tensors.push_back({"base_log_heights", {base.size()}, base.log_heights.data()});
+    tensors.push_back({"base_means", {base.size(), dim}, base.means.data()});
+    tensors.push_back({"base_precisions", {base.size() * dim, dim}, base.precisions.data()});
+  }
+  const std::string summary = text_of(model.summary);
+  io::write_tensors(path, {{"format", kFormat}, {"version", cat(kVersion)}, {"summary", summary}},
+                    tensors);
+}
+
+ModelData read_model(const std::string& path) {
+  const io::TensorFile tensors(path);
+  check_version(tensors);
+  tensors.verify();
+  const auto read_list = [&](const char* name, const std::vector<Index>& shape) {
+    const Matrix<double> array = tensors.read(name, shape);
+    return std::vector(array.data(), array.data() + array.size());
+  };
+  ModelData model;
+  model.frequencies = tensors.read("frequencies", {-1, -1});
+  const Index m = model.frequencies.rows();
+  model.centre = read_list("centre", {model.frequencies.cols()});
+  model.coefficients = tensors.read("coefficients", {2 * m, -1});
+  const Index outputs = model.coefficients.cols();
+  model.intercept = read_list("intercept", {outputs});
+  model.summary = read_summary(tensors, model.frequencies.cols(), outputs);
+  model.summary.amplitude = read_list("amplitude", {outputs});
+  if (tensors.has("weights")) model.weights = read_list("weights", {m});
+  if (tensors.has("posterior_factor"))
+    model.factor = tensors.read("posterior_factor", {m * (2 * m + 1)});
+  if (tensors.has("posterior_draws")) model.draws = tensors.read("posterior_draws", {2 * m, -1});
+  if (model.summary.task == "density") {
+    if (outputs != 1) tensors.file().fail("it is corrupt: a density has one output");
+    const Index dim = length(model.centre);
+    model.base = {dim, read_list("base_log_heights", {-1}), {}, {}};
+    model.base.means = read_list("base_means", {model.base.size(), dim});
+    model.base.precisions = read_list("base_precisions", {model.base.size() * dim, dim});
+    model.summary.base_components = model.base.size();
+  }
+  return model;
+}
+
+}  // namespace detail
+}  // namespace drff

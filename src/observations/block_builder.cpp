@@ -1,0 +1,88 @@
+#include "observations/block_builder.hpp"
+
+#include <numeric>
+
+namespace drff::solvers {
+namespace {
+
+using detail::length;
+
+/// Zeros if `numbers` is null.
+void append(std::vector<double>& pile, const double* numbers, Index count) {
+  pile.resize(pile.size() + count);
+  if (numbers != nullptr) std::copy_n(numbers, count, pile.end() - count);
+}
+
+}  // namespace
+
+Sorter::Sorter(Algebra& algebra, const Source& source, Index most_entries, VisitBlock emit)
+    : algebra_(algebra), source_(source), most_entries_(most_entries), emit_(std::move(emit)) {}
+
+void Sorter::add(const Site& site) {
+  observed_.clear();
+  for (Index q = 0; q < source_.site_rows(); ++q) {
+    if (site.has(q)) observed_.push_back(q);
+  }
+  if (observed_.empty()) return;
+  if (source_.combines) {
+    observed_.resize(source_.site_rows());
+    std::iota(observed_.begin(), observed_.end(), 0);
+  }
+  Pile& pile = piles_[observed_];
+  append(pile.points, site.points.data, source_.point_entries());
+  pile.counts.resize(observed_.size());
+  for (Index at = 0; at < length(observed_); ++at) {
+    const Index row = observed_[at];
+    const bool present = site.has(row);
+    pile.counts[at] += present ? 1 : 0;
+    append(pile.values, present ? &site.values(row, 0) : nullptr, source_.outputs);
+    if (source_.combines)
+      append(pile.combinations, present ? &site.combinations(row, 0) : nullptr,
+             source_.mix_width());
+  }
+  ++pile.sites;
+  held_ += source_.site_entries();
+  if (held_ >= most_entries_) flush();
+}
+
+// Applying the symbols to Z'Z costs what a few hundred more rows do. Patterns too rare to repay
+// that are taken apart, into one block for each operator.
+void Sorter::flush() {
+  constexpr Index kRowsForSymbols = 256;
+  std::map<Pattern, Pile> singles;
+  for (const auto& [pattern, pile] : piles_) {
+    if (source_.combines || pile.sites * (length(pattern) - 1) > kRowsForSymbols) {
+      emit(pattern, pile);
+      continue;
+    }
+    for (Index k = 0; k < pile.sites * length(pattern); ++k) {
+      Pile& single = singles[{pattern[k % length(pattern)]}];
+      append(single.points, &pile.points[k / length(pattern) * source_.dim], source_.dim);
+      append(single.values, &pile.values[k * source_.outputs], source_.outputs);
+      single.counts = {++single.sites};
+    }
+  }
+  piles_.clear();
+  held_ = 0;
+  for (const auto& [pattern, pile] : singles) emit(pattern, pile);
+}
+
+void Sorter::emit(const Pattern& pattern, const Pile& pile) const {
+  const auto upload = [&](const std::vector<double>& numbers, Index rows) {
+    return numbers.empty()
+               ? Array{}
+               : algebra_.copy_of(ConstView(numbers.data(), rows, length(numbers) / rows));
+  };
+  std::vector<Operator> operators;
+  std::vector<Index> series;
+  for (const Index q : pattern) {
+    if (!source_.combines) operators.push_back(source_.operators[q]);
+    series.push_back(source_.series[q]);
+  }
+  const Index rows = pile.sites * length(pattern);
+  emit_({source_.combines ? source_.operators : operators, series, pile.counts, pile.sites,
+         upload(pile.points, pile.sites * source_.site_points), upload(pile.values, rows),
+         upload(pile.combinations, rows)});
+}
+
+}  // namespace drff::solvers

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <vector>
+
+#include "observations/blocks.hpp"
+#include "observations/reader.hpp"
+
+namespace drff::solvers {
+
+using VisitBlock = std::function<void(const Block&)>;
+
+/// Gathers the sites of one source into blocks that each have one pattern of observed operators.
+/// It holds about `most_entries` numbers at a time.
+class Sorter {
+ public:
+  Sorter(Algebra& algebra, const Source& source, Index most_entries, VisitBlock emit);
+
+  void add(const Site& site);
+  /// Emits all that it holds.
+  void flush();
+
+ private:
+  using Pattern = std::vector<Index>;
+
+  struct Pile {
+    Index sites = 0;
+    std::vector<Index> counts;
+    std::vector<double> points;
+    std::vector<double> values;
+    std::vector<double> combinations;
+  };
+
+  void emit(const Pattern& pattern, const Pile& pile) const;
+
+  Algebra& algebra_;
+  const Source& source_;
+  Index most_entries_;
+  VisitBlock emit_;
+  Index held_ = 0;
+  Pattern observed_;
+  std::map<Pattern, Pile> piles_;
+};
+
+}  // namespace drff::solvers

@@ -1,0 +1,220 @@
+#include "observations/dataset.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "backend/random_normals.hpp"
+#include "team/collectives.hpp"
+
+namespace drff::solvers {
+namespace {
+
+using detail::length;
+
+/// Blocks that are kept can be larger, which suits a GPU.
+constexpr Index kKeptBlockEntries = Index{1} << 20;
+constexpr Index kStreamedBlockEntries = Index{1} << 18;
+
+/// Sites are ranked in [0, 1) by multiples of the golden ratio, which spreads every range of ranks
+/// evenly over a table, however that is sorted. Validation takes the lowest, and tuning the next.
+double rank_of(Index site) {
+  const double turns = static_cast<double>(site + 1) * (std::numbers::phi - 1);
+  return turns - std::floor(turns);
+}
+
+struct Split {
+  double validation_end = 0;
+  double tuning_end = 0;
+};
+
+Split split_of(const Source& source, const Statistics::Coverage& coverage, Index all_sites,
+               const FitOptions& options) {
+  constexpr double kMostValidated = 1024;
+  constexpr double kFewestToValidate = 20;
+  const auto sites = static_cast<double>(std::max<Index>(coverage.observed_sites, 1));
+  const auto budget = static_cast<double>(options.tuning_points);
+  double tuned = std::max(budget * sites / static_cast<double>(all_sites), budget / 8);
+  // Such observations cost a row of the SYRK each.
+  if (coverage.has_gaps || source.combines) {
+    tuned = std::min(tuned, std::max(4 * budget / static_cast<double>(source.site_rows()), 8.0));
+  }
+  const double validated =
+      sites < kFewestToValidate ? 0 : std::min(options.validation_share, kMostValidated / sites);
+  return {validated, validated + tuned / sites};
+}
+
+bool has_any(const Site& site) {
+  for (Index row = 0; row < site.values.rows; ++row) {
+    if (site.has(row)) return true;
+  }
+  return false;
+}
+
+/// Picks the first sites at which each series is observed. An operator's features have one length
+/// at every point, and those of combinations must be sampled.
+class ExamplePicker {
+ public:
+  explicit ExamplePicker(const Source& source)
+      : wanted_(source.site_rows(), source.combines ? kSampledSites : 1) {}
+
+  bool picks(const Site& site) {
+    bool picked = false;
+    for (Index row = 0; row < length(wanted_); ++row) {
+      if (wanted_[row] == 0 || !site.has(row)) continue;
+      --wanted_[row];
+      picked = true;
+    }
+    return picked;
+  }
+
+ private:
+  static constexpr Index kSampledSites = 16;
+  std::vector<Index> wanted_;
+};
+
+VisitBlock into(Blocks& blocks) {
+  return [&blocks](const Block& block) { blocks.push_back(block); };
+}
+
+/// Sorts those of all the ranks' sites that `takes` accepts, and counts them.
+template <class Takes>
+Index sort_together(Algebra& algebra, const Source& source, const Team& team,
+                    const std::vector<double>& mine, Blocks& blocks, Takes&& takes) {
+  Sorter sorter(algebra, source, kKeptBlockEntries, into(blocks));
+  Index count = 0;
+  for (std::vector<double>& sites : detail::gather(team, mine)) {
+    for (Index at = 0; at < length(sites); at += source.site_entries()) {
+      const Site site(source, &sites[at]);
+      if (!takes(site)) continue;
+      sorter.add(site);
+      ++count;
+    }
+  }
+  sorter.flush();
+  return count;
+}
+
+void pick_sites(Algebra& algebra, const Sources& sources, const Source& source, Split split,
+                const Team& team, Dataset& data) {
+  std::vector<double> tuning;
+  std::vector<double> examples;
+  ExamplePicker mine(source);
+  Sorter validation(algebra, source, kKeptBlockEntries, into(data.validation));
+  double validated = 0;
+  sources.for_each_site(algebra, source, [&](Index number, const Site& site) {
+    const double rank = rank_of(number);
+    const bool is_example = mine.picks(site);
+    if ((rank >= split.tuning_end && !is_example) || !has_any(site)) return;
+    data.standardise(source, site);
+    const auto add_to = [&](std::vector<double>& sites) {
+      sites.insert(sites.end(), site.points.data, site.points.data + source.site_entries());
+    };
+    if (is_example) add_to(examples);
+    if (rank < split.validation_end) {
+      validation.add(site);
+      ++validated;
+    } else if (rank < split.tuning_end) {
+      add_to(tuning);
+    }
+  });
+  validation.flush();
+  detail::sum(team, {&validated, 1});
+  data.validation_sites += static_cast<Index>(validated);
+  data.validation_ends.push_back(split.validation_end);
+  data.tuning_sites += sort_together(algebra, source, team, tuning, data.tuning, has_any);
+  ExamplePicker everyone(source);
+  sort_together(algebra, source, team, examples, data.examples,
+                [&](const Site& site) { return everyone.picks(site); });
+}
+
+/// `sort(s, sorter)` feeds a sorter with the sites of source s, which have this many outputs.
+BlockStream sorted_stream(Algebra& algebra, const Sources& sources, Index outputs,
+                          const std::function<void(Index, Sorter&)>& sort) {
+  const bool keeps = sources.can_keep(outputs);
+  BlockStream stream{0, [&algebra, &sources, outputs, keeps, sort](const VisitBlock& visit) {
+                       for (Index s = 0; s < length(sources.list); ++s) {
+                         Source sorted = sources.list[s];
+                         sorted.outputs = outputs;
+                         Sorter sorter(algebra, sorted,
+                                       keeps ? kKeptBlockEntries : kStreamedBlockEntries, visit);
+                         sort(s, sorter);
+                         sorter.flush();
+                       }
+                     }};
+  for (const Source& source : sources.list) stream.sites += source.mine.count;
+  if (!keeps) return stream;
+  Blocks blocks;
+  stream.for_each(into(blocks));
+  return stream_of(std::move(blocks));
+}
+
+}  // namespace
+
+BlockStream stream_of(Blocks blocks) {
+  Index sites = 0;
+  for (const Block& block : blocks) sites += block.sites;
+  return {sites, [blocks = std::move(blocks)](const VisitBlock& visit) {
+            for (const Block& block : blocks) visit(block);
+          }};
+}
+
+Dataset load_dataset(Algebra& algebra, const Sources& sources, const FitOptions& options,
+                     bool for_tuning) {
+  const Statistics statistics = survey(algebra, sources, options);
+  const auto load = [&](auto&& split) {
+    Dataset data{statistics, {}, {}, 0, {}, 0, {}};
+    for (Index s = 0; s < length(sources.list); ++s)
+      pick_sites(algebra, sources, sources.list[s], split(s), options.team, data);
+    return data;
+  };
+  Index observed = 0;
+  for (const auto& coverage : statistics.coverage) observed += coverage.observed_sites;
+  Dataset data = load([&](Index s) {
+    return for_tuning ? split_of(sources.list[s], statistics.coverage[s], observed, options)
+                      : Split{};
+  });
+  // What is missing may have fallen just where the share for tuning is.
+  return for_tuning && data.tuning.empty() ? load([](Index) { return Split{0, 1}; }) : data;
+}
+
+BlockStream training_blocks(Algebra& algebra, const Sources& sources, const Dataset& data) {
+  return sorted_stream(algebra, sources, sources.outputs, [&](Index s, Sorter& sorter) {
+    sources.for_each_site(algebra, sources.list[s], [&](Index number, const Site& site) {
+      if (rank_of(number) < data.validation_ends[s]) return;
+      data.standardise(sources.list[s], site);
+      sorter.add(site);
+    });
+  });
+}
+
+BlockStream noise_blocks(Algebra& algebra, const Sources& sources, const Dataset& data,
+                         const std::vector<double>& precisions, Index count, std::uint64_t seed) {
+  const auto sort = [&, count, seed](Index s, Sorter& sorter) {
+    const Source& source = sources.list[s];
+    Matrix<double> noise(source.site_rows(), count);
+    sources.for_each_site(algebra, source, [&](Index number, Site site) {
+      data.standardise(source, site);
+      fill_normals(seed, s + 2, number, View(noise.data(), 1, noise.size()));
+      for (Index row = 0; row < noise.rows(); ++row) {
+        const double deviation =
+            site.has(row) ? 1 / std::sqrt(precisions[source.series[row]]) : std::nan("");
+        for (Index r = 0; r < count; ++r) noise(row, r) *= deviation;
+      }
+      site.values = noise.view();
+      sorter.add(site);
+    });
+  };
+  return sorted_stream(algebra, sources, count, sort);
+}
+
+std::vector<double> count_by_series(const Blocks& blocks, Index series) {
+  std::vector<double> counts(series);
+  for (const Block& block : blocks) {
+    for (Index q = 0; q < block.site_rows(); ++q)
+      counts[block.series[q]] += static_cast<double>(block.counts[q]);
+  }
+  return counts;
+}
+
+}  // namespace drff::solvers

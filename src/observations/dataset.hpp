@@ -1,0 +1,46 @@
+// Standardises observations, splits them for tuning and validation, and sorts them into blocks.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "observations/block_builder.hpp"
+#include "observations/statistics.hpp"
+
+namespace drff::solvers {
+
+/// Blocks that are in memory, or that are read again for each pass.
+struct BlockStream {
+  Index sites = 0;  ///< at most
+  std::function<void(const VisitBlock&)> for_each;
+};
+
+BlockStream stream_of(Blocks blocks);
+
+struct Dataset : Statistics {
+  // Every rank has these two, from the sites of all.
+  Blocks tuning;
+  Blocks examples;  ///< the first observations of each series
+  Index tuning_sites = 0;
+
+  Blocks validation;  ///< this rank's
+  Index validation_sites = 0;
+  std::vector<double> validation_ends;  ///< of each source, in the ranks of its sites
+};
+
+/// Unless `for_tuning`, no site is for tuning or validation.
+Dataset load_dataset(Algebra& algebra, const Sources& sources, const FitOptions& options,
+                     bool for_tuning);
+
+// These two borrow their arguments.
+
+/// This rank's sites that are not for validation.
+BlockStream training_blocks(Algebra& algebra, const Sources& sources, const Dataset& data);
+/// All its sites, with `count` outputs of pure noise. That depends on the seed and the site alone.
+BlockStream noise_blocks(Algebra& algebra, const Sources& sources, const Dataset& data,
+                         const std::vector<double>& precisions, Index count, std::uint64_t seed);
+
+/// The observations of each of `series` series.
+std::vector<double> count_by_series(const Blocks& blocks, Index series);
+
+}  // namespace drff::solvers

@@ -1,0 +1,281 @@
+#include "observations/reader.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <tuple>
+#include <utility>
+
+#include "base/host_arrays.hpp"
+#include "base/require.hpp"
+#include "drff/error.hpp"
+#include "maps/view_checks.hpp"
+#include "team/collectives.hpp"
+
+namespace drff::solvers {
+namespace {
+
+using detail::cat;
+using detail::counted;
+using detail::length;
+
+/// Runs `check`, and names the group in any refusal.
+template <class Check>
+void in_group(Index number, Check&& check) {
+  try {
+    check();
+  } catch (const InvalidArgument& error) {
+    throw InvalidArgument(cat("observation group ", number, ": ", error.what()));
+  }
+}
+
+/// Returns Q, the number of observations at a site.
+Index check_shapes(const Observations& group, Index dim) {
+  if (group.operators.dim() != dim) {
+    throw InvalidArgument(cat("its operators act on ", counted(group.operators.dim(), "input"),
+                              ", but those of the first group on ", dim));
+  }
+  detail::check_points("points", group.points, dim);
+  detail::check_input("values", group.values);
+  detail::check_input("combinations", group.combinations);
+  const Index sites = group.values.rows;
+  const InputView& mix = group.combinations;
+  if (mix.rows == 0 || sites == 0) {
+    if (group.points.rows == sites) return group.operators.size();
+    throw InvalidArgument(cat("it has ", counted(group.points.rows, "point"), " but ",
+                              counted(sites, "row"), " of values"));
+  }
+  if (group.points.rows == 0 || group.points.rows % sites != 0 || mix.rows % sites != 0) {
+    throw InvalidArgument(cat("its ", group.points.rows, " points and ", mix.rows,
+                              " combinations must be multiples of its ", sites, " rows of values"));
+  }
+  detail::check_shape("combinations", mix, mix.rows,
+                      group.points.rows / sites * group.operators.size());
+  return mix.rows / sites;
+}
+
+void check_noise(const Observations& group, Index series, bool has_ridge) {
+  if (group.noise.empty()) return;
+  if (has_ridge) throw InvalidArgument("give noise levels or a ridge, not both");
+  if (group.noise.size() != 1 && length(group.noise) != series) {
+    throw InvalidArgument(cat("it has ", group.noise.size(), " noise levels but needs ", series));
+  }
+  for (const double noise : group.noise) {
+    if (noise >= 0 && std::isfinite(noise)) continue;
+    throw InvalidArgument(cat("a noise level must be finite and not negative, not ", noise));
+  }
+}
+
+/// A group as one rank has it.
+struct GroupShape {
+  Index sites = 0;
+  Index first_sharer = -1;  ///< the first group with its view of points
+  // These mean nothing if it has no sites:
+  Index rows = 0;
+  Index site_points = 0;
+  Index outputs = 0;
+  Index combines = 0;
+
+  [[nodiscard]] auto layout() const { return std::tie(rows, site_points, outputs, combines); }
+};
+
+std::vector<GroupShape> check_groups(const std::vector<Observations>& groups, Index dim,
+                                     const FitOptions& options) {
+  std::vector<GroupShape> shapes(groups.size());
+  Index outputs = 0;
+  for (Index number = 0; number < length(groups); ++number) {
+    in_group(number, [&] {
+      const Observations& group = groups[number];
+      const bool combines = group.combinations.rows > 0;
+      const Index rows = check_shapes(group, dim);
+      const Index sites = group.values.rows;
+      check_noise(group, combines ? 1 : group.operators.size(), options.ridge.has_value());
+      if (sites == 0) return;
+      if (outputs == 0) outputs = std::max<Index>(group.values.cols / rows, 1);
+      detail::check_shape("the array of values", group.values, sites, rows * outputs);
+      const auto shares = [&](const Observations& other) {
+        return &other == &group ||
+               (!combines && other.combinations.rows == 0 && other.points == group.points);
+      };
+      shapes[number] = {sites,   std::ranges::find_if(groups, shares) - groups.begin(),
+                        rows,    group.points.rows / sites,
+                        outputs, combines ? 1 : 0};
+    });
+  }
+  return shapes;
+}
+
+/// The layout of a group where it has sites, with the sites of all the ranks.
+GroupShape over_ranks(const std::vector<std::vector<GroupShape>>& by_rank, Index number) {
+  GroupShape whole;
+  for (const std::vector<GroupShape>& shapes : by_rank) {
+    const GroupShape& part = shapes[number];
+    if (part.sites == 0) continue;
+    if (whole.sites > 0 && whole.layout() != part.layout())
+      throw InvalidArgument(cat("observation group ", number, " has other shapes on other ranks"));
+    const Index sites = whole.sites + part.sites;
+    whole = part;
+    whole.sites = sites;
+  }
+  return whole;
+}
+
+/// Copies the rows of `from`, a few for each site, side by side into the rows of `to`.
+void copy_by_site(detail::Algebra& algebra, InputView from, detail::View to) {
+  const Index each = from.rows / to.rows;
+  for (Index k = 0; k < each; ++k)
+    algebra.copy(from.slice_rows(k, to.rows, each), to.block(0, k * from.cols, to.rows, from.cols));
+}
+
+void copy_finite(detail::Algebra& algebra, std::string_view name, InputView from, Index first,
+                 detail::View to) {
+  copy_by_site(algebra, from, to);
+  auto bad = detail::find_beyond_on_host(to, std::numeric_limits<double>::max());
+  if (bad) {
+    bad->row = (first + bad->row) * (from.rows / to.rows) + bad->col / from.cols;
+    bad->col %= from.cols;
+  }
+  detail::report_non_finite(name, bad);
+}
+
+void check_values(detail::ConstView values, Index first, Index outputs) {
+  for (Index i = 0; i < values.rows; ++i) {
+    for (Index c = 0; c < values.cols; ++c) {
+      if (outputs == 1 && std::isfinite(values(i, c))) continue;
+      const bool infinite = std::isinf(values(i, c));
+      if (!infinite && std::isnan(values(i, c)) == std::isnan(values(i, c - c % outputs))) continue;
+      throw InvalidArgument(cat("values(", first + i, ", ", c, ") is ", values(i, c),
+                                infinite ? "; values must be finite, or NaN where unobserved"
+                                         : ", but outputs that are fitted together must have the "
+                                           "same entries missing; fit them one at a time"));
+    }
+  }
+}
+
+}  // namespace
+
+void check_names(const std::vector<std::string>& names, Index count, std::string_view noun) {
+  if (names.empty() || length(names) == count) return;
+  throw InvalidArgument(cat("there are ", names.size(), " names for ", counted(count, noun)));
+}
+
+Sources::Sources(const std::vector<Observations>& groups, const FitOptions& options)
+    : groups_(&groups) {
+  arrange(groups, std::nullopt, options);
+}
+
+Sources::Sources(const ObservationStream& stream, const FitOptions& options) : stream_(&stream) {
+  detail::require_between("the number of rows of a stream", stream.rows, 0, Index{1} << 62);
+  if (!stream.read) throw InvalidArgument("a stream needs a function that reads its rows");
+  arrange(stream.read(0, std::min<Index>(stream.rows, 1)), stream.rows, options);
+}
+
+void Sources::arrange(const std::vector<Observations>& groups, std::optional<Index> streamed_rows,
+                      const FitOptions& options) {
+  if (!groups.empty()) dim = groups[0].operators.dim();
+  std::vector<GroupShape> mine = check_groups(groups, dim, options);
+  std::vector<Index> common{dim};
+  for (Index number = 0; number < length(groups); ++number) {
+    mine[number].sites = streamed_rows.value_or(mine[number].sites);
+    common.push_back(groups[number].operators.size());
+    if (mine[number].sites > 0 && mine[number].rows == 0)
+      throw InvalidArgument(cat("observation group ", number, " of the stream has no rows"));
+  }
+  detail::require_same(options.team, detail::bytes_of(common), "groups of observations");
+  const std::vector<std::vector<GroupShape>> by_rank = detail::gather(options.team, mine);
+
+  for (Index number = 0; number < length(groups); ++number) {
+    const GroupShape shape = over_ranks(by_rank, number);
+    if (shape.sites == 0) continue;
+    if (outputs != 0 && outputs != shape.outputs)
+      throw InvalidArgument("the ranks have different numbers of outputs");
+    outputs = shape.outputs;
+    auto source = std::ranges::find_if(list, [&](const Source& other) {
+      return std::ranges::all_of(by_rank, [&](const std::vector<GroupShape>& shapes) {
+        return shapes[number].first_sharer == shapes[other.groups[0]].first_sharer;
+      });
+    });
+    if (source == list.end()) {
+      source = list.insert(list.end(), Source{{},
+                                              {},
+                                              {},
+                                              {},
+                                              shape.combines != 0,
+                                              shape.site_points,
+                                              dim,
+                                              outputs,
+                                              shape.sites,
+                                              {0, mine[number].sites}});
+      for (int r = 0; r < options.team.rank(); ++r) source->mine.first += by_rank[r][number].sites;
+      sites += shape.sites;
+    }
+    source->groups.push_back(number);
+    add_series(groups[number], shape.rows, options, *source);
+  }
+  if (list.empty()) throw InvalidArgument("there are no observations to fit");
+  check_names(options.input_names, dim, "input");
+  check_names(options.output_names, outputs, "output");
+}
+
+void Sources::add_series(const Observations& group, Index rows, const FitOptions& options,
+                         Source& source) {
+  const Index levels = source.combines ? 1 : group.operators.size();
+  source.group_rows.push_back(rows);
+  source.operators.insert(source.operators.end(), group.operators.begin(), group.operators.end());
+  for (Index row = 0; row < rows; ++row) source.series.push_back(length(series) + row % levels);
+  for (Index level = 0; level < levels; ++level) {
+    Series& next = series.emplace_back();
+    if (!source.combines) next.op = group.operators[level];
+    next.name = next.op ? next.op->to_string(options.input_names) : "combinations";
+    if (!group.name.empty())
+      next.name = levels == 1 ? group.name : cat(group.name, ": ", next.name);
+    if (!group.noise.empty()) next.noise = group.noise[level % length(group.noise)];
+  }
+}
+
+void Sources::read(detail::Algebra& algebra, const Source& source, Index first,
+                   detail::View out) const {
+  const Index count = out.rows;
+  const std::vector<Observations> streamed =
+      stream_ != nullptr ? stream_->read(first, count) : std::vector<Observations>();
+  const std::vector<Observations>& groups = stream_ != nullptr ? streamed : *groups_;
+  if (length(groups) <= source.groups.back())
+    throw InvalidArgument("a stream must give the same groups in every call");
+  // The rows of a view for these sites, and the next columns of `out`, which are for them.
+  Index column = 0;
+  const auto next = [&](std::string_view name, InputView all, Index each, Index cols) {
+    if (stream_ != nullptr) detail::check_shape(name, all, count * each, cols);
+    return std::pair(stream_ != nullptr ? all : all.slice_rows(first * each, count * each),
+                     out.block(0, std::exchange(column, column + each * cols), count, each * cols));
+  };
+  const auto read_finite = [&](std::string_view name, InputView all, Index each, Index cols) {
+    in_group(source.groups[0], [&] {
+      const auto [from, to] = next(name, all, each, cols);
+      copy_finite(algebra, name, from, first, to);
+    });
+  };
+  const Observations& front = groups[source.groups[0]];
+  read_finite("the array of points", front.points, source.site_points, dim);
+  for (Index g = 0; g < length(source.groups); ++g) {
+    in_group(source.groups[g], [&] {
+      const auto [from, to] = next("the array of values", groups[source.groups[g]].values, 1,
+                                   source.group_rows[g] * outputs);
+      algebra.copy(from, to);
+      check_values(to, first, outputs);
+    });
+  }
+  if (!source.combines) return;
+  read_finite("the array of combinations", front.combinations, source.site_rows(),
+              source.mix_width());
+}
+
+bool Sources::can_keep(Index output_count) const {
+  double entries = 0;
+  for (Source source : list) {
+    source.outputs = output_count;
+    entries += static_cast<double>(source.mine.count) * static_cast<double>(source.site_entries());
+  }
+  return stream_ == nullptr || 8 * entries <= static_cast<double>(stream_->memory_bytes);
+}
+
+}  // namespace drff::solvers

@@ -1,0 +1,160 @@
+// Variates of every Law, for host and device, from Philox or from scrambled Sobol points.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+
+#include "spectra/distribution.hpp"
+#include "spectra/gamma_quantile.hpp"
+#include "spectra/portable_math.hpp"
+#include "spectra/random_stream.hpp"
+
+namespace drff::detail {
+
+inline constexpr int kSobolBits = 32;
+
+/// The coordinates of one Sobol point, handed out in turn.
+struct SobolCursor {
+  const std::uint32_t* directions = nullptr;  ///< (dimensions, kSobolBits)
+  Index dimensions = 0;
+  Index next = 0;
+  bool fold = false;  ///< the next signed variate is made positive
+
+  [[nodiscard]] DRFF_HOST_DEVICE bool has_next() const { return next < dimensions; }
+};
+
+/// The finaliser of SplitMix64.
+DRFF_HOST_DEVICE std::uint64_t mix_bits(std::uint64_t bits) {
+  bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
+  bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
+  return bits ^ bits >> 31;
+}
+
+/// Owen's nested scrambling: each bit is flipped by a hash of those above it, and the bits below
+/// the last are random. Each point is then exactly uniform, and the set stays a net.
+DRFF_HOST_DEVICE double scramble(std::uint32_t coordinate, std::uint64_t key) {
+  constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15;
+  const std::uint64_t marked = std::uint64_t{1} << kSobolBits | coordinate;
+  std::uint64_t bits = coordinate;
+  for (int bit = 0; bit < kSobolBits; ++bit) {
+    bits ^= mix_bits(key + (marked >> (bit + 1)) * kGolden) >> 63 << bit;
+  }
+  return (static_cast<double>(bits << 20 | mix_bits(key + marked * kGolden) >> 44) + 0.5) * 0x1p-52;
+}
+
+/// Takes Sobol coordinates while the cursor has any, and Philox words after that and for rejection.
+/// `Random::sobol(directions, index)` comes from cuRAND on a GPU.
+template <class Random>
+class Variates {
+ public:
+  DRFF_HOST_DEVICE Variates(std::uint64_t seed, Index frequency, Lane lane, Index block,
+                            SobolCursor& sobol)
+      : stream_(seed, frequency, lane, block), seed_(seed), frequency_(frequency), sobol_(sobol) {}
+
+  DRFF_HOST_DEVICE double normal() {
+    if (!sobol_.has_next()) return stream_.normals().first;
+    const double u = signed_uniform();  // N^2 / 2 is G(1/2)
+    return std::copysign(
+        std::sqrt(2 * portable::exp(portable::log_gamma_quantile(0.5, std::fabs(u)))), u);
+  }
+
+  /// sqrt(V), for a law that can be radial.
+  DRFF_HOST_DEVICE double radius(const Law& law) {
+    if (law.family == Family::kGaussian) return 1;
+    const bool by_quantile = sobol_.has_next() && portable::has_gamma_quantile(law.a);
+    return radius_from(law, by_quantile ? portable::log_gamma_quantile(law.a, uniform())
+                                        : stream_.log_gamma_variate(law.a));
+  }
+
+  DRFF_HOST_DEVICE static double radius_from(const Law& law, double log_gamma) {
+    return portable::exp(
+        (law.family == Family::kMatern ? portable::log(law.a) - log_gamma : log_gamma) / 2);
+  }
+
+  DRFF_HOST_DEVICE double draw(const Law& law) {
+    if (law.can_be_radial() || law.family == Family::kHyperbolic) {
+      const double unit = normal();
+      return unit * (law.can_be_radial() ? radius(law) : portable::exp(log_hyperbolic(law) / 2));
+    }
+    const bool quasi = sobol_.has_next();
+    const double u = signed_uniform();
+    return std::copysign(magnitude(law, std::fabs(u), quasi), u);
+  }
+
+  DRFF_HOST_DEVICE double uniform() {
+    if (!sobol_.has_next()) return stream_.uniforms().first;
+    const Index dimension = sobol_.next++;
+    // Keys come from the top of the subsequences, which no frequency reaches.
+    const RandomBlock key = Random::block(seed_, ~std::uint64_t{0}, dimension);
+    return scramble(Random::sobol(sobol_.directions + dimension * kSobolBits, frequency_),
+                    key.first);
+  }
+
+ private:
+  /// On (-1, 1), and never 0.
+  DRFF_HOST_DEVICE double signed_uniform() {
+    const bool fold = sobol_.fold;
+    sobol_.fold = false;
+    return fold ? uniform() : 2 * uniform() - 1;
+  }
+
+  /// The quantile of |w| at u, except where a gamma variate is cheaper by rejection.
+  DRFF_HOST_DEVICE double magnitude(const Law& law, double u, bool quasi) {
+    namespace p = portable;
+    switch (law.family) {
+      case Family::kCauchy: {
+        const p::CosSin angle = p::cos_sin_of_turns(u / 4);
+        return angle.sin / angle.cos;
+      }
+      case Family::kGeneralizedGamma: {
+        const double shape = law.a / law.b;
+        const bool by_quantile = shape == 1 || (quasi && p::has_gamma_quantile(shape));
+        return p::exp(
+            (by_quantile ? p::log_gamma_quantile(shape, u) : stream_.log_gamma_variate(shape)) /
+            law.b);
+      }
+      case Family::kExponentiatedWeibull:
+        return p::exp(p::log(-p::log1m_exp(p::log(u) / law.a)) / law.b);
+      case Family::kWeibullLogarithmic: {
+        // x^b = ln((1 - a) / (1 - a^(1 - u))), written so that nothing cancels.
+        const double log_a = p::log(law.a);
+        const double excess = law.a * p::expm1(-u * log_a) / -p::expm1((1 - u) * log_a);
+        return p::exp(p::log(p::log1p(excess)) / law.b);
+      }
+      case Family::kGammaGompertz: {
+        const double rate = -p::log1p(-u) / law.a;
+        return rate > 500 ? rate + p::log(law.b) : p::log1p(law.b * p::expm1(rate));
+      }
+      case Family::kHyperbolicSecant: {
+        const p::CosSin angle = p::cos_sin_of_turns((1 - u) / 8);
+        return std::fabs(p::log(angle.cos / angle.sin));
+      }
+      case Family::kLogistic:
+        return p::log1p(2 * u / (1 - u));
+      default:
+        return u;
+    }
+  }
+
+  /// ln V has a log-concave density. It lies under a hat that is flat between mode - left and
+  /// mode + right, and exponential beyond.
+  DRFF_HOST_DEVICE double log_hyperbolic(const Law& law) {
+    while (true) {
+      const VariatePair pick = stream_.uniforms();
+      const VariatePair u = stream_.uniforms();
+      const double side = pick.first * (law.left + law.right) < law.right ? law.right : -law.left;
+      const bool in_flat = pick.second * (std::numbers::e + 1) < std::numbers::e;
+      const double s = in_flat ? u.first : 1 - portable::log(u.first);
+      if (portable::log(u.second) <= hyperbolic_drop(law, side * s) + (in_flat ? 0 : s)) {
+        return law.mode + side * s;
+      }
+    }
+  }
+
+  RandomStream<Random> stream_;
+  std::uint64_t seed_;
+  Index frequency_;
+  SobolCursor& sobol_;
+};
+
+}  // namespace drff::detail
