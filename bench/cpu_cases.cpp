@@ -24,12 +24,12 @@ void run_case(benchmark::State& state, const Case& job, const Settings& settings
 
   if (job.job == Job::kGram) {
     Matrix<T> gram(features.rows(), features.rows());
-    const auto syrk = [&] { host::Blas<T>::syrk(features.view(), 0, gram); };
+    const auto syrk = [&] { detail::Blas<T>::syrk(features.view(), 0, gram); };
     // `stored` reaches the same matrix from the same points. `syrk` is only its middle step.
     const auto stored = [&] {
       store_features();
       syrk();
-      host::mirror_lower(gram.view(), job.threads);
+      detail::mirror_lower(gram.view(), job.threads);
     };
     baselines = {timed("stored", stored), timed("syrk", syrk)};
     if (job.threads > 1)

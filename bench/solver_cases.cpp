@@ -83,9 +83,9 @@ void run_single_product(benchmark::State& state, const Case& job, const Context&
   const auto gemv = [&](const char* mode, const float* in, float* to) {
     const float one = 1;
     const float zero = 0;
-    const host::BlasSize cols(rows.cols());
-    const host::BlasSize step(1);
-    sgemv_(mode, cols, host::BlasSize(rows.rows()), &one, rows.data(), cols, in, step, &zero, to,
+    const detail::BlasSize cols(rows.cols());
+    const detail::BlasSize step(1);
+    sgemv_(mode, cols, detail::BlasSize(rows.rows()), &one, rows.data(), cols, in, step, &zero, to,
            step, 1);
   };
   const auto stored = [&] {

@@ -1,5 +1,5 @@
-// Shift-invariant kernels k(x, y) = k(x, x) E cos(w.(x - y)), where the law of w is the spectrum.
-// Below, t = (x - y) / lengthscale and rho = ||t||.
+// Shift-invariant kernels k(x, y) = k(x, x) E cos(w.(x - y)), where the distribution of w is the
+// spectrum. Below, t = (x - y) / lengthscale and rho = ||t||.
 #pragma once
 
 #include <functional>

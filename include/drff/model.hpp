@@ -43,7 +43,7 @@ struct FitSummary {
   std::vector<double> validation_losses;
   std::vector<double> classes;    ///< the labels for which f is negative and positive
   std::vector<double> variances;  ///< of the principal components
-  Index base_components = 0;      ///< normal laws in a density's base measure
+  Index base_components = 0;      ///< normal distributions in a density's base measure
   Index points = 0;
   Index tuning_points = 0;
   Index validation_points = 0;

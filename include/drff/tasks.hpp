@@ -69,9 +69,9 @@ struct VariableSelection {
 DRFF_API VariableSelection select_variables(const Basis& basis, InputView x, InputView y,
                                             const FitOptions& options = {});
 
-/// A normal base measure with independent coordinates. By default it is instead the normal law of
-/// the data; or, if the ridge is also left to tuning, a mixture of normal laws where that validates
-/// better.
+/// A normal base measure with independent coordinates. By default it is instead the normal
+/// distribution of the data; or, if the ridge is also left to tuning, a mixture of normal
+/// distributions where that validates better.
 struct BaseMeasure {
   PerInput mean{};
   PerInput deviation{};

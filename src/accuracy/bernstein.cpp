@@ -17,7 +17,7 @@ namespace {
 /// Gaussian's coordinates are independent, and the others have a K only if one coordinate counts.
 double log_moment(const Factor& factor, const std::vector<int>& r, double n) {
   double sum = 0;
-  for (Index c = 0; c < length(r); ++c) sum += log_abs_moment(factor.law_of(c), r[c] * n);
+  for (Index c = 0; c < length(r); ++c) sum += log_abs_moment(factor.distribution_of(c), r[c] * n);
   return sum;
 }
 
@@ -29,7 +29,7 @@ BernsteinConstant of_factor(const Factor& factor, const std::vector<int>& r) {
   double log_limit = 0;
   for (Index c = 0; c < length(r); ++c) {
     if (r[c] == 0) continue;
-    const auto [exponent, scale] = tail_of(factor.law_of(c));
+    const auto [exponent, scale] = tail_of(factor.distribution_of(c));
     if (exponent == 0)
       return {{}, "the spectrum has a polynomial tail, so high moments are infinite"};
     const double share = r[c] / exponent;

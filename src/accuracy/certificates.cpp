@@ -72,7 +72,7 @@ void check_query(const BoundQuery& query) {
   }
 }
 
-/// The largest |w_c|; infinite unless every law that reaches that coordinate is uniform.
+/// The largest |w_c|; infinite unless every distribution that reaches that coordinate is uniform.
 double coordinate_bound(const Kernel& kernel, Index dim, Index c) {
   double largest = 0;
   for (const detail::KernelTerm& term : kernel.spec().terms) {
@@ -82,7 +82,8 @@ double coordinate_bound(const Kernel& kernel, Index dim, Index c) {
       for (Index i = 0; i < detail::length(lengthscales); ++i) {
         const double entry = factor.matrix.empty() ? (i == c ? 1 : 0) : factor.matrix[i][c];
         if (entry == 0) continue;
-        if (factor.custom || factor.law_of(i).family != detail::Family::kUniform) return HUGE_VAL;
+        if (factor.custom || factor.distribution_of(i).family != detail::Family::kUniform)
+          return HUGE_VAL;
         sum += std::abs(entry) / lengthscales[i];
       }
     }

@@ -1,8 +1,8 @@
 // The error of a Gram matrix, from the scatter between independent estimates of it.
 //
 // Their deviations from their mean, suitably scaled, are vectors D_b for which sum_b g_b D_b, with
-// standard normal g_b, has about the law of the true error. Its largest entry is then simulated:
-// the Gaussian multiplier bootstrap.
+// standard normal g_b, has about the distribution of the true error. Its largest entry is then
+// simulated: the Gaussian multiplier bootstrap.
 #include <algorithm>
 #include <cmath>
 
@@ -73,8 +73,8 @@ double simulate_largest(const Matrix<double>& deviations, double delta) {
   Matrix<double> errors(kBatch, draws);
   for (Index first = 0; first < deviations.rows(); first += kBatch) {
     const Index count = std::min(kBatch, deviations.rows() - first);
-    host::Blas<double>::gemm(deviations.view().slice_rows(first, count), multipliers.view(), 0,
-                             errors.view().slice_rows(0, count));
+    detail::Blas<double>::gemm(deviations.view().slice_rows(first, count), multipliers.view(), 0,
+                               errors.view().slice_rows(0, count));
     for (Index i = 0; i < count; ++i) {
       for (Index k = 0; k < draws; ++k) largest[k] = std::max(largest[k], std::abs(errors(i, k)));
     }

@@ -1,4 +1,5 @@
-// The logarithm of a mixture of normal laws and its derivatives, on the host or the device.
+// The logarithm of a mixture of normal distributions and its derivatives, on the host or the
+// device.
 //
 // Derivatives of q over q are to those of ln q as moments are to cumulants. Both are found for
 // every subset of a derivative's axes, each subset being a bit mask.

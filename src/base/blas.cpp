@@ -7,10 +7,8 @@
 #include "base/fortran_blas.hpp"
 #include "base/precision.hpp"
 
-namespace drff::host {
+namespace drff::detail {
 namespace {
-
-using detail::for_precision;
 
 template <class Function>
 Function* optional_symbol(const char* name) {
@@ -80,4 +78,4 @@ bool resize_blas_pool(int threads) {
   return resize_blis != nullptr;
 }
 
-}  // namespace drff::host
+}  // namespace drff::detail

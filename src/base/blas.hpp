@@ -5,7 +5,7 @@
 
 #include "drff/view.hpp"
 
-namespace drff::host {
+namespace drff::detail {
 
 template <Real T>
 struct Blas {
@@ -19,4 +19,4 @@ std::string blas_name();
 std::string blas_kernel();
 bool resize_blas_pool(int threads);
 
-}  // namespace drff::host
+}  // namespace drff::detail

@@ -37,7 +37,7 @@ void dpotri_(const char*, const int*, double*, const int*, int*, std::size_t);
 }
 // NOLINTEND(readability-identifier-naming)
 
-namespace drff::host {
+namespace drff::detail {
 
 inline constexpr Index kMaxBlasInt = std::numeric_limits<int>::max();
 
@@ -45,7 +45,7 @@ inline constexpr Index kMaxBlasInt = std::numeric_limits<int>::max();
 class BlasSize {
  public:
   explicit BlasSize(Index size) : value_(static_cast<int>(size)) {
-    detail::require_between("the size of a BLAS tile", size, 0, kMaxBlasInt);
+    require_between("the size of a BLAS tile", size, 0, kMaxBlasInt);
   }
   operator const int*() const { return &value_; }
 
@@ -53,4 +53,4 @@ class BlasSize {
   int value_;
 };
 
-}  // namespace drff::host
+}  // namespace drff::detail

@@ -32,9 +32,9 @@ class CudaEngine final : public detail::MapEngine<T> {
     std::vector<T> columns(map.dim() * stride);
     detail::copy_matrix(map.frequencies.view().transposed(),
                         MatrixView<T>(columns.data(), map.dim(), map.count(), stride));
-    junction_.frequencies = {tables_(columns), map.dim(), map.count(), stride};
-    junction_.weights = tables_(map.weights);
-    junction_.offsets = tables_(map.offsets);
+    device_map_.frequencies = {tables_(columns), map.dim(), map.count(), stride};
+    device_map_.weights = tables_(map.weights);
+    device_map_.offsets = tables_(map.offsets);
     if (map.radial_sampler && !device.options.store_frequencies && map.dim() <= kMaxFusedDim) {
       sampler_ = *map.radial_sampler;
       sampler_.lengthscales = tables_(map.lengthscales);
@@ -107,7 +107,7 @@ class CudaEngine final : public detail::MapEngine<T> {
 
   /// Without an origin the product finds its own centre, if it needs one.
   void run_product(const detail::ProductJob<T>& job, const double* origin) const {
-    Junction<T> map = junction_;
+    DeviceMap<T> map = device_map_;
     if (origin == nullptr && job.wants_centre(map_.kind)) {
       origin = find_centre(job.points(), device_.locate_input(job.points()));
       if (!job.is_shift_invariant(map_.kind)) map.centre = origin;
@@ -151,8 +151,8 @@ class CudaEngine final : public detail::MapEngine<T> {
         device_.tiles.reserve<T>(tiling.weight_count + tiling.wave_count + tiling.sum_count);
     T* waves = weights + tiling.weight_count;
     const PairArrays& structure = tiling.tables.arrays;
-    launch_pair_weights(junction_for(junction_, job.x), junction_for(junction_, job.y), structure,
-                        weights, device_.stream());
+    launch_pair_weights(with_operators(device_map_, job.x), with_operators(device_map_, job.y),
+                        structure, weights, device_.stream());
     const Index columns = 2 * map_.count();
     const auto waves_at = [&](InputView points, bool on_device, T* memory) {
       compute_features(points, on_device, inputs.centre, bare_, {0, map_.count()},
@@ -181,8 +181,8 @@ class CudaEngine final : public detail::MapEngine<T> {
               .table = table_,
               .sampler = sampler_,
               .points_per_draw = device_.options.points_per_draw,
-              .weights = &plan == &bare_ ? nullptr : junction_.weights,
-              .offsets = junction_.offsets,
+              .weights = &plan == &bare_ ? nullptr : device_map_.weights,
+              .offsets = device_map_.offsets,
               .symbols = CudaPlan::of(plan).symbols(),
               .out = out.slice_points(first, rows.rows)});
     };
@@ -234,7 +234,7 @@ class CudaEngine final : public detail::MapEngine<T> {
   Tables tables_;
   const T* table_;  ///< (m, d)
   CudaPlan bare_;   ///< gives cosines and sines with no scale and no weights
-  Junction<T> junction_{};
+  DeviceMap<T> device_map_{};
   detail::RadialSampler sampler_;
 };
 

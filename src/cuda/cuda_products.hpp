@@ -1,5 +1,5 @@
-// Runs one matrix-free product: the sum over the points of one side, the junction, and the sum for
-// the points of the other, in batches that fit the workspace.
+// Runs one matrix-free product: the sum over the points of one side, a pass over the coefficients,
+// and the sum for the points of the other, in batches that fit the workspace.
 #pragma once
 
 #include <algorithm>
@@ -14,7 +14,7 @@ namespace drff::gpu {
 
 /// `map` with the operators of one side.
 template <Real T>
-Junction<T> junction_for(Junction<T> map, const detail::GramSide& side) {
+DeviceMap<T> with_operators(DeviceMap<T> map, const detail::GramSide& side) {
   map.symbols = CudaPlan::of(*side.plan).symbols();
   map.operators = side.operators;
   return map;
@@ -25,20 +25,20 @@ class DeviceProduct {
  public:
   /// `map` has its frequencies, weights, offsets and centre set. `origin`, if set, is subtracted
   /// from the points.
-  DeviceProduct(DeviceState& device, const detail::ProductJob<T>& job, Junction<T> map,
+  DeviceProduct(DeviceState& device, const detail::ProductJob<T>& job, DeviceMap<T> map,
                 const double* origin)
-      : device_(device), job_(job), junction_(map), origin_(origin) {
+      : device_(device), job_(job), device_map_(map), origin_(origin) {
     const Index columns = (map.offsets == nullptr ? 2 : 1) * map.frequencies.cols;
-    junction_.coefficients = {device.coefficients.reserve<double>(columns * job.in.cols), columns,
-                              job.in.cols};
+    device_map_.coefficients = {device.coefficients.reserve<double>(columns * job.in.cols), columns,
+                                job.in.cols};
   }
 
-  void read_coefficients() const { copy_anywhere(device_, job_.in, junction_.coefficients); }
-  void write_coefficients() const { copy_anywhere(device_, junction_.coefficients, job_.out); }
+  void read_coefficients() const { copy_anywhere(device_, job_.in, device_map_.coefficients); }
+  void write_coefficients() const { copy_anywhere(device_, device_map_.coefficients, job_.out); }
 
   void project() const {
     const detail::GramSide& from = job_.from;
-    const MatrixView<const T> w = junction_.frequencies;
+    const MatrixView<const T> w = device_map_.frequencies;
     const Index columns = from.operators * job_.in.cols;
     const Index step = batch_size(from.points.rows, (w.rows + columns) * detail::kBytes<T>);
     const Index slabs = slab_count(w.cols, step, columns);
@@ -60,12 +60,12 @@ class DeviceProduct {
       launch_projection<T>({w, x, v, slabs, sums.data}, device_.stream());
     }
     launch_collect<double>(sums, slabs, {0, 1}, totals, device_.stream());
-    launch_unfold<T>(junction_for(junction_, from), totals, device_.stream());
+    launch_unfold<T>(with_operators(device_map_, from), totals, device_.stream());
   }
 
   void evaluate() const {
     const detail::GramSide& to = job_.to;
-    const MatrixView<const T> w = junction_.frequencies;
+    const MatrixView<const T> w = device_map_.frequencies;
     const Index columns = to.operators * job_.in.cols;
     const Index step =
         batch_size(to.points.rows, w.rows * detail::kBytes<T> + columns * detail::kBytes<double>);
@@ -78,7 +78,7 @@ class DeviceProduct {
                    weight_count + w.rows * step);
     const MatrixView<T> weights{memory.reals, 2 * columns, w.cols, w.row_stride};
     if (w.cols < w.row_stride) clear(weights.data, weight_count);
-    launch_fold(junction_for(junction_, to), weights, device_.stream());
+    launch_fold(with_operators(device_map_, to), weights, device_.stream());
 
     const bool x_on_device = device_.locate_input(to.points);
     const bool out_on_device = device_.is_on_device(job_.out.data, "the output");
@@ -158,7 +158,7 @@ class DeviceProduct {
 
   DeviceState& device_;
   const detail::ProductJob<T>& job_;
-  Junction<T> junction_;
+  DeviceMap<T> device_map_;
   const double* origin_;
 };
 

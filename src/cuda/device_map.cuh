@@ -10,11 +10,10 @@ namespace drff::gpu {
 
 /// The symbol of operator `op` at frequency j, with that frequency's weight.
 template <class T>
-__device__ __forceinline__ detail::Symbol symbol_of(const Junction<T>& junction, Index op,
-                                                    Index j) {
-  const MatrixView<const T>& w = junction.frequencies;
-  return junction.symbols.evaluate(
-      op, &w(0, j), w.row_stride, junction.weights == nullptr ? 1 : std::sqrt(junction.weights[j]));
+__device__ __forceinline__ detail::Symbol symbol_of(const DeviceMap<T>& map, Index op, Index j) {
+  const MatrixView<const T>& w = map.frequencies;
+  return map.symbols.evaluate(op, &w(0, j), w.row_stride,
+                              map.weights == nullptr ? 1 : std::sqrt(map.weights[j]));
 }
 
 }  // namespace drff::gpu

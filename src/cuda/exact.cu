@@ -23,7 +23,8 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
     };
     const double rho = formula.distance(z);
     const auto radial = [&](const detail::RadialTerm& term) {
-      return detail::times_power(closed_profile(formula.law, term.profile, rho), rho, term.power);
+      return detail::times_power(closed_profile(formula.distribution, term.profile, rho), rho,
+                                 term.power);
     };
     job.out(row, col) =
         static_cast<T>(formula.evaluate((row - i * p) * q + col - j * q, z, rho, radial));

@@ -24,9 +24,9 @@ struct PairArrays {
 };
 
 /// weights(g, j, r) = s_a(w_j) s_b(w_j) for sum r of group g, and 0 past the group's end. Each
-/// junction has the map and the symbols of one side.
+/// map has the map and the symbols of one side.
 template <Real T>
-void launch_pair_weights(const Junction<T>& x, const Junction<T>& y, const PairArrays& structure,
+void launch_pair_weights(const DeviceMap<T>& x, const DeviceMap<T>& y, const PairArrays& structure,
                          T* weights, cudaStream_t stream);
 
 template <Real T>

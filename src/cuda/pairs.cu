@@ -128,7 +128,8 @@ __global__ void __launch_bounds__(kPairThreads, sizeof(T) == 4 ? 2 : 1)
 
 template <class T>
 __global__ void __launch_bounds__(kGridStrideThreads, 1)
-    pair_weights(const Junction<T> x, const Junction<T> y, const PairArrays structure, T* weights) {
+    pair_weights(const DeviceMap<T> x, const DeviceMap<T> y, const PairArrays structure,
+                 T* weights) {
   const Index m = x.frequencies.cols;
   for (Index k = thread_number(); k < structure.group_count * m * kGroupSums; k += thread_count()) {
     const detail::SumGroup group = structure.groups[k / kGroupSums / m];
@@ -163,7 +164,7 @@ __global__ void pair_blocks(const PairSums<T> job, const MatrixView<T> out) {
 }  // namespace
 
 template <Real T>
-void launch_pair_weights(const Junction<T>& x, const Junction<T>& y, const PairArrays& structure,
+void launch_pair_weights(const DeviceMap<T>& x, const DeviceMap<T>& y, const PairArrays& structure,
                          T* weights, cudaStream_t stream) {
   launch("weighing the distinct sums", pair_weights<T>,
          grid_stride_shape(structure.group_count * x.frequencies.cols * kGroupSums), stream, x, y,
@@ -185,10 +186,10 @@ void launch_pair_blocks(const PairSums<T>& job, MatrixView<T> out, cudaStream_t 
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): T is a type
-#define DRFF_INSTANTIATE_PAIRS(T)                                                                  \
-  template void launch_pair_weights(const Junction<T>&, const Junction<T>&, const PairArrays&, T*, \
-                                    cudaStream_t);                                                 \
-  template void launch_pair_sums(const PairSums<T>&, cudaStream_t);                                \
+#define DRFF_INSTANTIATE_PAIRS(T)                                                                \
+  template void launch_pair_weights(const DeviceMap<T>&, const DeviceMap<T>&, const PairArrays&, \
+                                    T*, cudaStream_t);                                           \
+  template void launch_pair_sums(const PairSums<T>&, cudaStream_t);                              \
   template void launch_pair_blocks(const PairSums<T>&, MatrixView<T>, cudaStream_t)
 // NOLINTEND(bugprone-macro-parentheses)
 

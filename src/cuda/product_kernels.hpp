@@ -67,7 +67,7 @@ void launch_collect(MatrixView<const double> sums, Index slabs, RowRun run, Matr
 
 /// What relates a map's coefficients to the weights and sums of bare phases.
 template <Real T>
-struct Junction {
+struct DeviceMap {
   MatrixView<const T> frequencies;  ///< (d, m)
   const double* weights;            ///< (m), if set
   const T* offsets;                 ///< (m), for the phase map
@@ -79,10 +79,10 @@ struct Junction {
 
 /// From the coefficients to the weights of launch_evaluation.
 template <Real T>
-void launch_fold(const Junction<T>& junction, MatrixView<T> weights, cudaStream_t stream);
+void launch_fold(const DeviceMap<T>& map, MatrixView<T> weights, cudaStream_t stream);
 
 /// From the collected sums of launch_projection, of shape (m, 2 P R), to the coefficients.
 template <Real T>
-void launch_unfold(const Junction<T>& junction, MatrixView<const double> sums, cudaStream_t stream);
+void launch_unfold(const DeviceMap<T>& map, MatrixView<const double> sums, cudaStream_t stream);
 
 }  // namespace drff::gpu

@@ -129,21 +129,21 @@ __global__ void collect(const MatrixView<const double> sums, Index slabs, const 
 }
 
 template <class T>
-__device__ __forceinline__ WavePair turn_of(const Junction<T>& junction, Index j) {
-  const MatrixView<const T>& w = junction.frequencies;
-  return detail::phase_turn(&w(0, j), w.row_stride, w.rows, junction.centre,
-                            junction.offsets == nullptr ? 0 : junction.offsets[j]);
+__device__ __forceinline__ WavePair turn_of(const DeviceMap<T>& map, Index j) {
+  const MatrixView<const T>& w = map.frequencies;
+  return detail::phase_turn(&w(0, j), w.row_stride, w.rows, map.centre,
+                            map.offsets == nullptr ? 0 : map.offsets[j]);
 }
 
 template <class T>
 __global__ void __launch_bounds__(kGridStrideThreads, 1)
-    fold(const Junction<T> junction, const MatrixView<T> weights) {
-  const MatrixView<double>& given = junction.coefficients;
-  const Index m = junction.frequencies.cols;
-  for (Index k = thread_number(); k < junction.operators * m; k += thread_count()) {
+    fold(const DeviceMap<T> map, const MatrixView<T> weights) {
+  const MatrixView<double>& given = map.coefficients;
+  const Index m = map.frequencies.cols;
+  for (Index k = thread_number(); k < map.operators * m; k += thread_count()) {
     const Index j = k % m;
-    const WavePair turn = turn_of(junction, j);
-    const detail::Symbol symbol = symbol_of(junction, k / m, j);
+    const WavePair turn = turn_of(map, j);
+    const detail::Symbol symbol = symbol_of(map, k / m, j);
     for (Index side = 0; side < given.cols; ++side) {
       const WavePair pair{given(j, side), given.rows > m ? given(m + j, side) : 0};
       const WavePair folded = detail::to_bare(pair, turn).times(symbol.real, -symbol.imaginary);
@@ -156,20 +156,20 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
 
 template <class T>
 __global__ void __launch_bounds__(kGridStrideThreads, 1)
-    unfold(const Junction<T> junction, const MatrixView<const double> sums) {
-  const MatrixView<double>& out = junction.coefficients;
-  const Index m = junction.frequencies.cols;
+    unfold(const DeviceMap<T> map, const MatrixView<const double> sums) {
+  const MatrixView<double>& out = map.coefficients;
+  const Index m = map.frequencies.cols;
   for (Index k = thread_number(); k < out.cols * m; k += thread_count()) {
     const Index j = k % m;
     const Index side = k / m;
     WavePair total;
-    for (Index op = 0; op < junction.operators; ++op) {
-      const detail::Symbol symbol = symbol_of(junction, op, j);
+    for (Index op = 0; op < map.operators; ++op) {
+      const detail::Symbol symbol = symbol_of(map, op, j);
       const double* sum = &sums(j, 2 * (op * out.cols + side));
       const WavePair term = WavePair{sum[0], sum[1]}.times(symbol.real, symbol.imaginary);
       total = {total.cosine + term.cosine, total.sine + term.sine};
     }
-    total = detail::to_map(total, turn_of(junction, j), out.rows > m);
+    total = detail::to_map(total, turn_of(map, j), out.rows > m);
     out(j, side) = total.cosine;
     if (out.rows > m) out(m + j, side) = total.sine;
   }
@@ -219,18 +219,15 @@ void launch_collect(MatrixView<const double> sums, Index slabs, RowRun run, Matr
 }
 
 template <Real T>
-void launch_fold(const Junction<T>& junction, MatrixView<T> weights, cudaStream_t stream) {
+void launch_fold(const DeviceMap<T>& map, MatrixView<T> weights, cudaStream_t stream) {
   launch("folding symbols into coefficients", fold<T>,
-         grid_stride_shape(junction.operators * junction.frequencies.cols), stream, junction,
-         weights);
+         grid_stride_shape(map.operators * map.frequencies.cols), stream, map, weights);
 }
 
 template <Real T>
-void launch_unfold(const Junction<T>& junction, MatrixView<const double> sums,
-                   cudaStream_t stream) {
+void launch_unfold(const DeviceMap<T>& map, MatrixView<const double> sums, cudaStream_t stream) {
   launch("applying symbols to sums", unfold<T>,
-         grid_stride_shape(junction.coefficients.cols * junction.frequencies.cols), stream,
-         junction, sums);
+         grid_stride_shape(map.coefficients.cols * map.frequencies.cols), stream, map, sums);
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): T is a type
@@ -240,8 +237,8 @@ void launch_unfold(const Junction<T>& junction, MatrixView<const double> sums,
   template void launch_scatter(InputView, RowRun, const double*, MatrixView<T>, cudaStream_t); \
   template void launch_collect(MatrixView<const double>, Index, RowRun, MatrixView<T>,         \
                                cudaStream_t);                                                  \
-  template void launch_fold(const Junction<T>&, MatrixView<T>, cudaStream_t);                  \
-  template void launch_unfold(const Junction<T>&, MatrixView<const double>, cudaStream_t)
+  template void launch_fold(const DeviceMap<T>&, MatrixView<T>, cudaStream_t);                 \
+  template void launch_unfold(const DeviceMap<T>&, MatrixView<const double>, cudaStream_t)
 // NOLINTEND(bugprone-macro-parentheses)
 
 DRFF_INSTANTIATE_PRODUCTS(float);

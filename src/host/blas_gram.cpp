@@ -20,10 +20,10 @@ void blas_gram(const CpuFeatures<T>& features, const detail::GramJob<T>& job, co
     for_each_gram_tile(job, tiling.x_points, tiling.y_points,
                        [&](const detail::GramJob<T>& tile, MatrixView<T> /*mirror*/) {
                          multiply_gram_tile(features.map(), tile, tiling, memory, compute,
-                                            Blas<T>());
+                                            detail::Blas<T>());
                        });
   });
-  if (job.symmetric) mirror_lower(job.out, threads);
+  if (job.symmetric) detail::mirror_lower(job.out, threads);
 }
 
 template void blas_gram(const CpuFeatures<float>&, const detail::GramJob<float>&, const double*,

@@ -16,6 +16,7 @@ namespace drff::host {
 namespace {
 
 using detail::BlasOperand;
+using detail::BlasSize;
 using detail::Combination;
 using detail::ConstView;
 using detail::View;
@@ -128,7 +129,7 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   void mirror(View square) override {
-    mirror_lower(square, team_for(square));
+    detail::mirror_lower(square, team_for(square));
   }
 
   bool cholesky(View a) override {

@@ -17,10 +17,11 @@ inline int find_largest_eigenpairs(MatrixView<double> a, Index count, double* va
   const double unused = 0;
   int found = 0;
   int info = 0;
-  dsyevr_("V", "I", "U", BlasSize(n), a.data, BlasSize(a.row_stride), &unused, &unused,
-          BlasSize(n - count + 1), BlasSize(n), &unused, &found, all_values.data(), vectors.data(),
-          BlasSize(n), integers.data(), work.data(), BlasSize(100 * n), integers.data() + 2 * n,
-          BlasSize(10 * n), &info, 1, 1, 1);
+  dsyevr_("V", "I", "U", detail::BlasSize(n), a.data, detail::BlasSize(a.row_stride), &unused,
+          &unused, detail::BlasSize(n - count + 1), detail::BlasSize(n), &unused, &found,
+          all_values.data(), vectors.data(), detail::BlasSize(n), integers.data(), work.data(),
+          detail::BlasSize(100 * n), integers.data() + 2 * n, detail::BlasSize(10 * n), &info, 1, 1,
+          1);
   std::copy_n(all_values.data(), count, values);
   detail::copy_matrix(MatrixView<double>(vectors.data(), count, n), a.slice_rows(0, count));
   return found == count ? info : 1;

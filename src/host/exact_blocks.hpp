@@ -47,7 +47,7 @@ void exact_blocks(const detail::Derivatives& derivatives, const detail::GramJob<
       }
     }
   });
-  if (job.symmetric) mirror_lower(job.out, threads);
+  if (job.symmetric) detail::mirror_lower(job.out, threads);
 }
 
 }  // namespace drff::host

@@ -1,4 +1,5 @@
-// Every named kernel and spectrum. One that is built on an existing Law is added here alone.
+// Every named kernel and spectrum. One that is built on an existing Distribution is added here
+// alone.
 #include <algorithm>
 #include <cmath>
 #include <numbers>
@@ -16,8 +17,8 @@ namespace drff {
 namespace {
 
 using detail::cat;
+using detail::Distribution;
 using detail::Family;
-using detail::Law;
 using detail::quote;
 using std::numbers::sqrt2;
 using Values = std::vector<double>;
@@ -45,9 +46,9 @@ Parameter unit(const char* name) {
   return {name, kPositive, 1};
 }
 
-/// w is `scale` times a draw from `law`.
+/// w is `scale` times a draw from `distribution`.
 struct ScaledLaw {
-  Law law;
+  Distribution distribution;
   double scale = 1;
 };
 
@@ -74,25 +75,26 @@ ScaledLaw weibull_logarithmic(double prob, double rate, double shape) {
 }
 
 ScaledLaw generalized_hyperbolic(double index, double rate, double delta) {
-  Law law{Family::kHyperbolic, index, rate * delta};
+  Distribution distribution{Family::kHyperbolic, index, rate * delta};
   // Beyond these the log density of the sampler would be lost in rounding.
-  if (law.b < 1e-100 || law.b > 1e8 || std::abs(index) > 1000) {
+  if (distribution.b < 1e-100 || distribution.b > 1e8 || std::abs(index) > 1000) {
     throw InvalidArgument(
         "a hyperbolic spectrum needs rate * delta between 1e-100 and 1e8, and an "
         "index between -1000 and 1000");
   }
-  const double ratio = std::abs(index) / law.b;  // mode = asinh(index / b)
-  law.mode = std::copysign(detail::portable::log(ratio + std::sqrt(ratio * ratio + 1)), index);
+  const double ratio = std::abs(index) / distribution.b;  // mode = asinh(index / b)
+  distribution.mode =
+      std::copysign(detail::portable::log(ratio + std::sqrt(ratio * ratio + 1)), index);
   for (const double side : {-1.0, 1.0}) {
     double inside = 0;
     double outside = 1000;
     for (int step = 0; step < 60; ++step) {
       const double middle = (inside + outside) / 2;
-      (hyperbolic_drop(law, side * middle) > -1 ? inside : outside) = middle;
+      (hyperbolic_drop(distribution, side * middle) > -1 ? inside : outside) = middle;
     }
-    (side < 0 ? law.left : law.right) = outside;
+    (side < 0 ? distribution.left : distribution.right) = outside;
   }
-  return {law, std::sqrt(delta / rate)};
+  return {distribution, std::sqrt(delta / rate)};
 }
 
 // clang-format off
@@ -246,8 +248,9 @@ Kernel make_kernel(std::string_view name, const KernelParameters& parameters,
   const Entry& entry = find_entry(name);
   const Values values = parameter_values(entry, parameters);
   const Values given = lengthscales_of(entry, options);
-  const auto [law, scale] = entry.make(values);
-  detail::Atom atom{entry.name, {}, given, law, given.empty() ? Values{1} : given, entry.radial};
+  const auto [distribution, scale] = entry.make(values);
+  detail::Atom atom{entry.name,  {}, given, distribution, given.empty() ? Values{1} : given,
+                    entry.radial};
   for (std::size_t at = 0; at < values.size(); ++at)
     atom.parameters[entry.parameters[at].name] = values[at];
   for (double& lengthscale : atom.lengthscales) {
@@ -268,7 +271,7 @@ std::vector<KernelInfo> kernel_catalogue() {
       // Distinct values show which parameter, if any, is the tail exponent.
       probe.push_back(0.625 + 0.0625 * static_cast<double>(probe.size()));
     }
-    const double exponent = detail::tail_of(entry.make(probe).law).exponent;
+    const double exponent = detail::tail_of(entry.make(probe).distribution).exponent;
     const auto source = std::find(probe.begin(), probe.end(), exponent);
     info.tail_exponent =
         source == probe.end() ? cat(exponent) : entry.parameters[source - probe.begin()].name;

@@ -17,11 +17,11 @@ using Operators = std::vector<Operator>;
 std::unique_ptr<Derivatives> kernel_derivatives(const KernelSpec& kernel,
                                                 const Operators& operators);
 
-RadialFormula radial_formula(const Law& law, std::vector<double> lengthscales,
+RadialFormula radial_formula(const Distribution& distribution, std::vector<double> lengthscales,
                              const Operators& operators);
 std::unique_ptr<Derivatives> radial_derivatives(RadialFormula formula);
 
 /// Of psi(t) = E cos(w t) in one dimension: orders 0 to max_order.
-std::unique_ptr<Derivatives> line_derivatives(const Law& law, int max_order);
+std::unique_ptr<Derivatives> line_derivatives(const Distribution& distribution, int max_order);
 
 }  // namespace drff::detail

@@ -11,8 +11,8 @@ using std::numbers::ln2;
 using std::numbers::pi;
 using std::numbers::sqrt2;
 
-Tail tail_of(const Law& law) {
-  switch (law.family) {
+Tail tail_of(const Distribution& distribution) {
+  switch (distribution.family) {
     case Family::kGaussian:
       return {2, sqrt2};
     case Family::kMatern:
@@ -25,51 +25,53 @@ Tail tail_of(const Law& law) {
     case Family::kGeneralizedGamma:
     case Family::kExponentiatedWeibull:
     case Family::kWeibullLogarithmic:
-      return {law.b};
+      return {distribution.b};
     case Family::kGammaGompertz:
-      return {1, 1 / law.a};
+      return {1, 1 / distribution.a};
     case Family::kHyperbolic:
-      return {1, 1 / std::sqrt(law.b)};
+      return {1, 1 / std::sqrt(distribution.b)};
     default:
       return {1};
   }
 }
 
-double moment_limit(const Law& law) {
-  if (law.family == Family::kCauchy) return 1;
-  return law.family == Family::kMatern ? 2 * law.a : HUGE_VAL;
+double moment_limit(const Distribution& distribution) {
+  if (distribution.family == Family::kCauchy) return 1;
+  return distribution.family == Family::kMatern ? 2 * distribution.a : HUGE_VAL;
 }
 
-double log_radius_moment(const Law& law, double s) {
-  if (law.family == Family::kGaussian) return 0;
-  if (law.family == Family::kGammaMixture) return log_gamma_ratio(law.a, s);
-  return s < law.a ? s * std::log(law.a) + log_gamma_ratio(law.a, -s) : HUGE_VAL;
+double log_radius_moment(const Distribution& distribution, double s) {
+  if (distribution.family == Family::kGaussian) return 0;
+  if (distribution.family == Family::kGammaMixture) return log_gamma_ratio(distribution.a, s);
+  return s < distribution.a ? s * std::log(distribution.a) + log_gamma_ratio(distribution.a, -s)
+                            : HUGE_VAL;
 }
 
-double log_abs_moment(const Law& law, double t) {
+double log_abs_moment(const Distribution& distribution, double t) {
   if (t == 0) return 0;
-  if (t >= moment_limit(law)) return HUGE_VAL;
-  if (law.can_be_radial()) {
-    return log_radius_moment(law, t / 2) + t / 2 * ln2 + log_gamma_ratio(0.5, t / 2);
+  if (t >= moment_limit(distribution)) return HUGE_VAL;
+  if (distribution.can_be_radial()) {
+    return log_radius_moment(distribution, t / 2) + t / 2 * ln2 + log_gamma_ratio(0.5, t / 2);
   }
-  switch (law.family) {
+  switch (distribution.family) {
     case Family::kCauchy:
       return -std::log(std::cos(pi * t / 2));
     case Family::kUniform:
       return -std::log1p(t);
     case Family::kGeneralizedGamma:
-      return log_gamma_ratio(law.a / law.b, t / law.b);
+      return log_gamma_ratio(distribution.a / distribution.b, t / distribution.b);
     default:
-      return log_integral([&](double s) { return (t + 1) * s + log_density(law, std::exp(s)); });
+      return log_integral(
+          [&](double s) { return (t + 1) * s + log_density(distribution, std::exp(s)); });
   }
 }
 
-double log_density(const Law& law, double u) {
+double log_density(const Distribution& distribution, double u) {
   if (u == 0 || u == HUGE_VAL) return -HUGE_VAL;  // exp(s) out of range, where nothing is left
-  const double a = law.a;
-  const double b = law.b;
+  const double a = distribution.a;
+  const double b = distribution.b;
   const double log_u = std::log(u);
-  switch (law.family) {
+  switch (distribution.family) {
     case Family::kGeneralizedGamma:
       return std::log(b) + (a - 1) * log_u - std::pow(u, b) - log_gamma(a / b);
     case Family::kExponentiatedWeibull: {

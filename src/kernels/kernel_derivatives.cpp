@@ -55,7 +55,7 @@ class Tensor final : public Derivatives {
     }
     stride_ = *std::max_element(orders.begin(), orders.end()) + 1;
     for (Index at = 0; at < length(orders); ++at) {
-      lines_.push_back(line_derivatives(factor.law_of(at), orders[at]));
+      lines_.push_back(line_derivatives(factor.distribution_of(at), orders[at]));
     }
   }
 
@@ -97,7 +97,8 @@ class Tensor final : public Derivatives {
 std::unique_ptr<Derivatives> unmapped(const Factor& factor, Index dim, const Operators& operators) {
   std::vector<double> lengthscales = factor.lengthscales_for(dim);
   if (factor.is_radial()) {
-    return radial_derivatives(radial_formula(factor.law_of(0), std::move(lengthscales), operators));
+    return radial_derivatives(
+        radial_formula(factor.distribution_of(0), std::move(lengthscales), operators));
   }
   return std::make_unique<Tensor>(factor, std::move(lengthscales), operators);
 }

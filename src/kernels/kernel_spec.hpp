@@ -17,8 +17,9 @@ struct Atom {
   std::string name;
   KernelParameters parameters;
   std::vector<double> given_lengthscales;  ///< empty if they were left unset
-  Law law;
-  std::vector<double> lengthscales;  ///< one, or one per input; the law's own scale is folded in
+  Distribution distribution;
+  std::vector<double>
+      lengthscales;  ///< one, or one per input; the distribution's own scale is folded in
   bool radial = false;
 };
 
@@ -29,8 +30,8 @@ struct Factor {
   std::vector<std::vector<double>> matrix{};  ///< the rows of A; none for the identity
 
   [[nodiscard]] bool is_radial() const { return atoms.size() == 1 && atoms[0].radial; }
-  [[nodiscard]] const Law& law_of(Index input) const {
-    return atoms[atoms.size() == 1 ? 0 : input].law;
+  [[nodiscard]] const Distribution& distribution_of(Index input) const {
+    return atoms[atoms.size() == 1 ? 0 : input].distribution;
   }
   /// One for each input of psi. Throws InvalidArgument if the factor does not fit `dim`.
   [[nodiscard]] std::vector<double> lengthscales_for(Index dim) const;

@@ -44,7 +44,7 @@ void sinc_derivatives(double t, std::span<double> out) {
   }
 }
 
-/// Of Re (1 - i t)^-shape, the kernel of a gamma law.
+/// Of Re (1 - i t)^-shape, the kernel of a gamma distribution.
 void gamma_derivatives(double shape, double t, std::span<double> out) {
   const std::complex<double> ratio = std::complex(0.0, 1.0) / std::complex(1.0, -t);
   std::complex<double> derivative =
@@ -55,27 +55,29 @@ void gamma_derivatives(double shape, double t, std::span<double> out) {
   }
 }
 
-LineDerivatives::Function function_of(const Law& law, int max_order) {
-  if (law.family == Family::kCauchy) {  // no higher order has a mean
+LineDerivatives::Function function_of(const Distribution& distribution, int max_order) {
+  if (distribution.family == Family::kCauchy) {  // no higher order has a mean
     return [](double t, std::span<double> out) { out[0] = std::exp(-std::abs(t)); };
   }
-  if (law.family == Family::kUniform) return sinc_derivatives;
-  if (law.family == Family::kGeneralizedGamma && law.b == 1) {
-    return [shape = law.a](double t, std::span<double> out) { gamma_derivatives(shape, t, out); };
+  if (distribution.family == Family::kUniform) return sinc_derivatives;
+  if (distribution.family == Family::kGeneralizedGamma && distribution.b == 1) {
+    return [shape = distribution.a](double t, std::span<double> out) {
+      gamma_derivatives(shape, t, out);
+    };
   }
-  return [integral = SpectralIntegral(law, max_order)](double t, std::span<double> out) {
+  return [integral = SpectralIntegral(distribution, max_order)](double t, std::span<double> out) {
     integral.evaluate(t, out);
   };
 }
 
 }  // namespace
 
-std::unique_ptr<Derivatives> line_derivatives(const Law& law, int max_order) {
-  if (!law.can_be_radial()) {
-    return std::make_unique<LineDerivatives>(max_order, function_of(law, max_order));
+std::unique_ptr<Derivatives> line_derivatives(const Distribution& distribution, int max_order) {
+  if (!distribution.can_be_radial()) {
+    return std::make_unique<LineDerivatives>(max_order, function_of(distribution, max_order));
   }
   const OperatorSet orders = up_to_order(1, max_order);
-  return radial_derivatives(radial_formula(law, {1.0}, {orders.begin(), orders.end()}));
+  return radial_derivatives(radial_formula(distribution, {1.0}, {orders.begin(), orders.end()}));
 }
 
 }  // namespace drff::detail

@@ -19,10 +19,11 @@ struct ProfileScale {
   double power = 0;
 };
 
-ProfileScale scale_of(const Law& law, int n) {
+ProfileScale scale_of(const Distribution& distribution, int n) {
   const double sign = n % 2 == 0 ? 1 : -1;
-  const double nu = law.a;
-  if (law.family != Family::kMatern || n < nu) return {sign * std::exp(log_radius_moment(law, n))};
+  const double nu = distribution.a;
+  if (distribution.family != Family::kMatern || n < nu)
+    return {sign * std::exp(log_radius_moment(distribution, n))};
   const double log_front = n * std::log(nu) - log_gamma(nu);
   if (n == nu) return {sign * 2 * std::exp(log_front)};  // the profile is K_0
   return {sign * std::exp(log_front + log_gamma(n - nu) + (nu - n) * std::log(nu / 2)),
@@ -43,10 +44,10 @@ double large_order_profile(double mu, double y) {
   return std::exp(log_sum(y * y / (4 * mu)) - log_sum(0));
 }
 
-double profile(const Law& law, int n, double rho) {
-  if (has_closed_profile(law)) return closed_profile(law, n, rho);
-  const double mu = std::abs(law.a - n);
-  const double y = std::sqrt(2 * law.a) * rho;
+double profile(const Distribution& distribution, int n, double rho) {
+  if (has_closed_profile(distribution)) return closed_profile(distribution, n, rho);
+  const double mu = std::abs(distribution.a - n);
+  const double y = std::sqrt(2 * distribution.a) * rho;
   if (y > 1000 + 100 * std::sqrt(mu)) return 0;
   if (mu > kLargestRecurredOrder) return large_order_profile(mu, y);
   if (mu == 0) return std::exp(log_bessel_k(0, y));
@@ -66,8 +67,8 @@ class RadialDerivatives final : public Derivatives {
     const auto difference = [z](Index c) { return z[c]; };
     const double rho = arrays_.distance(difference);
     for (int n = 0; n < profiles_ && rho > 0; ++n) {
-      const bool repeats = n > 0 && formula_.law.family == Family::kGaussian;
-      scratch[n] = repeats ? scratch[0] : profile(formula_.law, n, rho);
+      const bool repeats = n > 0 && formula_.distribution.family == Family::kGaussian;
+      scratch[n] = repeats ? scratch[0] : profile(formula_.distribution, n, rho);
     }
     const auto radial = [&](const RadialTerm& term) {
       return times_power(scratch[term.profile], rho, term.power);
@@ -89,7 +90,7 @@ class RadialDerivatives final : public Derivatives {
 void add_terms(RadialFormula& formula, double coefficient, std::span<const int> pending,
                std::vector<int> monomial, int n) {
   if (pending.empty()) {
-    const auto [constant, power] = scale_of(formula.law, n);
+    const auto [constant, power] = scale_of(formula.distribution, n);
     const int degree = static_cast<int>(monomial.size());
     formula.terms.push_back(
         {coefficient * constant, power + degree, length(formula.axes), degree, n});
@@ -109,9 +110,9 @@ void add_terms(RadialFormula& formula, double coefficient, std::span<const int> 
 
 }  // namespace
 
-RadialFormula radial_formula(const Law& law, std::vector<double> lengthscales,
+RadialFormula radial_formula(const Distribution& distribution, std::vector<double> lengthscales,
                              const Operators& operators) {
-  RadialFormula formula{law, std::move(lengthscales), {0}, {}, {}};
+  RadialFormula formula{distribution, std::move(lengthscales), {0}, {}, {}};
   for (const Operator& op : operators) {
     for (const Operator::Term& term : op.terms())
       add_terms(formula, term.coefficient, term.axes, {}, 0);

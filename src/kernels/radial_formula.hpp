@@ -26,24 +26,25 @@ struct RadialTerm {
 /// Above this, the recurrence below is long and its start can underflow.
 inline constexpr double kLargestRecurredOrder = 50;
 
-/// Whether closed_profile serves this law.
-DRFF_HOST_DEVICE bool has_closed_profile(const Law& law) {
-  return law.family != Family::kMatern ||
-         (law.a - std::floor(law.a) == 0.5 && law.a < kLargestRecurredOrder);
+/// Whether closed_profile serves this distribution.
+DRFF_HOST_DEVICE bool has_closed_profile(const Distribution& distribution) {
+  return distribution.family != Family::kMatern ||
+         (distribution.a - std::floor(distribution.a) == 0.5 &&
+          distribution.a < kLargestRecurredOrder);
 }
 
 /// Gaussian: exp(-rho^2 / 2). Gamma mixture: (1 + rho^2 / 2)^(-a - n). Matern: F_|nu - n|(y), where
 /// y = sqrt(2 nu) rho and F_mu = 2^(1 - mu) y^mu K_mu(y) / Gamma(mu), which obeys
 /// F_(mu+1) = F_mu + y^2 F_(mu-1) / (4 mu (mu - 1)).
-DRFF_HOST_DEVICE double closed_profile(const Law& law, int n, double rho) {
-  if (law.family == Family::kGaussian) return std::exp(-rho * rho / 2);
-  if (law.family == Family::kGammaMixture)
-    return std::exp(-(law.a + n) * std::log1p(rho * rho / 2));
-  const double y = std::sqrt(2 * law.a) * rho;
+DRFF_HOST_DEVICE double closed_profile(const Distribution& distribution, int n, double rho) {
+  if (distribution.family == Family::kGaussian) return std::exp(-rho * rho / 2);
+  if (distribution.family == Family::kGammaMixture)
+    return std::exp(-(distribution.a + n) * std::log1p(rho * rho / 2));
+  const double y = std::sqrt(2 * distribution.a) * rho;
   double lower = std::exp(-y);
   if (lower == 0) return 0;
   double upper = (1 + y) * lower;
-  const int steps = static_cast<int>(std::fabs(law.a - n));
+  const int steps = static_cast<int>(std::fabs(distribution.a - n));
   for (int step = 0; step < steps; ++step) {
     const double next = upper + y * y * lower / ((2 * step + 3) * (2 * step + 1));
     lower = upper;
@@ -54,7 +55,7 @@ DRFF_HOST_DEVICE double closed_profile(const Law& law, int n, double rho) {
 
 /// A RadialFormula's arrays, in host or in device memory.
 struct RadialArrays {
-  Law law;
+  Distribution distribution;
   Index dim;
   const double* lengthscales;
   const Index* first_term;  ///< (outputs + 1)
@@ -103,7 +104,7 @@ DRFF_HOST_DEVICE double times_power(double profile, double rho, double power) {
 
 /// Each output is a linear combination of derivatives of one radial kernel.
 struct RadialFormula {
-  Law law;
+  Distribution distribution;
   std::vector<double> lengthscales;
   std::vector<Index> first_term;
   std::vector<RadialTerm> terms;
@@ -112,12 +113,9 @@ struct RadialFormula {
   /// `place(array)` returns where the evaluator can read that array.
   template <class Place>
   [[nodiscard]] RadialArrays arrays(Place&& place) const {
-    return {law,
-            static_cast<Index>(lengthscales.size()),
-            place(lengthscales),
-            place(first_term),
-            place(terms),
-            place(axes)};
+    return {distribution,        static_cast<Index>(lengthscales.size()),
+            place(lengthscales), place(first_term),
+            place(terms),        place(axes)};
   }
 };
 

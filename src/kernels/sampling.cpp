@@ -18,8 +18,8 @@ constexpr Index kMaxSobolDimensions = boost::random::default_sobol_table::max_di
 constexpr Index kLeastOrthogonalDim = 24;
 constexpr Index kMostOrthogonalDim = 512;
 
-/// Derivatives weight the tail, so a wider law pays; the variance of the weights grows with d times
-/// the square of the excess. The error is flat in this constant from 0.4 to 1.
+/// Derivatives weight the tail, so a wider distribution pays; the variance of the weights grows
+/// with d times the square of the excess. The error is flat in this constant from 0.4 to 1.
 double widening_for(Index dim) {
   return 1 + 0.6 / static_cast<double>(dim);
 }
@@ -41,8 +41,8 @@ std::vector<std::uint32_t> sobol_directions(Index dimensions) {
 
 /// Fills the plan's arrays, and returns the most uniforms that a frequency can take.
 Index flatten(const Kernel& kernel, double widening, DrawPlan& plan) {
-  const auto has_radius = [](const Law& law) {
-    return law.can_be_radial() && law.family != Family::kGaussian;
+  const auto has_radius = [](const Distribution& distribution) {
+    return distribution.can_be_radial() && distribution.family != Family::kGaussian;
   };
   double cumulative = 0;
   Index most_uniforms = 0;
@@ -53,11 +53,11 @@ Index flatten(const Kernel& kernel, double widening, DrawPlan& plan) {
     for (const Factor& factor : term.factors) {
       const std::vector<double> lengthscales = factor.lengthscales_for(plan.settings.dim);
       const Index inputs = factor.custom ? 0 : length(lengthscales);
-      plan.factors.push_back({factor.is_radial(), inputs, length(plan.laws), length(plan.numbers),
-                              !factor.matrix.empty()});
+      plan.factors.push_back({factor.is_radial(), inputs, length(plan.distributions),
+                              length(plan.numbers), !factor.matrix.empty()});
       for (Index i = 0; i < (factor.is_radial() ? 1 : inputs); ++i) {
-        plan.laws.push_back(factor.law_of(i));
-        uniforms += has_radius(factor.law_of(i)) ? 1 : 0;
+        plan.distributions.push_back(factor.distribution_of(i));
+        uniforms += has_radius(factor.distribution_of(i)) ? 1 : 0;
       }
       uniforms += plan.settings.orthogonal ? 0 : inputs;
       for (const double lengthscale : lengthscales) plan.numbers.push_back(lengthscale / widening);
@@ -107,7 +107,7 @@ Sampling plan_sampling(const Kernel& kernel, const MapOptions& options) {
     sampling.method = best_method(kernel, radial, options);
     const Factor* factor = kernel.spec().plain_factor();
     if (sampling.method != Sampler::kIid && radial && factor != nullptr &&
-        factor->law_of(0).family == Family::kGaussian) {
+        factor->distribution_of(0).family == Family::kGaussian) {
       sampling.widening = widening_for(dim);
     }
   }
@@ -153,7 +153,8 @@ void add_custom_draws(const Kernel& kernel, const Sampling& sampling,
       PhiloxSource source(draw.stream(f, Lane::kCoordinates));
       v.assign(factor.custom->dim, 0.0);
       factor.custom->sample(source, v);
-      // The law must be symmetric for a product to come out right, and a sign costs nothing.
+      // The distribution must be symmetric for a product to come out right, and a sign costs
+      // nothing.
       const double sign = draw.stream(f, Lane::kScale).uniforms().first < 0.5 ? -1 : 1;
       for (Index i = 0; i < length(v); ++i) {
         if (factor.matrix.empty()) frequencies(j, i) += sign * v[i];

@@ -12,7 +12,8 @@ namespace drff::detail {
 struct Sampling {
   Sampler method;  ///< what `best` chose, or the sampler asked for
   DrawPlan plan;
-  /// Above 1, the frequencies of a Gaussian kernel come from a law this much wider than its own.
+  /// Above 1, the frequencies of a Gaussian kernel come from a distribution this much wider than
+  /// its own.
   double widening = 1;
 };
 

@@ -21,8 +21,8 @@ enum class Need : std::uint8_t { kMean, kVariance };
 
 /// The estimate of a block of order |r| needs E|w|^|r| for its mean and E|w|^(2|r|) for its
 /// variance.
-double order_limit(const detail::Law& law, Need need) {
-  return std::ceil(detail::moment_limit(law) / (need == Need::kMean ? 1 : 2)) - 1;
+double order_limit(const detail::Distribution& distribution, Need need) {
+  return std::ceil(detail::moment_limit(distribution) / (need == Need::kMean ? 1 : 2)) - 1;
 }
 
 double order_limit(const Factor& factor, Need need) {
@@ -35,7 +35,7 @@ double order_limit(const Factor& factor, Need need) {
   }
   double limit = HUGE_VAL;
   for (const detail::Atom& atom : factor.atoms)
-    limit = std::min(limit, order_limit(atom.law, need));
+    limit = std::min(limit, order_limit(atom.distribution, need));
   return limit;
 }
 
@@ -67,7 +67,7 @@ bool allows(const KernelSpec& spec, int order, const std::vector<int>& by_input,
     if (by_input.empty() || factor.atoms.size() < 2 || !factor.matrix.empty()) return false;
     std::ignore = factor.lengthscales_for(detail::length(by_input));  // checks the dimension
     for (Index c = 0; c < detail::length(by_input); ++c) {
-      if (by_input[c] > order_limit(factor.law_of(c), need)) return false;
+      if (by_input[c] > order_limit(factor.distribution_of(c), need)) return false;
     }
     return true;
   });
@@ -87,10 +87,12 @@ std::optional<std::string> check(const Kernel& kernel, int order,
 
 double log_plain_moment(const Factor& factor, const std::vector<int>& r, int order) {
   const std::vector<double> lengthscales = factor.lengthscales_for(detail::length(r));
-  double sum = factor.is_radial() ? detail::log_radius_moment(factor.law_of(0), order / 2.0) : 0;
+  double sum =
+      factor.is_radial() ? detail::log_radius_moment(factor.distribution_of(0), order / 2.0) : 0;
   for (Index c = 0; c < detail::length(r); ++c) {
     if (r[c] == 0) continue;
-    sum += detail::log_abs_moment(factor.is_radial() ? detail::Law{} : factor.law_of(c), r[c]) -
+    sum += detail::log_abs_moment(
+               factor.is_radial() ? detail::Distribution{} : factor.distribution_of(c), r[c]) -
            r[c] * std::log(lengthscales[c]);
   }
   return sum;
@@ -126,7 +128,7 @@ double Kernel::tail_exponent() const {
   spec_->for_each_factor([&](const Factor& factor) {
     if (factor.custom) exponent = std::min(exponent, factor.custom->tail_exponent);
     for (const detail::Atom& atom : factor.atoms) {
-      exponent = std::min(exponent, detail::tail_of(atom.law).exponent);
+      exponent = std::min(exponent, detail::tail_of(atom.distribution).exponent);
     }
   });
   return exponent;

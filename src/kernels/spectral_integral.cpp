@@ -33,11 +33,11 @@ double turned(std::complex<double> z, std::size_t n) {
 
 }  // namespace
 
-SpectralIntegral::SpectralIntegral(const Law& law, int max_order)
-    : law_(law), max_order_(max_order) {
+SpectralIntegral::SpectralIntegral(const Distribution& distribution, int max_order)
+    : distribution_(distribution), max_order_(max_order) {
   for (int n = 0; n <= max_order; ++n)
-    absolute_moments_.push_back(std::exp(log_abs_moment(law, n)));
-  const auto mass = [&](double s) { return s + log_density(law, std::exp(s)); };
+    absolute_moments_.push_back(std::exp(log_abs_moment(distribution, n)));
+  const auto mass = [&](double s) { return s + log_density(distribution, std::exp(s)); };
   const auto highest_moment = [&](double s) { return max_order * s + mass(s); };
   const Peak peak = find_peak(mass);
   const Peak high_peak = find_peak(highest_moment);
@@ -71,7 +71,7 @@ void SpectralIntegral::add_panels(double from, double to, int splits_left) {
   Panel panel{(from + to) / 2, (to - from) / 2, std::vector<NodeValues>(max_order_ + 1), {}, {}};
   for (int j = 0; j < kGaussNodes; ++j) {
     const double u = panel.centre + panel.half_width * rule.nodes[j];
-    const double log_value = std::log(panel.half_width) + log_density(law_, u);
+    const double log_value = std::log(panel.half_width) + log_density(distribution_, u);
     for (int n = 0; n <= max_order_; ++n)
       panel.values[n][j] = std::exp(log_value + n * std::log(u));
   }

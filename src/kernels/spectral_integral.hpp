@@ -16,7 +16,7 @@ namespace drff::detail {
 
 class SpectralIntegral {
  public:
-  SpectralIntegral(const Law& law, int max_order);
+  SpectralIntegral(const Distribution& distribution, int max_order);
 
   /// Orders 0 to max_order.
   void evaluate(double t, std::span<double> derivatives) const;
@@ -40,7 +40,7 @@ class SpectralIntegral {
   void add_series(const Panel& last, double t, std::span<double> derivatives) const;
   static void add_panel(const Panel& panel, double t, std::span<double> derivatives);
 
-  Law law_;
+  Distribution distribution_;
   int max_order_;
   std::vector<double> absolute_moments_;  ///< (order): the scale of each integral
   std::vector<Panel> panels_;

@@ -15,7 +15,7 @@
 namespace drff {
 namespace {
 
-using namespace solvers;
+using namespace detail;
 using detail::cat;
 using detail::length;
 using detail::rounded;
@@ -27,10 +27,10 @@ constexpr double kRoughTolerance = 1e-4;
 /// From chosen hyperparameters to a model.
 class Regression {
  public:
-  Regression(const FeatureMap<double>& phi, const Sources& sources, const Dataset& data,
+  Regression(const FeatureMap<double>& phi, const ObservationReader& reader, const Dataset& data,
              Hyperparameters chosen, const FitOptions& options, FitSummary summary)
       : phi_(phi),
-        sources_(sources),
+        reader_(reader),
         data_(data),
         chosen_(std::move(chosen)),
         options_(options),
@@ -72,8 +72,8 @@ class Regression {
     for (const Series& series : data_.series)
       summary.series.push_back({series.name, series.count, {}, {}, {}});
 
-    LeastSquares system(phi_, chosen_.precisions, factored, sources_.outputs, options_);
-    system.add(training_blocks(algebra, sources_, data_));
+    LeastSquares system(phi_, chosen_.precisions, factored, reader_.outputs, options_);
+    system.add(training_blocks(algebra, reader_, data_));
     Solution solution;
     if (data_.validation_sites > 0) {
       solution = system.solve({}, std::max(options_.tolerance, kRoughTolerance));
@@ -93,7 +93,7 @@ class Regression {
     } else if (options_.posterior && options_.posterior_draws > 0) {
       const Index count = options_.posterior_draws;
       const Solution draws = system.draw_deviations(
-          noise_blocks(algebra, sources_, data_, chosen_.precisions, count, options_.seed), count,
+          noise_blocks(algebra, reader_, data_, chosen_.precisions, count, options_.seed), count,
           options_.seed, kRoughTolerance);
       judge(system, draws, kRoughTolerance, summary);
       model.draws = phi_.context().backend()->fetch(draws.theta);
@@ -167,7 +167,7 @@ class Regression {
   }
 
   const FeatureMap<double>& phi_;
-  const Sources& sources_;
+  const ObservationReader& reader_;
   const Dataset& data_;
   Hyperparameters chosen_;
   const FitOptions& options_;
@@ -175,15 +175,15 @@ class Regression {
 };
 
 /// Refuses operators that the kernel is too rough for.
-FitSummary start_summary(const std::optional<Kernel>& kernel, const Sources& sources,
+FitSummary start_summary(const std::optional<Kernel>& kernel, const ObservationReader& reader,
                          const FitOptions& options) {
   FitSummary summary;
   summary.input_names = options.input_names;
   summary.output_names = options.output_names;
-  summary.points = sources.sites;
+  summary.points = reader.sites;
   summary.ridge = options.ridge.value_or(0);
-  for (const Source& source : sources.list) {
-    const OperatorSet operators(source.operators);
+  for (const Design& design : reader.designs) {
+    const OperatorSet operators(design.operators);
     const auto warning = kernel ? kernel->check_gram(operators, operators) : std::nullopt;
     if (warning && summary.warnings.empty()) summary.warnings.push_back(*warning);
   }
@@ -200,50 +200,50 @@ Hyperparameters choose_on_first_rank(const Team& team,
   return chosen;
 }
 
-detail::ModelData finish(const FeatureMap<double>& phi, const Sources& sources, const Dataset& data,
-                         const Hyperparameters& chosen, const FitOptions& options,
-                         FitSummary summary) {
+detail::ModelData finish(const FeatureMap<double>& phi, const ObservationReader& reader,
+                         const Dataset& data, const Hyperparameters& chosen,
+                         const FitOptions& options, FitSummary summary) {
   summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
   summary.lengthscales = chosen.lengthscales;
   summary.tuning_points = data.tuning_sites;
   summary.validation_points = data.validation_sites;
-  return Regression(phi, sources, data, chosen, options, std::move(summary)).run();
+  return Regression(phi, reader, data, chosen, options, std::move(summary)).run();
 }
 
 detail::ModelData regress_on_kernel(const Context& context, const Kernel& kernel,
-                                    const Sources& sources, const FitOptions& options) {
+                                    const ObservationReader& reader, const FitOptions& options) {
   detail::require_between("the number of frequencies", options.frequencies, 1,
                           limits::kMaxFrequencies);
-  FitSummary summary = start_summary(kernel, sources, options);
+  FitSummary summary = start_summary(kernel, reader, options);
   const bool learns_scales =
-      detail::with_lengthscales(kernel, std::vector<double>(sources.dim, 1)).has_value();
-  const Dataset data = load_dataset(context.backend()->algebra(), sources, options,
-                                    learns_scales || has_unset_levels(sources.series, options));
+      detail::with_lengthscales(kernel, std::vector<double>(reader.dim, 1)).has_value();
+  const Dataset data = load_dataset(context.backend()->algebra(), reader, options,
+                                    learns_scales || has_unset_levels(reader.series, options));
   const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
     const detail::Stage stage(context, "tuning");
     return tune(draw_family(context, kernel, data, options), data, options);
   });
-  const MapOptions map{sources.dim, options.frequencies, options.seed, MapKind::kPair,
+  const MapOptions map{reader.dim, options.frequencies, options.seed, MapKind::kPair,
                        options.sampler};
   const Kernel tuned = learns_scales
                            ? detail::with_lengthscales(kernel, chosen.lengthscales).value_or(kernel)
                            : kernel;
-  return finish({context, tuned, map}, sources, data, chosen, options, std::move(summary));
+  return finish({context, tuned, map}, reader, data, chosen, options, std::move(summary));
 }
 
-detail::ModelData regress_on_map(const FeatureMap<double>& phi, const Sources& sources,
+detail::ModelData regress_on_map(const FeatureMap<double>& phi, const ObservationReader& reader,
                                  const FitOptions& options) {
   if (phi.kind() != MapKind::kPair)
     throw InvalidArgument("a model needs the pair map, not the phase map");
-  phi.prepare(value(sources.dim));  // checks the number of inputs
-  FitSummary summary = start_summary(phi.kernel(), sources, options);
+  phi.prepare(value(reader.dim));  // checks the number of inputs
+  FitSummary summary = start_summary(phi.kernel(), reader, options);
   const Dataset data =
-      load_dataset(algebra_of(phi), sources, options, has_unset_levels(sources.series, options));
+      load_dataset(algebra_of(phi), reader, options, has_unset_levels(reader.series, options));
   const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
     const detail::Stage stage(phi.context(), "tuning");
     return tune({thinned(phi, options.tuning_frequencies)}, data, options);
   });
-  return finish(phi, sources, data, chosen, options, std::move(summary));
+  return finish(phi, reader, data, chosen, options, std::move(summary));
 }
 
 template <class Observed>
@@ -251,18 +251,18 @@ Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& opt
   std::optional<Model> model;
   options.team.together([&] {
     check_options(options);
-    const Sources sources(observed, options);
+    const ObservationReader reader(observed, options);
     model.emplace(basis.context,
-                  basis.map ? regress_on_map(*basis.map, sources, options)
+                  basis.map ? regress_on_map(*basis.map, reader, options)
                             : regress_on_kernel(basis.context, basis.kernel.value_or(gaussian()),
-                                                sources, options));
+                                                reader, options));
   });
   return model.value();  // NOLINT(bugprone-unchecked-optional-access): or together() threw
 }
 
 }  // namespace
 
-void solvers::check_options(const FitOptions& options) {
+void detail::check_options(const FitOptions& options) {
   constexpr Index kAny = Index{1} << 62;
   detail::require_positive("the ridge", options.ridge.value_or(1));
   detail::require_positive("the amplitude", options.amplitude.value_or(1));
@@ -282,11 +282,11 @@ void solvers::check_options(const FitOptions& options) {
   }
 }
 
-detail::ModelData solvers::regress(const Context& context, const Kernel& kernel,
-                                   const std::vector<Observations>& groups,
-                                   const FitOptions& options) {
+detail::ModelData detail::regress(const Context& context, const Kernel& kernel,
+                                  const std::vector<Observations>& groups,
+                                  const FitOptions& options) {
   check_options(options);
-  return regress_on_kernel(context, kernel, Sources(groups, options), options);
+  return regress_on_kernel(context, kernel, ObservationReader(groups, options), options);
 }
 
 Model fit(const Context& context, const Kernel& kernel, const std::vector<Observations>& groups,

@@ -4,7 +4,7 @@
 
 #include "kernels/kernel_spec.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
 
 /// A lengthscale at which typical points are about one apart.
@@ -19,17 +19,16 @@ std::vector<double> unit_lengthscales(const Dataset& data) {
 // Halving a lengthscale doubles just the part of a frequency that depends on it.
 FrequencyFamily draw_family(const Context& context, const Kernel& kernel, const Dataset& data,
                             const FitOptions& fit) {
-  const MapOptions options{detail::length(data.spread),
-                           std::min(fit.frequencies, fit.tuning_frequencies), fit.seed,
-                           MapKind::kPair, fit.sampler};
+  const MapOptions options{length(data.spread), std::min(fit.frequencies, fit.tuning_frequencies),
+                           fit.seed, MapKind::kPair, fit.sampler};
   const std::vector<double> unit = unit_lengthscales(data);
-  const std::optional<Kernel> at_unit = detail::with_lengthscales(kernel, unit);
+  const std::optional<Kernel> at_unit = with_lengthscales(kernel, unit);
   FrequencyFamily family{{context, at_unit.value_or(kernel), options}};
   if (!at_unit) return family;
   std::vector<double> halves = unit;
   for (double& lengthscale : halves) lengthscale /= 2;
-  const FeatureMap<double> doubled(
-      context, detail::with_lengthscales(kernel, halves).value_or(kernel), options);
+  const FeatureMap<double> doubled(context, with_lengthscales(kernel, halves).value_or(kernel),
+                                   options);
   family.unit = unit;
   family.free = Matrix<double>::copy_of(doubled.frequencies());
   for (Index k = 0; k < family.free.size(); ++k)
@@ -38,7 +37,7 @@ FrequencyFamily draw_family(const Context& context, const Kernel& kernel, const 
 }
 
 FeatureMap<double> thinned(const FeatureMap<double>& phi, Index most) {
-  const Index step = detail::ceil_div(phi.frequency_count(), most);
+  const Index step = ceil_div(phi.frequency_count(), most);
   if (step == 1) return phi;
   const Index count = phi.frequency_count() / step;
   std::vector<double> weights;
@@ -48,4 +47,4 @@ FeatureMap<double> thinned(const FeatureMap<double>& phi, Index most) {
           TableOptions{.weights = weights}};
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

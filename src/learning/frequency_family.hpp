@@ -5,7 +5,7 @@
 
 #include "observations/dataset.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 /// Frequencies as a function of the lengthscales that are learned: w = fixed + free * unit / l.
 struct FrequencyFamily {
@@ -20,4 +20,4 @@ FrequencyFamily draw_family(const Context& context, const Kernel& kernel, const 
 /// At most `most` frequencies of a map. Its table may be sorted, so they are taken evenly.
 FeatureMap<double> thinned(const FeatureMap<double>& phi, Index most);
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -10,11 +10,8 @@
 #include "observations/dataset.hpp"
 #include "operators/symbols.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
-
-using detail::length;
-using detail::reshaped;
 
 /// The last steps back, to the logarithms of the frequencies.
 class FrequencyGradient {
@@ -39,7 +36,7 @@ class FrequencyGradient {
   void add_symbols(const OperatorSet& operators, ConstView adjoint) {
     Matrix<double> on_host(adjoint.rows, adjoint.cols);
     algebra_.copy(adjoint, on_host);
-    const detail::SymbolTable table(operators, 1);
+    const SymbolTable table(operators, 1);
     for (Index op = 0; op < table.size(); ++op) {
       for (Index t = table.first_term[op]; t < table.first_term[op + 1]; ++t) {
         const auto [coefficient, first_axis, order] = table.terms[t];
@@ -99,7 +96,7 @@ class Evaluation {
   bool solve() {
     const Index side = dual_ ? stack_.rows : phi_.columns();
     factor_ = algebra_.zeros(side, side, "the normal equations for tuning");
-    algebra_.combine({}, detail::diagonal(factor_));
+    algebra_.combine({}, diagonal(factor_));
     for (Part& part : parts_) prepare(part);
     if (stack_.data != nullptr) algebra_.syrk(dual_ ? stack_ : stack_.transposed(), 1, factor_);
     if (!algebra_.cholesky(factor_)) return false;
@@ -116,7 +113,7 @@ class Evaluation {
   /// An output that is all zeros says nothing, and is left out.
   void set_value(std::optional<double> variance, Likelihood& result) {
     std::vector<double> pivots(factor_.rows);
-    algebra_.copy(detail::diagonal(factor_), View(pivots.data(), 1, factor_.rows));
+    algebra_.copy(diagonal(factor_), View(pivots.data(), 1, factor_.rows));
     double shared = 0;
     for (const double pivot : pivots) shared += 2 * std::log(pivot);
     for (Index s = 0; s < length(counts_); ++s) {
@@ -348,4 +345,4 @@ std::optional<Likelihood> likelihood(const FeatureMap<double>& phi, const Blocks
   return result;
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

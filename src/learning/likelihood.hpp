@@ -11,7 +11,7 @@
 
 #include "observations/blocks.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 struct Likelihood {
   double value = 0;  ///< the negative logarithm
@@ -27,4 +27,4 @@ std::optional<Likelihood> likelihood(const FeatureMap<double>& phi, const Blocks
                                      const std::vector<double>& precisions,
                                      std::optional<double> variance, bool with_gradient);
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

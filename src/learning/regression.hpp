@@ -4,7 +4,7 @@
 #include "learning/tuning.hpp"
 #include "models/model_data.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 void check_options(const FitOptions& options);
 
@@ -16,7 +16,7 @@ inline void report_unconverged(const std::string& message, const FitOptions& opt
 }
 
 /// drff::fit, as data.
-detail::ModelData regress(const Context& context, const Kernel& kernel,
-                          const std::vector<Observations>& groups, const FitOptions& options);
+ModelData regress(const Context& context, const Kernel& kernel,
+                  const std::vector<Observations>& groups, const FitOptions& options);
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
 
 constexpr double kNegligible = 1e-6;
@@ -62,4 +62,4 @@ std::vector<double> log_flatness(const Dataset& data) {
   return slopes;
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

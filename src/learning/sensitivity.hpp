@@ -5,7 +5,7 @@
 
 #include "observations/dataset.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 /// The factor by which an operator's values change when every input is scaled to unit variance.
 double unit_factor(const Operator& op, const std::vector<double>& spread);
@@ -18,4 +18,4 @@ std::vector<bool> find_vanishing(const Dataset& data);
 /// steepest; 0 where that is not observed.
 std::vector<double> log_flatness(const Dataset& data);
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

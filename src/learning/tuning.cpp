@@ -12,10 +12,9 @@
 #include "solvers/bfgs.hpp"
 #include "solvers/least_squares.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
 
-using detail::length;
 using Vector = std::vector<double>;
 
 /// Rounding perturbs A by a few hundredths of its least eigenvalue, 1, when its trace is this.
@@ -62,13 +61,13 @@ class Tuner {
     }
     count_ = std::max(most / 4, std::min<Index>(most, 64));
     x = scan({1e-4, 1e-2, 0.3}, {});
-    Minimiser minimiser(curvatures());
-    x = descend(minimiser, x, 100);
+    Bfgs bfgs(curvatures());
+    x = descend(bfgs, x, 100);
     const bool grows = count_ < most;
     count_ = most;
     // Too few frequencies may have taken fine structure for noise.
     if (grows && sees_little(x)) x = scan({0.1}, x);
-    return finish(descend(minimiser, x, 30));
+    return finish(descend(bfgs, x, 30));
   }
 
  private:
@@ -227,20 +226,19 @@ class Tuner {
     return guess;
   }
 
-  Vector descend(Minimiser& minimiser, const Vector& x, int most_evaluations) {
+  Vector descend(Bfgs& bfgs, const Vector& x, int most_evaluations) {
     const FeatureMap<double> phi = map_at(x);
     const Vector variances = usable_variances(phi, data_);
     limits_ = precision_limits(phi, data_);
-    Minimiser::Limits box{Vector(scales_, -kFarthestLengthscale),
-                          Vector(scales_, kFarthestLengthscale),
-                          std::max(0.1, 1e-3 * observations_), most_evaluations};
+    Bfgs::Limits box{Vector(scales_, -kFarthestLengthscale), Vector(scales_, kFarthestLengthscale),
+                     std::max(0.1, 1e-3 * observations_), most_evaluations};
     for (const Index s : learned_) {
       box.lower.push_back(std::log(kLeastSignal / variances[s]));
       box.upper.push_back(std::log(limits_[s]));
     }
     box.lower.resize(x.size(), -HUGE_VAL);
     box.upper.resize(x.size(), HUGE_VAL);
-    return minimiser.run([&](const Vector& trial) { return evaluate(trial, true); }, x, box);
+    return bfgs.run([&](const Vector& trial) { return evaluate(trial, true); }, x, box);
   }
 
   const FrequencyFamily& family_;
@@ -276,4 +274,4 @@ Vector precision_limits(const FeatureMap<double>& phi, const Dataset& data) {
   return limits;
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

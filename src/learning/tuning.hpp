@@ -7,7 +7,7 @@
 #include "drff/fit.hpp"
 #include "learning/frequency_family.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 /// The terms are those of likelihood.hpp, for the standardised values.
 struct Hyperparameters {
@@ -24,4 +24,4 @@ Hyperparameters tune(const FrequencyFamily& family, const Dataset& data, const F
 /// The largest precision of each series at which the normal equations can still be factored.
 std::vector<double> precision_limits(const FeatureMap<double>& phi, const Dataset& data);
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -77,8 +77,8 @@ std::string_view version() {
 }
 
 CpuInfo cpu_info() {
-  return {detail::default_threads(), host::simd_target_names(), host::blas_name(),
-          host::blas_kernel(), detail::available_host_bytes()};
+  return {detail::default_threads(), host::simd_target_names(), detail::blas_name(),
+          detail::blas_kernel(), detail::available_host_bytes()};
 }
 
 CudaInfo cuda_info() {
@@ -88,7 +88,7 @@ CudaInfo cuda_info() {
 
 bool set_blas_threads(int threads) {
   detail::require_between("the number of threads", threads, 1, limits::kMaxThreads);
-  return host::resize_blas_pool(threads);
+  return detail::resize_blas_pool(threads);
 }
 
 }  // namespace drff

@@ -50,7 +50,7 @@ void compute(const Context& context, const Kernel& kernel, InputView x, const Op
     exact.derivatives = on_host.get();
   } else if (has_exact_gram_on_gpu(kernel)) {
     const detail::Factor& factor = *kernel.spec().plain_factor();
-    exact.formula = radial_formula(factor.law_of(0), factor.lengthscales_for(p.dim()),
+    exact.formula = radial_formula(factor.distribution_of(0), factor.lengthscales_for(p.dim()),
                                    block_operators(rows, cols, kernel.variance()));
   } else {
     throw InvalidArgument(
@@ -68,7 +68,7 @@ void compute(const Context& context, const Kernel& kernel, InputView x, const Op
 
 bool has_exact_gram_on_gpu(const Kernel& kernel) {
   const detail::Factor* factor = kernel.spec().plain_factor();
-  return factor != nullptr && factor->is_radial() && has_closed_profile(factor->law_of(0));
+  return factor != nullptr && factor->is_radial() && has_closed_profile(factor->distribution_of(0));
 }
 
 void exact_gram(const Context& context, const Kernel& kernel, InputView x,

@@ -83,7 +83,8 @@ MadeMap<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& op
   const Factor* factor = kernel.spec().plain_factor();
   if (options.sampler == Sampler::kIid && factor != nullptr && factor->is_radial()) {
     map.lengthscales = factor->lengthscales_for(options.dim);
-    map.radial_sampler = {factor->law_of(0), options.seed, options.dim, map.lengthscales.data()};
+    map.radial_sampler = {factor->distribution_of(0), options.seed, options.dim,
+                          map.lengthscales.data()};
   }
   return {std::move(map), options, sampling.method};
 }

@@ -85,7 +85,7 @@ class Model::State {
   State(const Context& context, ModelData contents)
       : data(std::move(contents)),
         phi(map_with_constant(context, data)),
-        algebra(solvers::algebra_of(phi)),
+        algebra(detail::algebra_of(phi)),
         centre(algebra.copy_of(ConstView(data.centre.data(), 1, phi.dim()))),
         coefficients(coefficients_with_constant(algebra, data)) {
     if (data.base.size() == 0) return;
@@ -131,17 +131,17 @@ class Model::State {
   /// For amplitude 1, one for each operator at each point.
   [[nodiscard]] std::vector<double> variances(InputView x, const OperatorSet& operators) const {
     const auto& [map, root, is_factor] = posterior();
-    const Array points = solvers::centred_copy(algebra, x, centre);
+    const Array points = detail::centred_copy(algebra, x, centre);
     const Array rows =
         algebra.allocate(x.rows * operators.size(), map.columns(), "a tile of features");
     map.features(points, operators, rows);
     if (is_factor) {
       algebra.solve_triangular(root, false, rows.transposed());
-      return solvers::column_dots(algebra, rows.transposed(), rows.transposed());
+      return detail::column_dots(algebra, rows.transposed(), rows.transposed());
     }
     const Array draws = algebra.allocate(rows.rows, root.cols);
     algebra.gemm(1 / std::sqrt(static_cast<double>(root.cols)), rows, root, 0, draws);
-    return solvers::column_dots(algebra, draws.transposed(), draws.transposed());
+    return detail::column_dots(algebra, draws.transposed(), draws.transposed());
   }
 
   const ModelData data;
@@ -226,7 +226,7 @@ void Model::standard_deviation(InputView x, const OperatorSet& operators, View o
   state_->check(x, operators, out);
   const FeatureMap<double>& map = state_->posterior().phi;
   map.check(x, operators);
-  const Index step = solvers::tile_capacity(map, operators.size());
+  const Index step = detail::tile_capacity(map, operators.size());
   for (Index first = 0; first < x.rows; first += step) {
     const Index count = std::min(step, x.rows - first);
     const std::vector<double> variances = state_->variances(x.slice_rows(first, count), operators);
@@ -259,7 +259,7 @@ Model Model::sample(Index count, std::uint64_t seed) const {
   drawn.summary.kernel = summary().kernel;
   drawn.summary.amplitude.resize(outputs() * count);
   for (Index r = 0; r < outputs(); ++r) {
-    Array deviations = solvers::random_normals(algebra, root.cols, count, seed, -r);
+    Array deviations = detail::random_normals(algebra, root.cols, count, seed, -r);
     if (is_factor) {
       algebra.solve_triangular(root, true, deviations);
     } else {

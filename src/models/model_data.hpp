@@ -21,7 +21,7 @@ struct ModelData {
   Matrix<double> factor{};  ///< (L L')^-1, with the rows of L's lower triangle in one row
   Matrix<double> draws{};   ///< E E' / S, for E of shape (2m, S)
   /// For a density, its logarithm at x - centre is added to f. Otherwise it has no components.
-  solvers::NormalMixture base{};
+  NormalMixture base{};
   FitSummary summary{};
 };
 

@@ -102,7 +102,7 @@ void write_model(const ModelData& model, const std::string& path) {
     tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.data()});
   if (model.draws.size() > 0)
     tensors.push_back({"posterior_draws", {2 * m, model.draws.cols()}, model.draws.data()});
-  if (const solvers::NormalMixture& base = model.base; base.size() > 0) {
+  if (const detail::NormalMixture& base = model.base; base.size() > 0) {
     tensors.push_back({"base_log_heights", {base.size()}, base.log_heights.data()});
     tensors.push_back({"base_means", {base.size(), dim}, base.means.data()});
     tensors.push_back({"base_precisions", {base.size() * dim, dim}, base.precisions.data()});

@@ -2,10 +2,8 @@
 
 #include <numeric>
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
-
-using detail::length;
 
 /// Zeros if `numbers` is null.
 void append(std::vector<double>& pile, const double* numbers, Index count) {
@@ -15,50 +13,51 @@ void append(std::vector<double>& pile, const double* numbers, Index count) {
 
 }  // namespace
 
-Sorter::Sorter(Algebra& algebra, const Source& source, Index most_entries, VisitBlock emit)
-    : algebra_(algebra), source_(source), most_entries_(most_entries), emit_(std::move(emit)) {}
+BlockBuilder::BlockBuilder(Algebra& algebra, const Design& design, Index most_entries,
+                           VisitBlock emit)
+    : algebra_(algebra), design_(design), most_entries_(most_entries), emit_(std::move(emit)) {}
 
-void Sorter::add(const Site& site) {
+void BlockBuilder::add(const Site& site) {
   observed_.clear();
-  for (Index q = 0; q < source_.site_rows(); ++q) {
+  for (Index q = 0; q < design_.site_rows(); ++q) {
     if (site.has(q)) observed_.push_back(q);
   }
   if (observed_.empty()) return;
-  if (source_.combines) {
-    observed_.resize(source_.site_rows());
+  if (design_.combines) {
+    observed_.resize(design_.site_rows());
     std::iota(observed_.begin(), observed_.end(), 0);
   }
   Pile& pile = piles_[observed_];
-  append(pile.points, site.points.data, source_.point_entries());
+  append(pile.points, site.points.data, design_.point_entries());
   pile.counts.resize(observed_.size());
   for (Index at = 0; at < length(observed_); ++at) {
     const Index row = observed_[at];
     const bool present = site.has(row);
     pile.counts[at] += present ? 1 : 0;
-    append(pile.values, present ? &site.values(row, 0) : nullptr, source_.outputs);
-    if (source_.combines)
+    append(pile.values, present ? &site.values(row, 0) : nullptr, design_.outputs);
+    if (design_.combines)
       append(pile.combinations, present ? &site.combinations(row, 0) : nullptr,
-             source_.mix_width());
+             design_.mix_width());
   }
   ++pile.sites;
-  held_ += source_.site_entries();
+  held_ += design_.site_entries();
   if (held_ >= most_entries_) flush();
 }
 
 // Applying the symbols to Z'Z costs what a few hundred more rows do. Patterns too rare to repay
 // that are taken apart, into one block for each operator.
-void Sorter::flush() {
+void BlockBuilder::flush() {
   constexpr Index kRowsForSymbols = 256;
   std::map<Pattern, Pile> singles;
   for (const auto& [pattern, pile] : piles_) {
-    if (source_.combines || pile.sites * (length(pattern) - 1) > kRowsForSymbols) {
+    if (design_.combines || pile.sites * (length(pattern) - 1) > kRowsForSymbols) {
       emit(pattern, pile);
       continue;
     }
     for (Index k = 0; k < pile.sites * length(pattern); ++k) {
       Pile& single = singles[{pattern[k % length(pattern)]}];
-      append(single.points, &pile.points[k / length(pattern) * source_.dim], source_.dim);
-      append(single.values, &pile.values[k * source_.outputs], source_.outputs);
+      append(single.points, &pile.points[k / length(pattern) * design_.dim], design_.dim);
+      append(single.values, &pile.values[k * design_.outputs], design_.outputs);
       single.counts = {++single.sites};
     }
   }
@@ -67,7 +66,7 @@ void Sorter::flush() {
   for (const auto& [pattern, pile] : singles) emit(pattern, pile);
 }
 
-void Sorter::emit(const Pattern& pattern, const Pile& pile) const {
+void BlockBuilder::emit(const Pattern& pattern, const Pile& pile) const {
   const auto upload = [&](const std::vector<double>& numbers, Index rows) {
     return numbers.empty()
                ? Array{}
@@ -76,13 +75,13 @@ void Sorter::emit(const Pattern& pattern, const Pile& pile) const {
   std::vector<Operator> operators;
   std::vector<Index> series;
   for (const Index q : pattern) {
-    if (!source_.combines) operators.push_back(source_.operators[q]);
-    series.push_back(source_.series[q]);
+    if (!design_.combines) operators.push_back(design_.operators[q]);
+    series.push_back(design_.series[q]);
   }
   const Index rows = pile.sites * length(pattern);
-  emit_({source_.combines ? source_.operators : operators, series, pile.counts, pile.sites,
-         upload(pile.points, pile.sites * source_.site_points), upload(pile.values, rows),
+  emit_({design_.combines ? design_.operators : operators, series, pile.counts, pile.sites,
+         upload(pile.points, pile.sites * design_.site_points), upload(pile.values, rows),
          upload(pile.combinations, rows)});
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -7,15 +7,15 @@
 #include "observations/blocks.hpp"
 #include "observations/reader.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 using VisitBlock = std::function<void(const Block&)>;
 
-/// Gathers the sites of one source into blocks that each have one pattern of observed operators.
+/// Gathers the sites of one design into blocks that each have one pattern of observed operators.
 /// It holds about `most_entries` numbers at a time.
-class Sorter {
+class BlockBuilder {
  public:
-  Sorter(Algebra& algebra, const Source& source, Index most_entries, VisitBlock emit);
+  BlockBuilder(Algebra& algebra, const Design& design, Index most_entries, VisitBlock emit);
 
   void add(const Site& site);
   /// Emits all that it holds.
@@ -35,7 +35,7 @@ class Sorter {
   void emit(const Pattern& pattern, const Pile& pile) const;
 
   Algebra& algebra_;
-  const Source& source_;
+  const Design& design_;
   Index most_entries_;
   VisitBlock emit_;
   Index held_ = 0;
@@ -43,4 +43,4 @@ class Sorter {
   std::map<Pattern, Pile> piles_;
 };
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -2,11 +2,7 @@
 
 #include <cmath>
 
-namespace drff::solvers {
-
-using detail::broadcast;
-using detail::length;
-using detail::reshaped;
+namespace drff::detail {
 
 std::vector<double> Block::pick(std::span<const double> per_series) const {
   std::vector<double> picked(series.size());
@@ -162,4 +158,4 @@ std::vector<double> roots_of(std::vector<double> numbers) {
   return numbers;
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

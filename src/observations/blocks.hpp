@@ -8,7 +8,7 @@
 
 #include "solvers/normal_matrix.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 /// Q observations at each of n sites. A site is one point, or K if there are combinations.
 struct Block {
@@ -22,7 +22,7 @@ struct Block {
   Array values;        ///< (n Q, R)
   Array combinations;  ///< (n Q, K P), or no data
 
-  [[nodiscard]] Index site_rows() const { return detail::length(series); }
+  [[nodiscard]] Index site_rows() const { return length(series); }
   [[nodiscard]] bool combines() const { return combinations.data != nullptr; }
   /// Whether Phi' W Phi is cheaper from Z'Z than from the rows of Phi.
   [[nodiscard]] bool shares_waves() const { return !combines() && operators.size() > 1; }
@@ -37,7 +37,7 @@ using Blocks = std::vector<Block>;
 /// Calls `visit(part, first_site)` for even parts of at most `most` sites.
 template <class Visit>
 void for_each_part(const Block& block, Index most, Visit&& visit) {
-  const Index step = detail::even_step(block.sites, most);
+  const Index step = even_step(block.sites, most);
   for (Index first = 0; first < block.sites; first += step) {
     visit(block.slice(first, std::min(step, block.sites - first)), first);
   }
@@ -85,4 +85,4 @@ void add_scaled_columns(Algebra& algebra, ConstView in, const std::vector<double
                         double beta, View out);
 std::vector<double> roots_of(std::vector<double> numbers);
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -7,17 +7,15 @@
 #include "backend/random_normals.hpp"
 #include "team/collectives.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
-
-using detail::length;
 
 /// Blocks that are kept can be larger, which suits a GPU.
 constexpr Index kKeptBlockEntries = Index{1} << 20;
 constexpr Index kStreamedBlockEntries = Index{1} << 18;
 
 /// Sites are ranked in [0, 1) by multiples of the golden ratio, which spreads every range of ranks
-/// evenly over a table, however that is sorted. Validation takes the lowest, and tuning the next.
+/// evenly over a table, however that is widened. Validation takes the lowest, and tuning the next.
 double rank_of(Index site) {
   const double turns = static_cast<double>(site + 1) * (std::numbers::phi - 1);
   return turns - std::floor(turns);
@@ -28,7 +26,7 @@ struct Split {
   double tuning_end = 0;
 };
 
-Split split_of(const Source& source, const Statistics::Coverage& coverage, Index all_sites,
+Split split_of(const Design& design, const Statistics::Coverage& coverage, Index all_sites,
                const FitOptions& options) {
   constexpr double kMostValidated = 1024;
   constexpr double kFewestToValidate = 20;
@@ -36,8 +34,8 @@ Split split_of(const Source& source, const Statistics::Coverage& coverage, Index
   const auto budget = static_cast<double>(options.tuning_points);
   double tuned = std::max(budget * sites / static_cast<double>(all_sites), budget / 8);
   // Such observations cost a row of the SYRK each.
-  if (coverage.has_gaps || source.combines) {
-    tuned = std::min(tuned, std::max(4 * budget / static_cast<double>(source.site_rows()), 8.0));
+  if (coverage.has_gaps || design.combines) {
+    tuned = std::min(tuned, std::max(4 * budget / static_cast<double>(design.site_rows()), 8.0));
   }
   const double validated =
       sites < kFewestToValidate ? 0 : std::min(options.validation_share, kMostValidated / sites);
@@ -55,8 +53,8 @@ bool has_any(const Site& site) {
 /// at every point, and those of combinations must be sampled.
 class ExamplePicker {
  public:
-  explicit ExamplePicker(const Source& source)
-      : wanted_(source.site_rows(), source.combines ? kSampledSites : 1) {}
+  explicit ExamplePicker(const Design& design)
+      : wanted_(design.site_rows(), design.combines ? kSampledSites : 1) {}
 
   bool picks(const Site& site) {
     bool picked = false;
@@ -77,38 +75,38 @@ VisitBlock into(Blocks& blocks) {
   return [&blocks](const Block& block) { blocks.push_back(block); };
 }
 
-/// Sorts those of all the ranks' sites that `takes` accepts, and counts them.
+/// Builds blocks of those of all the ranks' sites that `takes` accepts, and counts them.
 template <class Takes>
-Index sort_together(Algebra& algebra, const Source& source, const Team& team,
-                    const std::vector<double>& mine, Blocks& blocks, Takes&& takes) {
-  Sorter sorter(algebra, source, kKeptBlockEntries, into(blocks));
+Index build_together(Algebra& algebra, const Design& design, const Team& team,
+                     const std::vector<double>& mine, Blocks& blocks, Takes&& takes) {
+  BlockBuilder builder(algebra, design, kKeptBlockEntries, into(blocks));
   Index count = 0;
-  for (std::vector<double>& sites : detail::gather(team, mine)) {
-    for (Index at = 0; at < length(sites); at += source.site_entries()) {
-      const Site site(source, &sites[at]);
+  for (std::vector<double>& sites : gather(team, mine)) {
+    for (Index at = 0; at < length(sites); at += design.site_entries()) {
+      const Site site(design, &sites[at]);
       if (!takes(site)) continue;
-      sorter.add(site);
+      builder.add(site);
       ++count;
     }
   }
-  sorter.flush();
+  builder.flush();
   return count;
 }
 
-void pick_sites(Algebra& algebra, const Sources& sources, const Source& source, Split split,
-                const Team& team, Dataset& data) {
+void pick_sites(Algebra& algebra, const ObservationReader& reader, const Design& design,
+                Split split, const Team& team, Dataset& data) {
   std::vector<double> tuning;
   std::vector<double> examples;
-  ExamplePicker mine(source);
-  Sorter validation(algebra, source, kKeptBlockEntries, into(data.validation));
+  ExamplePicker mine(design);
+  BlockBuilder validation(algebra, design, kKeptBlockEntries, into(data.validation));
   double validated = 0;
-  sources.for_each_site(algebra, source, [&](Index number, const Site& site) {
+  reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
     const double rank = rank_of(number);
     const bool is_example = mine.picks(site);
     if ((rank >= split.tuning_end && !is_example) || !has_any(site)) return;
-    data.standardise(source, site);
+    data.standardise(design, site);
     const auto add_to = [&](std::vector<double>& sites) {
-      sites.insert(sites.end(), site.points.data, site.points.data + source.site_entries());
+      sites.insert(sites.end(), site.points.data, site.points.data + design.site_entries());
     };
     if (is_example) add_to(examples);
     if (rank < split.validation_end) {
@@ -119,30 +117,31 @@ void pick_sites(Algebra& algebra, const Sources& sources, const Source& source, 
     }
   });
   validation.flush();
-  detail::sum(team, {&validated, 1});
+  sum(team, {&validated, 1});
   data.validation_sites += static_cast<Index>(validated);
   data.validation_ends.push_back(split.validation_end);
-  data.tuning_sites += sort_together(algebra, source, team, tuning, data.tuning, has_any);
-  ExamplePicker everyone(source);
-  sort_together(algebra, source, team, examples, data.examples,
-                [&](const Site& site) { return everyone.picks(site); });
+  data.tuning_sites += build_together(algebra, design, team, tuning, data.tuning, has_any);
+  ExamplePicker everyone(design);
+  build_together(algebra, design, team, examples, data.examples,
+                 [&](const Site& site) { return everyone.picks(site); });
 }
 
-/// `sort(s, sorter)` feeds a sorter with the sites of source s, which have this many outputs.
-BlockStream sorted_stream(Algebra& algebra, const Sources& sources, Index outputs,
-                          const std::function<void(Index, Sorter&)>& sort) {
-  const bool keeps = sources.can_keep(outputs);
-  BlockStream stream{0, [&algebra, &sources, outputs, keeps, sort](const VisitBlock& visit) {
-                       for (Index s = 0; s < length(sources.list); ++s) {
-                         Source sorted = sources.list[s];
-                         sorted.outputs = outputs;
-                         Sorter sorter(algebra, sorted,
-                                       keeps ? kKeptBlockEntries : kStreamedBlockEntries, visit);
-                         sort(s, sorter);
-                         sorter.flush();
+/// `feed(s, builder)` feeds a builder with the sites of design s, which have this many outputs.
+BlockStream built_stream(Algebra& algebra, const ObservationReader& reader, Index outputs,
+                         const std::function<void(Index, BlockBuilder&)>& feed) {
+  const bool keeps = reader.can_keep(outputs);
+  BlockStream stream{0, [&algebra, &reader, outputs, keeps, feed](const VisitBlock& visit) {
+                       for (Index s = 0; s < length(reader.designs); ++s) {
+                         Design widened = reader.designs[s];
+                         widened.outputs = outputs;
+                         BlockBuilder builder(algebra, widened,
+                                              keeps ? kKeptBlockEntries : kStreamedBlockEntries,
+                                              visit);
+                         feed(s, builder);
+                         builder.flush();
                        }
                      }};
-  for (const Source& source : sources.list) stream.sites += source.mine.count;
+  for (const Design& design : reader.designs) stream.sites += design.mine.count;
   if (!keeps) return stream;
   Blocks blocks;
   stream.for_each(into(blocks));
@@ -159,53 +158,54 @@ BlockStream stream_of(Blocks blocks) {
           }};
 }
 
-Dataset load_dataset(Algebra& algebra, const Sources& sources, const FitOptions& options,
+Dataset load_dataset(Algebra& algebra, const ObservationReader& reader, const FitOptions& options,
                      bool for_tuning) {
-  const Statistics statistics = survey(algebra, sources, options);
+  const Statistics statistics = compute_statistics(algebra, reader, options);
   const auto load = [&](auto&& split) {
     Dataset data{statistics, {}, {}, 0, {}, 0, {}};
-    for (Index s = 0; s < length(sources.list); ++s)
-      pick_sites(algebra, sources, sources.list[s], split(s), options.team, data);
+    for (Index s = 0; s < length(reader.designs); ++s)
+      pick_sites(algebra, reader, reader.designs[s], split(s), options.team, data);
     return data;
   };
   Index observed = 0;
   for (const auto& coverage : statistics.coverage) observed += coverage.observed_sites;
   Dataset data = load([&](Index s) {
-    return for_tuning ? split_of(sources.list[s], statistics.coverage[s], observed, options)
+    return for_tuning ? split_of(reader.designs[s], statistics.coverage[s], observed, options)
                       : Split{};
   });
   // What is missing may have fallen just where the share for tuning is.
   return for_tuning && data.tuning.empty() ? load([](Index) { return Split{0, 1}; }) : data;
 }
 
-BlockStream training_blocks(Algebra& algebra, const Sources& sources, const Dataset& data) {
-  return sorted_stream(algebra, sources, sources.outputs, [&](Index s, Sorter& sorter) {
-    sources.for_each_site(algebra, sources.list[s], [&](Index number, const Site& site) {
+BlockStream training_blocks(Algebra& algebra, const ObservationReader& reader,
+                            const Dataset& data) {
+  return built_stream(algebra, reader, reader.outputs, [&](Index s, BlockBuilder& builder) {
+    reader.for_each_site(algebra, reader.designs[s], [&](Index number, const Site& site) {
       if (rank_of(number) < data.validation_ends[s]) return;
-      data.standardise(sources.list[s], site);
-      sorter.add(site);
+      data.standardise(reader.designs[s], site);
+      builder.add(site);
     });
   });
 }
 
-BlockStream noise_blocks(Algebra& algebra, const Sources& sources, const Dataset& data,
+BlockStream noise_blocks(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
                          const std::vector<double>& precisions, Index count, std::uint64_t seed) {
-  const auto sort = [&, count, seed](Index s, Sorter& sorter) {
-    const Source& source = sources.list[s];
-    Matrix<double> noise(source.site_rows(), count);
-    sources.for_each_site(algebra, source, [&](Index number, Site site) {
-      data.standardise(source, site);
+  const auto feed = [&, count, seed](Index s, BlockBuilder& builder) {
+    const Design& design = reader.designs[s];
+    Matrix<double> noise(design.site_rows(), count);
+    reader.for_each_site(algebra, design, [&](Index number, Site site) {
+      data.standardise(design, site);
       fill_normals(seed, s + 2, number, View(noise.data(), 1, noise.size()));
       for (Index row = 0; row < noise.rows(); ++row) {
         const double deviation =
-            site.has(row) ? 1 / std::sqrt(precisions[source.series[row]]) : std::nan("");
+            site.has(row) ? 1 / std::sqrt(precisions[design.series[row]]) : std::nan("");
         for (Index r = 0; r < count; ++r) noise(row, r) *= deviation;
       }
       site.values = noise.view();
-      sorter.add(site);
+      builder.add(site);
     });
   };
-  return sorted_stream(algebra, sources, count, sort);
+  return built_stream(algebra, reader, count, feed);
 }
 
 std::vector<double> count_by_series(const Blocks& blocks, Index series) {
@@ -217,4 +217,4 @@ std::vector<double> count_by_series(const Blocks& blocks, Index series) {
   return counts;
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

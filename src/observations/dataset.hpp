@@ -1,4 +1,4 @@
-// Standardises observations, splits them for tuning and validation, and sorts them into blocks.
+// Standardises observations, splits them for tuning and validation, and builds them into blocks.
 #pragma once
 
 #include <functional>
@@ -7,7 +7,7 @@
 #include "observations/block_builder.hpp"
 #include "observations/statistics.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 /// Blocks that are in memory, or that are read again for each pass.
 struct BlockStream {
@@ -25,22 +25,22 @@ struct Dataset : Statistics {
 
   Blocks validation;  ///< this rank's
   Index validation_sites = 0;
-  std::vector<double> validation_ends;  ///< of each source, in the ranks of its sites
+  std::vector<double> validation_ends;  ///< of each design, in the ranks of its sites
 };
 
 /// Unless `for_tuning`, no site is for tuning or validation.
-Dataset load_dataset(Algebra& algebra, const Sources& sources, const FitOptions& options,
+Dataset load_dataset(Algebra& algebra, const ObservationReader& reader, const FitOptions& options,
                      bool for_tuning);
 
 // These two borrow their arguments.
 
 /// This rank's sites that are not for validation.
-BlockStream training_blocks(Algebra& algebra, const Sources& sources, const Dataset& data);
+BlockStream training_blocks(Algebra& algebra, const ObservationReader& reader, const Dataset& data);
 /// All its sites, with `count` outputs of pure noise. That depends on the seed and the site alone.
-BlockStream noise_blocks(Algebra& algebra, const Sources& sources, const Dataset& data,
+BlockStream noise_blocks(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
                          const std::vector<double>& precisions, Index count, std::uint64_t seed);
 
 /// The observations of each of `series` series.
 std::vector<double> count_by_series(const Blocks& blocks, Index series);
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -12,12 +12,8 @@
 #include "maps/view_checks.hpp"
 #include "team/collectives.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
-
-using detail::cat;
-using detail::counted;
-using detail::length;
 
 /// Runs `check`, and names the group in any refusal.
 template <class Check>
@@ -35,9 +31,9 @@ Index check_shapes(const Observations& group, Index dim) {
     throw InvalidArgument(cat("its operators act on ", counted(group.operators.dim(), "input"),
                               ", but those of the first group on ", dim));
   }
-  detail::check_points("points", group.points, dim);
-  detail::check_input("values", group.values);
-  detail::check_input("combinations", group.combinations);
+  check_points("points", group.points, dim);
+  check_input("values", group.values);
+  check_input("combinations", group.combinations);
   const Index sites = group.values.rows;
   const InputView& mix = group.combinations;
   if (mix.rows == 0 || sites == 0) {
@@ -49,8 +45,7 @@ Index check_shapes(const Observations& group, Index dim) {
     throw InvalidArgument(cat("its ", group.points.rows, " points and ", mix.rows,
                               " combinations must be multiples of its ", sites, " rows of values"));
   }
-  detail::check_shape("combinations", mix, mix.rows,
-                      group.points.rows / sites * group.operators.size());
+  check_shape("combinations", mix, mix.rows, group.points.rows / sites * group.operators.size());
   return mix.rows / sites;
 }
 
@@ -92,7 +87,7 @@ std::vector<GroupShape> check_groups(const std::vector<Observations>& groups, In
       check_noise(group, combines ? 1 : group.operators.size(), options.ridge.has_value());
       if (sites == 0) return;
       if (outputs == 0) outputs = std::max<Index>(group.values.cols / rows, 1);
-      detail::check_shape("the array of values", group.values, sites, rows * outputs);
+      check_shape("the array of values", group.values, sites, rows * outputs);
       const auto shares = [&](const Observations& other) {
         return &other == &group ||
                (!combines && other.combinations.rows == 0 && other.points == group.points);
@@ -121,24 +116,23 @@ GroupShape over_ranks(const std::vector<std::vector<GroupShape>>& by_rank, Index
 }
 
 /// Copies the rows of `from`, a few for each site, side by side into the rows of `to`.
-void copy_by_site(detail::Algebra& algebra, InputView from, detail::View to) {
+void copy_by_site(Algebra& algebra, InputView from, View to) {
   const Index each = from.rows / to.rows;
   for (Index k = 0; k < each; ++k)
     algebra.copy(from.slice_rows(k, to.rows, each), to.block(0, k * from.cols, to.rows, from.cols));
 }
 
-void copy_finite(detail::Algebra& algebra, std::string_view name, InputView from, Index first,
-                 detail::View to) {
+void copy_finite(Algebra& algebra, std::string_view name, InputView from, Index first, View to) {
   copy_by_site(algebra, from, to);
-  auto bad = detail::find_beyond_on_host(to, std::numeric_limits<double>::max());
+  auto bad = find_beyond_on_host(to, std::numeric_limits<double>::max());
   if (bad) {
     bad->row = (first + bad->row) * (from.rows / to.rows) + bad->col / from.cols;
     bad->col %= from.cols;
   }
-  detail::report_non_finite(name, bad);
+  report_non_finite(name, bad);
 }
 
-void check_values(detail::ConstView values, Index first, Index outputs) {
+void check_values(ConstView values, Index first, Index outputs) {
   for (Index i = 0; i < values.rows; ++i) {
     for (Index c = 0; c < values.cols; ++c) {
       if (outputs == 1 && std::isfinite(values(i, c))) continue;
@@ -159,19 +153,21 @@ void check_names(const std::vector<std::string>& names, Index count, std::string
   throw InvalidArgument(cat("there are ", names.size(), " names for ", counted(count, noun)));
 }
 
-Sources::Sources(const std::vector<Observations>& groups, const FitOptions& options)
+ObservationReader::ObservationReader(const std::vector<Observations>& groups,
+                                     const FitOptions& options)
     : groups_(&groups) {
   arrange(groups, std::nullopt, options);
 }
 
-Sources::Sources(const ObservationStream& stream, const FitOptions& options) : stream_(&stream) {
-  detail::require_between("the number of rows of a stream", stream.rows, 0, Index{1} << 62);
+ObservationReader::ObservationReader(const ObservationStream& stream, const FitOptions& options)
+    : stream_(&stream) {
+  require_between("the number of rows of a stream", stream.rows, 0, Index{1} << 62);
   if (!stream.read) throw InvalidArgument("a stream needs a function that reads its rows");
   arrange(stream.read(0, std::min<Index>(stream.rows, 1)), stream.rows, options);
 }
 
-void Sources::arrange(const std::vector<Observations>& groups, std::optional<Index> streamed_rows,
-                      const FitOptions& options) {
+void ObservationReader::arrange(const std::vector<Observations>& groups,
+                                std::optional<Index> streamed_rows, const FitOptions& options) {
   if (!groups.empty()) dim = groups[0].operators.dim();
   std::vector<GroupShape> mine = check_groups(groups, dim, options);
   std::vector<Index> common{dim};
@@ -181,8 +177,8 @@ void Sources::arrange(const std::vector<Observations>& groups, std::optional<Ind
     if (mine[number].sites > 0 && mine[number].rows == 0)
       throw InvalidArgument(cat("observation group ", number, " of the stream has no rows"));
   }
-  detail::require_same(options.team, detail::bytes_of(common), "groups of observations");
-  const std::vector<std::vector<GroupShape>> by_rank = detail::gather(options.team, mine);
+  require_same(options.team, bytes_of(common), "groups of observations");
+  const std::vector<std::vector<GroupShape>> by_rank = gather(options.team, mine);
 
   for (Index number = 0; number < length(groups); ++number) {
     const GroupShape shape = over_ranks(by_rank, number);
@@ -190,42 +186,42 @@ void Sources::arrange(const std::vector<Observations>& groups, std::optional<Ind
     if (outputs != 0 && outputs != shape.outputs)
       throw InvalidArgument("the ranks have different numbers of outputs");
     outputs = shape.outputs;
-    auto source = std::ranges::find_if(list, [&](const Source& other) {
+    auto design = std::ranges::find_if(designs, [&](const Design& other) {
       return std::ranges::all_of(by_rank, [&](const std::vector<GroupShape>& shapes) {
         return shapes[number].first_sharer == shapes[other.groups[0]].first_sharer;
       });
     });
-    if (source == list.end()) {
-      source = list.insert(list.end(), Source{{},
-                                              {},
-                                              {},
-                                              {},
-                                              shape.combines != 0,
-                                              shape.site_points,
-                                              dim,
-                                              outputs,
-                                              shape.sites,
-                                              {0, mine[number].sites}});
-      for (int r = 0; r < options.team.rank(); ++r) source->mine.first += by_rank[r][number].sites;
+    if (design == designs.end()) {
+      design = designs.insert(designs.end(), Design{{},
+                                                    {},
+                                                    {},
+                                                    {},
+                                                    shape.combines != 0,
+                                                    shape.site_points,
+                                                    dim,
+                                                    outputs,
+                                                    shape.sites,
+                                                    {0, mine[number].sites}});
+      for (int r = 0; r < options.team.rank(); ++r) design->mine.first += by_rank[r][number].sites;
       sites += shape.sites;
     }
-    source->groups.push_back(number);
-    add_series(groups[number], shape.rows, options, *source);
+    design->groups.push_back(number);
+    add_series(groups[number], shape.rows, options, *design);
   }
-  if (list.empty()) throw InvalidArgument("there are no observations to fit");
+  if (designs.empty()) throw InvalidArgument("there are no observations to fit");
   check_names(options.input_names, dim, "input");
   check_names(options.output_names, outputs, "output");
 }
 
-void Sources::add_series(const Observations& group, Index rows, const FitOptions& options,
-                         Source& source) {
-  const Index levels = source.combines ? 1 : group.operators.size();
-  source.group_rows.push_back(rows);
-  source.operators.insert(source.operators.end(), group.operators.begin(), group.operators.end());
-  for (Index row = 0; row < rows; ++row) source.series.push_back(length(series) + row % levels);
+void ObservationReader::add_series(const Observations& group, Index rows, const FitOptions& options,
+                                   Design& design) {
+  const Index levels = design.combines ? 1 : group.operators.size();
+  design.group_rows.push_back(rows);
+  design.operators.insert(design.operators.end(), group.operators.begin(), group.operators.end());
+  for (Index row = 0; row < rows; ++row) design.series.push_back(length(series) + row % levels);
   for (Index level = 0; level < levels; ++level) {
     Series& next = series.emplace_back();
-    if (!source.combines) next.op = group.operators[level];
+    if (!design.combines) next.op = group.operators[level];
     next.name = next.op ? next.op->to_string(options.input_names) : "combinations";
     if (!group.name.empty())
       next.name = levels == 1 ? group.name : cat(group.name, ": ", next.name);
@@ -233,49 +229,48 @@ void Sources::add_series(const Observations& group, Index rows, const FitOptions
   }
 }
 
-void Sources::read(detail::Algebra& algebra, const Source& source, Index first,
-                   detail::View out) const {
+void ObservationReader::read(Algebra& algebra, const Design& design, Index first, View out) const {
   const Index count = out.rows;
   const std::vector<Observations> streamed =
       stream_ != nullptr ? stream_->read(first, count) : std::vector<Observations>();
   const std::vector<Observations>& groups = stream_ != nullptr ? streamed : *groups_;
-  if (length(groups) <= source.groups.back())
+  if (length(groups) <= design.groups.back())
     throw InvalidArgument("a stream must give the same groups in every call");
   // The rows of a view for these sites, and the next columns of `out`, which are for them.
   Index column = 0;
   const auto next = [&](std::string_view name, InputView all, Index each, Index cols) {
-    if (stream_ != nullptr) detail::check_shape(name, all, count * each, cols);
+    if (stream_ != nullptr) check_shape(name, all, count * each, cols);
     return std::pair(stream_ != nullptr ? all : all.slice_rows(first * each, count * each),
                      out.block(0, std::exchange(column, column + each * cols), count, each * cols));
   };
   const auto read_finite = [&](std::string_view name, InputView all, Index each, Index cols) {
-    in_group(source.groups[0], [&] {
+    in_group(design.groups[0], [&] {
       const auto [from, to] = next(name, all, each, cols);
       copy_finite(algebra, name, from, first, to);
     });
   };
-  const Observations& front = groups[source.groups[0]];
-  read_finite("the array of points", front.points, source.site_points, dim);
-  for (Index g = 0; g < length(source.groups); ++g) {
-    in_group(source.groups[g], [&] {
-      const auto [from, to] = next("the array of values", groups[source.groups[g]].values, 1,
-                                   source.group_rows[g] * outputs);
+  const Observations& front = groups[design.groups[0]];
+  read_finite("the array of points", front.points, design.site_points, dim);
+  for (Index g = 0; g < length(design.groups); ++g) {
+    in_group(design.groups[g], [&] {
+      const auto [from, to] = next("the array of values", groups[design.groups[g]].values, 1,
+                                   design.group_rows[g] * outputs);
       algebra.copy(from, to);
       check_values(to, first, outputs);
     });
   }
-  if (!source.combines) return;
-  read_finite("the array of combinations", front.combinations, source.site_rows(),
-              source.mix_width());
+  if (!design.combines) return;
+  read_finite("the array of combinations", front.combinations, design.site_rows(),
+              design.mix_width());
 }
 
-bool Sources::can_keep(Index output_count) const {
+bool ObservationReader::can_keep(Index output_count) const {
   double entries = 0;
-  for (Source source : list) {
-    source.outputs = output_count;
-    entries += static_cast<double>(source.mine.count) * static_cast<double>(source.site_entries());
+  for (Design design : designs) {
+    design.outputs = output_count;
+    entries += static_cast<double>(design.mine.count) * static_cast<double>(design.site_entries());
   }
   return stream_ == nullptr || 8 * entries <= static_cast<double>(stream_->memory_bytes);
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

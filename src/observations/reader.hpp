@@ -10,7 +10,7 @@
 #include "backend/backend.hpp"
 #include "drff/fit.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 /// There must be none, or `count`.
 void check_names(const std::vector<std::string>& names, Index count, std::string_view noun);
@@ -25,7 +25,7 @@ struct Series {
 };
 
 /// Groups with one view of points, or one group of combinations. A site is a row of their values.
-struct Source {
+struct Design {
   std::vector<Index> groups;
   std::vector<Index> group_rows;  ///< the observations of each at a site
   std::vector<Operator> operators;
@@ -37,13 +37,11 @@ struct Source {
   Index sites = 0;  ///< of all ranks, numbered in their order
   Team::Share mine{};
 
-  [[nodiscard]] Index site_rows() const { return detail::length(series); }
+  [[nodiscard]] Index site_rows() const { return length(series); }
   /// A site's numbers: (K, d) points, (Q, R) values and any (Q, K P) combinations.
   [[nodiscard]] Index point_entries() const { return site_points * dim; }
   [[nodiscard]] Index value_entries() const { return site_rows() * outputs; }
-  [[nodiscard]] Index mix_width() const {
-    return combines ? site_points * detail::length(operators) : 0;
-  }
+  [[nodiscard]] Index mix_width() const { return combines ? site_points * length(operators) : 0; }
   [[nodiscard]] Index site_entries() const {
     return point_entries() + value_entries() + site_rows() * mix_width();
   }
@@ -51,44 +49,44 @@ struct Source {
 
 /// One site's numbers, on the host. A row of values is all finite or all NaN.
 struct Site {
-  Site(const Source& source, double* numbers)
-      : points(numbers, source.site_points, source.dim),
-        values(numbers + source.point_entries(), source.site_rows(), source.outputs),
-        combinations(values.data + source.value_entries(), source.site_rows(), source.mix_width()) {
+  Site(const Design& design, double* numbers)
+      : points(numbers, design.site_points, design.dim),
+        values(numbers + design.point_entries(), design.site_rows(), design.outputs),
+        combinations(values.data + design.value_entries(), design.site_rows(), design.mix_width()) {
   }
 
   [[nodiscard]] bool has(Index row) const { return !std::isnan(values(row, 0)); }
 
-  detail::View points;
-  detail::View values;
-  detail::View combinations;
+  View points;
+  View values;
+  View combinations;
 };
 
 /// It borrows the observations. With a team, all ranks make it together.
-class Sources {
+class ObservationReader {
  public:
   /// Throws InvalidArgument for a wrong shape or noise level.
-  Sources(const std::vector<Observations>& groups, const FitOptions& options);
-  Sources(const ObservationStream& stream, const FitOptions& options);
+  ObservationReader(const std::vector<Observations>& groups, const FitOptions& options);
+  ObservationReader(const ObservationStream& stream, const FitOptions& options);
 
   /// Calls `visit(number, site)` for each of this rank's sites, which it may change. Throws
   /// InvalidArgument for a number that is not allowed.
   template <class Visit>
-  void for_each_site(detail::Algebra& algebra, const Source& source, Visit&& visit) const {
-    const Index step = std::max<Index>(kBatchEntries / source.site_entries(), 1);
-    Matrix<double> batch(std::min(step, source.mine.count), source.site_entries());
-    for (Index first = 0; first < source.mine.count; first += step) {
-      const Index count = std::min(step, source.mine.count - first);
-      read(algebra, source, first, batch.view().slice_rows(0, count));
+  void for_each_site(Algebra& algebra, const Design& design, Visit&& visit) const {
+    const Index step = std::max<Index>(kBatchEntries / design.site_entries(), 1);
+    Matrix<double> batch(std::min(step, design.mine.count), design.site_entries());
+    for (Index first = 0; first < design.mine.count; first += step) {
+      const Index count = std::min(step, design.mine.count - first);
+      read(algebra, design, first, batch.view().slice_rows(0, count));
       for (Index i = 0; i < count; ++i)
-        visit(source.mine.first + first + i, Site(source, &batch(i, 0)));
+        visit(design.mine.first + first + i, Site(design, &batch(i, 0)));
     }
   }
 
   /// Whether this rank may keep its observations in memory, with this many outputs.
   [[nodiscard]] bool can_keep(Index output_count) const;
 
-  std::vector<Source> list;
+  std::vector<Design> designs;
   std::vector<Series> series;
   Index dim = 0;
   Index outputs = 0;
@@ -100,11 +98,11 @@ class Sources {
   /// `streamed_rows`, if set, replaces the number of rows of every group.
   void arrange(const std::vector<Observations>& groups, std::optional<Index> streamed_rows,
                const FitOptions& options);
-  void add_series(const Observations& group, Index rows, const FitOptions& options, Source& source);
-  void read(detail::Algebra& algebra, const Source& source, Index first, detail::View out) const;
+  void add_series(const Observations& group, Index rows, const FitOptions& options, Design& design);
+  void read(Algebra& algebra, const Design& design, Index first, View out) const;
 
   const std::vector<Observations>* groups_ = nullptr;
   const ObservationStream* stream_ = nullptr;
 };
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -5,10 +5,8 @@
 
 #include "team/collectives.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
-
-using detail::length;
 
 /// What an observation gives for the function 1.
 struct Response {
@@ -16,14 +14,14 @@ struct Response {
   bool is_level = false;  ///< it sees mostly that constant, so it can estimate the mean
 };
 
-Response response_of(const Source& source, const Site& site, Index row) {
+Response response_of(const Design& design, const Site& site, Index row) {
   const auto constant_of = [](const Operator& op) {
     const auto term =
         std::ranges::find_if(op.terms(), [](const auto& t) { return t.axes.empty(); });
     return term == op.terms().end() ? 0 : term->coefficient;
   };
-  if (!source.combines) {
-    const Operator& op = source.operators[row];
+  if (!design.combines) {
+    const Operator& op = design.operators[row];
     const double constant = constant_of(op);
     return {constant, constant != 0 && op.terms().size() == 1};
   }
@@ -31,7 +29,7 @@ Response response_of(const Source& source, const Site& site, Index row) {
   double size = 0;
   bool differentiates = false;
   for (Index k = 0; k < site.combinations.cols; ++k) {
-    const Operator& op = source.operators[k % length(source.operators)];
+    const Operator& op = design.operators[k % length(design.operators)];
     const double share = site.combinations(row, k);
     sum += share * constant_of(op);
     size += std::abs(share * constant_of(op));
@@ -91,37 +89,37 @@ struct Tally {
 };
 
 void merge_ranks(const Team& team, std::vector<Tally>& tallies) {
-  const std::vector<std::vector<Tally>> by_rank = detail::gather(team, tallies);
+  const std::vector<std::vector<Tally>> by_rank = gather(team, tallies);
   for (Index k = 0; k < length(tallies); ++k) {
     tallies[k] = {};
     for (const std::vector<Tally>& part : by_rank) tallies[k].add(part[k]);
   }
 }
 
-void find_means(detail::Algebra& algebra, const Sources& sources, const FitOptions& options,
+void find_means(Algebra& algebra, const ObservationReader& reader, const FitOptions& options,
                 Statistics& found) {
-  std::vector<Tally> inputs(sources.dim);
-  std::vector<Tally> levels(sources.outputs);
-  std::vector<Tally> sizes(sources.series.size());  // of each observation
-  std::vector<Tally> filled(sources.list.size());   // the observations of each site that has any
-  for (Index s = 0; s < length(sources.list); ++s) {
-    const Source& source = sources.list[s];
-    sources.for_each_site(algebra, source, [&](Index, const Site& site) {
+  std::vector<Tally> inputs(reader.dim);
+  std::vector<Tally> levels(reader.outputs);
+  std::vector<Tally> sizes(reader.series.size());    // of each observation
+  std::vector<Tally> filled(reader.designs.size());  // the observations of each site that has any
+  for (Index s = 0; s < length(reader.designs); ++s) {
+    const Design& design = reader.designs[s];
+    reader.for_each_site(algebra, design, [&](Index, const Site& site) {
       for (Index k = 0; k < site.points.rows; ++k) {
-        for (Index c = 0; c < source.dim; ++c) inputs[c].add(site.points(k, c));
+        for (Index c = 0; c < design.dim; ++c) inputs[c].add(site.points(k, c));
       }
       double observed = 0;
       for (Index row = 0; row < site.values.rows; ++row) {
         if (!site.has(row)) continue;
         ++observed;
-        const auto [constant, is_level] = response_of(source, site, row);
+        const auto [constant, is_level] = response_of(design, site, row);
         double size = 0;
-        for (Index r = 0; r < source.outputs; ++r) {
+        for (Index r = 0; r < design.outputs; ++r) {
           size = std::max(size, std::abs(site.values(row, r)));
           if (options.standardize && is_level)
             levels[r].add(site.values(row, r) / constant, constant * constant);
         }
-        sizes[source.series[row]].add(size);
+        sizes[design.series[row]].add(size);
       }
       if (observed > 0) filled[s].add(observed);
     });
@@ -139,24 +137,24 @@ void find_means(detail::Algebra& algebra, const Sources& sources, const FitOptio
   for (const Tally& input : inputs) found.centre.push_back(input.mean());
   for (const Tally& level : levels) found.mean.push_back(level.mean());
   for (Index s = 0; s < length(filled); ++s) {
-    const auto whole = static_cast<double>(sources.list[s].site_rows());
+    const auto whole = static_cast<double>(reader.designs[s].site_rows());
     found.coverage.push_back({filled[s].count(), filled[s].least < whole});
   }
 }
 
-void find_squares(detail::Algebra& algebra, const Sources& sources, const Team& team,
+void find_squares(Algebra& algebra, const ObservationReader& reader, const Team& team,
                   Statistics& found) {
-  std::vector<Tally> inputs(sources.dim);
-  std::vector<Tally> values(sources.series.size() * sources.outputs);
-  for (const Source& source : sources.list) {
-    sources.for_each_site(algebra, source, [&](Index, const Site& site) {
-      found.standardise(source, site);
+  std::vector<Tally> inputs(reader.dim);
+  std::vector<Tally> values(reader.series.size() * reader.outputs);
+  for (const Design& design : reader.designs) {
+    reader.for_each_site(algebra, design, [&](Index, const Site& site) {
+      found.standardise(design, site);
       for (Index k = 0; k < site.points.rows; ++k) {
-        for (Index c = 0; c < source.dim; ++c) inputs[c].add(site.points(k, c) * site.points(k, c));
+        for (Index c = 0; c < design.dim; ++c) inputs[c].add(site.points(k, c) * site.points(k, c));
       }
       for (Index row = 0; row < site.values.rows; ++row) {
-        Tally* tallies = &values[source.series[row] * source.outputs];
-        for (Index r = 0; r < source.outputs && site.has(row); ++r)
+        Tally* tallies = &values[design.series[row] * design.outputs];
+        for (Index r = 0; r < design.outputs && site.has(row); ++r)
           tallies[r].add(site.values(row, r) * site.values(row, r));
       }
     });
@@ -169,29 +167,30 @@ void find_squares(detail::Algebra& algebra, const Sources& sources, const Team& 
     found.spread.push_back(input.mean() > 0 ? std::sqrt(input.mean()) : 1);
   }
   for (Index k = 0; k < length(values); ++k)
-    found.series[k / sources.outputs].mean_squares.push_back(values[k].mean());
+    found.series[k / reader.outputs].mean_squares.push_back(values[k].mean());
 }
 
 }  // namespace
 
-void Statistics::standardise(const Source& source, const Site& site) const {
+void Statistics::standardise(const Design& design, const Site& site) const {
   for (Index k = 0; k < site.points.rows; ++k) {
-    for (Index c = 0; c < source.dim; ++c) site.points(k, c) -= centre[c];
+    for (Index c = 0; c < design.dim; ++c) site.points(k, c) -= centre[c];
   }
   for (Index row = 0; row < site.values.rows; ++row) {
-    const double constant = response_of(source, site, row).constant;
-    for (Index r = 0; r < source.outputs; ++r)
+    const double constant = response_of(design, site, row).constant;
+    for (Index r = 0; r < design.outputs; ++r)
       site.values(row, r) = (site.values(row, r) - constant * mean[r]) / scale;
   }
 }
 
-Statistics survey(detail::Algebra& algebra, const Sources& sources, const FitOptions& options) {
+Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,
+                              const FitOptions& options) {
   Statistics found;
-  found.sites = sources.sites;
-  found.series = sources.series;
-  find_means(algebra, sources, options, found);
-  find_squares(algebra, sources, options.team, found);
+  found.sites = reader.sites;
+  found.series = reader.series;
+  find_means(algebra, reader, options, found);
+  find_squares(algebra, reader, options.team, found);
   return found;
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

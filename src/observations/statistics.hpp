@@ -6,7 +6,7 @@
 
 #include "observations/reader.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 struct Statistics {
   struct Coverage {
@@ -22,12 +22,13 @@ struct Statistics {
   std::vector<double> mean;
   double scale = 1;
   std::vector<Series> series;
-  std::vector<Coverage> coverage;  ///< of each source
+  std::vector<Coverage> coverage;  ///< of each design
 
-  void standardise(const Source& source, const Site& site) const;
+  void standardise(const Design& design, const Site& site) const;
 };
 
 /// Two passes over the sites.
-Statistics survey(detail::Algebra& algebra, const Sources& sources, const FitOptions& options);
+Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,
+                              const FitOptions& options);
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

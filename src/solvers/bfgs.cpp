@@ -7,10 +7,10 @@
 #include "base/arithmetic.hpp"
 #include "base/fortran_blas.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
 
-using Vector = Minimiser::Vector;
+using Vector = Bfgs::Vector;
 
 constexpr double kLongestStep = 1.5;
 constexpr std::size_t kStepsJudged = 3;
@@ -25,7 +25,7 @@ Vector minus(Vector a, const Vector& b) {
   return a;
 }
 
-Vector clamped(Vector x, const Minimiser::Limits& limits) {
+Vector clamped(Vector x, const Bfgs::Limits& limits) {
   for (std::size_t i = 0; i < x.size(); ++i)
     x[i] = std::clamp(x[i], limits.lower[i], limits.upper[i]);
   return x;
@@ -33,16 +33,15 @@ Vector clamped(Vector x, const Minimiser::Limits& limits) {
 
 }  // namespace
 
-Minimiser::Minimiser(const Vector& curvatures)
-    : size_(detail::length(curvatures)), hessian_(size_ * size_) {
+Bfgs::Bfgs(const Vector& curvatures) : size_(length(curvatures)), hessian_(size_ * size_) {
   for (Index i = 0; i < size_; ++i) hessian_[i * size_ + i] = curvatures[i];
 }
 
 // A variable that the gradient presses against its bound stays there. The Hessian is damped until
 // the step is short enough, which shortens it most where the curvature is least.
-Vector Minimiser::newton_step(const Vector& x, const Vector& gradient, const Limits& limits) const {
-  const host::BlasSize size(size_);
-  const host::BlasSize one(1);
+Vector Bfgs::newton_step(const Vector& x, const Vector& gradient, const Limits& limits) const {
+  const BlasSize size(size_);
+  const BlasSize one(1);
   for (double damping = 0;; damping = std::max(3 * damping, 1e-2)) {
     Vector factor = hessian_;
     Vector step(size_);
@@ -64,7 +63,7 @@ Vector Minimiser::newton_step(const Vector& x, const Vector& gradient, const Lim
 }
 
 // Powell's damping keeps the Hessian definite where the function is not convex.
-void Minimiser::update(const Vector& step, Vector change) {
+void Bfgs::update(const Vector& step, Vector change) {
   Vector image(size_);
   for (Index i = 0; i < size_; ++i) {
     image[i] = std::inner_product(step.begin(), step.end(), &hessian_[i * size_], 0.0);
@@ -82,7 +81,7 @@ void Minimiser::update(const Vector& step, Vector change) {
   }
 }
 
-Vector Minimiser::run(const Function& function, Vector start, const Limits& limits) {
+Vector Bfgs::run(const Function& function, Vector start, const Limits& limits) {
   Vector x = clamped(std::move(start), limits);
   const std::optional<Slope> first = function(x);
   if (!first) return x;
@@ -115,4 +114,4 @@ Vector Minimiser::run(const Function& function, Vector start, const Limits& limi
   return x;
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -8,14 +8,14 @@
 
 #include "drff/view.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 struct Slope {
   double value;
   std::vector<double> gradient;
 };
 
-class Minimiser {
+class Bfgs {
  public:
   using Vector = std::vector<double>;
   /// Empty where the function cannot be evaluated.
@@ -29,7 +29,7 @@ class Minimiser {
   };
 
   /// From a guess at the diagonal of the Hessian.
-  explicit Minimiser(const Vector& curvatures);
+  explicit Bfgs(const Vector& curvatures);
 
   /// Returns the best point seen. No step changes a variable by more than 1.5.
   Vector run(const Function& function, Vector start, const Limits& limits);
@@ -43,4 +43,4 @@ class Minimiser {
   Vector hessian_;
 };
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

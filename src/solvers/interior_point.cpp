@@ -29,7 +29,7 @@ class InteriorPoint {
  public:
   InteriorPoint(const FeatureMap<double>& phi, const MarginProblem& problem)
       : phi_(phi),
-        algebra_(solvers::algebra_of(phi)),
+        algebra_(detail::algebra_of(phi)),
         problem_(problem),
         points_(problem.points.rows),
         theta_(algebra_.zeros(phi.columns(), 1)) {
@@ -49,10 +49,10 @@ class InteriorPoint {
       dual += problem_.levels[k] * terms_[k].a;
       return terms_[k].a;
     });
-    dual = std::max(dual - solvers::column_dots(algebra_, mismatch_, mismatch_)[0] / 2, 0.0);
+    dual = std::max(dual - detail::column_dots(algebra_, mismatch_, mismatch_)[0] / 2, 0.0);
     algebra_.combine({-1, theta_, {}, 1}, mismatch_);
     const double primal =
-        solvers::column_dots(algebra_, theta_, theta_)[0] / 2 + problem_.cost * problem_.loss(f_);
+        detail::column_dots(algebra_, theta_, theta_)[0] / 2 + problem_.cost * problem_.loss(f_);
     return primal == 0 ? 0 : (primal - dual) / primal;
   }
 
@@ -102,7 +102,7 @@ class InteriorPoint {
     }
     Array direction = project([&](Index k) { return terms_[k].weight() * drives[k]; });
     algebra_.combine({1, mismatch_, {}, 1}, direction);
-    solvers::solve_cholesky(algebra_, factor_, direction);
+    detail::solve_cholesky(algebra_, factor_, direction);
     const Vector moves = values_at(phi_, problem_.points, direction);
     for (Index k = 0; k < length(terms_); ++k) {
       const Term& term = terms_[k];
@@ -164,7 +164,7 @@ MarginSolution solve_margins(const FeatureMap<double>& phi, const MarginProblem&
   for (Index steps = 0;; ++steps) {
     const double gap = method.gap();
     if (!std::isfinite(gap) && steps > 0) break;
-    if (!(gap > best.gap)) best = {solvers::algebra_of(phi).copy_of(method.theta()), steps, gap};
+    if (!(gap > best.gap)) best = {detail::algebra_of(phi).copy_of(method.theta()), steps, gap};
     if (options.progress) options.progress({"solving", steps, 0, gap});
     const bool spoilt = best.gap < 1e-4 && gap > 10 * best.gap;
     if (gap <= tolerance || spoilt || steps == std::min(kMostSteps, options.max_iterations) ||

@@ -9,9 +9,7 @@
 #include "drff/error.hpp"
 #include "solvers/team_arrays.hpp"
 
-namespace drff::solvers {
-
-using detail::length;
+namespace drff::detail {
 
 FeatureMap<double> leading_frequencies(const FeatureMap<double>& phi, Index count, double factor) {
   if (count == phi.frequency_count() && factor == 1) return phi;
@@ -91,7 +89,7 @@ class LeastSquares::Iteration {
       });
     }
     sum(algebra_, team, gradient_);
-    detail::sum(team, result_.objectives);
+    sum(team, result_.objectives);
   }
 
   void cycle(Array direction, std::vector<double> excess) {
@@ -152,7 +150,7 @@ LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precision
       sum_(factored_) {}
 
 void LeastSquares::add(const BlockStream& more) {
-  const detail::Stage stage(phi_.context(), "accumulating");
+  const Stage stage(phi_.context(), "accumulating");
   factor_ = {};
   // The earlier sum over the ranks must count once.
   if (options_.team.rank() > 0) algebra_.combine({0}, sum_.total());
@@ -160,7 +158,7 @@ void LeastSquares::add(const BlockStream& more) {
   streams_.push_back(more);
   sum_lower_triangle(algebra_, options_.team, sum_.total());
   factorise();
-  detail::take_first(options_.team, {&jitter_, 1});
+  take_first(options_.team, {&jitter_, 1});
 }
 
 void LeastSquares::accumulate_blocks(const BlockStream& more) {
@@ -176,18 +174,18 @@ void LeastSquares::accumulate_blocks(const BlockStream& more) {
 }
 
 void LeastSquares::factorise() {
-  const detail::Stage stage(phi_.context(), "factoring");
+  const Stage stage(phi_.context(), "factoring");
   const Array& total = sum_.total();
   const Array ones = algebra_.allocate(total.rows, 1);
   algebra_.combine({}, ones);
-  trace_ = column_dots(algebra_, detail::diagonal(total).transposed(), ones)[0];
+  trace_ = column_dots(algebra_, diagonal(total).transposed(), ones)[0];
   if (!(trace_ < std::sqrt(std::numeric_limits<double>::max()))) {
     throw NumericalError("the normal equations overflow; use a larger ridge, noise or lengthscale");
   }
   factor_ = algebra_.allocate(total.rows, total.cols, "the Cholesky factor");
   for (jitter_ = 0; jitter_ <= trace_; jitter_ = std::max({8 * jitter_, 1e-17 * trace_, 1.0})) {
     algebra_.copy(total, factor_);
-    algebra_.combine({1 + jitter_, {}, {}, 1}, detail::diagonal(factor_));
+    algebra_.combine({1 + jitter_, {}, {}, 1}, diagonal(factor_));
     if (algebra_.cholesky(factor_)) return;
   }
   throw NumericalError("the normal equations are not positive definite");
@@ -195,7 +193,7 @@ void LeastSquares::factorise() {
 
 std::vector<double> LeastSquares::dots(ConstView a, ConstView b) const {
   std::vector<double> products = column_dots(algebra_, a, b);
-  detail::take_first(options_.team, products);
+  take_first(options_.team, products);
   return products;
 }
 
@@ -243,7 +241,7 @@ Array LeastSquares::precondition(ConstView g) const {
 }
 
 Solution LeastSquares::solve(const Array& start, double tolerance) const {
-  const detail::Stage stage(phi_.context(), "solving");
+  const Stage stage(phi_.context(), "solving");
   const auto zeros = [&] { return algebra_.zeros(phi_.columns(), outputs_); };
   return Iteration(*this, streams_, zeros(), start.data == nullptr ? zeros() : start, tolerance)
       .run();
@@ -258,4 +256,4 @@ Solution LeastSquares::draw_deviations(const BlockStream& noise, Index count, st
       .run();
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -15,7 +15,7 @@
 #include "drff/fit.hpp"
 #include "observations/dataset.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 struct Solution {
   Array theta;                     ///< (2m, R)
@@ -72,4 +72,4 @@ class LeastSquares {
 /// The first `count` frequencies of a pair map, with their weights times `factor`.
 FeatureMap<double> leading_frequencies(const FeatureMap<double>& phi, Index count, double factor);
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

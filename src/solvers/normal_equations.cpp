@@ -12,10 +12,10 @@
 namespace drff {
 namespace {
 
+using detail::Algebra;
+using detail::Array;
 using detail::cat;
-using solvers::Algebra;
-using solvers::Array;
-using solvers::ConstView;
+using detail::ConstView;
 
 /// A pair map in double whose cosines and sines have the scale of `phi`'s columns.
 template <Real T>
@@ -39,7 +39,7 @@ class NormalEquations::State {
   State(const FeatureMap<T>& map, Index output_count)
       : phi(pair_map_of(map)),
         offsets(map.offsets().begin(), map.offsets().end()),
-        algebra(solvers::algebra_of(phi)),
+        algebra(detail::algebra_of(phi)),
         columns(map.columns()),
         outputs(output_count),
         sum(phi, offsets) {
@@ -72,7 +72,7 @@ class NormalEquations::State {
            const std::vector<double>& weights, ConstView roots) {
     Array projected;  // (P R, 2m): y' W Z, before the operators' weights
     if (outputs > 0) projected = algebra.zeros(values.cols, phi.columns());
-    solvers::for_each_wave_tile(phi, x, [&](const Array& waves, Index first) {
+    detail::for_each_wave_tile(phi, x, [&](const Array& waves, Index first) {
       const Index count = waves.rows;
       const Array scales =
           roots.data == nullptr ? Array{} : algebra.copy_of(roots.slice_rows(first, count));
@@ -88,8 +88,8 @@ class NormalEquations::State {
       algebra.gemm(1, y.transposed(), waves, 1, projected);
     });
     if (outputs == 0) return;
-    const solvers::SymbolRows symbols(
-        algebra, solvers::symbols_on_host(operators, phi.frequencies(), offsets));
+    const detail::SymbolRows symbols(
+        algebra, detail::symbols_on_host(operators, phi.frequencies(), offsets));
     for (Index op = 0; op < operators.size(); ++op) {
       const detail::View rows = projected.slice_rows(op * outputs, outputs);
       algebra.combine({weights[op], rows}, rows);
@@ -109,7 +109,7 @@ class NormalEquations::State {
   Algebra& algebra;
   const Index columns;
   const Index outputs;
-  solvers::NormalMatrix sum;
+  detail::NormalMatrix sum;
   Array right;  ///< (R, columns)
 };
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace drff::solvers {
+namespace drff::detail {
 
 // A SYRK needs some depth to run at full speed, and that much is small beside its result.
 Index tile_capacity(const FeatureMap<double>& phi, Index rows_each) {
@@ -50,4 +50,4 @@ const Array& NormalMatrix::total() {
   return total_;
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

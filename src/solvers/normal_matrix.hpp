@@ -7,7 +7,7 @@
 #include "drff/feature_map.hpp"
 #include "solvers/symbol_rows.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 
 inline Algebra& algebra_of(const FeatureMap<double>& phi) {
   return phi.context().backend()->algebra();
@@ -22,7 +22,7 @@ Array waves_at(const FeatureMap<double>& phi, InputView points);
 /// Calls `use(waves, first_point)` for even tiles of the points.
 template <class Use>
 void for_each_wave_tile(const FeatureMap<double>& phi, InputView points, Use&& use) {
-  const Index step = detail::even_step(points.rows, tile_capacity(phi, 1));
+  const Index step = even_step(points.rows, tile_capacity(phi, 1));
   for (Index first = 0; first < points.rows; first += step) {
     use(waves_at(phi, points.slice_rows(first, std::min(step, points.rows - first))), first);
   }
@@ -54,4 +54,4 @@ class NormalMatrix {
   std::vector<double> pending_weights_;
 };
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

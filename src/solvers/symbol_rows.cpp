@@ -10,7 +10,7 @@
 #include "backend/phase_rotation.hpp"
 #include "operators/symbols.hpp"
 
-namespace drff::solvers {
+namespace drff::detail {
 namespace {
 
 struct Quadrant {
@@ -27,13 +27,13 @@ struct Quadrant {
 
 Matrix<double> symbols_on_host(const OperatorSet& operators, ConstView frequencies,
                                std::span<const double> offsets) {
-  const detail::SymbolTable table(operators, 1);
+  const SymbolTable table(operators, 1);
   const Index m = frequencies.rows;
   Matrix<double> symbols(operators.size(), 2 * m, "the operators' symbols");
   for (Index op = 0; op < operators.size(); ++op) {
     for (Index j = 0; j < m; ++j) {
       const auto [a, b] = table.arrays().evaluate(op, &frequencies(j, 0), 1, 1);
-      detail::WavePair symbol{a, b};
+      WavePair symbol{a, b};
       if (!offsets.empty()) symbol = symbol.times(std::cos(offsets[j]), std::sin(offsets[j]));
       symbols(op, j) = symbol.cosine;
       symbols(op, m + j) = symbol.sine;
@@ -61,7 +61,7 @@ bool SymbolRows::couples(int x, int y) const {
 Array SymbolRows::weighted(std::span<const double> weights) const {
   const Array column = algebra_.copy_of(ConstView(weights.data(), rows_.rows, 1));
   Array product = algebra_.allocate(rows_.rows, rows_.cols);
-  algebra_.combine({1, rows_, detail::broadcast(column, rows_.rows, rows_.cols)}, product);
+  algebra_.combine({1, rows_, broadcast(column, rows_.rows, rows_.cols)}, product);
   return product;
 }
 
@@ -126,7 +126,7 @@ void SymbolRows::add_product(ConstView rows, Index op, bool transposed, View out
     for (const int from : {0, 1}) {
       const auto [part, sign] = transposed ? entry(to, from) : entry(from, to);
       if (!has_part_[op][part]) continue;
-      const ConstView symbol = detail::broadcast(half(rows_.slice_rows(op, 1), part), rows.rows, m);
+      const ConstView symbol = broadcast(half(rows_.slice_rows(op, 1), part), rows.rows, m);
       algebra_.combine({sign, half(rows, from), symbol, 1}, out.block(0, to * m, out.rows, m));
     }
   }
@@ -146,4 +146,4 @@ void SymbolRows::add_product_gradient(double alpha, ConstView rows, ConstView ad
   }
 }
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

@@ -12,12 +12,7 @@
 #include "drff/matrix.hpp"
 #include "drff/operators.hpp"
 
-namespace drff::solvers {
-
-using detail::Algebra;
-using detail::Array;
-using detail::ConstView;
-using detail::View;
+namespace drff::detail {
 
 /// (P, 2m) on the host: each operator's a, then its b. `offsets`, if any, turn them by exp(i b).
 Matrix<double> symbols_on_host(const OperatorSet& operators, ConstView frequencies,
@@ -69,4 +64,4 @@ class SymbolRows {
   std::vector<std::array<bool, 2>> has_part_;
 };
 
-}  // namespace drff::solvers
+}  // namespace drff::detail

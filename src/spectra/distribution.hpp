@@ -1,5 +1,5 @@
-// The laws that every kernel's spectrum is built from. Each is symmetric about 0; the formulas are
-// for scale 1, with u = |w|, N normal, G(a) gamma and U uniform.
+// The distributions that every kernel's spectrum is built from. Each is symmetric about 0; the
+// formulas are for scale 1, with u = |w|, N normal, G(a) gamma and U uniform.
 #pragma once
 
 #include <cstdint>
@@ -26,7 +26,7 @@ enum class Family : std::uint8_t {
   kHyperbolic,            ///< w = sqrt(V) N; V has a density like v^(a - 1) exp(-b (v + 1 / v) / 2)
 };
 
-struct Law {
+struct Distribution {
   Family family = Family::kGaussian;
   double a = 0;
   double b = 0;
@@ -41,8 +41,9 @@ struct Law {
 };
 
 /// kHyperbolic: the log density of ln V at mode + s, less that at the mode.
-DRFF_HOST_DEVICE double hyperbolic_drop(const Law& law, double s) {
-  return law.a * s - law.b * (portable::cosh(law.mode + s) - portable::cosh(law.mode));
+DRFF_HOST_DEVICE double hyperbolic_drop(const Distribution& distribution, double s) {
+  return distribution.a * s - distribution.b * (portable::cosh(distribution.mode + s) -
+                                                portable::cosh(distribution.mode));
 }
 
 }  // namespace drff::detail

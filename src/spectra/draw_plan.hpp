@@ -13,7 +13,7 @@ struct DrawPlan {
   std::vector<std::uint32_t> sobol_directions;
   std::vector<DrawTerm> terms;
   std::vector<DrawFactor> factors;
-  std::vector<Law> laws;
+  std::vector<Distribution> distributions;
   std::vector<double> numbers;
 
   /// `place(array)` returns where the drawer can read that array.
@@ -23,7 +23,7 @@ struct DrawPlan {
     placed.sobol_directions = place(sobol_directions);
     placed.terms = place(terms);
     placed.factors = place(factors);
-    placed.laws = place(laws);
+    placed.distributions = place(distributions);
     placed.numbers = place(numbers);
     return placed;
   }

@@ -16,7 +16,7 @@ namespace drff::detail {
 
 /// Independent draws for one radial kernel: few enough registers for the fused CUDA kernel.
 struct RadialSampler {
-  Law law;
+  Distribution distribution;
   std::uint64_t seed = 0;
   Index dim = 0;
   const double* lengthscales = nullptr;  ///< (dim), in the memory of whoever draws
@@ -29,9 +29,10 @@ DRFF_HOST_DEVICE void draw_radial(const RadialSampler& sampler, Index frequency,
                                   Index worker, Index workers) {
   if (2 * worker >= sampler.dim) return;
   double radius = 1;
-  if (sampler.law.family != Family::kGaussian) {
+  if (sampler.distribution.family != Family::kGaussian) {
     RandomStream<Random> stream(sampler.seed, frequency, Lane::kScale);
-    radius = Variates<Random>::radius_from(sampler.law, stream.log_gamma_variate(sampler.law.a));
+    radius = Variates<Random>::radius_from(sampler.distribution,
+                                           stream.log_gamma_variate(sampler.distribution.a));
   }
   for (Index c = 2 * worker; c < sampler.dim; c += 2 * workers) {
     const VariatePair normal =
@@ -58,9 +59,9 @@ struct DrawTerm {
 /// Draws v in `inputs` dimensions and adds v, or A'v, to the frequency.
 struct DrawFactor {
   bool radial;
-  Index inputs;        ///< 0 for a user's spectrum, which the host adds afterwards
-  Index first_law;     ///< one if radial, else one per input
-  Index first_number;  ///< the lengthscales, then A as (inputs, dim) if there is one
+  Index inputs;              ///< 0 for a user's spectrum, which the host adds afterwards
+  Index first_distribution;  ///< one if radial, else one per input
+  Index first_number;        ///< the lengthscales, then A as (inputs, dim) if there is one
   bool has_matrix;
 };
 
@@ -71,13 +72,13 @@ struct DrawProgram {
   Index term_count = 0;
   bool orthogonal = false;  ///< then every factor is radial and has no matrix
   /// w and -w give the same estimate, so Sobol points need cover only half of the space. A random
-  /// sign then restores the law.
+  /// sign then restores the distribution.
   bool fold = false;
   Index sobol_dimensions = 0;
   const std::uint32_t* sobol_directions = nullptr;
   const DrawTerm* terms = nullptr;
   const DrawFactor* factors = nullptr;
-  const Law* laws = nullptr;
+  const Distribution* distributions = nullptr;
   const double* numbers = nullptr;
 
   /// Frequencies that must be drawn together.
@@ -123,7 +124,8 @@ class FrequencyDraw {
         const DrawFactor& factor = program_.factors[term.first_factor + f];
         // There is no room to keep several radii, so those of a product are drawn again.
         if (c == 0 || term.factors > 1) {
-          radius = variates(f, Lane::kScale).radius(program_.laws[factor.first_law]);
+          radius =
+              variates(f, Lane::kScale).radius(program_.distributions[factor.first_distribution]);
         }
         const double deviation = radius / program_.numbers[factor.first_number + c];
         variance += deviation * deviation;
@@ -149,9 +151,9 @@ class FrequencyDraw {
   }
 
   DRFF_HOST_DEVICE void add_factor(Index f, const DrawFactor& factor, double* w) {
-    const Law* laws = program_.laws + factor.first_law;
+    const Distribution* distributions = program_.distributions + factor.first_distribution;
     const double* lengthscales = program_.numbers + factor.first_number;
-    const double radius = factor.radial ? variates(f, Lane::kScale).radius(*laws) : 1;
+    const double radius = factor.radial ? variates(f, Lane::kScale).radius(*distributions) : 1;
     for (Index i = 0; i < factor.inputs; ++i) {
       double unit = 0;
       if (factor.radial && !sobol_.has_next()) {
@@ -159,7 +161,7 @@ class FrequencyDraw {
         unit = i % 2 == 0 ? normal.first : normal.second;
       } else {
         unit = variates(f, Lane::kCoordinates, i * kBlocksPerCoordinate)
-                   .draw(factor.radial ? Law{} : laws[i]);
+                   .draw(factor.radial ? Distribution{} : distributions[i]);
       }
       const double v = radius * unit / lengthscales[i];
       if (!factor.has_matrix) {

@@ -1,4 +1,4 @@
-// Variates of every Law, for host and device, from Philox or from scrambled Sobol points.
+// Variates of every Distribution, for host and device, from Philox or from scrambled Sobol points.
 #pragma once
 
 #include <cmath>
@@ -58,27 +58,32 @@ class Variates {
         std::sqrt(2 * portable::exp(portable::log_gamma_quantile(0.5, std::fabs(u)))), u);
   }
 
-  /// sqrt(V), for a law that can be radial.
-  DRFF_HOST_DEVICE double radius(const Law& law) {
-    if (law.family == Family::kGaussian) return 1;
-    const bool by_quantile = sobol_.has_next() && portable::has_gamma_quantile(law.a);
-    return radius_from(law, by_quantile ? portable::log_gamma_quantile(law.a, uniform())
-                                        : stream_.log_gamma_variate(law.a));
+  /// sqrt(V), for a distribution that can be radial.
+  DRFF_HOST_DEVICE double radius(const Distribution& distribution) {
+    if (distribution.family == Family::kGaussian) return 1;
+    const bool by_quantile = sobol_.has_next() && portable::has_gamma_quantile(distribution.a);
+    return radius_from(distribution, by_quantile
+                                         ? portable::log_gamma_quantile(distribution.a, uniform())
+                                         : stream_.log_gamma_variate(distribution.a));
   }
 
-  DRFF_HOST_DEVICE static double radius_from(const Law& law, double log_gamma) {
-    return portable::exp(
-        (law.family == Family::kMatern ? portable::log(law.a) - log_gamma : log_gamma) / 2);
+  DRFF_HOST_DEVICE static double radius_from(const Distribution& distribution, double log_gamma) {
+    return portable::exp((distribution.family == Family::kMatern
+                              ? portable::log(distribution.a) - log_gamma
+                              : log_gamma) /
+                         2);
   }
 
-  DRFF_HOST_DEVICE double draw(const Law& law) {
-    if (law.can_be_radial() || law.family == Family::kHyperbolic) {
+  DRFF_HOST_DEVICE double draw(const Distribution& distribution) {
+    if (distribution.can_be_radial() || distribution.family == Family::kHyperbolic) {
       const double unit = normal();
-      return unit * (law.can_be_radial() ? radius(law) : portable::exp(log_hyperbolic(law) / 2));
+      return unit * (distribution.can_be_radial()
+                         ? radius(distribution)
+                         : portable::exp(log_hyperbolic(distribution) / 2));
     }
     const bool quasi = sobol_.has_next();
     const double u = signed_uniform();
-    return std::copysign(magnitude(law, std::fabs(u), quasi), u);
+    return std::copysign(magnitude(distribution, std::fabs(u), quasi), u);
   }
 
   DRFF_HOST_DEVICE double uniform() {
@@ -99,31 +104,32 @@ class Variates {
   }
 
   /// The quantile of |w| at u, except where a gamma variate is cheaper by rejection.
-  DRFF_HOST_DEVICE double magnitude(const Law& law, double u, bool quasi) {
+  DRFF_HOST_DEVICE double magnitude(const Distribution& distribution, double u, bool quasi) {
     namespace p = portable;
-    switch (law.family) {
+    switch (distribution.family) {
       case Family::kCauchy: {
         const p::CosSin angle = p::cos_sin_of_turns(u / 4);
         return angle.sin / angle.cos;
       }
       case Family::kGeneralizedGamma: {
-        const double shape = law.a / law.b;
+        const double shape = distribution.a / distribution.b;
         const bool by_quantile = shape == 1 || (quasi && p::has_gamma_quantile(shape));
         return p::exp(
             (by_quantile ? p::log_gamma_quantile(shape, u) : stream_.log_gamma_variate(shape)) /
-            law.b);
+            distribution.b);
       }
       case Family::kExponentiatedWeibull:
-        return p::exp(p::log(-p::log1m_exp(p::log(u) / law.a)) / law.b);
+        return p::exp(p::log(-p::log1m_exp(p::log(u) / distribution.a)) / distribution.b);
       case Family::kWeibullLogarithmic: {
         // x^b = ln((1 - a) / (1 - a^(1 - u))), written so that nothing cancels.
-        const double log_a = p::log(law.a);
-        const double excess = law.a * p::expm1(-u * log_a) / -p::expm1((1 - u) * log_a);
-        return p::exp(p::log(p::log1p(excess)) / law.b);
+        const double log_a = p::log(distribution.a);
+        const double excess = distribution.a * p::expm1(-u * log_a) / -p::expm1((1 - u) * log_a);
+        return p::exp(p::log(p::log1p(excess)) / distribution.b);
       }
       case Family::kGammaGompertz: {
-        const double rate = -p::log1p(-u) / law.a;
-        return rate > 500 ? rate + p::log(law.b) : p::log1p(law.b * p::expm1(rate));
+        const double rate = -p::log1p(-u) / distribution.a;
+        return rate > 500 ? rate + p::log(distribution.b)
+                          : p::log1p(distribution.b * p::expm1(rate));
       }
       case Family::kHyperbolicSecant: {
         const p::CosSin angle = p::cos_sin_of_turns((1 - u) / 8);
@@ -138,15 +144,17 @@ class Variates {
 
   /// ln V has a log-concave density. It lies under a hat that is flat between mode - left and
   /// mode + right, and exponential beyond.
-  DRFF_HOST_DEVICE double log_hyperbolic(const Law& law) {
+  DRFF_HOST_DEVICE double log_hyperbolic(const Distribution& distribution) {
     while (true) {
       const VariatePair pick = stream_.uniforms();
       const VariatePair u = stream_.uniforms();
-      const double side = pick.first * (law.left + law.right) < law.right ? law.right : -law.left;
+      const double side = pick.first * (distribution.left + distribution.right) < distribution.right
+                              ? distribution.right
+                              : -distribution.left;
       const bool in_flat = pick.second * (std::numbers::e + 1) < std::numbers::e;
       const double s = in_flat ? u.first : 1 - portable::log(u.first);
-      if (portable::log(u.second) <= hyperbolic_drop(law, side * s) + (in_flat ? 0 : s)) {
-        return law.mode + side * s;
+      if (portable::log(u.second) <= hyperbolic_drop(distribution, side * s) + (in_flat ? 0 : s)) {
+        return distribution.mode + side * s;
       }
     }
   }

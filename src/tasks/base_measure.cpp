@@ -20,7 +20,7 @@ using detail::length;
 Index add_component(NormalMixture& mixture, double share, const double* mean, Vector covariance) {
   const Index dim = mixture.dim;
   const View matrix(covariance.data(), dim, dim);
-  const host::BlasSize size(dim);
+  const detail::BlasSize size(dim);
   Vector variances(dim);
   for (Index c = 0; c < dim; ++c) variances[c] = matrix(c, c);
   int info = 0;
@@ -31,7 +31,7 @@ Index add_component(NormalMixture& mixture, double share, const double* mean, Ve
     log_height -= std::log(std::sqrt(2 * std::numbers::pi) * matrix(c, c));
   }
   dpotri_("U", size, matrix.data, size, &info, 1);
-  host::mirror_lower(matrix, 1);
+  detail::mirror_lower(matrix, 1);
   mixture.log_heights.push_back(log_height);
   mixture.means.insert(mixture.means.end(), mean, mean + dim);
   mixture.precisions.insert(mixture.precisions.end(), covariance.begin(), covariance.end());

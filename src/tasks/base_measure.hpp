@@ -6,9 +6,9 @@
 
 namespace drff::tasks {
 
-using solvers::NormalMixture;
+using detail::NormalMixture;
 
-/// The normal law that is given, or that of the data. Refuses data that have no density.
+/// The normal distribution that is given, or that of the data. Refuses data that have no density.
 NormalMixture normal_base(const Sample& z, const Vector& centre, const BaseMeasure& given,
                           const std::vector<std::string>& names);
 

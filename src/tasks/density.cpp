@@ -229,7 +229,7 @@ Model fit_density(const Basis& basis, InputView x, const BaseMeasure& base,
   }
   const FeatureMap<double> phi =
       map_of(with_lengthscales(basis, chosen.lengthscales), sample.dim(), options);
-  Algebra& algebra = solvers::algebra_of(phi);
+  Algebra& algebra = detail::algebra_of(phi);
   const ScoreEquations equations(phi, {algebra, sample, measure, weights});
   if (!solve_shifted(algebra, equations.matrix, chosen.shift, equations.right)) {
     throw NumericalError("the score-matching system is too ill-conditioned; use a larger ridge");

@@ -14,8 +14,8 @@ constexpr double kLeastNorm = 1e-8;
 
 DerivativeLasso::DerivativeLasso(const FeatureMap<double>& phi, ConstView points, ConstView values,
                                  Vector scales, double ridge)
-    : algebra_(solvers::algebra_of(phi)),
-      symbols_(algebra_, solvers::symbols_on_host(gradient(phi.dim()), phi.frequencies())),
+    : algebra_(detail::algebra_of(phi)),
+      symbols_(algebra_, detail::symbols_on_host(gradient(phi.dim()), phi.frequencies())),
       scales_(std::move(scales)),
       ridge_(ridge),
       g_(wave_products(phi, points)),
@@ -48,7 +48,7 @@ bool DerivativeLasso::solve(double penalty, double tolerance, Index most_steps) 
     if (!solve_shifted(algebra_, matrix, ridge_, theta_)) {
       throw NumericalError("the penalised system is too ill-conditioned; use a larger ridge");
     }
-    bound -= solvers::column_dots(algebra_, theta_, right_)[0];
+    bound -= detail::column_dots(algebra_, theta_, right_)[0];
     measure_norms();
     if (before - bound <= tolerance * bound) return true;
     before = bound;
@@ -62,7 +62,7 @@ void DerivativeLasso::measure_norms() {
     symbols_.add_product(theta_.transposed(), c, true, slopes.slice_rows(c, 1));
   const Array images = algebra_.allocate(slopes.rows, slopes.cols);
   algebra_.gemm(1, slopes, g_, 0, images);
-  norms_ = solvers::column_dots(algebra_, slopes.transposed(), images.transposed());
+  norms_ = detail::column_dots(algebra_, slopes.transposed(), images.transposed());
   for (Index c = 0; c < slopes.rows; ++c)
     norms_[c] = scales_[c] * std::sqrt(std::max(norms_[c], 0.0));
 }

@@ -26,7 +26,7 @@ class DerivativeLasso {
   void measure_norms();
 
   Algebra& algebra_;
-  solvers::SymbolRows symbols_;
+  detail::SymbolRows symbols_;
   Vector scales_;
   double ridge_;
   double size_;  ///< the root mean square of y

@@ -49,7 +49,7 @@ class MarginFit {
     const std::string message = detail::cat(
         "the solver did not converge: the duality gap is ", detail::rounded(solution.gap, 2),
         " and the tolerance ", options_.tolerance, "; use a larger ridge or tolerance");
-    solvers::report_unconverged(message, options_, summary);
+    detail::report_unconverged(message, options_, summary);
     return model;
   }
 

@@ -13,7 +13,7 @@ Model fit_pca(const Basis& basis, InputView x, Index components, const FitOption
   if (sample.size() < 2) throw InvalidArgument("principal components need at least 2 points");
   detail::require_between("the number of components, for these points and frequencies,", components,
                           1, std::min(sample.size() - 1, phi.columns()));
-  Algebra& algebra = solvers::algebra_of(phi);
+  Algebra& algebra = detail::algebra_of(phi);
   const Vector centre = Moments(sample.x.view()).mean;
   const Array points = sample.centred(algebra, centre);
   const double share = 1 / static_cast<double>(sample.size());
@@ -24,7 +24,7 @@ Model fit_pca(const Basis& basis, InputView x, Index components, const FitOption
                        mean);
   const Array scatter =
       algebra.zeros(phi.columns(), phi.columns(), "the covariance of the features");
-  solvers::for_each_wave_tile(phi, points, [&](const Array& waves, Index first) {
+  detail::for_each_wave_tile(phi, points, [&](const Array& waves, Index first) {
     if (options.progress) options.progress({"accumulating", first, points.rows});
     algebra.combine({-1, detail::broadcast(mean.transposed(), waves.rows, waves.cols), {}, 1},
                     waves);

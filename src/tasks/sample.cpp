@@ -17,11 +17,11 @@ using detail::length;
 
 Sample Sample::read(const Basis& basis, InputView x, InputView y, const FitOptions& options) {
   constexpr double kLargest = 1e150;
-  solvers::check_options(options);
+  detail::check_options(options);
   if (options.team.size() > 1) throw InvalidArgument("only least squares can be fitted by a team");
   detail::check_points("x", x, basis.map ? basis.map->dim() : x.cols);
   detail::require_between("the number of inputs", x.cols, 1, limits::kMaxDim);
-  solvers::check_names(options.input_names, x.cols, "input");
+  detail::check_names(options.input_names, x.cols, "input");
   if (x.rows == 0) throw InvalidArgument("there are no points");
   if (basis.map && basis.map->kind() != MapKind::kPair)
     throw InvalidArgument("a model needs the pair map, not the phase map");
@@ -30,7 +30,7 @@ Sample Sample::read(const Basis& basis, InputView x, InputView y, const FitOptio
   detail::report_bad_point("x", detail::find_beyond_on_host(sample.x, kLargest), "a variance");
   if (y.rows == 0 && y.cols == 0) return sample;
   detail::check_shape("the array of values", y, x.rows, 1);
-  solvers::check_names(options.output_names, 1, "output");
+  detail::check_names(options.output_names, 1, "output");
   sample.y.resize(x.rows);
   backend.algebra().copy(y, View(sample.y.data(), x.rows, 1));
   for (Index i = 0; i < x.rows; ++i) {
@@ -72,7 +72,7 @@ Sample Sample::ranked(double from, double to) const {
 }
 
 Array Sample::centred(Algebra& algebra, const Vector& centre) const {
-  return solvers::centred_copy(algebra, x, upload(algebra, centre, dim()));
+  return detail::centred_copy(algebra, x, upload(algebra, centre, dim()));
 }
 
 // Sums are taken from the first entry, so that a constant has exactly that mean and no deviation.
@@ -106,7 +106,7 @@ Basis with_lengthscales(Basis basis, const Vector& lengthscales) {
 }
 
 FeatureMap<double> map_of(const Basis& basis, Index dim, const FitOptions& options, Index most) {
-  if (basis.map) return solvers::thinned(*basis.map, most);
+  if (basis.map) return detail::thinned(*basis.map, most);
   return {
       basis.context,
       basis.kernel.value_or(gaussian()),
@@ -119,12 +119,12 @@ LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOpti
   free.standardize = true;
   free.validation_share = 0;
   const std::vector<Observations> groups{{sample.x, value(sample.dim()), sample.values()}};
-  const solvers::Dataset data = solvers::load_dataset(basis.context.backend()->algebra(),
-                                                      solvers::Sources(groups, free), free, true);
-  const solvers::Hyperparameters chosen = solvers::tune(
+  const detail::Dataset data = detail::load_dataset(
+      basis.context.backend()->algebra(), detail::ObservationReader(groups, free), free, true);
+  const detail::Hyperparameters chosen = detail::tune(
       basis.kernel
-          ? solvers::draw_family(basis.context, *basis.kernel, data, free)
-          : solvers::FrequencyFamily{map_of(basis, sample.dim(), free, free.tuning_frequencies)},
+          ? detail::draw_family(basis.context, *basis.kernel, data, free)
+          : detail::FrequencyFamily{map_of(basis, sample.dim(), free, free.tuning_frequencies)},
       data, free);
   return {with_lengthscales(basis, chosen.lengthscales), chosen.lengthscales, chosen.precisions[0]};
 }
@@ -158,11 +158,11 @@ Array upload(Algebra& algebra, const Vector& numbers, Index cols) {
 }
 
 Array wave_products(const FeatureMap<double>& phi, ConstView points, const Vector& point_weights) {
-  Algebra& algebra = solvers::algebra_of(phi);
+  Algebra& algebra = detail::algebra_of(phi);
   Array sum = algebra.zeros(phi.columns(), phi.columns(), "the normal equations");
   const Array roots =
-      point_weights.empty() ? Array{} : upload(algebra, solvers::roots_of(point_weights));
-  solvers::for_each_wave_tile(phi, points, [&](const Array& waves, Index first) {
+      point_weights.empty() ? Array{} : upload(algebra, detail::roots_of(point_weights));
+  detail::for_each_wave_tile(phi, points, [&](const Array& waves, Index first) {
     if (!point_weights.empty()) {
       algebra.combine(
           {1, waves,
@@ -177,7 +177,7 @@ Array wave_products(const FeatureMap<double>& phi, ConstView points, const Vecto
 bool solve_shifted(Algebra& algebra, View a, double shift, View b) {
   algebra.combine({shift, {}, {}, 1}, detail::diagonal(a));
   if (!algebra.cholesky(a)) return false;
-  solvers::solve_cholesky(algebra, a, b);
+  detail::solve_cholesky(algebra, a, b);
   return true;
 }
 

@@ -11,10 +11,10 @@
 
 namespace drff::tasks {
 
-using solvers::Algebra;
-using solvers::Array;
-using solvers::ConstView;
-using solvers::View;
+using detail::Algebra;
+using detail::Array;
+using detail::ConstView;
+using detail::View;
 using Vector = std::vector<double>;
 
 /// Points, and perhaps their values, on the host.

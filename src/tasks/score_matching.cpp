@@ -49,12 +49,12 @@ Vector ScorePoints::base_losses() const {
 }
 
 ScoreEquations::ScoreEquations(const FeatureMap<double>& phi, const ScorePoints& data) {
-  Algebra& algebra = solvers::algebra_of(phi);
+  Algebra& algebra = detail::algebra_of(phi);
   const Index dim = phi.dim();
   const Array g = wave_products(phi, data.points);
   algebra.mirror(g);
   matrix = algebra.zeros(g.rows, g.cols, "the normal equations");
-  solvers::SymbolRows(algebra, solvers::symbols_on_host(gradient(dim), phi.frequencies()))
+  detail::SymbolRows(algebra, detail::symbols_on_host(gradient(dim), phi.frequencies()))
       .add_sandwich(g, data.weights, false, matrix);
 
   Vector pulls = data.of_base;

@@ -76,13 +76,13 @@ class Selector {
   [[nodiscard]] std::vector<Index> prune(std::vector<Index> kept) const {
     const Sample used = sample_.ranked(
         0, static_cast<double>(options_.tuning_points) / static_cast<double>(sample_.size()));
-    const solvers::Blocks blocks{{value(used.dim()),
-                                  {0},
-                                  {used.size()},
-                                  used.size(),
-                                  used.centred(algebra_, inputs_.mean),
-                                  algebra_.copy_of(used.values()),
-                                  {}}};
+    const detail::Blocks blocks{{value(used.dim()),
+                                 {0},
+                                 {used.size()},
+                                 used.size(),
+                                 used.centred(algebra_, inputs_.mean),
+                                 algebra_.copy_of(used.values()),
+                                 {}}};
     const FeatureMap<double> phi =
         map_of(prior_.basis, used.dim(), options_, options_.tuning_frequencies);
     const auto loss_with = [&](const std::vector<Index>& inputs) {
@@ -92,8 +92,8 @@ class Selector {
         for (Index j = 0; j < w.rows(); ++j) w(j, c) = phi.frequencies()(j, c);
       }
       const auto found =
-          solvers::likelihood({phi.context(), w, TableOptions{.weights = phi.weights()}}, blocks,
-                              {prior_.precision}, {}, false);
+          detail::likelihood({phi.context(), w, TableOptions{.weights = phi.weights()}}, blocks,
+                             {prior_.precision}, {}, false);
       return found ? found->value : HUGE_VAL;
     };
     const double threshold = std::log(static_cast<double>(used.size() * used.dim()));
@@ -122,8 +122,8 @@ class Selector {
     };
     clear_others(flattened.x);
     detail::ModelData model =
-        solvers::regress(basis.context, basis.kernel.value_or(gaussian()),
-                         {{flattened.x, value(flattened.dim()), flattened.values()}}, options_);
+        detail::regress(basis.context, basis.kernel.value_or(gaussian()),
+                        {{flattened.x, value(flattened.dim()), flattened.values()}}, options_);
     clear_others(model.frequencies);
     model.summary.kernel.clear();
     for (Index c = 0; c < length(model.summary.lengthscales); ++c) {
@@ -180,7 +180,7 @@ Model fit_derivative_lasso(const Basis& basis, InputView x, InputView y, double 
   for (double& number : sample.y) number -= mean;
   const Moments inputs(sample.x.view());
   const FeatureMap<double> phi = map_of(prior.basis, sample.dim(), options);
-  DerivativeLasso lasso(phi, sample.centred(solvers::algebra_of(phi), inputs.mean), sample.values(),
+  DerivativeLasso lasso(phi, sample.centred(detail::algebra_of(phi), inputs.mean), sample.values(),
                         inputs.scales(options.standardize), ridge);
   const bool converged = lasso.solve(penalty, options.tolerance / 100, options.max_iterations);
 
@@ -191,7 +191,7 @@ Model fit_derivative_lasso(const Basis& basis, InputView x, InputView y, double 
   model.summary.ridge = ridge;
   model.summary.iterations = lasso.steps();
   if (!converged) {
-    solvers::report_unconverged(
+    detail::report_unconverged(
         "the solver did not converge; allow more iterations or a larger tolerance", options,
         model.summary);
   }

@@ -19,8 +19,8 @@ struct cublasContext : drff::rig::LibraryHandle {
 namespace drff::rig {
 namespace {
 
+using detail::BlasSize;
 using detail::for_precision;
-using host::BlasSize;
 
 template <class Body>
 cublasStatus_t cublas_call(Body&& body) {

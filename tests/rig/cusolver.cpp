@@ -41,8 +41,8 @@ cusolverStatus_t factor_in_place(decltype(dpotrf_)* routine, cusolverDnHandle_t 
                                  cublasFillMode_t fill, Operand<double> a, void* work,
                                  std::size_t work_bytes, int* info) {
   return submit_solve(handle, a, work, work_bytes, info, [=] {
-    routine(fill == CUBLAS_FILL_MODE_UPPER ? "U" : "L", host::BlasSize(a.rows), a.data,
-            host::BlasSize(a.leading), info, 1);
+    routine(fill == CUBLAS_FILL_MODE_UPPER ? "U" : "L", detail::BlasSize(a.rows), a.data,
+            detail::BlasSize(a.leading), info, 1);
   });
 }
 

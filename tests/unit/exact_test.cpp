@@ -55,7 +55,7 @@ TEST(Exact, QuadratureHoldsAtAnyDistanceAndHighOrders) {
     EXPECT_NEAR(
         derivative(parse_kernel("spectrum:normal-inverse-gaussian(rate=0.5,delta=3)"), {0}, {z}),
         std::exp(3 * (0.5 - std::hypot(0.5, z))), 1e-12);
-    // Power 1 is the exponential law, with psi = Re 1 / (1 - iz).
+    // Power 1 is the exponential distribution, with psi = Re 1 / (1 - iz).
     EXPECT_NEAR(derivative(parse_kernel("spectrum:exponentiated-exponential(power=1)"), {2}, {z}),
                 (-2.0 / std::pow(std::complex(1.0, -z), 3)).real(), 1e-12);
     for (const int n : {0, 1, 6, 11}) {

@@ -15,25 +15,26 @@ void check_likelihood(Index points, Index frequencies) {
   const Context context = Context::cpu({.workspace_bytes = 20'000});
   const MixedGroups mixed(points, 2);
   const FitOptions options{.standardize = false, .validation_share = 0};
-  const solvers::Dataset data = solvers::load_dataset(
-      context.backend()->algebra(), solvers::Sources(mixed.groups, options), options, true);
+  const detail::Dataset data =
+      detail::load_dataset(context.backend()->algebra(),
+                           detail::ObservationReader(mixed.groups, options), options, true);
   const FeatureMap<double> phi(context, gaussian(),
                                {2, frequencies, 1, MapKind::kPair, Sampler::kBest});
   std::vector<double> precisions;
   precisions.reserve(data.series.size());
-  for (const solvers::Series& series : data.series)
+  for (const detail::Series& series : data.series)
     precisions.push_back(std::pow(kAmplitude / series.noise.value_or(0), 2));
   const double variance = std::pow(kAmplitude / data.scale, 2);
   const auto at = [&](const FeatureMap<double>& map, const std::vector<double>& weights,
                       std::optional<double> a) {
-    return solvers::likelihood(map, data.tuning, weights, a, true).value_or(solvers::Likelihood{});
+    return detail::likelihood(map, data.tuning, weights, a, true).value_or(detail::Likelihood{});
   };
   EXPECT_NEAR(at(phi, precisions, variance).value +
                   2 * static_cast<double>(data.observations) * std::log(data.scale),
               DenseProcess(phi, mixed.groups, kAmplitude).negative_log_likelihood(), 1e-7);
 
   for (const std::optional<double> a : {std::optional(variance), std::optional<double>()}) {
-    const solvers::Likelihood found = at(phi, precisions, a);
+    const detail::Likelihood found = at(phi, precisions, a);
     const auto expect_slope = [&](double slope, const auto& value_times) {
       const double difference =
           (value_times(std::exp(kStep)) - value_times(std::exp(-kStep))) / (2 * kStep);

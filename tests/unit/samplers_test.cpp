@@ -142,7 +142,7 @@ TEST(Samplers, BestBeatsIndependentDrawsForEveryKernel) {
 }
 
 TEST(Samplers, TakeTheUsersOwnSpectrum) {
-  // Only half of a normal law: the library adds the sign.
+  // Only half of a normal distribution: the library adds the sign.
   const Kernel custom = custom_kernel({2, [](RandomSource& random, std::span<double> w) {
                                          w[0] = std::abs(random.normal());
                                          w[1] = 2 * random.normal();

@@ -73,9 +73,10 @@ TEST(Spectra, AreSampledFromTheirDistributionsByEverySampler) {
 
 /// Kolmogorov's statistic, which exceeds 2.2 with a probability of about 1e-4.
 template <class Distribution>
-double kolmogorov(MatrixView<const double> w, Index col, double scale, const Distribution& law) {
+double kolmogorov(MatrixView<const double> w, Index col, double scale,
+                  const Distribution& distribution) {
   std::vector<double> levels(w.rows);
-  for (Index j = 0; j < w.rows; ++j) levels[j] = cdf(law, w(j, col) * scale);
+  for (Index j = 0; j < w.rows; ++j) levels[j] = cdf(distribution, w(j, col) * scale);
   std::sort(levels.begin(), levels.end());
   const auto count = static_cast<double>(w.rows);
   double largest = 0;
@@ -88,17 +89,18 @@ double kolmogorov(MatrixView<const double> w, Index col, double scale, const Dis
 // A coordinate of the Matern spectrum is Student's t with 2 nu degrees of freedom.
 TEST(Spectra, HaveTheRightMarginalsWithOneLengthscalePerInput) {
   const std::vector<double> lengths{0.25, 1, 30};
-  const auto expect_law = [&](const Kernel& kernel, const auto& law) {
+  const auto expect_distribution = [&](const Kernel& kernel, const auto& distribution) {
     const FeatureMap<double> phi(Context::cpu(), kernel, {3, 50'000, 4});
     for (Index c = 0; c < 3; ++c) {
-      EXPECT_LT(kolmogorov(phi.frequencies(), c, lengths[c], law), 2.2) << kernel.to_string();
+      EXPECT_LT(kolmogorov(phi.frequencies(), c, lengths[c], distribution), 2.2)
+          << kernel.to_string();
     }
   };
-  expect_law(gaussian({.lengthscale = lengths}), boost::math::normal());
+  expect_distribution(gaussian({.lengthscale = lengths}), boost::math::normal());
   for (const double nu : {0.1, 0.5, 1.0, 2.5, 40.0}) {
-    expect_law(matern(nu, {.lengthscale = lengths}), boost::math::students_t(2 * nu));
+    expect_distribution(matern(nu, {.lengthscale = lengths}), boost::math::students_t(2 * nu));
   }
-  expect_law(matern(1e18, {.lengthscale = lengths}), boost::math::normal());
+  expect_distribution(matern(1e18, {.lengthscale = lengths}), boost::math::normal());
 }
 
 // From the known-answer tests that the authors of Philox publish with Random123.
