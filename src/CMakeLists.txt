@@ -4,9 +4,11 @@ add_library(drff_objects OBJECT
   accuracy/bound_formulas.cpp
   accuracy/certificates.cpp
   accuracy/measured_error.cpp
+  backend/dense.cpp
   base/blas.cpp
   base/host_memory.cpp
   base/matrix.cpp
+  base/view_checks.cpp
   c/basics.cpp
   c/maps.cpp
   c/models.cpp
@@ -66,7 +68,6 @@ add_library(drff_objects OBJECT
   maps/exact_gram.cpp
   maps/feature_map.cpp
   maps/map_data.cpp
-  maps/view_checks.cpp
   models/model.cpp
   models/model_file.cpp
   observations/block_builder.cpp
@@ -78,6 +79,7 @@ add_library(drff_objects OBJECT
   operators/pair_structure.cpp
   operators/symbols.cpp
   solvers/bfgs.cpp
+  solvers/design_matrix.cpp
   solvers/interior_point.cpp
   solvers/least_squares.cpp
   solvers/normal_equations.cpp

@@ -11,8 +11,8 @@
 #include "base/blas.hpp"
 #include "base/host_arrays.hpp"
 #include "base/require.hpp"
+#include "base/view_checks.hpp"
 #include "drff/accuracy.hpp"
-#include "maps/view_checks.hpp"
 #include "spectra/host_random.hpp"
 #include "spectra/variates.hpp"
 

@@ -8,6 +8,7 @@
 
 #include "backend/algebra.hpp"
 #include "backend/mixture.hpp"
+#include "base/host_arrays.hpp"
 #include "drff/feature_map.hpp"
 #include "drff/matrix.hpp"
 #include "drff/view.hpp"
@@ -124,12 +125,6 @@ class MapEngine {
   virtual void gram(const GramJob<T>& job) const = 0;
   /// Here alone a side may have no points: `from`, whose sum is then 0.
   virtual void multiply(const ProductJob<T>& job) const = 0;
-};
-
-struct BadEntry {
-  Index row;
-  Index col;
-  double value;
 };
 
 class Backend {

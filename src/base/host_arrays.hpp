@@ -4,13 +4,19 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <cstdint>
 #include <limits>
 #include <optional>
 
-#include "backend/backend.hpp"
 #include "drff/view.hpp"
 
 namespace drff::detail {
+
+struct BadEntry {
+  Index row;
+  Index col;
+  double value;
+};
 
 /// It has no branch, so that it runs at the speed of memory. It may refuse a number at the limit.
 template <Real T>

@@ -2,8 +2,8 @@
 #include <algorithm>
 
 #include "base/host_arrays.hpp"
+#include "base/view_checks.hpp"
 #include "c/handles.hpp"
-#include "maps/view_checks.hpp"
 
 namespace drff::c {
 namespace {

@@ -1,13 +1,14 @@
 // What each kind of job computes, and what its bytes depend on.
 #include "drff/jobs.hpp"
 
+#include "base/arithmetic.hpp"
 #include "base/checksum.hpp"
 #include "base/host_arrays.hpp"
 #include "base/require.hpp"
+#include "base/view_checks.hpp"
 #include "drff/exact.hpp"
 #include "drff/limits.hpp"
 #include "jobs/runner.hpp"
-#include "maps/view_checks.hpp"
 #include "team/collectives.hpp"
 
 namespace drff {

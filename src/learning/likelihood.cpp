@@ -7,7 +7,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "observations/dataset.hpp"
 #include "operators/symbols.hpp"
 
 namespace drff::detail {

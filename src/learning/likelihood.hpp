@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "observations/blocks.hpp"
+#include "solvers/design_matrix.hpp"
 
 namespace drff::detail {
 

@@ -2,10 +2,11 @@
 
 #include "backend/backend.hpp"
 #include "base/require.hpp"
+#include "base/view_checks.hpp"
 #include "drff/exact.hpp"
 #include "drff/limits.hpp"
 #include "kernels/derivatives.hpp"
-#include "maps/view_checks.hpp"
+#include "maps/gram_orientation.hpp"
 
 namespace drff {
 namespace {

@@ -8,10 +8,11 @@
 
 #include "backend/backend.hpp"
 #include "base/text.hpp"
+#include "base/view_checks.hpp"
 #include "drff/error.hpp"
+#include "maps/gram_orientation.hpp"
 #include "maps/map_data.hpp"
 #include "maps/plan_cache.hpp"
-#include "maps/view_checks.hpp"
 
 namespace drff {
 

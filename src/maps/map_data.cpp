@@ -5,9 +5,9 @@
 #include "base/host_arrays.hpp"
 #include "base/require.hpp"
 #include "base/text.hpp"
+#include "base/view_checks.hpp"
 #include "drff/limits.hpp"
 #include "kernels/sampling.hpp"
-#include "maps/view_checks.hpp"
 #include "spectra/host_random.hpp"
 
 namespace drff::detail {

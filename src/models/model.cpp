@@ -6,11 +6,11 @@
 
 #include "backend/random_normals.hpp"
 #include "base/require.hpp"
+#include "base/view_checks.hpp"
 #include "drff/io.hpp"
 #include "drff/limits.hpp"
-#include "maps/view_checks.hpp"
 #include "models/model_data.hpp"
-#include "observations/blocks.hpp"
+#include "solvers/normal_matrix.hpp"
 
 namespace drff {
 namespace {

@@ -9,8 +9,6 @@
 
 namespace drff::detail {
 
-using VisitBlock = std::function<void(const Block&)>;
-
 /// Gathers the sites of one design into blocks that each have one pattern of observed operators.
 /// It holds about `most_entries` numbers at a time.
 class BlockBuilder {

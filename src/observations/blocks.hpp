@@ -3,10 +3,13 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <span>
 #include <vector>
 
-#include "solvers/normal_matrix.hpp"
+#include "backend/dense.hpp"
+#include "base/arithmetic.hpp"
+#include "drff/operators.hpp"
 
 namespace drff::detail {
 
@@ -34,6 +37,16 @@ struct Block {
 
 using Blocks = std::vector<Block>;
 
+using VisitBlock = std::function<void(const Block&)>;
+
+/// Blocks that are in memory, or that are read again for each pass.
+struct BlockStream {
+  Index sites = 0;  ///< at most
+  std::function<void(const VisitBlock&)> for_each;
+};
+
+BlockStream stream_of(Blocks blocks);
+
 /// Calls `visit(part, first_site)` for even parts of at most `most` sites.
 template <class Visit>
 void for_each_part(const Block& block, Index most, Visit&& visit) {
@@ -43,19 +56,9 @@ void for_each_part(const Block& block, Index most, Visit&& visit) {
   }
 }
 
-/// How many sites' features, of every operator at every point, to form and use at a time.
-Index sites_per_pass(const FeatureMap<double>& phi, const Block& block);
+/// The observations of each of `series` series.
+std::vector<double> count_by_series(const Blocks& blocks, Index series);
 
-// Below, Phi has a row for each observation of the block.
-
-/// Phi theta
-Array evaluate(const FeatureMap<double>& phi, const Block& block, ConstView theta);
-/// The block's values, less Phi theta.
-Array residuals(const FeatureMap<double>& phi, const Block& block, ConstView theta);
-/// sum += Phi' v
-void add_projection(const FeatureMap<double>& phi, const Block& block, const Array& v, View sum);
-/// The dense `out` = Phi
-void stack_features(const FeatureMap<double>& phi, const Block& block, View out);
 /// From a row for each observation to one for each operator at each point.
 Array uncombine(Algebra& algebra, const Block& block, const Array& rows);
 
@@ -65,24 +68,4 @@ void scale_rows(Algebra& algebra, const Block& block, std::span<const double> pe
 /// totals(s, c) += the sum of a o b over the rows of series s. `a` and `b` are dense, and `totals`
 /// is on the host.
 void add_series_dots(Algebra& algebra, const Block& block, ConstView a, ConstView b, View totals);
-/// Adds Phi' W Phi, where W is each series' precision.
-void accumulate(const FeatureMap<double>& phi, const Block& block,
-                const std::vector<double>& precisions, NormalMatrix& sum);
-
-/// The mean squared length of the rows of each of `series` series; 0 for one that does not occur.
-std::vector<double> prior_variances(const FeatureMap<double>& phi, const Blocks& blocks,
-                                    Index series);
-
-/// b becomes (L L')^-1 b, for the Cholesky factor L.
-void solve_cholesky(Algebra& algebra, ConstView factor, View b);
-/// x - centre, from any memory. The centre is one row in the back end's.
-Array centred_copy(Algebra& algebra, InputView x, ConstView centre);
-
-/// a(:, c) . b(:, c) for each column.
-std::vector<double> column_dots(Algebra& algebra, ConstView a, ConstView b);
-/// out = in diag(factors) + beta out
-void add_scaled_columns(Algebra& algebra, ConstView in, const std::vector<double>& factors,
-                        double beta, View out);
-std::vector<double> roots_of(std::vector<double> numbers);
-
 }  // namespace drff::detail

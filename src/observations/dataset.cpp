@@ -150,14 +150,6 @@ BlockStream built_stream(Algebra& algebra, const ObservationReader& reader, Inde
 
 }  // namespace
 
-BlockStream stream_of(Blocks blocks) {
-  Index sites = 0;
-  for (const Block& block : blocks) sites += block.sites;
-  return {sites, [blocks = std::move(blocks)](const VisitBlock& visit) {
-            for (const Block& block : blocks) visit(block);
-          }};
-}
-
 Dataset load_dataset(Algebra& algebra, const ObservationReader& reader, const FitOptions& options,
                      bool for_tuning) {
   const Statistics statistics = compute_statistics(algebra, reader, options);
@@ -206,15 +198,6 @@ BlockStream noise_blocks(Algebra& algebra, const ObservationReader& reader, cons
     });
   };
   return built_stream(algebra, reader, count, feed);
-}
-
-std::vector<double> count_by_series(const Blocks& blocks, Index series) {
-  std::vector<double> counts(series);
-  for (const Block& block : blocks) {
-    for (Index q = 0; q < block.site_rows(); ++q)
-      counts[block.series[q]] += static_cast<double>(block.counts[q]);
-  }
-  return counts;
 }
 
 }  // namespace drff::detail

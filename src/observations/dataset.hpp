@@ -9,14 +9,6 @@
 
 namespace drff::detail {
 
-/// Blocks that are in memory, or that are read again for each pass.
-struct BlockStream {
-  Index sites = 0;  ///< at most
-  std::function<void(const VisitBlock&)> for_each;
-};
-
-BlockStream stream_of(Blocks blocks);
-
 struct Dataset : Statistics {
   // Every rank has these two, from the sites of all.
   Blocks tuning;
@@ -39,8 +31,5 @@ BlockStream training_blocks(Algebra& algebra, const ObservationReader& reader, c
 /// All its sites, with `count` outputs of pure noise. That depends on the seed and the site alone.
 BlockStream noise_blocks(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
                          const std::vector<double>& precisions, Index count, std::uint64_t seed);
-
-/// The observations of each of `series` series.
-std::vector<double> count_by_series(const Blocks& blocks, Index series);
 
 }  // namespace drff::detail

@@ -8,8 +8,8 @@
 
 #include "base/host_arrays.hpp"
 #include "base/require.hpp"
+#include "base/view_checks.hpp"
 #include "drff/error.hpp"
-#include "maps/view_checks.hpp"
 #include "team/collectives.hpp"
 
 namespace drff::detail {

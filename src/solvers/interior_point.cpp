@@ -5,10 +5,8 @@
 #include <algorithm>
 #include <numeric>
 
-namespace drff::tasks {
+namespace drff::detail {
 namespace {
-
-using detail::length;
 
 /// One term's variables, which stay positive; or a change of them.
 struct Term {
@@ -29,7 +27,7 @@ class InteriorPoint {
  public:
   InteriorPoint(const FeatureMap<double>& phi, const MarginProblem& problem)
       : phi_(phi),
-        algebra_(detail::algebra_of(phi)),
+        algebra_(algebra_of(phi)),
         problem_(problem),
         points_(problem.points.rows),
         theta_(algebra_.zeros(phi.columns(), 1)) {
@@ -49,10 +47,10 @@ class InteriorPoint {
       dual += problem_.levels[k] * terms_[k].a;
       return terms_[k].a;
     });
-    dual = std::max(dual - detail::column_dots(algebra_, mismatch_, mismatch_)[0] / 2, 0.0);
+    dual = std::max(dual - column_dots(algebra_, mismatch_, mismatch_)[0] / 2, 0.0);
     algebra_.combine({-1, theta_, {}, 1}, mismatch_);
     const double primal =
-        detail::column_dots(algebra_, theta_, theta_)[0] / 2 + problem_.cost * problem_.loss(f_);
+        column_dots(algebra_, theta_, theta_)[0] / 2 + problem_.cost * problem_.loss(f_);
     return primal == 0 ? 0 : (primal - dual) / primal;
   }
 
@@ -62,7 +60,7 @@ class InteriorPoint {
     for (Index k = 0; k < length(terms_); ++k) weights[k % points_] += terms_[k].weight();
     factor_ = {};
     factor_ = wave_products(phi_, problem_.points, weights);
-    algebra_.combine({1, {}, {}, 1}, detail::diagonal(factor_));
+    algebra_.combine({1, {}, {}, 1}, diagonal(factor_));
     if (!algebra_.cholesky(factor_)) return false;
 
     std::vector<Term> changes(terms_.size());
@@ -102,7 +100,7 @@ class InteriorPoint {
     }
     Array direction = project([&](Index k) { return terms_[k].weight() * drives[k]; });
     algebra_.combine({1, mismatch_, {}, 1}, direction);
-    detail::solve_cholesky(algebra_, factor_, direction);
+    solve_cholesky(algebra_, factor_, direction);
     const Vector moves = values_at(phi_, problem_.points, direction);
     for (Index k = 0; k < length(terms_); ++k) {
       const Term& term = terms_[k];
@@ -164,7 +162,7 @@ MarginSolution solve_margins(const FeatureMap<double>& phi, const MarginProblem&
   for (Index steps = 0;; ++steps) {
     const double gap = method.gap();
     if (!std::isfinite(gap) && steps > 0) break;
-    if (!(gap > best.gap)) best = {detail::algebra_of(phi).copy_of(method.theta()), steps, gap};
+    if (!(gap > best.gap)) best = {algebra_of(phi).copy_of(method.theta()), steps, gap};
     if (options.progress) options.progress({"solving", steps, 0, gap});
     const bool spoilt = best.gap < 1e-4 && gap > 10 * best.gap;
     if (gap <= tolerance || spoilt || steps == std::min(kMostSteps, options.max_iterations) ||
@@ -174,4 +172,4 @@ MarginSolution solve_margins(const FeatureMap<double>& phi, const MarginProblem&
   return best;
 }
 
-}  // namespace drff::tasks
+}  // namespace drff::detail

@@ -5,9 +5,10 @@
 
 #include <cmath>
 
-#include "tasks/sample.hpp"
+#include "drff/fit.hpp"
+#include "solvers/normal_matrix.hpp"
 
-namespace drff::tasks {
+namespace drff::detail {
 
 struct MarginProblem {
   Array points;
@@ -32,4 +33,4 @@ MarginSolution solve_margins(const FeatureMap<double>& phi, const MarginProblem&
 /// f at each point.
 Vector values_at(const FeatureMap<double>& phi, ConstView points, ConstView theta);
 
-}  // namespace drff::tasks
+}  // namespace drff::detail

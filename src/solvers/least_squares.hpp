@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "drff/fit.hpp"
-#include "observations/dataset.hpp"
+#include "solvers/design_matrix.hpp"
 
 namespace drff::detail {
 

@@ -5,8 +5,8 @@
 #include <limits>
 
 #include "base/require.hpp"
+#include "base/view_checks.hpp"
 #include "drff/limits.hpp"
-#include "maps/view_checks.hpp"
 #include "solvers/normal_matrix.hpp"
 
 namespace drff {

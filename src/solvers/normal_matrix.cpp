@@ -17,6 +17,21 @@ Array waves_at(const FeatureMap<double>& phi, InputView points) {
   return waves;
 }
 
+Array wave_products(const FeatureMap<double>& phi, ConstView points, const Vector& point_weights) {
+  Algebra& algebra = algebra_of(phi);
+  Array sum = algebra.zeros(phi.columns(), phi.columns(), "the normal equations");
+  const Array roots = point_weights.empty() ? Array{} : upload(algebra, roots_of(point_weights));
+  for_each_wave_tile(phi, points, [&](const Array& waves, Index first) {
+    if (!point_weights.empty()) {
+      algebra.combine(
+          {1, waves, broadcast(roots.slice_rows(first, waves.rows), waves.rows, waves.cols)},
+          waves);
+    }
+    algebra.syrk(waves.transposed(), 1, sum);
+  });
+  return sum;
+}
+
 NormalMatrix::NormalMatrix(FeatureMap<double> phi, std::vector<double> offsets)
     : phi_(std::move(phi)), offsets_(std::move(offsets)) {
   const Index columns = offsets_.empty() ? phi_.columns() : phi_.frequency_count();

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "backend/backend.hpp"
+#include "backend/dense.hpp"
 #include "drff/feature_map.hpp"
 #include "solvers/symbol_rows.hpp"
 
@@ -27,6 +28,10 @@ void for_each_wave_tile(const FeatureMap<double>& phi, InputView points, Use&& u
     use(waves_at(phi, points.slice_rows(first, std::min(step, points.rows - first))), first);
   }
 }
+
+/// The lower triangle of Z' W Z, for points in the back end's memory.
+Array wave_products(const FeatureMap<double>& phi, ConstView points,
+                    const Vector& point_weights = {});
 
 /// Adds up Phi' W Phi for a pair map.
 ///

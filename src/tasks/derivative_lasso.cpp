@@ -18,7 +18,7 @@ DerivativeLasso::DerivativeLasso(const FeatureMap<double>& phi, ConstView points
       symbols_(algebra_, detail::symbols_on_host(gradient(phi.dim()), phi.frequencies())),
       scales_(std::move(scales)),
       ridge_(ridge),
-      g_(wave_products(phi, points)),
+      g_(detail::wave_products(phi, points)),
       right_(algebra_.allocate(phi.columns(), 1)),
       theta_(algebra_.zeros(phi.columns(), 1)) {
   const Moments moments(values);

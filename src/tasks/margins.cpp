@@ -5,6 +5,7 @@
 #include "base/require.hpp"
 #include "learning/regression.hpp"
 #include "solvers/interior_point.hpp"
+#include "tasks/sample.hpp"
 
 namespace drff {
 namespace tasks {
@@ -32,7 +33,7 @@ class MarginFit {
     const auto count = static_cast<double>(sample_.size());
     const double cost = options_.ridge ? 1 / (2 * count * *options_.ridge) : choose_cost();
     const FeatureMap<double> phi = map_of(basis_, sample_.dim(), options_);
-    const MarginSolution solution =
+    const detail::MarginSolution solution =
         solve_margins(phi, problem_of(sample_, cost), options_.tolerance / 100, options_);
 
     detail::ModelData model =
@@ -54,9 +55,9 @@ class MarginFit {
   }
 
  private:
-  [[nodiscard]] MarginProblem problem_of(const Sample& sample, double cost) const {
-    MarginProblem problem{sample.centred(algebra_, centre_), sample.y, Vector(sample.size(), 1),
-                          cost};
+  [[nodiscard]] detail::MarginProblem problem_of(const Sample& sample, double cost) const {
+    detail::MarginProblem problem{sample.centred(algebra_, centre_), sample.y,
+                                  Vector(sample.size(), 1), cost};
     if (!epsilon_) return problem;
     problem.signs.assign(sample.size(), 1);
     problem.signs.resize(2 * sample.size(), -1);
@@ -77,14 +78,14 @@ class MarginFit {
     if (std::min(held.size(), seen.size()) < kFewestToValidate) return 10;
     const FeatureMap<double> phi = map_of(basis_, sample_.dim(), options_,
                                           std::min(kFrequencies, options_.tuning_frequencies));
-    const MarginProblem check = problem_of(held, 1);
+    const detail::MarginProblem check = problem_of(held, 1);
     double chosen = 0;
     double least = HUGE_VAL;
     for (int power = -1, failures = 0; power <= 6 && failures < 2; ++power) {
       const double cost = std::pow(5.0, power);
       if (options_.progress) options_.progress({"tuning", power + 2, 8});
-      const MarginSolution solution = solve_margins(phi, problem_of(seen, cost), 1e-3, {});
-      const double loss = check.loss(values_at(phi, check.points, solution.theta)) /
+      const detail::MarginSolution solution = solve_margins(phi, problem_of(seen, cost), 1e-3, {});
+      const double loss = check.loss(detail::values_at(phi, check.points, solution.theta)) /
                           static_cast<double>(held.size());
       if (!(loss < 0.99 * least)) {
         ++failures;

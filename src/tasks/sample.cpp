@@ -5,9 +5,9 @@
 
 #include "base/host_arrays.hpp"
 #include "base/require.hpp"
+#include "base/view_checks.hpp"
 #include "kernels/kernel_spec.hpp"
 #include "learning/regression.hpp"
-#include "maps/view_checks.hpp"
 #include "spectra/variates.hpp"
 
 namespace drff::tasks {
@@ -145,40 +145,6 @@ detail::ModelData model_of(const FeatureMap<double>& phi, const Vector& centre, 
   summary.points = points;
   summary.solver = "direct";
   return model;
-}
-
-Vector download(Algebra& algebra, ConstView dense) {
-  Vector numbers(dense.rows * dense.cols);
-  algebra.copy(dense, View(numbers.data(), dense.rows, dense.cols));
-  return numbers;
-}
-
-Array upload(Algebra& algebra, const Vector& numbers, Index cols) {
-  return algebra.copy_of(ConstView(numbers.data(), length(numbers) / cols, cols));
-}
-
-Array wave_products(const FeatureMap<double>& phi, ConstView points, const Vector& point_weights) {
-  Algebra& algebra = detail::algebra_of(phi);
-  Array sum = algebra.zeros(phi.columns(), phi.columns(), "the normal equations");
-  const Array roots =
-      point_weights.empty() ? Array{} : upload(algebra, detail::roots_of(point_weights));
-  detail::for_each_wave_tile(phi, points, [&](const Array& waves, Index first) {
-    if (!point_weights.empty()) {
-      algebra.combine(
-          {1, waves,
-           detail::broadcast(roots.slice_rows(first, waves.rows), waves.rows, waves.cols)},
-          waves);
-    }
-    algebra.syrk(waves.transposed(), 1, sum);
-  });
-  return sum;
-}
-
-bool solve_shifted(Algebra& algebra, View a, double shift, View b) {
-  algebra.combine({shift, {}, {}, 1}, detail::diagonal(a));
-  if (!algebra.cholesky(a)) return false;
-  detail::solve_cholesky(algebra, a, b);
-  return true;
 }
 
 }  // namespace drff::tasks

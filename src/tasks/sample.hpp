@@ -7,15 +7,15 @@
 #include "drff/limits.hpp"
 #include "drff/tasks.hpp"
 #include "models/model_data.hpp"
-#include "observations/blocks.hpp"
+#include "solvers/design_matrix.hpp"
 
 namespace drff::tasks {
 
 using detail::Algebra;
 using detail::Array;
 using detail::ConstView;
+using detail::Vector;
 using detail::View;
-using Vector = std::vector<double>;
 
 /// Points, and perhaps their values, on the host.
 struct Sample {
@@ -67,13 +67,5 @@ LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOpti
 /// With zero intercepts and no posterior. `theta` is in the map's back end.
 detail::ModelData model_of(const FeatureMap<double>& phi, const Vector& centre, ConstView theta,
                            const char* task, Index points, const FitOptions& options);
-
-Vector download(Algebra& algebra, ConstView dense);
-Array upload(Algebra& algebra, const Vector& numbers, Index cols = 1);
-/// The lower triangle of Z' W Z, for points in the back end's memory.
-Array wave_products(const FeatureMap<double>& phi, ConstView points,
-                    const Vector& point_weights = {});
-/// Factors a + shift I in place, and solves for `b`. False if that is not positive definite.
-bool solve_shifted(Algebra& algebra, View a, double shift, View b);
 
 }  // namespace drff::tasks

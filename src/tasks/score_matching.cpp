@@ -51,7 +51,7 @@ Vector ScorePoints::base_losses() const {
 ScoreEquations::ScoreEquations(const FeatureMap<double>& phi, const ScorePoints& data) {
   Algebra& algebra = detail::algebra_of(phi);
   const Index dim = phi.dim();
-  const Array g = wave_products(phi, data.points);
+  const Array g = detail::wave_products(phi, data.points);
   algebra.mirror(g);
   matrix = algebra.zeros(g.rows, g.cols, "the normal equations");
   detail::SymbolRows(algebra, detail::symbols_on_host(gradient(dim), phi.frequencies()))

@@ -10,6 +10,7 @@
 #include "learning/regression.hpp"
 #include "solvers/interior_point.hpp"
 #include "tasks/derivative_lasso.hpp"
+#include "tasks/sample.hpp"
 
 namespace drff {
 namespace tasks {
@@ -58,7 +59,7 @@ class Selector {
       if (options_.progress) options_.progress({"path", step, kSteps});
       const double penalty = std::ldexp(values_.deviation[0], step - kSteps);
       lasso.solve(penalty, 1e-4, 20);
-      Vector squares = values_at(phi, points, lasso.theta());
+      Vector squares = detail::values_at(phi, points, lasso.theta());
       for (Index i = 0; i < held.size(); ++i) squares[i] = std::pow(squares[i] - held.y[i], 2);
       const Moments error(ConstView(squares.data(), held.size(), 1));
       path.push_back({penalty, std::sqrt(error.mean[0]), lasso.norms()});

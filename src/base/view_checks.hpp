@@ -4,7 +4,7 @@
 #include <initializer_list>
 #include <string_view>
 
-#include "backend/backend.hpp"
+#include "base/host_arrays.hpp"
 #include "drff/view.hpp"
 
 namespace drff::detail {
@@ -39,10 +39,6 @@ void check_points(std::string_view name, InputView points, Index dim);
 /// Throws if there is a `bad` entry. A finite one is too large for `purpose`.
 void report_bad_point(std::string_view name, const std::optional<BadEntry>& bad,
                       std::string_view purpose);
-
-/// Checks the output of a job, and makes it row-major. Returns whether that swapped the sides.
-template <Real T>
-bool check_and_orient(GramJob<T>& job);
 
 /// points * operators, refused if it overflows.
 Index row_count(Index points, Index operators);

@@ -1,4 +1,4 @@
-#include "maps/view_checks.hpp"
+#include "base/view_checks.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -87,28 +87,6 @@ void report_bad_point(std::string_view name, const std::optional<BadEntry>& bad,
       name, '(', bad->row, ", ", bad->col, ") is ", bad->value,
       std::isfinite(bad->value) ? cat(", too large for ", purpose) : "; points must be finite"));
 }
-
-template <Real T>
-bool check_and_orient(GramJob<T>& job) {
-  MatrixView<T>& out = job.out;
-  check_output("the Gram output", out, row_count(job.x.points.rows, job.x.operators),
-               row_count(job.y.points.rows, job.y.operators));
-  const bool swapped = out.col_stride != 1 && out.cols > 1;
-  if (swapped) {
-    if (out.row_stride != 1 && out.rows > 1) {
-      throw InvalidArgument("the Gram output must have a row stride or a column stride of 1");
-    }
-    std::swap(job.x, job.y);  // a column-major K(x, y) is a row-major K(y, x)
-    out = out.transposed();
-  }
-  // An axis of one entry may come with any stride, which a BLAS would refuse.
-  out.col_stride = 1;
-  if (out.rows == 1) out.row_stride = out.cols;
-  return swapped;
-}
-
-template bool check_and_orient(GramJob<float>&);
-template bool check_and_orient(GramJob<double>&);
 
 Index row_count(Index points, Index operators) {
   Index rows = 0;
