@@ -68,8 +68,10 @@ add_library(drff_objects OBJECT
   maps/exact_gram.cpp
   maps/feature_map.cpp
   maps/map_data.cpp
+  models/feature_posterior.cpp
   models/model.cpp
   models/model_file.cpp
+  models/packed_triangle.cpp
   observations/block_builder.cpp
   observations/blocks.cpp
   observations/dataset.cpp

@@ -14,10 +14,6 @@
 
 namespace drff {
 
-namespace detail {
-struct Prediction;
-}
-
 enum class MapKind : std::uint8_t {
   kPair,   ///< m^(-1/2) [cos(w.x); sin(w.x)]: m cosine columns, then m sine columns
   kPhase,  ///< (2/m)^(1/2) cos(w.x + b): m columns
@@ -127,10 +123,6 @@ class DRFF_API FeatureMap {
 
   /// Throws what features() would for these points and operators.
   void check(InputView x, const OperatorSet& operators) const;
-
-  /// Internal: not part of the stable API. apply() for a model, which has checked `c` and `out`.
-  void predict(const detail::Prediction& model, InputView x, const OperatorSet& operators,
-               InputView c, MatrixView<T> out) const;
 
  private:
   class State;

@@ -1,13 +1,15 @@
 // What a back end implements. Arguments arrive checked and are never empty.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "backend/algebra.hpp"
-#include "backend/mixture.hpp"
+#include "backend/point_functions.hpp"
 #include "base/host_arrays.hpp"
 #include "drff/feature_map.hpp"
 #include "drff/matrix.hpp"
@@ -66,14 +68,6 @@ struct GramJob {
   MatrixView<T> out;       ///< row-major, with row_stride >= cols
 };
 
-/// What a model adds to Phi c. Its pointers are to the back end's memory.
-struct Prediction {
-  const double* origin = nullptr;  ///< the map is phi(x - origin)
-  Index point_stride = 0;  ///< of the output, whose row stride then leads to the next operator
-  MixtureArrays base{};    ///< if it has components, L ln q(x - origin) is added
-  Index base_scratch = 0;  ///< for one MixturePoint
-};
-
 /// out = Phi_to Phi_from' in. A side with no plan is left out, and its array then has a row for
 /// each column of the map. No more than kMostRightSides columns come at once.
 template <Real T>
@@ -82,21 +76,11 @@ struct ProductJob {
   GramSide to{};
   InputView in;
   MatrixView<T> out;
-  Prediction model{};  ///< it has no origin in a plain product
-
-  /// The (points, R) part of `out` that belongs to one operator of `to`.
-  [[nodiscard]] MatrixView<T> rows_of_operator(Index op) const {
-    return {&out(op, 0), to.points.rows, out.cols, point_stride(), out.col_stride};
-  }
-  [[nodiscard]] Index point_stride() const {
-    return model.origin == nullptr ? to.operators * out.row_stride : model.point_stride;
-  }
 
   /// Whether to subtract a centre of the points before narrowing them. Where that changes the
   /// result, the coefficients must be turned by w.centre.
   [[nodiscard]] bool wants_centre(MapKind kind) const {
-    return model.origin == nullptr && points().rows > 0 &&
-           (std::is_same_v<T, float> || is_shift_invariant(kind));
+    return points().rows > 0 && (std::is_same_v<T, float> || is_shift_invariant(kind));
   }
   [[nodiscard]] bool is_shift_invariant(MapKind kind) const {
     return kind == MapKind::kPair && from.plan != nullptr && to.plan != nullptr;
@@ -127,6 +111,20 @@ class MapEngine {
   virtual void multiply(const ProductJob<T>& job) const = 0;
 };
 
+/// out = a function of the rows of x - centre. Only the centre need be in the back end's memory.
+struct RowJob {
+  InputView x;
+  const double* centre;
+  View out;
+};
+
+/// Some of a RowJob's rows, dense and in the back end's memory.
+struct RowBatch {
+  ConstView z;  ///< x - centre
+  View out;
+  View spare;  ///< of the same shape as `out`
+};
+
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -145,6 +143,14 @@ class Backend {
   virtual Matrix<double> fetch(InputView matrix) = 0;
   /// The first entry that is NaN or exceeds `limit` in magnitude. Device memory may go unchecked.
   virtual std::optional<BadEntry> find_beyond(InputView points, double limit) = 0;
+
+  /// A read-only copy of host bytes in the back end's memory. It does not wait for earlier work.
+  virtual std::shared_ptr<const void> upload(std::string_view bytes) = 0;
+  /// Calls `compute` for each batch, and it may call the back end. Once the workspace is large
+  /// enough, this allocates nothing.
+  virtual void for_each_batch(const RowJob& job,
+                              const std::function<void(const RowBatch&)>& compute) = 0;
+  virtual void evaluate(const PointFunction& function, const PointJob& job) = 0;
 
   /// The job's sides have no plans.
   virtual void exact_gram(const ExactKernel& kernel, const GramJob<float>& job) = 0;

@@ -7,9 +7,9 @@
 
 #include <cmath>
 
+#include "backend/point_job.hpp"
 #include "base/host_device.hpp"
 #include "drff/view.hpp"
-#include "operators/symbols.hpp"
 
 namespace drff::detail {
 
@@ -24,10 +24,15 @@ struct MixtureArrays {
   const double* means = nullptr;        ///< (K, d)
   const double* precisions = nullptr;   ///< (K, d, d)
 
-  /// Returns ln q(z), where z_c is z[c * stride]. Writes each component's share of q, (K), and its
+  /// As a PointFunction, it is ln q.
+  [[nodiscard]] Index scratch_size(int order) const {
+    return size * (1 + dim) + dim + (Index{2} << (size == 1 ? 2 : order));
+  }
+  DRFF_HOST_DEVICE void apply(const PointJob& job, Index point, double* scratch) const;
+
+  /// Returns ln q(z). Writes each component's share of q, (K), and its
   /// own score, (K, d).
-  DRFF_HOST_DEVICE double weigh(const double* z, Index stride, double* shares,
-                                double* scores) const {
+  DRFF_HOST_DEVICE double weigh(const double* z, double* shares, double* scores) const {
     double largest = -HUGE_VAL;
     for (Index k = 0; k < size; ++k) {
       const double* mean = means + k * dim;
@@ -36,10 +41,10 @@ struct MixtureArrays {
         const double* row = precisions + (k * dim + c) * dim;
         double score = 0;
         for (Index other = 0; other < dim; ++other) {
-          score += row[other] * (mean[other] - z[other * stride]);
+          score += row[other] * (mean[other] - z[other]);
         }
         scores[k * dim + c] = score;
-        height += score * (z[c * stride] - mean[c]) / 2;
+        height += score * (z[c] - mean[c]) / 2;
       }
       shares[k] = height;
       largest = height > largest ? height : largest;
@@ -54,43 +59,18 @@ struct MixtureArrays {
 /// ln q around one point.
 class MixturePoint {
  public:
-  /// In doubles, for derivatives up to `order`.
-  static Index scratch_size(const MixtureArrays& q, int order) {
-    return q.size * (1 + q.dim) + q.dim + (Index{2} << (q.size == 1 ? 2 : order));
-  }
-
   /// Scores are kept relative to their mean, which changes no higher cumulant and saves digits.
-  DRFF_HOST_DEVICE MixturePoint(const MixtureArrays& q, const double* z, Index stride,
-                                double* scratch)
+  DRFF_HOST_DEVICE MixturePoint(const MixtureArrays& q, const double* z, double* scratch)
       : q_(q),
         shares_(scratch),
         scores_(shares_ + q.size),
         score_(scores_ + q.size * q.dim),
-        logarithm_(q.weigh(z, stride, shares_, scores_)) {
+        logarithm_(q.weigh(z, shares_, scores_)) {
     for (Index c = 0; c < q.dim; ++c) {
       score_[c] = 0;
       for (Index k = 0; k < q.size; ++k) score_[c] += shares_[k] * scores_[k * q.dim + c];
       for (Index k = 0; k < q.size; ++k) scores_[k * q.dim + c] -= score_[c];
     }
-  }
-
-  /// L ln q, for operator `op` of a table whose symbols were normalised by `scale`.
-  [[nodiscard]] DRFF_HOST_DEVICE double apply(const SymbolArrays& table, Index op,
-                                              double scale) const {
-    double sum = 0;
-    for (Index t = table.first_term[op]; t < table.first_term[op + 1]; ++t) {
-      const SymbolTerm term = table.terms[t];
-      sum += sign_of_i_to(term.order) * term.coefficient / scale *
-             partial(table.axes + term.first_axis, term.order);
-    }
-    return sum;
-  }
-
- private:
-  DRFF_HOST_DEVICE static int lowest_bit(unsigned set) {
-    int bit = 0;
-    while ((set >> bit & 1U) == 0) ++bit;
-    return bit;
   }
 
   [[nodiscard]] DRFF_HOST_DEVICE double partial(const int* axes, int order) const {
@@ -108,6 +88,13 @@ class MixturePoint {
       }
     }
     return work[subsets - 1];
+  }
+
+ private:
+  DRFF_HOST_DEVICE static int lowest_bit(unsigned set) {
+    int bit = 0;
+    while ((set >> bit & 1U) == 0) ++bit;
+    return bit;
   }
 
   /// Hermite's recurrence.
@@ -132,5 +119,14 @@ class MixturePoint {
   double* score_;
   double logarithm_;
 };
+
+DRFF_HOST_DEVICE void MixtureArrays::apply(const PointJob& job, Index point,
+                                           double* scratch) const {
+  const MixturePoint around(*this, &job.z(point, 0), scratch);
+  for (Index op = 0; op < job.operators.count; ++op) {
+    job.out(point * job.operators.count + op, 0) = job.operators.apply(
+        op, [&](const int* axes, int order) { return around.partial(axes, order); });
+  }
+}
 
 }  // namespace drff::detail

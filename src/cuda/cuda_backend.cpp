@@ -6,6 +6,7 @@
 #include "cuda/device_state.hpp"
 #include "cuda/exact_gram.hpp"
 #include "cuda/kernels.hpp"
+#include "cuda/row_batches.hpp"
 #include "cuda/staging.hpp"
 #include "cuda/status.hpp"
 
@@ -51,6 +52,27 @@ class CudaBackend final : public detail::Backend {
 
   void exact_gram(const detail::ExactKernel& kernel, const detail::GramJob<double>& job) override {
     gpu::exact_gram(device_, kernel.formula, job);
+  }
+
+  std::shared_ptr<const void> upload(std::string_view bytes) override {
+    const DeviceState::Call call(device_, "upload a table");
+    const auto tables = std::make_shared<Tables>(device_);
+    return {tables, (*tables)(bytes)};
+  }
+
+  void for_each_batch(const detail::RowJob& job,
+                      const std::function<void(const detail::RowBatch&)>& compute) override {
+    gpu::for_each_batch(device_, job, compute);
+  }
+
+  void evaluate(const detail::PointFunction& function, const detail::PointJob& job) override {
+    const DeviceState::Call call(device_, "point function");
+    const Index each = std::visit(
+        [&](const auto& typed) { return typed.scratch_size(job.operators.order); }, function);
+    const Index threads = std::clamp<Index>(device_.tile_bytes() / (8 * each + 8), 1, job.z.rows);
+    launch_point_function(function, job,
+                          {device_.tiles.reserve<double>(threads * each), threads, each},
+                          device_.stream());
   }
 
   Matrix<double> fetch(InputView matrix) override {

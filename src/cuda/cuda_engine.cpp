@@ -94,8 +94,8 @@ class CudaEngine final : public detail::MapEngine<T> {
   }
 
   void multiply(const detail::ProductJob<T>& job) const override {
-    const DeviceState::Call call(device_, job.model.origin == nullptr ? "product" : "prediction");
-    run_product(job, job.model.origin);
+    const DeviceState::Call call(device_, "product");
+    run_product(job, nullptr);
   }
 
  private:

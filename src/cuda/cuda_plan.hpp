@@ -31,7 +31,6 @@ class CudaPlan final : public detail::OperatorPlan {
   }
 
   [[nodiscard]] const detail::SymbolArrays& symbols() const { return symbols_; }
-  [[nodiscard]] double scale() const { return table_->scale; }
 
   /// With the operators of `columns`; empty if they share no sums. The tables are made at their
   /// first use, and stay while both plans do.

@@ -71,11 +71,7 @@ class DeviceProduct {
         batch_size(to.points.rows, w.rows * detail::kBytes<T> + columns * detail::kBytes<double>);
     const Index slabs = slab_count(step, w.cols, columns);
     const Index weight_count = 2 * columns * w.row_stride;
-    const Index each = job_.model.base_scratch;
-    const Index base_threads =
-        each == 0 ? 0 : std::clamp<Index>(device_.tile_bytes() / 32 / each, 1, step);
-    Carving memory(device_, slabs * columns * step + base_threads * each,
-                   weight_count + w.rows * step);
+    Carving memory(device_, slabs * columns * step, weight_count + w.rows * step);
     const MatrixView<T> weights{memory.reals, 2 * columns, w.cols, w.row_stride};
     if (w.cols < w.row_stride) clear(weights.data, weight_count);
     launch_fold(with_operators(device_map_, to), weights, device_.stream());
@@ -90,27 +86,10 @@ class DeviceProduct {
       scatter(to.points.slice_rows(first, count), x_on_device, 1, origin_, x);
       clear(sums.data, slabs * columns * count);
       launch_evaluation<T>({x, w, weights, slabs, sums.data}, device_.stream());
-      if constexpr (std::is_same_v<T, double>) {
-        if (base_threads > 0) {
-          const CudaPlan& plan = CudaPlan::of(*to.plan);
-          const MatrixView scratch(memory.doubles + slabs * columns * step, base_threads, each);
-          launch_base({job_.model.base, plan.symbols(), plan.scale(), x, sums, scratch},
-                      device_.stream());
-        }
-      }
-      const auto collect = [&](MatrixView<T> out, Index op, Index row_step) {
-        write_rows(device_, download, out, out_on_device, [&](Index row, MatrixView<T> rows) {
-          launch_collect<T>(sums, slabs, {op + row * row_step, to.operators, row_step}, rows,
-                            device_.stream());
-        });
-      };
-      if (job_.point_stride() == to.operators * job_.out.row_stride) {
-        collect(job_.out.slice_rows(first * to.operators, count * to.operators), 0, 1);
-        continue;
-      }
-      for (Index op = 0; op < to.operators; ++op) {
-        collect(job_.rows_of_operator(op).slice_rows(first, count), op, to.operators);
-      }
+      write_rows(device_, download, job_.out.slice_rows(first * to.operators, count * to.operators),
+                 out_on_device, [&](Index row, MatrixView<T> rows) {
+                   launch_collect<T>(sums, slabs, {row, to.operators}, rows, device_.stream());
+                 });
     }
     download.finish();
   }

@@ -43,13 +43,13 @@ class DeviceState {
   explicit DeviceState(const CudaOptions& chosen);
 
   /// Held during each call: it makes the device current, names the work for a profiler, and keeps
-  /// the work of two threads from interleaving in the workspace.
+  /// the work of two threads from interleaving in the workspace. Calls may nest.
   class Call {
    public:
     Call(DeviceState& state, const char* name);
 
    private:
-    std::scoped_lock<std::mutex> lock_;
+    std::scoped_lock<std::recursive_mutex> lock_;
     DeviceScope scope_;
     Range range_;
   };
@@ -83,6 +83,7 @@ class DeviceState {
   TransferChannel downloads;
   Scratch tiles{*this};
   Scratch phases{*this};  ///< packed points and their phases, at large d
+  Scratch batch{*this};   ///< of for_each_batch, which other calls leave alone
   Scratch centre{*this};
   Scratch coefficients{*this};  ///< between the two halves of a matrix-free product
   Scratch thin_features{*this};
@@ -92,7 +93,7 @@ class DeviceState {
   cublasHandle_t cublas(Owned<cublasContext>& handle, cublasMath_t math) const;
 
   Index captures_ = 0;
-  std::mutex mutex_;
+  std::recursive_mutex mutex_;
   Owned<cublasContext> cublas_;
   Owned<cublasContext> tf32_cublas_;
 };

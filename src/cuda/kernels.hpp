@@ -47,6 +47,10 @@ template <Real T>
 void launch_exact(const detail::RadialArrays& formula, const detail::GramJob<T>& job,
                   cudaStream_t stream);
 
+/// `scratch` has a row for each thread.
+void launch_point_function(const detail::PointFunction& function, const detail::PointJob& job,
+                           detail::View scratch, cudaStream_t stream);
+
 /// centre[c] = the median of column c.
 void launch_medians(InputView sample, double* centre, cudaStream_t stream);
 

@@ -6,7 +6,6 @@
 
 #include <cuda_runtime_api.h>
 
-#include "backend/mixture.hpp"
 #include "drff/view.hpp"
 #include "operators/symbols.hpp"
 
@@ -35,24 +34,11 @@ void launch_evaluation(const FourierSums<T>& job, cudaStream_t stream);
 template <Real T>
 void launch_projection(const FourierSums<T>& job, cudaStream_t stream);
 
-struct BaseTerms {
-  detail::MixtureArrays base;
-  detail::SymbolArrays symbols;
-  double scale;                ///< of the symbols
-  MatrixView<const double> z;  ///< (d, points)
-  MatrixView<double> sums;     ///< (P, points)
-  MatrixView<double> scratch;  ///< a row for each thread
-};
-
-/// sums(a, i) += (L_a ln q)(z_i)
-void launch_base(const BaseTerms& job, cudaStream_t stream);
-
-/// Evenly spaced rows of an (n P, R) array, whose entry (i P + a, r) is entry (a R + r, i) of the
+/// Consecutive rows of an (n P, R) array, whose entry (i P + a, r) is entry (a R + r, i) of the
 /// arrays above.
 struct RowRun {
   Index first;
   Index operators;
-  Index step = 1;
 };
 
 /// Transposes rows into `out`, less `centre` if that is set.

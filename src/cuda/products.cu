@@ -109,7 +109,7 @@ template <class T>
 __global__ void scatter(const InputView rows, const RowRun run, const double* centre,
                         const MatrixView<T> out) {
   for (Index k = thread_number(); k < rows.rows * rows.cols; k += thread_count()) {
-    const Index row = run.first + k / rows.cols * run.step;
+    const Index row = run.first + k / rows.cols;
     out(row % run.operators * rows.cols + k % rows.cols, row / run.operators) =
         detail::centred<T>(rows, centre, k / rows.cols, k % rows.cols);
   }
@@ -119,7 +119,7 @@ template <class T>
 __global__ void collect(const MatrixView<const double> sums, Index slabs, const RowRun run,
                         const MatrixView<T> rows) {
   for (Index k = thread_number(); k < rows.rows * rows.cols; k += thread_count()) {
-    const Index row = run.first + k % rows.rows * run.step;
+    const Index row = run.first + k % rows.rows;
     const Index col = k / rows.rows;
     const double* first = &sums(row % run.operators * rows.cols + col, row / run.operators);
     double total = 0;
@@ -175,22 +175,7 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
   }
 }
 
-__global__ void __launch_bounds__(kGridStrideThreads, 1) add_base(const BaseTerms job) {
-  if (thread_number() >= job.scratch.rows) return;
-  for (Index i = thread_number(); i < job.z.cols; i += job.scratch.rows) {
-    const detail::MixturePoint point(job.base, &job.z(0, i), job.z.row_stride,
-                                     &job.scratch(thread_number(), 0));
-    for (Index op = 0; op < job.sums.rows; ++op)
-      job.sums(op, i) += point.apply(job.symbols, op, job.scale);
-  }
-}
-
 }  // namespace
-
-void launch_base(const BaseTerms& job, cudaStream_t stream) {
-  launch("adding the base measure", add_base,
-         {ceil_div(job.scratch.rows, kGridStrideThreads), kGridStrideThreads}, stream, job);
-}
 
 template <Real T>
 void launch_evaluation(const FourierSums<T>& job, cudaStream_t stream) {

@@ -12,6 +12,7 @@
 #include "host/cpu_products.hpp"
 #include "host/exact_blocks.hpp"
 #include "host/pairwise_gram.hpp"
+#include "host/pointwise.hpp"
 #include "spectra/host_random.hpp"
 
 namespace drff::host {
@@ -106,6 +107,21 @@ class CpuBackend final : public detail::Backend {
 
   void exact_gram(const detail::ExactKernel& kernel, const detail::GramJob<double>& job) override {
     exact_blocks(*kernel.derivatives, job, threads_);
+  }
+
+  std::shared_ptr<const void> upload(std::string_view bytes) override {
+    const auto copy = std::make_shared<const std::vector<char>>(bytes.begin(), bytes.end());
+    return {copy, copy->data()};
+  }
+
+  void for_each_batch(const detail::RowJob& job,
+                      const std::function<void(const detail::RowBatch&)>& compute) override {
+    host::for_each_batch(job, compute, workspace_);
+  }
+
+  void evaluate(const detail::PointFunction& function, const detail::PointJob& job) override {
+    std::visit([&](const auto& typed) { evaluate_points(typed, job, workspace_, threads_); },
+               function);
   }
 
   Matrix<double> fetch(InputView matrix) override { return Matrix<double>::copy_of(matrix); }

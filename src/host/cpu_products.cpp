@@ -34,15 +34,14 @@ class SplitProduct {
         slabs_(job.from.plan == nullptr ? 0
                                         : std::min(ceil_div(kProjectionTasks, chunks_),
                                                    ceil_div(job.from.points.rows, kBlockPoints))),
-        team_(detail::threads_for(nanoseconds(job.from) + nanoseconds(job.to), threads)),
-        origin_(job.model.origin) {}
+        team_(detail::threads_for(nanoseconds(job.from) + nanoseconds(job.to), threads)) {}
 
   void run() {
     const Index block =
         std::min(kBlockPoints, std::max(job_.from.points.rows, job_.to.points.rows));
     const Index values = block * std::max(job_.from.operators, job_.to.operators) * sides_;
     const Index points = block * map_.dim();
-    const Index each = detail::round_up(points + values + job_.model.base_scratch, kLine<double>);
+    const Index each = detail::round_up(points + values, kLine<double>);
     const Index sums = slabs_ * chunks_ * chunk_size_;
     const Index coefficients = chunks_ * chunk_size_ * detail::kBytes<T> / detail::kBytes<double>;
     const Index total = sums + coefficients + team_ * each + map_.dim();
@@ -187,26 +186,9 @@ class SplitProduct {
       features_.kernels().evaluate(task_for(to, x, count, chunk),
                                    coefficients_ + chunk * chunk_size_, values);
     }
-    if constexpr (std::is_same_v<T, double>) {
-      if (job_.model.base.size > 0) add_base({x, count, map_.dim()}, values, values + values_.cols);
-    }
-    for (Index op = 0; op < to.operators; ++op) {
-      const MatrixView<T> out = job_.rows_of_operator(op).slice_rows(first, count);
-      for (Index i = 0; i < count; ++i) {
-        const double* row = values + (i * to.operators + op) * sides_;
-        for (Index side = 0; side < sides_; ++side) out(i, side) = static_cast<T>(row[side]);
-      }
-    }
-  }
-
-  void add_base(MatrixView<const double> z, double* values, double* scratch) const {
-    const detail::SymbolTable& table = cpu_plan<T>(*job_.to.plan).table;
-    for (Index i = 0; i < z.rows; ++i) {
-      const detail::MixturePoint point(job_.model.base, &z(i, 0), 1, scratch);
-      for (Index op = 0; op < table.size(); ++op) {
-        *values++ += point.apply(table.arrays(), op, table.scale);
-      }
-    }
+    const Index rows = count * to.operators;
+    detail::copy_matrix(MatrixView<double>(values, rows, sides_),
+                        job_.out.slice_rows(first * to.operators, rows));
   }
 
   const CpuFeatures<T>& features_;
@@ -217,12 +199,12 @@ class SplitProduct {
   Index chunk_size_;  ///< coefficients of a chunk: (sides, 2, kChunk)
   Index slabs_;       ///< runs of the points of `from`
   int team_;
-  const double* origin_;
+  const double* origin_ = nullptr;
   const double* turned_by_ = nullptr;
   double* sums_ = nullptr;  ///< (slab, chunk, chunk_size_)
   T* coefficients_ = nullptr;
   MatrixView<double> points_;  ///< a block's, for each worker
-  MatrixView<double> values_;  ///< the same; a density's scratch follows each row
+  MatrixView<double> values_;  ///< the same
 };
 
 }  // namespace

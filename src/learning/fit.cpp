@@ -9,6 +9,7 @@
 #include "drff/tasks.hpp"
 #include "kernels/kernel_spec.hpp"
 #include "learning/regression.hpp"
+#include "models/packed_triangle.hpp"
 #include "solvers/least_squares.hpp"
 #include "team/collectives.hpp"
 

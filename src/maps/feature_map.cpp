@@ -18,6 +18,15 @@ namespace drff {
 
 using detail::cat;
 
+namespace detail {
+
+struct PreparedOperators {
+  std::unique_ptr<OperatorPlan> plan;
+  double symbol_bound = 0;
+};
+
+}  // namespace detail
+
 template <Real T>
 class FeatureMap<T>::State {
  public:
@@ -57,8 +66,7 @@ class FeatureMap<T>::State {
                                         std::sqrt(variance / static_cast<double>(data.count())));
       const double bound = symbols.bound(peaks_) * largest_amplitude_;
       check_magnitude("features", operators.order(), bound);
-      return detail::PreparedOperators{
-          {operators.begin(), operators.end()}, engine->plan(symbols), bound};
+      return detail::PreparedOperators{engine->plan(symbols), bound};
     });
   }
 
@@ -107,21 +115,19 @@ class FeatureMap<T>::State {
     return {rows_of(side), in.cols, "the product"};
   }
 
-  void multiply(const Side& to, const Side& from, InputView in, MatrixView<T> out,
-                const detail::Prediction& model = {}) const {
-    const bool is_plain = model.origin == nullptr;
+  void multiply(const Side& to, const Side& from, InputView in, MatrixView<T> out) const {
     const char* name = from.operators == nullptr ? "c" : "v";
     detail::check_shape(name, in, rows_of(from), in.cols);
-    if (is_plain) detail::check_output("the output", out, rows_of(to), in.cols);
+    detail::check_output("the output", out, rows_of(to), in.cols);
     const auto load = [&](const Side& side) -> detail::GramSide {
       if (side.operators == nullptr) return {};
       const detail::OperatorPlan* plan = prepare(*side.operators).plan.get();
       if (side.points.rows > 0) check_values(side.name, side.points);
       return {side.points, plan, side.operators->size()};
     };
-    detail::ProductJob<T> job{load(from), load(to), in, out, model};
+    detail::ProductJob<T> job{load(from), load(to), in, out};
     if (out.rows == 0 || out.cols == 0) return;
-    if (in.rows > 0 && is_plain) {
+    if (in.rows > 0) {
       detail::report_non_finite(name, context.backend()->find_beyond(in, kLargest));
     }
     for (Index first = 0; first < in.cols; first += detail::kMostRightSides) {
@@ -151,7 +157,7 @@ class FeatureMap<T>::State {
   double largest_amplitude_ = 1;
   double coordinate_limit_ = 0;
   int safe_order_ = std::numeric_limits<int>::max();  ///< up to which every Gram block has a mean
-  mutable detail::PlanCache plans_;
+  mutable detail::PlanCache<detail::PreparedOperators> plans_;
 };
 
 template <Real T>
@@ -289,12 +295,6 @@ template <Real T>
 void FeatureMap<T>::apply(InputView x, const OperatorSet& operators, InputView c,
                           MatrixView<T> out) const {
   state_->multiply({"x", x, &operators}, {}, c, out);
-}
-
-template <Real T>
-void FeatureMap<T>::predict(const detail::Prediction& model, InputView x,
-                            const OperatorSet& operators, InputView c, MatrixView<T> out) const {
-  state_->multiply({"x", x, &operators}, {}, c, out, model);
 }
 
 template <Real T>

@@ -6,67 +6,67 @@
 #include <mutex>
 #include <vector>
 
-#include "backend/backend.hpp"
+#include "base/arithmetic.hpp"
 #include "drff/operators.hpp"
 
 namespace drff::detail {
 
-struct PreparedOperators {
-  std::vector<Operator> operators;
-  std::unique_ptr<OperatorPlan> plan;
-  double symbol_bound = 0;
-};
-
-/// A map's tables for the operator sets that it has met. They stay while the caller keeps the set,
-/// so work in flight may point into them. The latest few stay longer, so that a set built anew for
-/// each call finds its tables by value.
+/// What a map or a model has prepared for the operator sets that it has met. They stay while the
+/// caller keeps the set, so work in flight may point into them. The latest few stay longer, so that
+/// a set built anew for each call finds its tables by value.
+template <class Plan>
 class PlanCache {
  public:
   /// A thread remembers its latest answers, so that an inner loop writes to no shared memory.
   template <class Prepare>
-  const PreparedOperators& get(const OperatorSet& operators, Prepare&& prepare) {
+  const Plan& get(const OperatorSet& operators, Prepare&& prepare) {
     Answer& answer = recent_answers[(5 * serial_ + operators.serial()) % recent_answers.size()];
     if (answer.cache != serial_ || answer.set != operators.serial()) {
       answer = {serial_, operators.serial(), &find_or_add(operators, prepare)};
     }
-    return *answer.prepared;
+    return *answer.plan;
   }
 
  private:
   static constexpr int kUnusedKept = 4;
 
+  struct Prepared {
+    std::vector<Operator> operators;
+    Plan plan;
+  };
+
   struct Entry {
     std::uint64_t serial;
     std::weak_ptr<const void> set;
-    std::shared_ptr<const PreparedOperators> prepared;
+    std::shared_ptr<const Prepared> prepared;
   };
 
   struct Answer {
     std::uint64_t cache;
     std::uint64_t set;
-    const PreparedOperators* prepared;
+    const Plan* plan;
   };
 
   template <class Prepare>
-  const PreparedOperators& find_or_add(const OperatorSet& operators, Prepare& prepare) {
+  const Plan& find_or_add(const OperatorSet& operators, Prepare& prepare) {
     const std::scoped_lock lock(mutex_);
     for (const Entry& entry : entries_) {
-      if (entry.serial == operators.serial()) return *entry.prepared;
+      if (entry.serial == operators.serial()) return entry.prepared->plan;
     }
-    std::shared_ptr<const PreparedOperators> prepared = find_by_value(operators);
+    std::shared_ptr<const Prepared> prepared = find_by_value(operators);
     if (!prepared) {
-      prepared = std::make_shared<const PreparedOperators>(prepare());
+      prepared = std::make_shared<const Prepared>(
+          Prepared{{operators.begin(), operators.end()}, prepare()});
       drop_oldest_unused();  // only here, where a GPU has been waited for anyway
     }
     std::erase_if(entries_, [&](const Entry& entry) {
       return entry.set.expired() && entry.prepared == prepared;
     });
     entries_.push_back({operators.serial(), operators.lifetime(), prepared});
-    return *prepared;
+    return prepared->plan;
   }
 
-  [[nodiscard]] std::shared_ptr<const PreparedOperators> find_by_value(
-      const OperatorSet& operators) const {
+  [[nodiscard]] std::shared_ptr<const Prepared> find_by_value(const OperatorSet& operators) const {
     for (const Entry& entry : entries_) {
       const std::vector<Operator>& known = entry.prepared->operators;
       if (std::equal(known.begin(), known.end(), operators.begin(), operators.end())) {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "backend/algebra.hpp"
+#include "drff/feature_map.hpp"
 #include "drff/model.hpp"
 #include "models/normal_mixture.hpp"
 
@@ -23,11 +23,13 @@ struct ModelData {
   /// For a density, its logarithm at x - centre is added to f. Otherwise it has no components.
   NormalMixture base{};
   FitSummary summary{};
-};
 
-Matrix<double> pack_triangle(Algebra& algebra, ConstView square);
-/// Above the diagonal the result is 0.
-Array unpack_triangle(Algebra& algebra, const Matrix<double>& packed, Index side);
+  [[nodiscard]] Index dim() const { return length(centre); }
+  [[nodiscard]] Index outputs() const { return length(intercept); }
+  [[nodiscard]] FeatureMap<double> feature_map(const Context& context) const {
+    return {context, frequencies, TableOptions{.weights = weights}};
+  }
+};
 
 /// docs/solvers.md has the format.
 void write_model(const ModelData& model, const std::string& path);

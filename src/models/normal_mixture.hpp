@@ -19,16 +19,17 @@ struct NormalMixture {
     return {dim, size(), log_heights.data(), means.data(), precisions.data()};
   }
 
-  /// out(i, a) += (L_a ln q)(z_i)
-  void add_logarithm(MatrixView<const double> z, const OperatorSet& operators,
-                     MatrixView<double> out) const {
+  /// (n P): (L_a ln q)(z_i), for dense points on the host.
+  [[nodiscard]] std::vector<double> logarithm(MatrixView<const double> z,
+                                              const OperatorSet& operators) const {
     const MixtureArrays q = arrays();
     const SymbolTable table(operators, 1);
-    std::vector<double> scratch(MixturePoint::scratch_size(q, operators.order()));
-    for (Index i = 0; i < z.rows; ++i) {
-      const MixturePoint point(q, &z(i, 0), z.col_stride, scratch.data());
-      for (Index op = 0; op < table.size(); ++op) out(i, op) += point.apply(table.arrays(), op, 1);
-    }
+    std::vector<double> out(z.rows * operators.size());
+    std::vector<double> scratch(q.scratch_size(operators.order()));
+    const PointJob job{
+        z, {table.arrays(), operators.size(), operators.order()}, {out.data(), length(out), 1}};
+    for (Index i = 0; i < z.rows; ++i) q.apply(job, i, scratch.data());
+    return out;
   }
 };
 

@@ -74,7 +74,7 @@ double improve(NormalMixture& mixture, const Sample& z, const Vector& spread) {
   std::vector<Vector> scatters(count, diagonal_covariance(spread, 1 / static_cast<double>(count)));
   double likelihood = 0;
   for (Index i = 0; i < z.size(); ++i) {
-    likelihood += mixture.arrays().weigh(&z.x(i, 0), 1, shares.data(), scores.data());
+    likelihood += mixture.arrays().weigh(&z.x(i, 0), shares.data(), scores.data());
     for (Index k = 0; k < count; ++k) {
       if (shares[k] < 1e-9) continue;
       masses[k] += shares[k];

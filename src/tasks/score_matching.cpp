@@ -19,9 +19,7 @@ ScorePoints::ScorePoints(Algebra& algebra, const Sample& z, const NormalMixture&
     : weights(std::move(input_weights)),
       operators(concatenate(gradient(z.dim()), weighted_laplacian(weights))),
       points(algebra.copy_of(z.x)),
-      of_base(z.size() * operators.size()) {
-  base.add_logarithm(z.x.view(), operators, {of_base.data(), z.size(), operators.size()});
-}
+      of_base(base.logarithm(z.x.view(), operators)) {}
 
 double ScorePoints::loss(Index point, const double* of_f, Index stride) const {
   const Index dim = points.cols;

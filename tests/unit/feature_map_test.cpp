@@ -88,13 +88,10 @@ TEST(FeatureMapErrors, RefuseAResultTooLargeForMemory) {
 }
 
 TEST(PlanCache, BuildsOnceForEqualSetsAndKeepsWhatTheCallerKeeps) {
-  detail::PlanCache cache;
+  detail::PlanCache<int> cache;
   int builds = 0;
   const auto get = [&](const OperatorSet& operators) {
-    cache.get(operators, [&] {
-      ++builds;
-      return detail::PreparedOperators{{operators.begin(), operators.end()}, nullptr};
-    });
+    cache.get(operators, [&] { return ++builds; });
   };
   const OperatorSet kept = gradient(2);
   get(kept);

@@ -1,0 +1,16 @@
+// Functions whose derivatives are a short formula at each point. Each is written once for the host
+// and the device, and has these members:
+//   scratch_size(order)          the doubles that one point needs
+//   apply(job, point, scratch)   writes that point's rows of the output
+#pragma once
+
+#include <variant>
+
+#include "backend/mixture.hpp"
+#include "backend/polynomial.hpp"
+
+namespace drff::detail {
+
+using PointFunction = std::variant<Polynomial, MixtureArrays>;
+
+}  // namespace drff::detail

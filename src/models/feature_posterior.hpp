@@ -1,0 +1,27 @@
+#pragma once
+
+#include "models/posterior.hpp"
+
+namespace drff::detail {
+
+/// Of the coefficients of a Fourier expansion: (L L')^-1, or E E' / S. It borrows the data.
+class FeaturePosterior final : public Posterior {
+ public:
+  FeaturePosterior(const Context& context, const ModelData& data);
+
+  [[nodiscard]] Index points_per_query(const OperatorSet& operators) const override;
+  [[nodiscard]] Vector variances(const Query& query) const override;
+  [[nodiscard]] ModelData sample(Index count, std::uint64_t seed) const override;
+
+ private:
+  /// A row for each operator at each point. Their dot products are the covariances.
+  [[nodiscard]] Array roots(const Query& query) const;
+
+  const ModelData& data_;
+  FeatureMap<double> phi_;
+  Algebra& algebra_;
+  bool is_factor_;
+  Array root_;  ///< L, or E
+};
+
+}  // namespace drff::detail
