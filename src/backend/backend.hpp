@@ -90,15 +90,6 @@ struct ProductJob {
 
 inline constexpr Index kMostRightSides = 16;
 
-inline constexpr Index kMostThinColumns = 8;
-
-/// A few columns of a Gram matrix cannot repay storing the features of its many rows. They are a
-/// matrix-free product instead.
-inline bool is_thin(const GramSide& tall, const GramSide& thin) {
-  constexpr Index kLeastPoints = 256;
-  return thin.points.rows * thin.operators <= kMostThinColumns && tall.points.rows >= kLeastPoints;
-}
-
 /// One map, loaded on one back end.
 template <Real T>
 class MapEngine {
@@ -131,6 +122,7 @@ class Backend {
 
   [[nodiscard]] virtual std::string device() const = 0;
   [[nodiscard]] virtual std::string description() const = 0;
+  [[nodiscard]] virtual GramMethod gram_method() const = 0;
   virtual void synchronize() = 0;
   virtual Algebra& algebra() = 0;
   /// For a profiler: see Stage.

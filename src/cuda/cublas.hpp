@@ -14,12 +14,14 @@ template <Real T>
 struct Cublas {
   cublasHandle_t handle;
 
-  /// c = a b' + beta c
+  /// c = a b' + beta c, where b may be column-major.
   void gemm(MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixView<T> c) const {
     const T one = 1;
+    const bool by_rows = b.col_stride == 1;
     check(detail::for_precision<T>(cublasSgemm_64, cublasDgemm_64)(
-              handle, CUBLAS_OP_T, CUBLAS_OP_N, c.cols, c.rows, a.cols, &one, b.data, b.row_stride,
-              a.data, a.row_stride, &beta, c.data, c.row_stride),
+              handle, by_rows ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_OP_N, c.cols, c.rows, a.cols,
+              &one, b.data, by_rows ? b.row_stride : b.col_stride, a.data, a.row_stride, &beta,
+              c.data, c.row_stride),
           "running GEMM");
   }
 

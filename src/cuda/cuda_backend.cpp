@@ -25,6 +25,8 @@ class CudaBackend final : public detail::Backend {
     return device_.name + (device_.options.tf32 ? " with TF32" : "");
   }
 
+  [[nodiscard]] GramMethod gram_method() const override { return device_.options.gram_method; }
+
   void synchronize() override {
     const DeviceScope scope(device_.options.device);
     device_.synchronize();

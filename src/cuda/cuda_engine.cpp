@@ -1,7 +1,6 @@
 #include "cuda/cuda_engine.hpp"
 
 #include <algorithm>
-#include <span>
 
 #include "backend/centre.hpp"
 #include "backend/gram_tiles.hpp"
@@ -26,8 +25,7 @@ class CudaEngine final : public detail::MapEngine<T> {
       : device_(device),
         map_(map),
         tables_(device),
-        table_(tables_(std::span(map.frequencies.data(), map.frequencies.size()))),
-        bare_(device, detail::SymbolTable(value(map.dim()), 1)) {
+        bare_(device, detail::SymbolTable(value(map.dim()), 1), false) {
     const Index stride = detail::round_up(map.count(), kSourceGroup);
     std::vector<T> columns(map.dim() * stride);
     detail::copy_matrix(map.frequencies.view().transposed(),
@@ -44,7 +42,7 @@ class CudaEngine final : public detail::MapEngine<T> {
   [[nodiscard]] std::unique_ptr<detail::OperatorPlan> plan(
       const detail::SymbolTable& symbols) const override {
     const DeviceState::Call call(device_, "prepare operators");
-    return std::make_unique<CudaPlan>(device_, symbols);
+    return std::make_unique<CudaPlan>(device_, symbols, true);
   }
 
   void features(InputView x, const detail::OperatorPlan& plan, FeatureView<T> out) const override {
@@ -83,11 +81,6 @@ class CudaEngine final : public detail::MapEngine<T> {
     const double* centre =
         map_.kind == MapKind::kPair ? find_centre(job.x.points, x_on_device) : nullptr;
     const GramInputs inputs{x_on_device, y_on_device, centre};
-    if (device_.options.gram_method == GramMethod::kAuto) {
-      if (is_thin(job.x, job.y)) return thin_gram(job.x, job.y, y_on_device, centre, job.out);
-      if (is_thin(job.y, job.x))
-        return thin_gram(job.y, job.x, x_on_device, centre, job.out.transposed());
-    }
     const GramOutput<T> output(device_, job);
     const auto tiling = choose_pairwise(device_, map_, job, output.most_x(), output.most_y());
     tiling ? pairwise_gram(job, inputs, *tiling, output) : dense_gram(job, inputs, output);
@@ -95,20 +88,9 @@ class CudaEngine final : public detail::MapEngine<T> {
 
   void multiply(const detail::ProductJob<T>& job) const override {
     const DeviceState::Call call(device_, "product");
-    run_product(job, nullptr);
-  }
-
- private:
-  struct GramInputs {
-    bool x_on_device;
-    bool y_on_device;
-    const double* centre;
-  };
-
-  /// Without an origin the product finds its own centre, if it needs one.
-  void run_product(const detail::ProductJob<T>& job, const double* origin) const {
     DeviceMap<T> map = device_map_;
-    if (origin == nullptr && job.wants_centre(map_.kind)) {
+    const double* origin = nullptr;
+    if (job.wants_centre(map_.kind)) {
       origin = find_centre(job.points(), device_.locate_input(job.points()));
       if (!job.is_shift_invariant(map_.kind)) map.centre = origin;
     }
@@ -117,16 +99,12 @@ class CudaEngine final : public detail::MapEngine<T> {
     job.to.plan == nullptr ? product.write_coefficients() : product.evaluate();
   }
 
-  /// The features of the thin side are the coefficients of a product.
-  void thin_gram(const GramSide& tall, const GramSide& thin, bool thin_on_device,
-                 const double* centre, MatrixView<T> out) const {
-    const Range range("matrix-free");
-    const Index columns = map_.count() * map_.columns_per_frequency();
-    T* features = device_.thin_features.reserve<T>(out.cols * columns);
-    compute_features(thin.points, thin_on_device, centre, *thin.plan, {0, map_.count()},
-                     {features, thin.points.rows, thin.operators, columns});
-    run_product({{}, tall, MatrixView(features, out.cols, columns).transposed(), out}, centre);
-  }
+ private:
+  struct GramInputs {
+    bool x_on_device;
+    bool y_on_device;
+    const double* centre;
+  };
 
   void dense_gram(const GramJob<T>& job, const GramInputs& inputs,
                   const GramOutput<T>& output) const {
@@ -178,10 +156,10 @@ class CudaEngine final : public detail::MapEngine<T> {
       launch({.x = rows,
               .centre = centre,
               .range = range,
-              .table = table_,
+              .table = device_map_.frequencies,
               .sampler = sampler_,
               .points_per_draw = device_.options.points_per_draw,
-              .weights = &plan == &bare_ ? nullptr : device_map_.weights,
+              .weights = CudaPlan::of(plan).is_weighted() ? device_map_.weights : nullptr,
               .offsets = device_map_.offsets,
               .symbols = CudaPlan::of(plan).symbols(),
               .out = out.slice_points(first, rows.rows)});
@@ -209,9 +187,9 @@ class CudaEngine final : public detail::MapEngine<T> {
       batch.out = arguments.out.slice_points(first, rows);
       batch.phases = phases;
       launch_convert(batch.x, batch.centre, MatrixView<T>(packed, rows, dim), device_.stream());
-      Cublas<T>{device_.cublas()}.gemm({packed, rows, dim},
-                                       {batch.table + first_frequency * dim, count, dim}, 0,
-                                       {phases, rows, count});
+      Cublas<T>{device_.cublas()}.gemm(
+          {packed, rows, dim}, batch.table.block(0, first_frequency, dim, count).transposed(), 0,
+          {phases, rows, count});
       launch_features(batch, device_.multiprocessors, device_.stream());
     }
   }
@@ -232,8 +210,7 @@ class CudaEngine final : public detail::MapEngine<T> {
   DeviceState& device_;
   const detail::MapData<T>& map_;
   Tables tables_;
-  const T* table_;  ///< (m, d)
-  CudaPlan bare_;   ///< gives cosines and sines with no scale and no weights
+  CudaPlan bare_;  ///< gives cosines and sines with no scale and no weights
   DeviceMap<T> device_map_{};
   detail::RadialSampler sampler_;
 };

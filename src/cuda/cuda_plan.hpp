@@ -20,8 +20,9 @@ struct PairTables {
 /// One list of operators in device memory. It is used only during a DeviceState::Call.
 class CudaPlan final : public detail::OperatorPlan {
  public:
-  CudaPlan(const DeviceState& device, const detail::SymbolTable& table)
+  CudaPlan(const DeviceState& device, const detail::SymbolTable& table, bool is_weighted)
       : device_(device),
+        is_weighted_(is_weighted),
         table_(std::make_shared<const detail::SymbolTable>(table)),
         tables_(device),
         symbols_{tables_(table.first_term), tables_(table.terms), tables_(table.axes)} {}
@@ -31,6 +32,8 @@ class CudaPlan final : public detail::OperatorPlan {
   }
 
   [[nodiscard]] const detail::SymbolArrays& symbols() const { return symbols_; }
+  /// Whether the symbols take the weights of the map's frequencies.
+  [[nodiscard]] bool is_weighted() const { return is_weighted_; }
 
   /// With the operators of `columns`; empty if they share no sums. The tables are made at their
   /// first use, and stay while both plans do.
@@ -62,6 +65,7 @@ class CudaPlan final : public detail::OperatorPlan {
   };
 
   const DeviceState& device_;
+  bool is_weighted_;
   std::shared_ptr<const detail::SymbolTable> table_;
   Tables tables_;
   detail::SymbolArrays symbols_;

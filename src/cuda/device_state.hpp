@@ -86,7 +86,6 @@ class DeviceState {
   Scratch batch{*this};   ///< of for_each_batch, which other calls leave alone
   Scratch centre{*this};
   Scratch coefficients{*this};  ///< between the two halves of a matrix-free product
-  Scratch thin_features{*this};
 
  private:
   [[nodiscard]] bool is_capturing() const;

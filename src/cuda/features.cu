@@ -131,21 +131,22 @@ class TileWorker {
       detail::draw_radial<DeviceRandom>(arguments_.sampler, frequency, w, kTile<T>, worker,
                                         kWorkers);
     } else {
-      const T* stored = arguments_.table + frequency * arguments_.x.cols;
-      for (int c = worker; c < layout_.fused_dim; c += kWorkers) w[c * kTile<T>] = stored[c];
+      const T* stored = arguments_.table.data + frequency;
+      for (int c = worker; c < layout_.fused_dim; c += kWorkers)
+        w[c * kTile<T>] = stored[c * arguments_.table.row_stride];
     }
   }
 
   __device__ __forceinline__ void load_symbols(Index first_op, int op_count) const {
     const int slot = thread() % kTile<T>;
     const bool fused = layout_.fused_dim > 0;
-    const T* w = fused ? shared(plan_.kFrequencies + slot)
-                       : arguments_.table + frequency_in(slot) * arguments_.x.cols;
+    const T* w =
+        fused ? shared(plan_.kFrequencies + slot) : arguments_.table.data + frequency_in(slot);
     const double amplitude =
         arguments_.weights == nullptr ? 1 : std::sqrt(arguments_.weights[frequency_in(slot)]);
     for (int op = thread() / kTile<T>; op < op_count; op += kThreads / kTile<T>) {
-      const detail::Symbol symbol =
-          arguments_.symbols.evaluate(first_op + op, w, fused ? kTile<T> : 1, amplitude);
+      const detail::Symbol symbol = arguments_.symbols.evaluate(
+          first_op + op, w, fused ? kTile<T> : arguments_.table.row_stride, amplitude);
       T* entry = shared(plan_.symbols + 2 * kTile<T> * op + slot);
       entry[0] = static_cast<T>(symbol.real);
       entry[kTile<T>] = static_cast<T>(symbol.imaginary);

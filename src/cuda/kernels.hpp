@@ -22,7 +22,7 @@ struct FeatureArguments {
   InputView x;
   const double* centre = nullptr;  ///< subtracted from the points, if set
   detail::FrequencyRange range;
-  const T* table = nullptr;  ///< (m, d)
+  MatrixView<const T> table;  ///< (d, m)
   /// If it has lengthscales, a block with `points_per_draw` points draws its frequencies from this
   /// instead.
   detail::RadialSampler sampler;

@@ -1,7 +1,5 @@
 #include "host/cpu_backend.hpp"
 
-#include <array>
-
 #include "backend/centre.hpp"
 #include "base/host_arrays.hpp"
 #include "base/parallel.hpp"
@@ -35,10 +33,6 @@ class CpuEngine final : public detail::MapEngine<T> {
   }
 
   void gram(const detail::GramJob<T>& job) const override {
-    if (method_ == GramMethod::kAuto) {
-      if (is_thin(job.x, job.y)) return multiply_by_identity(job.x, job.y, job.out);
-      if (is_thin(job.y, job.x)) return multiply_by_identity(job.y, job.x, job.out.transposed());
-    }
     const std::vector<double> centre =
         features_.map().kind == MapKind::kPair
             ? detail::column_medians(detail::centre_sample(job.x.points))
@@ -55,13 +49,6 @@ class CpuEngine final : public detail::MapEngine<T> {
   }
 
  private:
-  void multiply_by_identity(const detail::GramSide& tall, const detail::GramSide& thin,
-                            MatrixView<T> out) const {
-    std::array<T, detail::kMostThinColumns * detail::kMostThinColumns> identity{};
-    for (Index k = 0; k < out.cols; ++k) identity[k * out.cols + k] = 1;
-    multiply({thin, tall, MatrixView<T>(identity.data(), out.cols, out.cols), out});
-  }
-
   CpuFeatures<T> features_;
   int threads_;
   GramMethod method_;
@@ -81,6 +68,8 @@ class CpuBackend final : public detail::Backend {
   [[nodiscard]] std::string description() const override {
     return detail::cat(kernels_.target, ", ", detail::counted(threads_, "thread"));
   }
+
+  [[nodiscard]] GramMethod gram_method() const override { return method_; }
 
   void synchronize() override {}
 

@@ -2,14 +2,18 @@
 #include "drff/feature_map.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
+#include <mutex>
 #include <numeric>
 
 #include "backend/backend.hpp"
+#include "backend/tables.hpp"
 #include "base/text.hpp"
 #include "base/view_checks.hpp"
 #include "drff/error.hpp"
+#include "kernels/smoothness.hpp"
 #include "maps/gram_orientation.hpp"
 #include "maps/map_data.hpp"
 #include "maps/plan_cache.hpp"
@@ -26,6 +30,19 @@ struct PreparedOperators {
 };
 
 }  // namespace detail
+
+namespace {
+
+constexpr Index kMostThinColumns = 8;
+
+/// A few columns of a Gram matrix cannot repay storing the features of its many rows. They are a
+/// matrix-free product instead.
+bool is_thin(const detail::GramSide& tall, const detail::GramSide& thin) {
+  constexpr Index kLeastPoints = 256;
+  return thin.points.rows * thin.operators <= kMostThinColumns && tall.points.rows >= kLeastPoints;
+}
+
+}  // namespace
 
 template <Real T>
 class FeatureMap<T>::State {
@@ -138,6 +155,14 @@ class FeatureMap<T>::State {
     }
   }
 
+  void gram(const detail::GramJob<T>& job) const {
+    if (context.backend()->gram_method() == GramMethod::kAuto) {
+      if (is_thin(job.x, job.y)) return multiply_by_identity(job.x, job.y, job.out);
+      if (is_thin(job.y, job.x)) return multiply_by_identity(job.y, job.x, job.out.transposed());
+    }
+    engine->gram(job);
+  }
+
   static void check_magnitude(std::string_view what, int order, double bound) {
     if (bound < kLargest) return;
     throw InvalidArgument(cat(what, " of order ", order, " would overflow ", kPrecision,
@@ -153,6 +178,24 @@ class FeatureMap<T>::State {
   const std::unique_ptr<detail::MapEngine<T>> engine;
 
  private:
+  void multiply_by_identity(const detail::GramSide& tall, const detail::GramSide& thin,
+                            MatrixView<T> out) const {
+    const detail::Stage gram(context, "Gram matrix");
+    const detail::Stage method(context, "matrix-free");
+    // Rows that step back through zeros with a single 1 amid them make the identity.
+    std::unique_lock lock(mutex_);
+    if (one_ == nullptr) {
+      std::array<double, 2 * kMostThinColumns> unit{};
+      unit[kMostThinColumns] = 1;
+      one_ = tables_(unit) + kMostThinColumns;
+    }
+    lock.unlock();
+    engine->multiply({thin, tall, detail::ConstView(one_, out.cols, out.cols, -1, 1), out});
+  }
+
+  mutable std::mutex mutex_;
+  mutable detail::ResidentTables tables_{*context.backend()};
+  mutable const double* one_ = nullptr;
   std::vector<double> peaks_;  ///< the largest |w_c| of each coordinate
   double largest_amplitude_ = 1;
   double coordinate_limit_ = 0;
@@ -278,7 +321,7 @@ void FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, InputView 
   if (out.rows == 0 || out.cols == 0) return;
   state_->check_values("x", x);
   if (y != x) state_->check_values("y", y);
-  state_->engine->gram(job);
+  state_->gram(job);
 }
 
 template <Real T>
