@@ -6,7 +6,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "base/host_device.hpp"
 #include "drff/view.hpp"
@@ -50,10 +49,8 @@ DRFF_HOST_DEVICE double column_median(const InputView& sample, Index col) {
   return 0;
 }
 
-inline std::vector<double> column_medians(InputView sample) {
-  std::vector<double> medians(sample.cols);
+inline void column_medians(InputView sample, double* medians) {
   for (Index c = 0; c < sample.cols; ++c) medians[c] = column_median(sample, c);
-  return medians;
 }
 
 }  // namespace drff::detail

@@ -201,7 +201,8 @@ class CudaEngine final : public detail::MapEngine<T> {
       launch_medians(sample, centre, device_.stream());
       return centre;
     }
-    std::vector<double> medians = detail::column_medians(sample);
+    std::vector<double> medians(x.cols);
+    detail::column_medians(sample, medians.data());
     copy_anywhere(device_, MatrixView<double>(medians.data(), 1, x.cols),
                   MatrixView<double>(centre, 1, x.cols));
     return centre;

@@ -21,7 +21,7 @@ class CpuEngine final : public detail::MapEngine<T> {
  public:
   CpuEngine(const detail::MapData<T>& map, const TypedKernels<T>& kernels, Workspace& workspace,
             int threads, GramMethod method)
-      : features_(map, kernels, workspace), threads_(threads), method_(method) {}
+      : features_(map, kernels, workspace), sizes_(map), threads_(threads), method_(method) {}
 
   [[nodiscard]] std::unique_ptr<detail::OperatorPlan> plan(
       const detail::SymbolTable& symbols) const override {
@@ -33,10 +33,9 @@ class CpuEngine final : public detail::MapEngine<T> {
   }
 
   void gram(const detail::GramJob<T>& job) const override {
-    const std::vector<double> centre =
-        features_.map().kind == MapKind::kPair
-            ? detail::column_medians(detail::centre_sample(job.x.points))
-            : std::vector<double>(job.x.points.cols, 0.0);
+    std::vector<double> centre(job.x.points.cols);
+    if (features_.map().kind == MapKind::kPair)
+      detail::column_medians(detail::centre_sample(job.x.points), centre.data());
     if (const auto structure = choose_pairwise(features_, job, method_)) {
       pairwise_gram(features_, job, *structure, centre.data(), threads_);
     } else {
@@ -45,11 +44,12 @@ class CpuEngine final : public detail::MapEngine<T> {
   }
 
   void multiply(const detail::ProductJob<T>& job) const override {
-    host::multiply(features_, job, threads_);
+    host::multiply(features_, sizes_, job, threads_);
   }
 
  private:
   CpuFeatures<T> features_;
+  FrequencySizes sizes_;
   int threads_;
   GramMethod method_;
 };

@@ -28,26 +28,14 @@ CpuFeatures<T>::CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>
     : map_(map),
       kernels_(kernels),
       workspace_(workspace),
-      mean_sizes_(map.dim()),
       panels_(ceil_div(map.count(), kPanel<T>) * (1 + map.dim()), kPanel<T>, "the frequencies") {
   std::fill_n(panels_.data(), panels_.size(), T{0});
   for (Index j = 0; j < map.count(); ++j) {
     const Index top = j / kPanel<T> * (1 + map.dim());
     const Index lane = j % kPanel<T>;
     if (map.kind == MapKind::kPhase) panels_(top, lane) = map.offsets[j];
-    for (Index c = 0; c < map.dim(); ++c) {
-      panels_(top + 1 + c, lane) = map.frequencies(j, c);
-      mean_sizes_[c] += std::abs(map.frequencies(j, c));
-    }
+    for (Index c = 0; c < map.dim(); ++c) panels_(top + 1 + c, lane) = map.frequencies(j, c);
   }
-  for (double& size : mean_sizes_) size /= static_cast<double>(map.count());
-}
-
-template <Real T>
-double CpuFeatures<T>::typical_phase(const double* point) const {
-  double phase = 0;
-  for (Index c = 0; c < map_.dim(); ++c) phase += mean_sizes_[c] * std::abs(point[c]);
-  return phase;
 }
 
 template <Real T>

@@ -46,15 +46,12 @@ class CpuFeatures {
   }
   [[nodiscard]] const TypedKernels<T>& kernels() const { return kernels_; }
   [[nodiscard]] Workspace& workspace() const { return workspace_; }
-  /// The mean over the frequencies of sum_c |w_c point_c|.
-  [[nodiscard]] double typical_phase(const double* point) const;
 
  private:
   const detail::MapData<T>& map_;
   TypedKernels<T> kernels_;
   Workspace& workspace_;
-  std::vector<double> mean_sizes_;  ///< of each coordinate of w
-  Matrix<T> panels_;                ///< (panels (1 + d), kPanel)
+  Matrix<T> panels_;  ///< (panels (1 + d), kPanel)
 };
 
 }  // namespace drff::host

@@ -24,8 +24,10 @@ constexpr Index kProjectionTasks = 128;
 template <Real T>
 class SplitProduct {
  public:
-  SplitProduct(const CpuFeatures<T>& features, const detail::ProductJob<T>& job, int threads)
+  SplitProduct(const CpuFeatures<T>& features, const FrequencySizes& sizes,
+               const detail::ProductJob<T>& job, int threads)
       : features_(features),
+        sizes_(sizes),
         map_(features.map()),
         job_(job),
         sides_(job.in.cols),
@@ -67,10 +69,9 @@ class SplitProduct {
   void find_centre(double* centre) {
     constexpr double kHarmlessPhase = 4;
     if (!job_.wants_centre(map_.kind)) return;
-    const InputView sample = detail::centre_sample(job_.points());
-    for (Index c = 0; c < map_.dim(); ++c) centre[c] = detail::column_median(sample, c);
+    detail::column_medians(detail::centre_sample(job_.points()), centre);
     if (!job_.is_shift_invariant(map_.kind)) {
-      if (features_.typical_phase(centre) <= kHarmlessPhase) return;
+      if (sizes_.typical_phase(centre) <= kHarmlessPhase) return;
       turned_by_ = centre;
     }
     origin_ = centre;
@@ -192,6 +193,7 @@ class SplitProduct {
   }
 
   const CpuFeatures<T>& features_;
+  const FrequencySizes& sizes_;
   const detail::MapData<T>& map_;
   const detail::ProductJob<T>& job_;
   Index sides_;
@@ -210,11 +212,14 @@ class SplitProduct {
 }  // namespace
 
 template <Real T>
-void multiply(const CpuFeatures<T>& features, const detail::ProductJob<T>& job, int threads) {
-  SplitProduct<T>(features, job, threads).run();
+void multiply(const CpuFeatures<T>& features, const FrequencySizes& sizes,
+              const detail::ProductJob<T>& job, int threads) {
+  SplitProduct<T>(features, sizes, job, threads).run();
 }
 
-template void multiply(const CpuFeatures<float>&, const detail::ProductJob<float>&, int);
-template void multiply(const CpuFeatures<double>&, const detail::ProductJob<double>&, int);
+template void multiply(const CpuFeatures<float>&, const FrequencySizes&,
+                       const detail::ProductJob<float>&, int);
+template void multiply(const CpuFeatures<double>&, const FrequencySizes&,
+                       const detail::ProductJob<double>&, int);
 
 }  // namespace drff::host

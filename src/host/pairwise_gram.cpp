@@ -64,6 +64,9 @@ class PairwiseGram {
     const Index pairs = kTaskSumBytes / (sum_count_ * kBytes<T>);
     task_x_ = round_up(std::clamp<Index>(pairs / width_, 1, kPointBlock), x_step_);
     task_y_ = std::clamp<Index>(pairs / task_x_ / width_, 1, kPointBlock / width_) * width_;
+    const auto sines = std::partition_point(groups_.begin(), groups_.end(),
+                                            [](const SumGroup& group) { return !group.sine; });
+    kinds_ = {std::span(groups_.begin(), sines), std::span(sines, groups_.end())};
     pack_weights(cpu_plan<T>(*job.x.plan), cpu_plan<T>(*job.y.plan));
   }
 
@@ -170,10 +173,7 @@ class PairwiseGram {
 
   void add_pairs(const Task& task, Index chunk, Index first_i, Index j) const {
     const Index depth = range_of(chunk).count;
-    const auto sines = std::partition_point(groups_.begin(), groups_.end(),
-                                            [](const SumGroup& group) { return !group.sine; });
-    for (const std::span<const SumGroup> kind :
-         {std::span(groups_.begin(), sines), std::span(sines, groups_.end())}) {
+    for (const std::span<const SumGroup> kind : kinds_) {
       T* sums = sums_at(task, first_i, j);
       for (Index i = first_i; i < task.i_end && !kind.empty(); ++i, sums += sum_count_ * width_) {
         features_.kernels().pair_sums(
@@ -246,6 +246,7 @@ class PairwiseGram {
   const PairStructure& structure_;
   const double* centre_;
   std::vector<SumGroup> groups_;
+  std::array<std::span<const SumGroup>, 2> kinds_;  ///< those of cosines, and of sines
   bool product_;
   Index sum_count_;
   Index width_;   ///< points in a panel of y

@@ -9,6 +9,7 @@
 #include "kernels/derivatives.hpp"
 #include "kernels/distribution_properties.hpp"
 #include "kernels/kernel_spec.hpp"
+#include "kernels/smoothness.hpp"
 
 namespace drff {
 namespace {
@@ -46,40 +47,56 @@ std::optional<int> max_order(const KernelSpec& spec, Need need) {
   return limit == HUGE_VAL ? std::nullopt : std::optional(static_cast<int>(std::min(limit, 1e9)));
 }
 
-/// The highest order of the operators in each input.
-std::vector<int> orders_by_input(const OperatorSet& operators) {
-  std::vector<int> orders(operators.dim());
+/// The highest order of the operators in one input.
+int order_in(const OperatorSet& operators, Index input) {
+  Index order = 0;
   for (const Operator& op : operators) {
-    for (const auto& [coefficient, axes] : op.terms()) {
-      for (const int axis : axes) {
-        orders[axis] =
-            std::max(orders[axis], static_cast<int>(std::count(axes.begin(), axes.end(), axis)));
-      }
-    }
+    for (const Operator::Term& term : op.terms())
+      order = std::max<Index>(order, std::ranges::count(term.axes, input));
   }
-  return orders;
+  return static_cast<int>(order);
+}
+
+/// Derivatives of a kernel, by their highest total order and, where `dim` is set, `in(c)`: the
+/// highest in input c.
+template <class PerInputOrder>
+struct Orders {
+  int total;
+  Index dim;
+  PerInputOrder in;
+};
+
+auto orders_of(const OperatorSet& x, const OperatorSet& y) {
+  const auto in = [&x, &y](Index c) { return order_in(x, c) + order_in(y, c); };
+  return Orders<decltype(in)>{x.order() + y.order(), x.dim(), in};
+}
+
+auto orders_of(int total, std::span<const int> multi_index = {}) {
+  const auto in = [multi_index](Index c) { return multi_index[c]; };
+  return Orders<decltype(in)>{total, detail::length(multi_index), in};
 }
 
 /// In a product over the inputs each input has its own limit; elsewhere the total order counts.
-bool allows(const KernelSpec& spec, int order, const std::vector<int>& by_input, Need need) {
+bool allows(const KernelSpec& spec, const auto& orders, Need need) {
   return spec.all_factors([&](const Factor& factor) {
-    if (order <= order_limit(factor, need)) return true;
-    if (by_input.empty() || factor.atoms.size() < 2 || !factor.matrix.empty()) return false;
-    std::ignore = factor.lengthscales_for(detail::length(by_input));  // checks the dimension
-    for (Index c = 0; c < detail::length(by_input); ++c) {
-      if (by_input[c] > order_limit(factor.distribution_of(c), need)) return false;
+    if (orders.total <= order_limit(factor, need)) return true;
+    if (orders.dim == 0 || factor.atoms.size() < 2 || !factor.matrix.empty()) return false;
+    if (detail::length(factor.atoms) != orders.dim)
+      std::ignore = factor.lengthscales_for(orders.dim);  // which throws
+    for (Index c = 0; c < orders.dim; ++c) {
+      if (orders.in(c) > order_limit(factor.distribution_of(c), need)) return false;
     }
     return true;
   });
 }
 
-std::optional<std::string> check(const Kernel& kernel, int order,
-                                 const std::vector<int>& by_input) {
-  if (allows(kernel.spec(), order, by_input, Need::kVariance)) return std::nullopt;
+std::optional<std::string> check(const Kernel& kernel, const auto& orders) {
+  const int order = orders.total;
+  if (allows(kernel.spec(), orders, Need::kVariance)) return std::nullopt;
   const std::string blocks =
       cat("Gram blocks of order |p| + |q| = ", order, " of ", kernel.to_string());
   const std::string remedy = cat("; use matern(nu=", order + 0.5, ") or gaussian");
-  if (!allows(kernel.spec(), order, by_input, Need::kMean)) {
+  if (!allows(kernel.spec(), orders, Need::kMean)) {
     throw InvalidArgument(cat(blocks, " have no mean: the kernel is not that smooth", remedy));
   }
   return cat(blocks, " have infinite variance and converge slowly", remedy);
@@ -109,18 +126,19 @@ std::optional<int> Kernel::max_order_variance() const {
 }
 
 std::optional<std::string> Kernel::check_gram_order(int order) const {
-  return check(*this, order, {});
+  return check(*this, orders_of(order));
 }
 
 std::optional<std::string> Kernel::check_gram(const OperatorSet& x_operators,
                                               const OperatorSet& y_operators) const {
-  const int order = x_operators.order() + y_operators.order();
-  if (allows(*spec_, order, {}, Need::kVariance)) return std::nullopt;
-  std::ignore = x_operators[0] + y_operators[0];  // checks that the dimensions agree
-  std::vector<int> by_input = orders_by_input(x_operators);
-  const std::vector<int> of_y = orders_by_input(y_operators);
-  std::transform(of_y.begin(), of_y.end(), by_input.begin(), by_input.begin(), std::plus());
-  return check(*this, order, by_input);
+  if (x_operators.dim() != y_operators.dim())
+    std::ignore = x_operators[0] + y_operators[0];  // which throws
+  return check(*this, orders_of(x_operators, y_operators));
+}
+
+bool detail::has_gram_mean(const Kernel& kernel, const OperatorSet& x_operators,
+                           const OperatorSet& y_operators) {
+  return allows(kernel.spec(), orders_of(x_operators, y_operators), Need::kMean);
 }
 
 double Kernel::tail_exponent() const {
@@ -140,7 +158,7 @@ std::optional<double> Kernel::moment(const std::vector<int>& multi_index) const 
   spec_->for_each_factor(
       [&](const Factor& factor) { std::ignore = factor.lengthscales_for(derivative.dim()); });
   if (order == 0) return 1;
-  if (!allows(*spec_, order, multi_index, Need::kMean)) return HUGE_VAL;
+  if (!allows(*spec_, orders_of(order, multi_index), Need::kMean)) return HUGE_VAL;
 
   const auto is_plain = [](const detail::KernelTerm& term) {
     return term.plain_factor() != nullptr;

@@ -65,7 +65,6 @@ class FeatureMap<T>::State {
     }
     for (const double weight : data.weights)
       largest_amplitude_ = std::max(largest_amplitude_, std::sqrt(weight));
-    if (kernel) safe_order_ = kernel->max_order_mean().value_or(safe_order_);
     // Centring may double a coordinate, and an offset adds to the phase.
     coordinate_limit_ = kLargest / 4 / std::accumulate(peaks_.begin(), peaks_.end(), 1.0);
   }
@@ -110,8 +109,8 @@ class FeatureMap<T>::State {
     check_shape("x", x);
     check_shape("y", y);
     // An infinite variance is for the caller to ask the kernel about: the library does not print.
-    if (kernel && x_operators.order() + y_operators.order() > safe_order_) {
-      std::ignore = kernel->check_gram(x_operators, y_operators);
+    if (kernel && !detail::has_gram_mean(*kernel, x_operators, y_operators)) {
+      std::ignore = kernel->check_gram(x_operators, y_operators);  // which throws
     }
   }
 
@@ -199,7 +198,6 @@ class FeatureMap<T>::State {
   std::vector<double> peaks_;  ///< the largest |w_c| of each coordinate
   double largest_amplitude_ = 1;
   double coordinate_limit_ = 0;
-  int safe_order_ = std::numeric_limits<int>::max();  ///< up to which every Gram block has a mean
   mutable detail::PlanCache<detail::PreparedOperators> plans_;
 };
 

@@ -77,6 +77,19 @@ TEST_F(InnerLoop, FeaturesAndProductsAllocateNothing) {
   EXPECT_EQ(allocations_of(work), 0);
 }
 
+TEST_F(InnerLoop, NorDoesAProductAtAnOrderThatOnlySomeInputsAllow) {
+  const FeatureMap<double> phi(context, tensor_product({gaussian(), gaussian(), exponential()}),
+                               {3, 50});
+  const OperatorSet slope = partial({1, 0, 0});
+  const Matrix<double> v = random_points(700, 1, 2);
+  Matrix<double> out(700, 1);
+  const auto work = [&](Index n) {
+    phi.apply_gram(x.view().slice_rows(0, n), slope, v.view().slice_rows(0, n),
+                   out.view().slice_rows(0, n));
+  };
+  EXPECT_EQ(allocations_of(work), 0);
+}
+
 TEST_F(InnerLoop, PredictionsAllocateNothingAlsoInTheCallersParallelRegion) {
   const FeatureMap<double> phi(context, gaussian(), {3, 200});
   for (const Model& model : {fit(phi, {{x, value(3), random_points(700, 1, 2)}}, {.ridge = 1}),
