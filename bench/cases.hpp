@@ -23,7 +23,7 @@ struct Case {
 };
 
 struct Settings {
-  int device = -1;  ///< a GPU's number, or -1 for the CPU
+  std::string device = "cpu";  ///< as Context::device gives it
   std::string simd_target;
   Index dim = 8;
   Index frequencies = 1024;

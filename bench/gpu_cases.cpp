@@ -7,7 +7,7 @@ namespace {
 
 template <Real T>
 void run_gpu_case(benchmark::State& state, const Case& job, const Settings& settings) {
-  const gpu::DeviceScope scope(settings.device);
+  const gpu::DeviceScope scope(std::stoi(settings.device.substr(settings.device.find(':') + 1)));
   const auto stream = gpu::make_stream();
   const Context context = Context::cuda({.stream = stream.get()});
   const auto workload_with = [&](CudaOptions options) {

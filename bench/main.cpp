@@ -12,7 +12,7 @@ namespace {
 void register_case(const Case& job, const Settings& settings) {
   constexpr std::array kNames{"features/",    "gram/", "product/", "normal/",
                               "long_normal/", "fit/",  "point/"};
-  const bool on_cpu = settings.device < 0;
+  const bool on_cpu = settings.device == "cpu";
   const std::string name =
       detail::cat(kNames[static_cast<std::size_t>(job.job)], detail::dtype_name(job.dtype),
                   "/order:", job.order, on_cpu ? detail::cat("/threads:", job.threads) : "");
@@ -38,7 +38,7 @@ Index points_for(const Case& job, const Settings& settings) {
 }
 
 void register_cases(const Settings& settings) {
-  const int cores = settings.device < 0 ? cpu_info().threads : 1;
+  const int cores = settings.device == "cpu" ? cpu_info().threads : 1;
   std::vector<int> teams{1};
   if (cores >= 2) teams.push_back(2);
   if (cores > 2) teams.push_back(cores);
@@ -56,7 +56,7 @@ void register_cases(const Settings& settings) {
   register_case({Job::kPoint, DType::kF64, 1, 1, settings.dim, settings.frequencies, 1000},
                 settings);
   for (const int threads : teams) {
-    if (settings.device < 0)
+    if (settings.device == "cpu")
       register_case({Job::kProduct, DType::kF32, 1, threads, 16, 1024, 8192}, settings);
     register_case({Job::kProduct, DType::kF64, 1, threads, 16, 1024, 8192}, settings);
     register_case({Job::kNormal, DType::kF64, 1, threads, 16, 1024, 4096}, settings);
@@ -69,9 +69,8 @@ void register_cases(const Settings& settings) {
 
 Settings parse_settings(CLI::App& app, int argc, char** argv) {
   Settings settings;
-  std::string device = "cpu";
   app.footer("Google Benchmark's options, such as --benchmark_filter=gram/f32, also apply.");
-  app.add_option("--device", device, "cpu, cuda or cuda:N")->capture_default_str();
+  app.add_option("--device", settings.device, "cpu, cuda or cuda:N")->capture_default_str();
   app.add_option("--simd", settings.simd_target, "A SIMD target that drff info lists");
   const auto add_size = [&](const char* name, auto& size, const char* help) {
     return app.add_option(name, size, help)->check(CLI::PositiveNumber)->capture_default_str();
@@ -84,13 +83,6 @@ Settings parse_settings(CLI::App& app, int argc, char** argv) {
       ->check(CLI::Range(100, 1 << 30));
   add_size("--turns", settings.turns, "Turns of each contender");
   app.parse(argc, argv);
-  if (device == "cuda") device = "cuda:0";
-  const bool is_gpu = device.starts_with("cuda:") &&
-                      CLI::detail::lexical_cast(device.substr(5), settings.device) &&
-                      settings.device >= 0;
-  if (device != "cpu" && !is_gpu) {
-    throw CLI::ValidationError("--device must be cpu, cuda or cuda:N");
-  }
   return settings;
 }
 
@@ -104,10 +96,10 @@ int run(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }
-  const Context context = settings.device < 0 ? Context::cpu({.simd_target = settings.simd_target})
-                                              : Context::cuda({.device = settings.device});
+  const Context context = Context::named(settings.device, {.simd_target = settings.simd_target});
+  settings.device = context.device();
   benchmark::AddCustomContext("drff", detail::cat(context.device(), ", ", context.description()));
-  if (settings.device < 0) benchmark::AddCustomContext("blas", cpu_info().blas);
+  if (settings.device == "cpu") benchmark::AddCustomContext("blas", cpu_info().blas);
   register_cases(settings);
   benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();

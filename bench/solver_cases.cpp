@@ -169,11 +169,9 @@ void run_fit(benchmark::State& state, const Case& job, const Context& context) {
 }  // namespace
 
 void run_solver_case(benchmark::State& state, const Case& job, const Settings& settings) {
-  if (settings.device < 0) set_blas_threads(job.threads);
-  const Context context =
-      settings.device < 0
-          ? Context::cpu({.threads = job.threads, .simd_target = settings.simd_target})
-          : Context::cuda({.device = settings.device});
+  if (settings.device == "cpu") set_blas_threads(job.threads);
+  const Context context = Context::named(
+      settings.device, {.threads = job.threads, .simd_target = settings.simd_target});
   if (job.job == Job::kNormal || job.job == Job::kLongNormal)
     return run_normal_equations(state, job, context);
   if (job.job == Job::kPoint) return run_points(state, job, context);

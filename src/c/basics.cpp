@@ -5,6 +5,7 @@
 #include "base/failure.hpp"
 #include "base/require.hpp"
 #include "c/handles.hpp"
+#include "operators/partials.hpp"
 
 namespace drff::c {
 namespace {
@@ -77,12 +78,9 @@ void drff_kernel_destroy(drff_kernel* kernel) {
 drff_status drff_operators_of_orders(int64_t dim, int lowest, int highest,
                                      drff_operators** operators) {
   return c::create(operators, [&] {
-    OperatorSet set = of_order(dim, lowest);
+    detail::require_between("the lowest order", lowest, 0, limits::kMaxOrder);
     detail::require_between("the highest order", highest, lowest, limits::kMaxOrder);
-    for (int order = lowest + 1; order <= highest; ++order) {
-      set = concatenate(set, of_order(dim, order));
-    }
-    return set;
+    return detail::partials_between(dim, lowest, highest);
   });
 }
 

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "base/option_names.hpp"
 #include "base/require.hpp"
 #include "c/handles.hpp"
 
@@ -60,20 +61,11 @@ class Setting {
   }
 
   void read(std::string& field) const { field = as<std::string_view>("text"); }
-  void read(Sampler& field) const { choose(field, {"iid", "sobol", "orthogonal", "best"}); }
-  void read(MapKind& field) const { choose(field, {"pair", "phase"}); }
-  void read(Solver& field) const { choose(field, {"auto", "direct", "cg"}); }
-  void read(GramMethod& field) const { choose(field, {"auto", "dense", "pairwise"}); }
 
   template <class Enum>
-  void choose(Enum& field, std::initializer_list<std::string_view> names) const {
-    const auto text = as<std::string_view>("text");
-    const auto* found = std::find(names.begin(), names.end(), text);
-    if (found == names.end()) {
-      throw InvalidArgument(cat("the option ", name_, " must be one of ", detail::join(names),
-                                ", not ", detail::quote(text)));
-    }
-    field = static_cast<Enum>(found - names.begin());
+  requires std::is_enum_v<Enum>
+  void read(Enum& field) const {
+    field = detail::named<Enum>(cat("the option ", name_), as<std::string_view>("text"));
   }
 
   std::string_view name_;
@@ -91,6 +83,7 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("store_frequencies", cuda.store_frequencies);
   setting.offer("check_device_points", cuda.check_device_points);
   setting.offer("tf32", cuda.tf32);
+  setting.offer("points_per_draw", cuda.points_per_draw);
   setting.offer("map", map.map);
   setting.offer("seed", map.seed, fit.seed);
   setting.offer("sampler", map.sampler, fit.sampler);

@@ -2,6 +2,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "base/option_names.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/system.hpp"
@@ -26,6 +27,12 @@ struct Section {
               const std::string& help) const {
     text(name, value, detail::join(choices, "|"), help)
         ->check(CLI::IsMember(choices).description(""));
+  }
+
+  template <class Enum>
+  void choice(const std::string& name, Text& value, const std::string& help) const {
+    constexpr auto kNames = detail::names_of(Enum{});
+    choice(name, value, {kNames.begin(), kNames.end()}, help);
   }
 
   CLI::Option* flag(const std::string& name, bool& value, const std::string& help) const {
@@ -75,8 +82,7 @@ void add_row_operators(CLI::App& command, Arguments& given) {
 void add_frequency_options(const Section& map, Arguments& given, const std::string& sampler) {
   map.text("-m,--frequencies", given.frequencies, "M", "The number of frequencies [1024]");
   map.text("--seed", given.seed, "S", "[0]");
-  map.choice("--sampler", given.sampler, {"iid", "sobol", "orthogonal", "best"},
-             "How frequencies are drawn [" + sampler + ']');
+  map.choice<Sampler>("--sampler", given.sampler, "How frequencies are drawn [" + sampler + ']');
   map.text("--omega", given.omega, "FILE", "Use these (m, d) frequencies instead of drawing");
   map.text("--save-omega", given.save_omega, "FILE",
            "Write the (m, d) frequencies and any weights");
@@ -108,7 +114,7 @@ void add_shared_options(CLI::App& command, Arguments& given) {
   const Section map{command, "Feature map"};
   add_kernel_options(map, given);
   add_frequency_options(map, given, "iid");
-  map.choice("--map", given.map, {"pair", "phase"}, "2m cosines and sines, or m cosines [pair]");
+  map.choice<MapKind>("--map", given.map, "2m cosines and sines, or m cosines [pair]");
   map.text("--offsets", given.offsets, "FILE", "With --omega: the m offsets of the phase map");
   map.text("--save-offsets", given.save_offsets, "FILE", "Write the offsets of the phase map");
   map.choice("--dtype", given.dtype, {"f32", "f64"}, "[f32 for an f32 .npy, else f64]");
@@ -173,8 +179,7 @@ void add_fit_options(CLI::App& command, Arguments& given) {
                                   "Hold these out to measure the error [0.1]");
 
   const Section solver{command, "Solver"};
-  solver.choice("--solver", given.solver, {"auto", "direct", "cg"},
-                "[auto: direct up to m = 4096]");
+  solver.choice<Solver>("--solver", given.solver, "[auto: direct up to m = 4096]");
   solver.text("--tolerance", given.tolerance, "T", "[1e-7]");
   solver.text("--max-iterations", given.max_iterations, "N", "[2000]");
   solver.text("--preconditioner", given.preconditioner, "K",
@@ -225,6 +230,10 @@ void add_error_options(CLI::App& command, Arguments& given) {
   section.text("--delta", given.delta, "P", "The probability of a larger error [0.05]");
 }
 
+void add_json_flag(CLI::App& command, Arguments& given) {
+  command.add_flag("--json", given.json, "Report as one JSON object");
+}
+
 void add_bound_options(CLI::App& command, Arguments& given) {
   const Section section{command, "Problem"};
   section.text("--dim", given.dim, "D", "The number of inputs")->required();
@@ -233,14 +242,69 @@ void add_bound_options(CLI::App& command, Arguments& given) {
   section.text("--derivative", given.derivative_sum, "P+Q",
                "The block's multi-index, as 2,0 or 1,0+1,0 [0]");
   add_kernel_options(section, given);
-  section.choice("--map", given.map, {"pair", "phase"}, "[pair]");
+  section.choice<MapKind>("--map", given.map, "[pair]");
   section.text("--norm", given.norm, "S", "For the bounds on the L^s norm [2]");
   section.text("--points", given.points, "N", "For the bounds on a finite Gram matrix");
   section.text("--intrinsic-dim", given.intrinsic_dim, "X", "Its trace over its spectral norm [N]");
   Section{command, "Error"}.text("-m,--frequencies", given.frequencies, "M",
                                  "Find the error at M frequencies");
   add_error_options(command, given);
+  add_json_flag(command, given);
 }
+
+void add_gram_options(CLI::App& command, Arguments& given) {
+  add_shared_options(command, given);
+  add_second_side(command, given);
+  CLI::Option* exact = Section{command, "Feature map"}.flag("--exact", given.exact,
+                                                            "The kernel itself, with no features");
+  Section{command, "Machine"}.flag("--tf32", given.tf32,
+                                   "In f32 on a GPU: tensor cores, with about 3 digits");
+  for (const char* name : {"--omega", "--offsets", "--save-omega", "--save-offsets"}) {
+    exact->excludes(command.get_option(name));
+  }
+}
+
+void add_pca_options(CLI::App& command, Arguments& given) {
+  add_model_options(command, given, false);
+  Section{command, "Model"}.text("--components", given.components, "K", "[2]");
+}
+
+void add_measurement_options(CLI::App& command, Arguments& given) {
+  add_shared_options(command, given);
+  add_second_side(command, given);
+  add_error_options(command, given);
+  Section{command, "Error"}.text("--rows", given.rows, "N",
+                                 "Subsample to about this many Gram rows [1024]");
+}
+
+void add_kernels_options(CLI::App& command, Arguments& given) {
+  add_kernel_options({command, "Options"}, given);
+  Section{command, "Options"}.text("--dim", given.dim, "D", "The number of inputs [1]");
+  add_json_flag(command, given);
+}
+
+struct CommandLine {
+  Command command;
+  const char* name;
+  const char* summary;
+  void (*add_options)(CLI::App&, Arguments&);
+};
+
+constexpr auto kCommands = std::to_array<CommandLine>({
+    {Command::kFeatures, "features", "Feature blocks, of shape (n, P, 2m)", add_shared_options},
+    {Command::kGram, "gram", "The derivative Gram matrix, of shape (n P, n' Q)", add_gram_options},
+    {Command::kFit, "fit", "Learn a function from values and derivatives", add_fit_options},
+    {Command::kSelect, "select", "Find the inputs that a target depends on", add_target_options},
+    {Command::kDensity, "density", "Learn a log density by score matching", add_density_options},
+    {Command::kPca, "pca", "Kernel principal components", add_pca_options},
+    {Command::kPredict, "predict", "A model's values and derivatives, of shape (n, P)",
+     add_predict_options},
+    {Command::kError, "error", "Measure the error of a Gram matrix on your points",
+     add_measurement_options},
+    {Command::kBound, "bound", "Proven bounds on that error", add_bound_options},
+    {Command::kKernels, "kernels", "Every kernel, or the properties of one", add_kernels_options},
+    {Command::kInfo, "info", "Devices, the SIMD target and the BLAS", add_json_flag},
+});
 
 }  // namespace
 
@@ -249,53 +313,8 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
   CLI::App app("Random Fourier features for kernel derivatives.", "drff");
   app.set_version_flag("--version", detail::cat("drff ", version()));
   app.require_subcommand(0, 1);
-
-  CLI::App* features = app.add_subcommand("features", "Feature blocks, of shape (n, P, 2m)");
-  add_shared_options(*features, given);
-
-  CLI::App* gram = app.add_subcommand("gram", "The derivative Gram matrix, of shape (n P, n' Q)");
-  add_shared_options(*gram, given);
-  add_second_side(*gram, given);
-  CLI::Option* exact = Section{*gram, "Feature map"}.flag("--exact", given.exact,
-                                                          "The kernel itself, with no features");
-  Section{*gram, "Machine"}.flag("--tf32", given.tf32,
-                                 "In f32 on a GPU: tensor cores, with about 3 digits");
-  for (const char* name : {"--omega", "--offsets", "--save-omega", "--save-offsets"}) {
-    exact->excludes(gram->get_option(name));
-  }
-
-  CLI::App* fit = app.add_subcommand("fit", "Learn a function from values and derivatives");
-  add_fit_options(*fit, given);
-  CLI::App* select = app.add_subcommand("select", "Find the inputs that a target depends on");
-  add_target_options(*select, given);
-  CLI::App* density = app.add_subcommand("density", "Learn a log density by score matching");
-  add_density_options(*density, given);
-  CLI::App* pca = app.add_subcommand("pca", "Kernel principal components");
-  add_model_options(*pca, given, false);
-  Section{*pca, "Model"}.text("--components", given.components, "K", "[2]");
-  CLI::App* predict =
-      app.add_subcommand("predict", "A model's values and derivatives, of shape (n, P)");
-  add_predict_options(*predict, given);
-
-  CLI::App* error =
-      app.add_subcommand("error", "Measure the error of a Gram matrix on your points");
-  add_shared_options(*error, given);
-  add_second_side(*error, given);
-  add_error_options(*error, given);
-  Section{*error, "Error"}.text("--rows", given.rows, "N",
-                                "Subsample to about this many Gram rows [1024]");
-
-  CLI::App* bound = app.add_subcommand("bound", "Proven bounds on that error");
-  add_bound_options(*bound, given);
-
-  CLI::App* kernels = app.add_subcommand("kernels", "Every kernel, or the properties of one");
-  add_kernel_options({*kernels, "Options"}, given);
-  Section{*kernels, "Options"}.text("--dim", given.dim, "D", "The number of inputs [1]");
-
-  CLI::App* info = app.add_subcommand("info", "Devices, the SIMD target and the BLAS");
-  for (CLI::App* command : {bound, kernels, info})
-    command->add_flag("--json", given.json, "Report as one JSON object");
-
+  for (const CommandLine& line : kCommands)
+    line.add_options(*app.add_subcommand(line.name, line.summary), given);
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& request) {
@@ -304,22 +323,12 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
   } catch (const CLI::ParseError& mistake) {
     throw InvalidArgument(detail::cat(mistake.what(), " (see --help)"));
   }
-  if (app.get_subcommands().empty()) {
-    throw InvalidArgument(
-        "give a command: features, gram, fit, select, density, pca, predict, error, bound, kernels "
-        "or info (see --help)");
+  std::vector<std::string> names;
+  for (const CommandLine& line : kCommands) {
+    given.command = line.command;
+    if (app.got_subcommand(names.emplace_back(line.name))) return given;
   }
-  if (features->parsed()) given.command = Command::kFeatures;
-  if (gram->parsed()) given.command = Command::kGram;
-  if (fit->parsed()) given.command = Command::kFit;
-  if (select->parsed()) given.command = Command::kSelect;
-  if (density->parsed()) given.command = Command::kDensity;
-  if (pca->parsed()) given.command = Command::kPca;
-  if (predict->parsed()) given.command = Command::kPredict;
-  if (error->parsed()) given.command = Command::kError;
-  if (bound->parsed()) given.command = Command::kBound;
-  if (kernels->parsed()) given.command = Command::kKernels;
-  return given;
+  throw InvalidArgument(detail::cat("give a command: ", detail::join(names), " (see --help)"));
 }
 
 }  // namespace drff::cli

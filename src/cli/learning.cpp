@@ -18,7 +18,7 @@ FitOptions make_fit_options(const Arguments& arguments) {
   set_count("--preconditioner", arguments.preconditioner, 1, options.preconditioner_frequencies);
   set_count("--posterior-draws", arguments.posterior_draws, 0, options.posterior_draws);
   options.seed = parse_seed("--seed", arguments.seed.value_or("0"));
-  options.sampler = sampler_named(arguments.sampler.value_or("best"));
+  options.sampler = detail::named<Sampler>("--sampler", arguments.sampler.value_or("best"));
   options.standardize = !arguments.no_standardize;
   options.team = arguments.team;
   options.posterior = !arguments.no_posterior;
@@ -28,8 +28,7 @@ FitOptions make_fit_options(const Arguments& arguments) {
   if (arguments.tolerance) options.tolerance = parse_real("--tolerance", *arguments.tolerance);
   if (arguments.validation)
     options.validation_share = parse_real("--validation", *arguments.validation);
-  if (arguments.solver == "direct") options.solver = Solver::kDirect;
-  if (arguments.solver == "cg") options.solver = Solver::kCg;
+  options.solver = detail::named<Solver>("--solver", arguments.solver.value_or("auto"));
   return options;
 }
 

@@ -167,7 +167,7 @@ class MapCommand {
     of_map_.add("map", arguments_.map.value_or("pair"));
     if (arguments_.command != Command::kError) of_map_.add("frequencies", phi.frequency_count());
     of_map_.add("omega", text_or_null(arguments_.omega));
-    of_map_.add("sampler", text_or_null(kernel_ ? Text(sampler_name(phi.sampler())) : Text()));
+    of_map_.add("sampler", text_or_null(kernel_ ? Text(detail::name_of(phi.sampler())) : Text()));
     of_map_.add("weighted", !phi.weights().empty());
     of_map_.add("seed", phi.options().seed);
   }

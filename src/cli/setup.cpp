@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
 #include <cstdlib>
 
 #include "base/arithmetic.hpp"
@@ -16,8 +15,6 @@ namespace {
 
 using detail::cat;
 using detail::counted;
-
-constexpr std::array<std::string_view, 4> kSamplerNames{"iid", "sobol", "orthogonal", "best"};
 
 Operator parse_derivative(const std::string& option, const std::string& text, Index dim) {
   return text == "laplacian" ? laplace_operator(dim)
@@ -91,21 +88,13 @@ DType choose_dtype(const Arguments& arguments, bool stored_f32) {
   return (arguments.dtype ? arguments.dtype == "f32" : stored_f32) ? DType::kF32 : DType::kF64;
 }
 
-std::string sampler_name(Sampler sampler) {
-  return std::string(kSamplerNames[static_cast<std::size_t>(sampler)]);
-}
-
-Sampler sampler_named(std::string_view name) {
-  return static_cast<Sampler>(std::ranges::find(kSamplerNames, name) - kSamplerNames.begin());
-}
-
 template <Real T>
 FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
                        const std::optional<Kernel>& kernel, Index dim) {
   MapOptions options{.dim = dim,
                      .seed = parse_seed("--seed", arguments.seed.value_or("0")),
                      .map = arguments.map == "phase" ? MapKind::kPhase : MapKind::kPair};
-  options.sampler = sampler_named(arguments.sampler.value_or("iid"));
+  options.sampler = detail::named<Sampler>("--sampler", arguments.sampler.value_or("iid"));
   if (arguments.frequencies) {
     options.frequencies =
         parse_integer("--frequencies (-m)", *arguments.frequencies, 1, limits::kMaxFrequencies);

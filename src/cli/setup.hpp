@@ -5,6 +5,7 @@
 #include <string>
 #include <string_view>
 
+#include "base/option_names.hpp"
 #include "cli/arguments.hpp"
 #include "cli/report.hpp"
 #include "drff/drff.hpp"
@@ -40,8 +41,5 @@ DType choose_dtype(const Arguments& arguments, bool stored_f32);
 template <Real T>
 FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
                        const std::optional<Kernel>& kernel, Index dim);
-
-std::string sampler_name(Sampler sampler);
-Sampler sampler_named(std::string_view name);
 
 }  // namespace drff::cli

@@ -9,6 +9,7 @@
 #include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/limits.hpp"
+#include "operators/partials.hpp"
 
 namespace drff {
 namespace {
@@ -35,35 +36,6 @@ void check_same_dim(const Operator& a, const Operator& b) {
 /// By total order, then by descending multi-index, which is by ascending list of axes.
 bool comes_before(const Term& a, const Term& b) {
   return a.axes.size() != b.axes.size() ? a.axes.size() < b.axes.size() : a.axes < b.axes;
-}
-
-/// Every d^p with lowest <= |p| <= highest.
-OperatorSet partials_between(Index dim, int lowest, int highest) {
-  check_dim(dim);
-  check_order(highest);
-  double count = 0;
-  double at_order = 1;  // binomial(dim + order - 1, order)
-  for (int order = 0; order <= highest; ++order) {
-    if (order >= lowest) count += at_order;
-    at_order = at_order * static_cast<double>(dim + order) / (order + 1);
-  }
-  if (count > limits::kMaxOperators) {
-    throw InvalidArgument(cat("order ", highest, " in ", dim, " inputs means ", count,
-                              " derivatives; the limit is ", limits::kMaxOperators));
-  }
-
-  std::vector<Operator> partials;
-  for (int order = lowest; order <= highest; ++order) {
-    std::vector<int> axes(order, 0);
-    while (true) {
-      partials.emplace_back(dim, std::vector<Term>{{1, axes}});
-      const auto rising =
-          std::find_if(axes.rbegin(), axes.rend(), [&](int axis) { return axis + 1 < dim; });
-      if (rising == axes.rend()) break;
-      std::fill(axes.rbegin(), rising + 1, *rising + 1);
-    }
-  }
-  return partials;
 }
 
 }  // namespace
@@ -194,12 +166,40 @@ bool OperatorSet::operator==(const OperatorSet& other) const {
   return operators_ == other.operators_ || *operators_ == *other.operators_;
 }
 
+OperatorSet detail::partials_between(Index dim, int lowest, int highest) {
+  check_dim(dim);
+  check_order(highest);
+  double count = 0;
+  double at_order = 1;  // binomial(dim + order - 1, order)
+  for (int order = 0; order <= highest; ++order) {
+    if (order >= lowest) count += at_order;
+    at_order = at_order * static_cast<double>(dim + order) / (order + 1);
+  }
+  if (count > limits::kMaxOperators) {
+    throw InvalidArgument(cat("order ", highest, " in ", dim, " inputs means ", count,
+                              " derivatives; the limit is ", limits::kMaxOperators));
+  }
+
+  std::vector<Operator> partials;
+  for (int order = lowest; order <= highest; ++order) {
+    std::vector<int> axes(order, 0);
+    while (true) {
+      partials.emplace_back(dim, std::vector<Term>{{1, axes}});
+      const auto rising =
+          std::find_if(axes.rbegin(), axes.rend(), [&](int axis) { return axis + 1 < dim; });
+      if (rising == axes.rend()) break;
+      std::fill(axes.rbegin(), rising + 1, *rising + 1);
+    }
+  }
+  return partials;
+}
+
 OperatorSet of_order(Index dim, int order) {
-  return partials_between(dim, order, order);
+  return detail::partials_between(dim, order, order);
 }
 
 OperatorSet up_to_order(Index dim, int order) {
-  return partials_between(dim, 0, order);
+  return detail::partials_between(dim, 0, order);
 }
 
 OperatorSet gradient(Index dim) {
