@@ -58,9 +58,9 @@ add_library(drff_objects OBJECT
   kernels/smoothness.cpp
   kernels/special_functions.cpp
   kernels/spectral_integral.cpp
-  learning/fit.cpp
+  learning/feature_likelihood.cpp
   learning/frequency_family.cpp
-  learning/likelihood.cpp
+  learning/regression.cpp
   learning/sensitivity.cpp
   learning/tuning.cpp
   maps/context.cpp

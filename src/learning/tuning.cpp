@@ -7,7 +7,7 @@
 #include <numbers>
 #include <numeric>
 
-#include "learning/likelihood.hpp"
+#include "learning/feature_likelihood.hpp"
 #include "learning/sensitivity.hpp"
 #include "solvers/bfgs.hpp"
 #include "solvers/least_squares.hpp"

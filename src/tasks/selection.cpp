@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "base/require.hpp"
-#include "learning/likelihood.hpp"
+#include "learning/feature_likelihood.hpp"
 #include "learning/regression.hpp"
 #include "solvers/interior_point.hpp"
 #include "tasks/derivative_lasso.hpp"

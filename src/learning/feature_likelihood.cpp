@@ -2,7 +2,7 @@
 // the derivative by U is R U A^-1 - sum_r e_r theta_r' / a_r. That is carried back to the cosines
 // and sines Z and to the symbols, and from those to the frequencies, at about twice the cost of the
 // value.
-#include "learning/likelihood.hpp"
+#include "learning/feature_likelihood.hpp"
 
 #include <cmath>
 #include <numeric>
