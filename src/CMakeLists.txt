@@ -58,7 +58,10 @@ add_library(drff_objects OBJECT
   kernels/smoothness.cpp
   kernels/special_functions.cpp
   kernels/spectral_integral.cpp
+  learning/feature_fit.cpp
   learning/feature_likelihood.cpp
+  learning/fit.cpp
+  learning/fit_options.cpp
   learning/frequency_family.cpp
   learning/regression.cpp
   learning/sensitivity.cpp

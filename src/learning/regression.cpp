@@ -1,25 +1,17 @@
-#include "drff/fit.hpp"
+#include "learning/regression.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "base/checksum.hpp"
-#include "base/require.hpp"
-#include "drff/limits.hpp"
-#include "drff/tasks.hpp"
-#include "kernels/kernel_spec.hpp"
-#include "learning/regression.hpp"
+#include "learning/fit_options.hpp"
+#include "learning/frequency_family.hpp"
 #include "models/packed_triangle.hpp"
 #include "solvers/least_squares.hpp"
 #include "team/collectives.hpp"
 
-namespace drff {
+namespace drff::detail {
 namespace {
-
-using namespace detail;
-using detail::cat;
-using detail::length;
-using detail::rounded;
 
 constexpr Index kMostDirectFrequencies = 4096;
 /// For solves whose result is only compared with noise.
@@ -36,14 +28,14 @@ class Regression {
         chosen_(std::move(chosen)),
         options_(options),
         summary_(std::move(summary)) {
-    detail::require_same(options.team, detail::map_checksum(phi), "frequencies");
+    require_same(options.team, map_checksum(phi), "frequencies");
     if (options.ridge) return;
     const std::vector<double> limits = precision_limits(phi, data);
     for (Index s = 0; s < length(limits); ++s)
       chosen_.precisions[s] = std::min(chosen_.precisions[s], limits[s]);
   }
 
-  detail::ModelData run() {
+  ModelData run() {
     const Index m = phi_.frequency_count();
     const Index part =
         std::min(m, options_.preconditioner_frequencies > 0 ? options_.preconditioner_frequencies
@@ -51,7 +43,7 @@ class Regression {
     if (options_.solver == Solver::kDirect) return solve("direct", m);
     if (options_.solver == Solver::kCg || m > kMostDirectFrequencies) return solve("cg", part);
     try {
-      detail::ModelData model;
+      ModelData model;
       options_.team.together([&] { model = solve("direct", m); });
       return model;
     } catch (const OutOfMemory&) {
@@ -61,13 +53,13 @@ class Regression {
   }
 
  private:
-  [[nodiscard]] detail::ModelData solve(const char* solver, Index factored) const {
+  [[nodiscard]] ModelData solve(const char* solver, Index factored) const {
     Algebra& algebra = algebra_of(phi_);
-    detail::ModelData model{Matrix<double>::copy_of(phi_.frequencies()),
-                            {phi_.weights().begin(), phi_.weights().end()},
-                            data_.centre,
-                            Matrix<double>(phi_.columns(), length(data_.mean)),
-                            data_.mean};
+    ModelData model{Matrix<double>::copy_of(phi_.frequencies()),
+                    {phi_.weights().begin(), phi_.weights().end()},
+                    data_.centre,
+                    Matrix<double>(phi_.columns(), length(data_.mean)),
+                    data_.mean};
     FitSummary& summary = model.summary = summary_;
     summary.solver = solver;
     for (const Series& series : data_.series)
@@ -90,7 +82,7 @@ class Regression {
     algebra.copy(solution.theta, model.coefficients);
 
     if (options_.posterior && factored == phi_.frequency_count()) {
-      model.factor = detail::pack_triangle(algebra, system.factor());
+      model.factor = pack_triangle(algebra, system.factor());
     } else if (options_.posterior && options_.posterior_draws > 0) {
       const Index count = options_.posterior_draws;
       const Solution draws = system.draw_deviations(
@@ -114,7 +106,7 @@ class Regression {
       return;
     }
     const std::string message = cat(
-        "the solver did not converge: after ", detail::counted(solution.iterations, "iteration"),
+        "the solver did not converge: after ", counted(solution.iterations, "iteration"),
         " the residual is ", rounded(solution.residual, 2), " and the tolerance ", tolerance, "; ",
         ill_conditioned
             ? condition + ", so use a larger ridge"
@@ -131,8 +123,8 @@ class Regression {
       add_series_dots(algebra_of(phi_), block, errors, errors, {squares.data(), count, theta.cols});
     }
     std::vector<double> counts = count_by_series(data_.validation, count);
-    detail::sum(options_.team, squares);
-    detail::sum(options_.team, counts);
+    sum(options_.team, squares);
+    sum(options_.team, counts);
     for (Index k = 0; k < length(squares); ++k) {
       const Index s = k / theta.cols;
       if (counts[s] == 0) continue;
@@ -175,35 +167,11 @@ class Regression {
   FitSummary summary_;
 };
 
-/// Refuses operators that the kernel is too rough for.
-FitSummary start_summary(const std::optional<Kernel>& kernel, const ObservationReader& reader,
-                         const FitOptions& options) {
-  FitSummary summary;
-  summary.input_names = options.input_names;
-  summary.output_names = options.output_names;
-  summary.points = reader.sites;
-  summary.ridge = options.ridge.value_or(0);
-  for (const Design& design : reader.designs) {
-    const OperatorSet operators(design.operators);
-    const auto warning = kernel ? kernel->check_gram(operators, operators) : std::nullopt;
-    if (warning && summary.warnings.empty()) summary.warnings.push_back(*warning);
-  }
-  return summary;
-}
+}  // namespace
 
-/// Tuning is mostly factoring small matrices, which more ranks would not speed up.
-Hyperparameters choose_on_first_rank(const Team& team,
-                                     const std::function<Hyperparameters()>& choose) {
-  Hyperparameters chosen = team.rank() == 0 ? choose() : Hyperparameters();
-  chosen.lengthscales = detail::gather(team, chosen.lengthscales)[0];
-  chosen.precisions = detail::gather(team, chosen.precisions)[0];
-  chosen.variance = detail::gather(team, std::vector{chosen.variance})[0][0];
-  return chosen;
-}
-
-detail::ModelData finish(const FeatureMap<double>& phi, const ObservationReader& reader,
-                         const Dataset& data, const Hyperparameters& chosen,
-                         const FitOptions& options, FitSummary summary) {
+ModelData solve_regression(const FeatureMap<double>& phi, const ObservationReader& reader,
+                           const Dataset& data, const Hyperparameters& chosen,
+                           const FitOptions& options, FitSummary summary) {
   summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
   summary.lengthscales = chosen.lengthscales;
   summary.tuning_points = data.tuning_sites;
@@ -211,103 +179,4 @@ detail::ModelData finish(const FeatureMap<double>& phi, const ObservationReader&
   return Regression(phi, reader, data, chosen, options, std::move(summary)).run();
 }
 
-detail::ModelData regress_on_kernel(const Context& context, const Kernel& kernel,
-                                    const ObservationReader& reader, const FitOptions& options) {
-  detail::require_between("the number of frequencies", options.frequencies, 1,
-                          limits::kMaxFrequencies);
-  FitSummary summary = start_summary(kernel, reader, options);
-  const bool learns_scales =
-      detail::with_lengthscales(kernel, std::vector<double>(reader.dim, 1)).has_value();
-  const Dataset data = load_dataset(context.backend()->algebra(), reader, options,
-                                    learns_scales || has_unset_levels(reader.series, options));
-  const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
-    const detail::Stage stage(context, "tuning");
-    return tune(draw_family(context, kernel, data, options), data, options);
-  });
-  const MapOptions map{reader.dim, options.frequencies, options.seed, MapKind::kPair,
-                       options.sampler};
-  const Kernel tuned = learns_scales
-                           ? detail::with_lengthscales(kernel, chosen.lengthscales).value_or(kernel)
-                           : kernel;
-  return finish({context, tuned, map}, reader, data, chosen, options, std::move(summary));
-}
-
-detail::ModelData regress_on_map(const FeatureMap<double>& phi, const ObservationReader& reader,
-                                 const FitOptions& options) {
-  if (phi.kind() != MapKind::kPair)
-    throw InvalidArgument("a model needs the pair map, not the phase map");
-  phi.prepare(value(reader.dim));  // checks the number of inputs
-  FitSummary summary = start_summary(phi.kernel(), reader, options);
-  const Dataset data =
-      load_dataset(algebra_of(phi), reader, options, has_unset_levels(reader.series, options));
-  const Hyperparameters chosen = choose_on_first_rank(options.team, [&] {
-    const detail::Stage stage(phi.context(), "tuning");
-    return tune({thinned(phi, options.tuning_frequencies)}, data, options);
-  });
-  return finish(phi, reader, data, chosen, options, std::move(summary));
-}
-
-template <class Observed>
-Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& options) {
-  std::optional<Model> model;
-  options.team.together([&] {
-    check_options(options);
-    const ObservationReader reader(observed, options);
-    model.emplace(basis.context,
-                  basis.map ? regress_on_map(*basis.map, reader, options)
-                            : regress_on_kernel(basis.context, basis.kernel.value_or(gaussian()),
-                                                reader, options));
-  });
-  return model.value();  // NOLINT(bugprone-unchecked-optional-access): or together() threw
-}
-
-}  // namespace
-
-void detail::check_options(const FitOptions& options) {
-  constexpr Index kAny = Index{1} << 62;
-  detail::require_positive("the ridge", options.ridge.value_or(1));
-  detail::require_positive("the amplitude", options.amplitude.value_or(1));
-  detail::require_probability("the tolerance", options.tolerance);
-  detail::require_between("the number of points for tuning", options.tuning_points, 8,
-                          Index{1} << 32);
-  detail::require_between("the number of frequencies for tuning", options.tuning_frequencies, 1,
-                          limits::kMaxFrequencies);
-  detail::require_between("the number of iterations", options.max_iterations, 1, kAny);
-  detail::require_between("the number of frequencies in the preconditioner",
-                          options.preconditioner_frequencies, 0, limits::kMaxFrequencies);
-  detail::require_between("the number of posterior draws", options.posterior_draws, 0,
-                          limits::kMaxOutputs);
-  if (!(options.validation_share >= 0) || !(options.validation_share <= 0.5)) {
-    throw InvalidArgument(
-        cat("the share for validation must be from 0 to 0.5, not ", options.validation_share));
-  }
-}
-
-detail::ModelData detail::regress(const Context& context, const Kernel& kernel,
-                                  const std::vector<Observations>& groups,
-                                  const FitOptions& options) {
-  check_options(options);
-  return regress_on_kernel(context, kernel, ObservationReader(groups, options), options);
-}
-
-Model fit(const Context& context, const Kernel& kernel, const std::vector<Observations>& groups,
-          const FitOptions& options) {
-  return fit_on({context, kernel}, groups, options);
-}
-
-Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups,
-          const FitOptions& options) {
-  return fit_on(phi, groups, options);
-}
-
-Model fit_stream(const Context& context, const Kernel& kernel, const ObservationStream& stream,
-                 const FitOptions& options) {
-  return fit_on({context, kernel}, stream, options);
-}
-
-Model fit_stream(const FeatureMap<double>& phi, const ObservationStream& stream,
-                 const FitOptions& options) {
-  return fit_on(phi, stream, options);
-}
-
-}  // namespace drff
+}  // namespace drff::detail

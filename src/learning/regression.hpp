@@ -1,22 +1,15 @@
-// The parts of a least-squares fit that other tasks also use.
+// From chosen hyperparameters to a model on features.
 #pragma once
 
-#include "learning/tuning.hpp"
+#include "learning/hyperparameters.hpp"
 #include "models/model_data.hpp"
+#include "observations/dataset.hpp"
 
 namespace drff::detail {
 
-void check_options(const FitOptions& options);
-
-/// Throws NumericalError, or only warns if the options allow that.
-inline void report_unconverged(const std::string& message, const FitOptions& options,
-                               FitSummary& summary) {
-  if (!options.allow_unconverged) throw NumericalError(message);
-  summary.warnings.push_back(message);
-}
-
-/// drff::fit, as data.
-ModelData regress(const Context& context, const Kernel& kernel,
-                  const std::vector<Observations>& groups, const FitOptions& options);
+/// Solves the normal equations, validates, and completes the summary.
+ModelData solve_regression(const FeatureMap<double>& phi, const ObservationReader& reader,
+                           const Dataset& data, const Hyperparameters& chosen,
+                           const FitOptions& options, FitSummary summary);
 
 }  // namespace drff::detail

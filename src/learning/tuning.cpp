@@ -1,5 +1,5 @@
 // A scan over lengthscales and one noise ratio finds the valley, and BFGS follows it: first
-// on a quarter of the frequencies, where a step costs a thirtieth, and then on all of them.
+// on a rough version of the likelihood, and then on the real one.
 #include "learning/tuning.hpp"
 
 #include <algorithm>
@@ -7,39 +7,27 @@
 #include <numbers>
 #include <numeric>
 
-#include "learning/feature_likelihood.hpp"
 #include "learning/sensitivity.hpp"
 #include "solvers/bfgs.hpp"
-#include "solvers/least_squares.hpp"
 
 namespace drff::detail {
 namespace {
 
-using Vector = std::vector<double>;
-
-/// Rounding perturbs A by a few hundredths of its least eigenvalue, 1, when its trace is this.
-constexpr double kLargestTrace = 3e14;
 /// The noise may be up to the inverse root of this times the prior's deviation.
 constexpr double kLeastSignal = 1e-6;
 /// A log lengthscale has a normal prior this wide around its unit. Few data then leave it sensible.
 constexpr double kPriorWidth = 3;
 constexpr double kFarthestLengthscale = 18;
 
-Vector usable_variances(const FeatureMap<double>& phi, const Dataset& data) {
-  Vector variances = prior_variances(phi, data.examples, length(data.series));
-  std::replace(variances.begin(), variances.end(), 0.0, 1.0);
-  return variances;
-}
-
 /// The variables are the logarithms of: each lengthscale over its unit, each precision that is
 /// learned, and the variance if noise levels are given and it is not.
 class Tuner {
  public:
-  Tuner(const FrequencyFamily& family, const Dataset& data, const FitOptions& options)
-      : family_(family),
+  Tuner(MarginalLikelihood& likelihood, const Dataset& data, const FitOptions& options)
+      : likelihood_(likelihood),
         data_(data),
         options_(options),
-        scales_(length(family.unit)),
+        scales_(length(likelihood.unit())),
         counts_(count_by_series(data.tuning, length(data.series))),
         ignored_(find_vanishing(data)) {
     bool has_given_noise = false;
@@ -53,38 +41,21 @@ class Tuner {
   }
 
   Hyperparameters run() {
-    const Index most = family_.at_unit.frequency_count();
     Vector x(scales_ + learned_.size() + (learns_variance_ ? 1 : 0));
-    if (x.empty() || observations_ == 0) {
-      count_ = most;
-      return finish(x);
-    }
-    count_ = std::max(most / 4, std::min<Index>(most, 64));
+    if (x.empty() || observations_ == 0) return finish(x);
+    likelihood_.set_rough(true);
     x = scan({1e-4, 1e-2, 0.3}, {});
     Bfgs bfgs(curvatures());
     x = descend(bfgs, x, 100);
-    const bool grows = count_ < most;
-    count_ = most;
-    // Too few frequencies may have taken fine structure for noise.
+    const bool grows = likelihood_.set_rough(false);
+    // The rough likelihood may have taken fine structure for noise.
     if (grows && sees_little(x)) x = scan({0.1}, x);
     return finish(descend(bfgs, x, 30));
   }
 
  private:
-  [[nodiscard]] FeatureMap<double> map_at(const Vector& x) const {
-    const FeatureMap<double>& phi = family_.at_unit;
-    if (scales_ == 0) return leading_frequencies(phi, count_, 1);
-    Matrix<double> w(count_, scales_);
-    for (Index k = 0; k < w.size(); ++k) {
-      const double free = family_.free.data()[k];
-      w.data()[k] = (phi.frequencies().data[k] - free) + free * std::exp(-x[k % scales_]);
-    }
-    return {phi.context(), w,
-            TableOptions{.weights = phi.weights().first(phi.weights().empty() ? 0 : count_)}};
-  }
-
   [[nodiscard]] Hyperparameters decode(const Vector& x) const {
-    Hyperparameters chosen{family_.unit, Vector(data_.series.size(), 1), {}};
+    Hyperparameters chosen{likelihood_.unit(), Vector(data_.series.size(), 1), {}};
     for (Index c = 0; c < scales_; ++c) chosen.lengthscales[c] *= std::exp(x[c]);
     if (options_.amplitude) chosen.variance = std::pow(*options_.amplitude / data_.scale, 2);
     if (learns_variance_) chosen.variance = std::exp(x.back());
@@ -107,10 +78,9 @@ class Tuner {
 
   /// A series that tuning did not see gets the others' typical ratio of prior to noise.
   Hyperparameters finish(const Vector& x) {
-    const FeatureMap<double> phi = map_at(x);
-    limits_ = precision_limits(phi, data_);
+    limits_ = likelihood_.precision_limits(x);
     Hyperparameters chosen = decode(x);
-    const Vector variances = usable_variances(phi, data_);
+    const Vector variances = likelihood_.prior_variances(x);
     double log_ratio = 0;
     for (Index s = 0; s < length(counts_); ++s) {
       if (counts_[s] > 0) log_ratio += counts_[s] * std::log(chosen.precisions[s] * variances[s]);
@@ -124,13 +94,11 @@ class Tuner {
   }
 
   std::optional<Slope> evaluate(const Vector& x, bool with_gradient) {
-    const FeatureMap<double> phi = map_at(x);
     Hyperparameters trial = decode(x);
     for (Index s = 0; s < length(counts_); ++s) {
       if (ignored_[s]) trial.precisions[s] = 0;
     }
-    const auto found =
-        likelihood(phi, data_.tuning, trial.precisions, trial.variance, with_gradient);
+    const auto found = likelihood_.evaluate(x, trial.precisions, trial.variance, with_gradient);
     if (!found) return std::nullopt;
     if (options_.progress)
       options_.progress({"tuning", ++evaluations_, 0, found->value / observations_});
@@ -140,12 +108,7 @@ class Tuner {
       slope.gradient[c] = x[c] / (kPriorWidth * kPriorWidth);
     }
     if (!with_gradient) return slope;
-    for (Index k = 0; k < count_ * scales_; ++k) {
-      const double w = phi.frequencies().data[k];
-      if (w == 0) continue;
-      const double moving = family_.free.data()[k] * std::exp(-x[k % scales_]);
-      slope.gradient[k % scales_] -= found->by_frequency.data()[k] * moving / w;
-    }
+    for (Index c = 0; c < scales_; ++c) slope.gradient[c] += found->by_lengthscale[c];
     for (Index k = 0; k < length(learned_); ++k)
       slope.gradient[scales_ + k] = found->by_precision[learned_[k]];
     if (learns_variance_) slope.gradient.back() = found->by_variance;
@@ -189,9 +152,8 @@ class Tuner {
     };
     double least = incumbent.empty() ? HUGE_VAL : value_at(incumbent);
     for (Vector x : grid()) {
-      const FeatureMap<double> phi = map_at(x);
-      const Vector variances = usable_variances(phi, data_);
-      limits_ = precision_limits(phi, data_);
+      const Vector variances = likelihood_.prior_variances(x);
+      limits_ = likelihood_.precision_limits(x);
       for (const double ratio : learned_.empty() ? Vector{1} : ratios) {
         x.resize(scales_);
         for (const Index s : learned_)
@@ -208,7 +170,7 @@ class Tuner {
 
   /// Whether the noise is within a factor of 10 of the prior in every series.
   [[nodiscard]] bool sees_little(const Vector& x) const {
-    const Vector variances = usable_variances(map_at(x), data_);
+    const Vector variances = likelihood_.prior_variances(x);
     const Vector precisions = decode(x).precisions;
     for (Index s = 0; s < length(counts_); ++s) {
       if (counts_[s] > 0 && variances[s] * precisions[s] > 100) return false;
@@ -219,7 +181,7 @@ class Tuner {
   /// Rough values of the Fisher information.
   [[nodiscard]] Vector curvatures() const {
     const auto outputs = static_cast<double>(data_.mean.size());
-    const double fitted = std::min(observations_, outputs * static_cast<double>(2 * count_));
+    const double fitted = std::min(observations_, outputs * likelihood_.capacity());
     Vector guess(scales_, 1 + fitted / static_cast<double>(std::max<Index>(scales_, 1)));
     for (const Index s : learned_) guess.push_back(1 + outputs * counts_[s] / 4);
     if (learns_variance_) guess.push_back(1 + fitted / 4);
@@ -227,9 +189,8 @@ class Tuner {
   }
 
   Vector descend(Bfgs& bfgs, const Vector& x, int most_evaluations) {
-    const FeatureMap<double> phi = map_at(x);
-    const Vector variances = usable_variances(phi, data_);
-    limits_ = precision_limits(phi, data_);
+    const Vector variances = likelihood_.prior_variances(x);
+    limits_ = likelihood_.precision_limits(x);
     Bfgs::Limits box{Vector(scales_, -kFarthestLengthscale), Vector(scales_, kFarthestLengthscale),
                      std::max(0.1, 1e-3 * observations_), most_evaluations};
     for (const Index s : learned_) {
@@ -241,7 +202,7 @@ class Tuner {
     return bfgs.run([&](const Vector& trial) { return evaluate(trial, true); }, x, box);
   }
 
-  const FrequencyFamily& family_;
+  MarginalLikelihood& likelihood_;
   const Dataset& data_;
   const FitOptions& options_;
   Index scales_;  ///< lengthscales to learn
@@ -250,8 +211,7 @@ class Tuner {
   double observations_ = 0;
   std::vector<Index> learned_;  ///< the series whose noise is learned
   bool learns_variance_ = false;
-  Index count_ = 0;  ///< frequencies in use
-  Vector limits_;    ///< of the precisions, near the current lengthscales
+  Vector limits_;  ///< of the precisions, near the current lengthscales
   Index evaluations_ = 0;
 };
 
@@ -262,16 +222,9 @@ bool has_unset_levels(const std::vector<Series>& series, const FitOptions& optio
   return !options.ridge && !(options.amplitude && std::ranges::all_of(series, is_given));
 }
 
-Hyperparameters tune(const FrequencyFamily& family, const Dataset& data,
+Hyperparameters tune(MarginalLikelihood& likelihood, const Dataset& data,
                      const FitOptions& options) {
-  return Tuner(family, data, options).run();
-}
-
-Vector precision_limits(const FeatureMap<double>& phi, const Dataset& data) {
-  Vector limits = usable_variances(phi, data);
-  for (double& limit : limits)
-    limit = kLargestTrace / (static_cast<double>(data.observations) * limit);
-  return limits;
+  return Tuner(likelihood, data, options).run();
 }
 
 }  // namespace drff::detail

@@ -3,7 +3,7 @@
 #include <set>
 
 #include "base/require.hpp"
-#include "learning/regression.hpp"
+#include "learning/fit_options.hpp"
 #include "solvers/interior_point.hpp"
 #include "tasks/sample.hpp"
 

@@ -7,7 +7,9 @@
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "kernels/kernel_spec.hpp"
-#include "learning/regression.hpp"
+#include "learning/feature_fit.hpp"
+#include "learning/fit_options.hpp"
+#include "learning/frequency_family.hpp"
 #include "spectra/variates.hpp"
 
 namespace drff::tasks {
@@ -121,11 +123,7 @@ LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOpti
   const std::vector<Observations> groups{{sample.x, value(sample.dim()), sample.values()}};
   const detail::Dataset data = detail::load_dataset(
       basis.context.backend()->algebra(), detail::ObservationReader(groups, free), free, true);
-  const detail::Hyperparameters chosen = detail::tune(
-      basis.kernel
-          ? detail::draw_family(basis.context, *basis.kernel, data, free)
-          : detail::FrequencyFamily{map_of(basis, sample.dim(), free, free.tuning_frequencies)},
-      data, free);
+  const detail::Hyperparameters chosen = detail::tune_features(basis, data, free);
   return {with_lengthscales(basis, chosen.lengthscales), chosen.lengthscales, chosen.precisions[0]};
 }
 

@@ -6,8 +6,9 @@
 #include <numeric>
 
 #include "base/require.hpp"
+#include "learning/feature_fit.hpp"
 #include "learning/feature_likelihood.hpp"
-#include "learning/regression.hpp"
+#include "learning/fit_options.hpp"
 #include "solvers/interior_point.hpp"
 #include "tasks/derivative_lasso.hpp"
 #include "tasks/sample.hpp"
@@ -122,9 +123,9 @@ class Selector {
       }
     };
     clear_others(flattened.x);
-    detail::ModelData model =
-        detail::regress(basis.context, basis.kernel.value_or(gaussian()),
-                        {{flattened.x, value(flattened.dim()), flattened.values()}}, options_);
+    const std::vector<Observations> groups{
+        {flattened.x, value(flattened.dim()), flattened.values()}};
+    detail::ModelData model = detail::fit_features(basis, {groups, options_}, options_);
     clear_others(model.frequencies);
     model.summary.kernel.clear();
     for (Index c = 0; c < length(model.summary.lengthscales); ++c) {
