@@ -19,7 +19,16 @@ install(TARGETS drff_tool)
 install(TARGETS drff drff_c EXPORT drff INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(EXPORT drff NAMESPACE drff:: DESTINATION ${package_dir} FILE drffTargets.cmake)
 install(DIRECTORY include/drff TYPE INCLUDE PATTERN mpi.hpp EXCLUDE)
-install(FILES src/fortran/drff.f90 DESTINATION ${fortran_dir})
+# The installed module is one file, which a user may compile or copy alone.
+file(READ src/fortran/drff.f90 module)
+foreach(part c_interfaces arrays)
+  file(READ src/fortran/${part}.inc text)
+  string(REPLACE "  include '${part}.inc'\n" "${text}" module "${module}")
+endforeach()
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS
+  src/fortran/drff.f90 src/fortran/c_interfaces.inc src/fortran/arrays.inc)
+file(WRITE ${PROJECT_BINARY_DIR}/fortran/drff.f90 "${module}")
+install(FILES ${PROJECT_BINARY_DIR}/fortran/drff.f90 DESTINATION ${fortran_dir})
 install(FILES README.md DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/drff)
 install(DIRECTORY docs examples DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/drff)
 

@@ -1,0 +1,198 @@
+  ! The functions of drff/drff.h, as Fortran sees them.
+
+  abstract interface
+    subroutine destroyer(object) bind(c)
+      import
+      type(c_ptr), value :: object
+    end subroutine
+    integer(c_int) function creator(object) bind(c)
+      import
+      type(c_ptr), intent(out) :: object
+    end function
+    integer(i64) function size_of(object) bind(c)
+      import
+      type(c_ptr), value :: object
+    end function
+    type(c_ptr) function text_of(object) bind(c)
+      import
+      type(c_ptr), value :: object
+    end function
+    type(c_ptr) function global_text() bind(c)
+      import
+    end function
+    integer(c_int) function evaluation(object, x, operators, out) bind(c)
+      import
+      type(c_ptr), value :: object, operators
+      type(drff_array), value :: x, out
+    end function
+    integer(c_int) function multiplication(map, x, operators, in, out) bind(c)
+      import
+      type(c_ptr), value :: map, operators
+      type(drff_array), value :: x, in, out
+    end function
+  end interface
+
+  procedure(destroyer), bind(c, name='drff_options_destroy') :: c_options_destroy
+  procedure(destroyer), bind(c, name='drff_context_destroy') :: c_context_destroy
+  procedure(destroyer), bind(c, name='drff_kernel_destroy') :: c_kernel_destroy
+  procedure(destroyer), bind(c, name='drff_operators_destroy') :: c_operators_destroy
+  procedure(destroyer), bind(c, name='drff_map_destroy') :: c_map_destroy
+  procedure(destroyer), bind(c, name='drff_observations_destroy') :: c_observations_destroy
+  procedure(destroyer), bind(c, name='drff_model_destroy') :: c_model_destroy
+  procedure(creator), bind(c, name='drff_options_create') :: c_options_create
+  procedure(creator), bind(c, name='drff_observations_create') :: c_observations_create
+  procedure(size_of), bind(c, name='drff_operators_count') :: c_operators_count
+  procedure(size_of), bind(c, name='drff_map_columns') :: c_map_columns
+  procedure(size_of), bind(c, name='drff_model_dim') :: c_model_dim
+  procedure(size_of), bind(c, name='drff_model_outputs') :: c_model_outputs
+  procedure(size_of), bind(c, name='strlen') :: c_strlen
+  procedure(text_of), bind(c, name='drff_context_device') :: c_context_device
+  procedure(text_of), bind(c, name='drff_model_summary') :: c_model_summary
+  procedure(global_text), bind(c, name='drff_last_error') :: c_last_error
+  procedure(global_text), bind(c, name='drff_version') :: c_version
+  procedure(evaluation), bind(c, name='drff_features') :: c_features
+  procedure(evaluation), bind(c, name='drff_predict') :: c_predict
+  procedure(evaluation), bind(c, name='drff_standard_deviation') :: c_standard_deviation
+  procedure(multiplication), bind(c, name='drff_apply') :: c_apply
+  procedure(multiplication), bind(c, name='drff_apply_transposed') :: c_apply_transposed
+
+  interface
+    integer(c_int) function c_set_integer(options, name, number) &
+      bind(c, name='drff_options_set_integer')
+      import
+      type(c_ptr), value :: options
+      character(kind=c_char), intent(in) :: name(*)
+      integer(i64), value :: number
+    end function
+    integer(c_int) function c_set_real(options, name, number) bind(c, name='drff_options_set_real')
+      import
+      type(c_ptr), value :: options
+      character(kind=c_char), intent(in) :: name(*)
+      real(c_double), value :: number
+    end function
+    integer(c_int) function c_set_text(options, name, text) bind(c, name='drff_options_set_text')
+      import
+      type(c_ptr), value :: options
+      character(kind=c_char), intent(in) :: name(*), text(*)
+    end function
+    integer(c_int) function c_context_create(device, stream, options, context) &
+      bind(c, name='drff_context_create')
+      import
+      character(kind=c_char), intent(in) :: device(*)
+      type(c_ptr), value :: stream, options
+      type(c_ptr), intent(out) :: context
+    end function
+    integer(c_int) function c_context_synchronize(context) bind(c, name='drff_context_synchronize')
+      import
+      type(c_ptr), value :: context
+    end function
+    integer(c_int) function c_kernel_create(text, lengthscales, count, kernel) &
+      bind(c, name='drff_kernel_create')
+      import
+      character(kind=c_char), intent(in) :: text(*)
+      real(c_double), intent(in) :: lengthscales(*)
+      integer(i64), value :: count
+      type(c_ptr), intent(out) :: kernel
+    end function
+    integer(c_int) function c_of_orders(dim, lowest, highest, operators) &
+      bind(c, name='drff_operators_of_orders')
+      import
+      integer(i64), value :: dim
+      integer(c_int), value :: lowest, highest
+      type(c_ptr), intent(out) :: operators
+    end function
+    integer(c_int) function c_partials(dim, count, multi_indices, operators) &
+      bind(c, name='drff_operators_partials')
+      import
+      integer(i64), value :: dim, count
+      integer(c_int), intent(in) :: multi_indices(*)
+      type(c_ptr), intent(out) :: operators
+    end function
+    integer(c_int) function c_combine(terms, coefficients, count, operators) &
+      bind(c, name='drff_operators_combine')
+      import
+      type(c_ptr), value :: terms
+      real(c_double), intent(in) :: coefficients(*)
+      integer(i64), value :: count
+      type(c_ptr), intent(out) :: operators
+    end function
+    integer(c_int) function c_concatenate(first, second, operators) &
+      bind(c, name='drff_operators_concatenate')
+      import
+      type(c_ptr), value :: first, second
+      type(c_ptr), intent(out) :: operators
+    end function
+    integer(c_int) function c_map_create(context, kernel, dtype, dim, frequencies, options, map) &
+      bind(c, name='drff_map_create')
+      import
+      type(c_ptr), value :: context, kernel, options
+      integer(c_int32_t), value :: dtype
+      integer(i64), value :: dim, frequencies
+      type(c_ptr), intent(out) :: map
+    end function
+    integer(c_int) function c_from_frequencies(context, frequencies, weights, dtype, options, map) &
+      bind(c, name='drff_map_from_frequencies')
+      import
+      type(c_ptr), value :: context, options
+      type(drff_array), value :: frequencies
+      real(c_double), intent(in), optional :: weights(*)
+      integer(c_int32_t), value :: dtype
+      type(c_ptr), intent(out) :: map
+    end function
+    integer(c_int) function c_get_frequencies(map, out, weights) &
+      bind(c, name='drff_map_get_frequencies')
+      import
+      type(c_ptr), value :: map
+      type(drff_array), value :: out
+      real(c_double), intent(out), optional :: weights(*)
+    end function
+    integer(c_int) function c_gram(map, x, x_operators, y, y_operators, out) &
+      bind(c, name='drff_gram')
+      import
+      type(c_ptr), value :: map, x_operators, y_operators
+      type(drff_array), value :: x, y, out
+    end function
+    integer(c_int) function c_exact_gram(context, kernel, x, x_operators, y, y_operators, out) &
+      bind(c, name='drff_exact_gram')
+      import
+      type(c_ptr), value :: context, kernel, x_operators, y_operators
+      type(drff_array), value :: x, y, out
+    end function
+    integer(c_int) function c_apply_gram(map, x, x_operators, y, y_operators, v, out) &
+      bind(c, name='drff_apply_gram')
+      import
+      type(c_ptr), value :: map, x_operators, y_operators
+      type(drff_array), value :: x, y, v, out
+    end function
+    integer(c_int) function c_normal_equations(map, x, operators, values, matrix, right_side) &
+      bind(c, name='drff_normal_equations')
+      import
+      type(c_ptr), value :: map, operators
+      type(drff_array), value :: x, values, matrix, right_side
+    end function
+    integer(c_int) function c_observations_add(observations, x, operators, values, noise) &
+      bind(c, name='drff_observations_add')
+      import
+      type(c_ptr), value :: observations, operators
+      type(drff_array), value :: x, values
+      real(c_double), value :: noise
+    end function
+    integer(c_int) function c_fit(context, kernel, observations, frequencies, options, model) &
+      bind(c, name='drff_fit')
+      import
+      type(c_ptr), value :: context, kernel, observations, options
+      integer(i64), value :: frequencies
+      type(c_ptr), intent(out) :: model
+    end function
+    integer(c_int) function c_model_save(model, path) bind(c, name='drff_model_save')
+      import
+      type(c_ptr), value :: model
+      character(kind=c_char), intent(in) :: path(*)
+    end function
+    integer(c_int) function c_model_load(context, path, model) bind(c, name='drff_model_load')
+      import
+      type(c_ptr), value :: context
+      character(kind=c_char), intent(in) :: path(*)
+      type(c_ptr), intent(out) :: model
+    end function
+  end interface
