@@ -1,6 +1,6 @@
 # Script: from the compilation database INPUT of a unity build, writes one for clang-tidy into the
 # directory OUTPUT, with the list of its files. Parsing headers is most of clang-tidy's time, so it
-# reads the joined files too. Its analyser follows their includes if they are named UnifiedSource.
+# reads the joined files too. Their text is copied, since some checks see only the main file.
 # nvcc's commands are left out: a .cu file keeps that of the test rig.
 cmake_minimum_required(VERSION 3.25)
 file(READ ${INPUT} database)
@@ -31,9 +31,11 @@ foreach(index RANGE ${last})
   list(LENGTH parts part_count)
   if(part_count GREATER 1)
     set(unit ${OUTPUT}/UnifiedSource${index}.cpp)
-    list(TRANSFORM parts REPLACE "(.+)" "#include \"\\1\"  // NOLINT(bugprone-suspicious-include)\n")
-    list(JOIN parts "" includes)
-    file(WRITE ${unit} "${includes}")
+    file(WRITE ${unit} "")
+    foreach(part IN LISTS parts)
+      file(READ ${part} text)
+      file(APPEND ${unit} "#line 1 \"${part}\"\n${text}")
+    endforeach()
   endif()
   string(REPLACE "${source}" "${unit}" entry "${entry}")
   string(APPEND kept "${separator}${entry}")
