@@ -124,6 +124,10 @@ class DRFF_API FeatureMap {
   /// Throws what features() would for these points and operators.
   void check(InputView x, const OperatorSet& operators) const;
 
+  /// Internal: not part of the stable API. apply(), for arguments that are known to be right.
+  void apply_unchecked(InputView x, const OperatorSet& operators, InputView c,
+                       MatrixView<T> out) const;
+
  private:
   class State;
   std::shared_ptr<const State> state_;

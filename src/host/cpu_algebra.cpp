@@ -41,8 +41,8 @@ const double* adjacent(ConstView matrix, Index row, Index first, Index count, Pi
 void combine_rows(const Combination& terms, View out, Index first_row, Index end_row) {
   Piece a_copy;
   Piece b_copy;
-  a_copy.fill(1);
-  b_copy.fill(1);
+  for (Piece* ones : {&a_copy, &b_copy})
+    std::fill_n(ones->begin(), std::min(kPiece, out.cols), 1.0);
   const double alpha = terms.alpha;
   const double beta = terms.beta;
   for (Index i = first_row; i < end_row; ++i) {

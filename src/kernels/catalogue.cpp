@@ -47,7 +47,7 @@ Parameter unit(const char* name) {
 }
 
 /// w is `scale` times a draw from `distribution`.
-struct ScaledLaw {
+struct ScaledDistribution {
   Distribution distribution;
   double scale = 1;
 };
@@ -56,7 +56,7 @@ struct Entry {
   const char* name;
   const char* formula;
   std::vector<Parameter> parameters;
-  ScaledLaw (*make)(const Values&);
+  ScaledDistribution (*make)(const Values&);
   bool radial = false;
   double (*lengthscale_of_gamma)(double) = nullptr;
   const char* orders_mean = "all";
@@ -65,16 +65,16 @@ struct Entry {
 
 /// u = scale G(power / tail)^(1 / tail), whose density is like u^(power - 1) exp(-(u /
 /// scale)^tail).
-ScaledLaw generalized_gamma(double scale, double power, double tail) {
+ScaledDistribution generalized_gamma(double scale, double power, double tail) {
   return {{Family::kGeneralizedGamma, power, tail}, scale};
 }
 
-ScaledLaw weibull_logarithmic(double prob, double rate, double shape) {
+ScaledDistribution weibull_logarithmic(double prob, double rate, double shape) {
   return {{Family::kWeibullLogarithmic, prob, shape},
           detail::portable::exp(-detail::portable::log(rate) / shape)};
 }
 
-ScaledLaw generalized_hyperbolic(double index, double rate, double delta) {
+ScaledDistribution generalized_hyperbolic(double index, double rate, double delta) {
   Distribution distribution{Family::kHyperbolic, index, rate * delta};
   // Beyond these the log density of the sampler would be lost in rounding.
   if (distribution.b < 1e-100 || distribution.b > 1e8 || std::abs(index) > 1000) {
@@ -102,36 +102,36 @@ const std::vector<Entry>& entries() {
   using V = const Values&;
   static const std::vector<Entry> table{
     {"gaussian", "exp(-rho^2/2)", {},
-     [](V) { return ScaledLaw{{Family::kGaussian}}; }, true, [](double g) { return std::sqrt(0.5 / g); }},
+     [](V) { return ScaledDistribution{{Family::kGaussian}}; }, true, [](double g) { return std::sqrt(0.5 / g); }},
     {"laplacian", "exp(-sum |t_i|)", {},
-     [](V) { return ScaledLaw{{Family::kCauchy}}; }, false, [](double g) { return 1 / g; }, "0", "0"},
+     [](V) { return ScaledDistribution{{Family::kCauchy}}; }, false, [](double g) { return 1 / g; }, "0", "0"},
     {"exponential", "exp(-rho)", {},
-     [](V) { return ScaledLaw{{Family::kMatern, 0.5}}; }, true, nullptr, "0", "0"},
+     [](V) { return ScaledDistribution{{Family::kMatern, 0.5}}; }, true, nullptr, "0", "0"},
     {"cauchy", "1/(1+rho^2)", {},
-     [](V) { return ScaledLaw{{Family::kGammaMixture, 1}, sqrt2}; }, true, [](double g) { return std::sqrt(1 / g); }},
+     [](V) { return ScaledDistribution{{Family::kGammaMixture, 1}, sqrt2}; }, true, [](double g) { return std::sqrt(1 / g); }},
     {"inverse-multiquadric", "(1+rho^2)^-beta", {{"beta", kPositive, 0.5}},
-     [](V p) { return ScaledLaw{{Family::kGammaMixture, p[0]}, sqrt2}; }, true},
+     [](V p) { return ScaledDistribution{{Family::kGammaMixture, p[0]}, sqrt2}; }, true},
     {"rational-quadratic", "(1+rho^2/(2 alpha))^-alpha", {{"alpha", kPositive, 1}},
-     [](V p) { return ScaledLaw{{Family::kGammaMixture, p[0]}, std::sqrt(1 / p[0])}; }, true},
+     [](V p) { return ScaledDistribution{{Family::kGammaMixture, p[0]}, std::sqrt(1 / p[0])}; }, true},
     {"matern", "2^(1-nu) y^nu K_nu(y)/Gamma(nu), y=sqrt(2 nu) rho", {{"nu"}},
-     [](V p) { return ScaledLaw{{Family::kMatern, p[0]}}; }, true, nullptr, "< 2 nu", "< nu"},
+     [](V p) { return ScaledDistribution{{Family::kMatern, p[0]}}; }, true, nullptr, "< 2 nu", "< nu"},
     {"sinc", "prod sin(t_i)/t_i", {},
-     [](V) { return ScaledLaw{{Family::kUniform}}; }},
+     [](V) { return ScaledDistribution{{Family::kUniform}}; }},
 
     {"spectrum:gaussian", "exp(-u^2/(2 sigma^2))", {unit("sigma")},
-     [](V p) { return ScaledLaw{{Family::kGaussian}, p[0]}; }, true},
+     [](V p) { return ScaledDistribution{{Family::kGaussian}, p[0]}; }, true},
     {"spectrum:laplace", "exp(-rate u)", {unit("rate")},
      [](V p) { return generalized_gamma(1 / p[0], 1, 1); }},
     {"spectrum:generalized-gaussian", "exp(-(u/scale)^shape)", {{"shape"}, unit("scale")},
      [](V p) { return generalized_gamma(p[1], 1, p[0]); }},
     {"spectrum:variance-gamma", "u^(shape-1/2) K_(shape-1/2)(rate u)", {{"shape"}, unit("rate")},
-     [](V p) { return ScaledLaw{{Family::kGammaMixture, p[0]}, sqrt2 / p[1]}; }},
+     [](V p) { return ScaledDistribution{{Family::kGammaMixture, p[0]}, sqrt2 / p[1]}; }},
     {"spectrum:weibull", "u^(shape-1) exp(-(u/scale)^shape)", {{"shape"}, unit("scale")},
      [](V p) { return generalized_gamma(p[1], p[0], p[0]); }},
     {"spectrum:exponentiated-exponential", "(1-v)^(power-1) v, v=exp(-u/scale)", {{"power"}, unit("scale")},
-     [](V p) { return ScaledLaw{{Family::kExponentiatedWeibull, p[0], 1}, p[1]}; }},
+     [](V p) { return ScaledDistribution{{Family::kExponentiatedWeibull, p[0], 1}, p[1]}; }},
     {"spectrum:exponentiated-weibull", "u^(shape-1) (1-v)^(power-1) v, v=exp(-(u/scale)^shape)", {{"power"}, {"shape"}, unit("scale")},
-     [](V p) { return ScaledLaw{{Family::kExponentiatedWeibull, p[0], p[1]}, p[2]}; }},
+     [](V p) { return ScaledDistribution{{Family::kExponentiatedWeibull, p[0], p[1]}, p[2]}; }},
     {"spectrum:nakagami", "u^(2 shape-1) exp(-shape u^2/spread)", {{"shape", kHalfOrMore}, unit("spread")},
      [](V p) { return generalized_gamma(std::sqrt(p[1] / p[0]), 2 * p[0], 2); }},
     {"spectrum:chi-squared", "u^(dof/2-1) exp(-u/2)", {{"dof"}},
@@ -153,11 +153,11 @@ const std::vector<Entry>& entries() {
     {"spectrum:weibull-logarithmic", "u^(shape-1) v/(1-v), v=(1-prob) exp(-rate u^shape)", {{"prob", kProbability}, unit("rate"), {"shape"}},
      [](V p) { return weibull_logarithmic(p[0], p[1], p[2]); }},
     {"spectrum:gamma-gompertz", "exp(rate u)/(beta-1+exp(rate u))^(shape+1)", {unit("rate"), {"shape"}, {"beta"}},
-     [](V p) { return ScaledLaw{{Family::kGammaGompertz, p[1], p[2]}, 1 / p[0]}; }},
+     [](V p) { return ScaledDistribution{{Family::kGammaGompertz, p[1], p[2]}, 1 / p[0]}; }},
     {"spectrum:hyperbolic-secant", "sech(pi u/2)", {},
-     [](V) { return ScaledLaw{{Family::kHyperbolicSecant}, 2 / std::numbers::pi}; }},
+     [](V) { return ScaledDistribution{{Family::kHyperbolicSecant}, 2 / std::numbers::pi}; }},
     {"spectrum:logistic", "sech(u/(2 scale))^2", {unit("scale")},
-     [](V p) { return ScaledLaw{{Family::kLogistic}, p[0]}; }},
+     [](V p) { return ScaledDistribution{{Family::kLogistic}, p[0]}; }},
     {"spectrum:normal-inverse-gaussian", "K_1(rate y)/y, y=sqrt(delta^2+u^2)", {unit("rate"), unit("delta")},
      [](V p) { return generalized_hyperbolic(-0.5, p[0], p[1]); }},
     {"spectrum:hyperbolic", "exp(-rate y), y=sqrt(delta^2+u^2)", {unit("rate"), unit("delta")},

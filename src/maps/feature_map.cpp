@@ -141,16 +141,19 @@ class FeatureMap<T>::State {
       if (side.points.rows > 0) check_values(side.name, side.points);
       return {side.points, plan, side.operators->size()};
     };
-    detail::ProductJob<T> job{load(from), load(to), in, out};
+    const detail::ProductJob<T> job{load(from), load(to), in, out};
     if (out.rows == 0 || out.cols == 0) return;
     if (in.rows > 0) {
       detail::report_non_finite(name, context.backend()->find_beyond(in, kLargest));
     }
-    for (Index first = 0; first < in.cols; first += detail::kMostRightSides) {
-      const Index count = std::min(detail::kMostRightSides, in.cols - first);
-      job.in = in.slice_cols(in.rows == 0 ? 0 : first, count);
-      job.out = out.block(0, first, out.rows, count);
-      engine->multiply(job);
+    run(job);
+  }
+
+  void run(const detail::ProductJob<T>& job) const {
+    for (Index first = 0; first < job.in.cols; first += detail::kMostRightSides) {
+      const Index count = std::min(detail::kMostRightSides, job.in.cols - first);
+      engine->multiply({job.from, job.to, job.in.slice_cols(job.in.rows == 0 ? 0 : first, count),
+                        job.out.block(0, first, job.out.rows, count)});
     }
   }
 
@@ -336,6 +339,12 @@ template <Real T>
 void FeatureMap<T>::apply(InputView x, const OperatorSet& operators, InputView c,
                           MatrixView<T> out) const {
   state_->multiply({"x", x, &operators}, {}, c, out);
+}
+
+template <Real T>
+void FeatureMap<T>::apply_unchecked(InputView x, const OperatorSet& operators, InputView c,
+                                    MatrixView<T> out) const {
+  state_->run({{}, {x, state_->prepare(operators).plan.get(), operators.size()}, c, out});
 }
 
 template <Real T>

@@ -15,7 +15,7 @@ class FourierTerm final : public Term {
   void check(InputView x, const OperatorSet& operators) const override { phi_.check(x, operators); }
 
   void evaluate(const Query& query, View out) const override {
-    phi_.apply(query.z, query.operators, theta_, out);
+    phi_.apply_unchecked(query.z, query.operators, theta_, out);
   }
 
  private:
