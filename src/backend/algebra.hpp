@@ -48,6 +48,14 @@ struct Combination {
   double beta = 0;
 };
 
+/// Numbers of rows, in a back end's memory.
+struct RowList {
+  const Index* numbers;
+  Index offset;
+
+  constexpr Index operator[](Index k) const { return numbers[k] - offset; }
+};
+
 /// A matrix as a row-major BLAS takes it. One of its strides must be 1.
 struct BlasOperand {
   explicit BlasOperand(ConstView view)
@@ -89,6 +97,9 @@ class Algebra {
     return {{block.get(), rows, cols}, pool_->lend(block, count)};
   }
 
+  /// Frees the arrays that were kept for reuse.
+  void trim() { pool_->clear(); }
+
   Array zeros(Index rows, Index cols, std::string_view what = "a working array") {
     Array array = allocate(rows, cols, what);
     combine({0}, array);
@@ -108,6 +119,11 @@ class Algebra {
   /// out(i, 0) = sum_j a(i, j) b(i, j), with any strides.
   virtual void row_dots(ConstView a, ConstView b, View out) = 0;
 
+  /// Row k of `picked` becomes row `rows[k]` of `all`, with any strides.
+  virtual void gather_rows(ConstView all, RowList rows, View picked) = 0;
+  /// The reverse. The list has no row twice, and the other rows of `all` stay.
+  virtual void scatter_rows(ConstView picked, RowList rows, View all) = 0;
+
   // Outputs below are row-major; inputs may also be column-major.
 
   /// c = alpha a b + beta c
@@ -120,6 +136,8 @@ class Algebra {
   virtual void mirror(View square) = 0;
   /// The lower triangle of a becomes L, with L L' = a. False if a is not positive definite.
   virtual bool cholesky(View a) = 0;
+  /// L becomes the factor of L L' + u u', in O(n^2 k) for a dense (n, k) u, which is lost.
+  virtual void update_cholesky(View factor, View u) = 0;
   /// b becomes L^-1 b, or L'^-1 b. It may be column-major.
   virtual void solve_triangular(ConstView factor, bool transposed, View b) = 0;
   /// L becomes the lower triangle of (L L')^-1.

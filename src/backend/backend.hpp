@@ -123,6 +123,8 @@ class Backend {
   [[nodiscard]] virtual std::string device() const = 0;
   [[nodiscard]] virtual std::string description() const = 0;
   [[nodiscard]] virtual GramMethod gram_method() const = 0;
+  /// How much of its memory is free.
+  [[nodiscard]] virtual Index available_bytes() const = 0;
   virtual void synchronize() = 0;
   virtual Algebra& algebra() = 0;
   /// For a profiler: see Stage.

@@ -33,6 +33,8 @@ void dsyevr_(const char*, const char*, const char*, const int*, double*, const i
              const double*, const int*, const int*, const double*, int*, double*, double*,
              const int*, int*, double*, const int*, int*, const int*, int*, std::size_t,
              std::size_t, std::size_t);
+void dtpqrt_(const int*, const int*, const int*, const int*, double*, const int*, double*,
+             const int*, double*, const int*, double*, int*);
 void dpotri_(const char*, const int*, double*, const int*, int*, std::size_t);
 }
 // NOLINTEND(readability-identifier-naming)

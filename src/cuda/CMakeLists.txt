@@ -1,4 +1,5 @@
-set(kernels draw.cu exact.cu features.cu matrix_kernels.cu pairs.cu pointwise.cu products.cu)
+set(kernels cholesky_update.cu draw.cu exact.cu features.cu matrix_kernels.cu pairs.cu pointwise.cu
+            products.cu)
 list(TRANSFORM kernels PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 # CMake makes no unity builds of CUDA before 3.31, and each file's headers take seconds to compile
 # for each architecture.

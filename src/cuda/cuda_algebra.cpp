@@ -61,6 +61,16 @@ class CudaAlgebra final : public detail::Algebra {
     launch_partial_dots(a, b, out, device_.stream());
   }
 
+  void gather_rows(ConstView all, detail::RowList rows, View picked) override {
+    const DeviceState::Call call(device_, "gather");
+    launch_move_rows(all, rows, picked, true, device_.stream());
+  }
+
+  void scatter_rows(ConstView picked, detail::RowList rows, View all) override {
+    const DeviceState::Call call(device_, "scatter");
+    launch_move_rows(picked, rows, all, false, device_.stream());
+  }
+
   void gemm(double alpha, ConstView a, ConstView b, double beta, View c) override {
     const DeviceState::Call call(device_, "GEMM");
     const BlasOperand left(a);
@@ -108,6 +118,12 @@ class CudaAlgebra final : public detail::Algebra {
                            device_bytes, host_work.data(), host_bytes, info_.reserve<int>(1)),
           "running a Cholesky factorisation");
     return succeeded();
+  }
+
+  void update_cholesky(View factor, View u) override {
+    const DeviceState::Call call(device_, "Cholesky update");
+    launch_cholesky_update(factor, u, device_.tiles.reserve<double>(2 * kUpdatePanel * u.cols),
+                           device_.stream());
   }
 
   void solve_triangular(ConstView factor, bool transposed, View b) override {

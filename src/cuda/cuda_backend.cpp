@@ -27,6 +27,14 @@ class CudaBackend final : public detail::Backend {
 
   [[nodiscard]] GramMethod gram_method() const override { return device_.options.gram_method; }
 
+  [[nodiscard]] Index available_bytes() const override {
+    const DeviceScope scope(device_.options.device);
+    std::size_t free = 0;
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free, &total), "asking for the free memory");
+    return static_cast<Index>(free);
+  }
+
   void synchronize() override {
     const DeviceScope scope(device_.options.device);
     device_.synchronize();

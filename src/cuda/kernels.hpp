@@ -64,6 +64,15 @@ void launch_combine(const detail::Combination& terms, detail::View out, cudaStre
 void launch_partial_dots(detail::ConstView a, detail::ConstView b, detail::View out,
                          cudaStream_t stream);
 
+/// Algebra::gather_rows, or scatter_rows.
+void launch_move_rows(detail::ConstView from, detail::RowList rows, detail::View to, bool gathers,
+                      cudaStream_t stream);
+
+inline constexpr int kUpdatePanel = 32;
+/// Algebra::update_cholesky. `rotations` has room for (kUpdatePanel, u.cols, 2) numbers.
+void launch_cholesky_update(detail::View factor, detail::View u, double* rotations,
+                            cudaStream_t stream);
+
 /// Copies the lower triangle over the upper one.
 template <Real T>
 void launch_mirror(MatrixView<T> matrix, cudaStream_t stream);

@@ -46,6 +46,17 @@ __global__ void partial_dots(const detail::ConstView a, const detail::ConstView 
   }
 }
 
+__global__ void move_rows(const detail::ConstView from, const detail::RowList rows,
+                          const detail::View to, bool gathers) {
+  const Index count = gathers ? to.rows : from.rows;
+  const bool down = to.row_stride < to.col_stride;
+  for (Index k = thread_number(); k < count * to.cols; k += thread_count()) {
+    const Index i = down ? k % count : k / to.cols;
+    const Index c = down ? k / count : k % to.cols;
+    to(gathers ? i : rows[i], c) = from(gathers ? rows[i] : i, c);
+  }
+}
+
 constexpr int kSide = 32;
 constexpr int kMirrorThreads = 256;
 
@@ -95,6 +106,12 @@ void launch_partial_dots(detail::ConstView a, detail::ConstView b, detail::View 
                          cudaStream_t stream) {
   launch("taking dot products", partial_dots, grid_stride_shape(out.rows * out.cols), stream, a, b,
          out);
+}
+
+void launch_move_rows(detail::ConstView from, detail::RowList rows, detail::View to, bool gathers,
+                      cudaStream_t stream) {
+  launch("moving rows", move_rows, grid_stride_shape((gathers ? to.rows : from.rows) * to.cols),
+         stream, from, rows, to, gathers);
 }
 
 template <Real T>

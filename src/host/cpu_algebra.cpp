@@ -61,6 +61,16 @@ void combine_rows(const Combination& terms, View out, Index first_row, Index end
   }
 }
 
+/// In the order of memory.
+template <class Visit>
+void for_each_entry(ConstView matrix, Visit&& visit) {
+  const bool by_rows = matrix.col_stride <= matrix.row_stride;
+  for (Index outer = 0; outer < (by_rows ? matrix.rows : matrix.cols); ++outer) {
+    for (Index inner = 0; inner < (by_rows ? matrix.cols : matrix.rows); ++inner)
+      by_rows ? visit(outer, inner) : visit(inner, outer);
+  }
+}
+
 class CpuAlgebra final : public detail::Algebra {
  public:
   CpuAlgebra(Index workspace_bytes, int threads)
@@ -96,6 +106,14 @@ class CpuAlgebra final : public detail::Algebra {
       }
     }
     detail::copy_matrix(View(sums.data(), a.rows, 1), out);
+  }
+
+  void gather_rows(ConstView all, detail::RowList rows, View picked) override {
+    for_each_entry(picked, [&](Index k, Index c) { picked(k, c) = all(rows[k], c); });
+  }
+
+  void scatter_rows(ConstView picked, detail::RowList rows, View all) override {
+    for_each_entry(picked, [&](Index k, Index c) { all(rows[k], c) = picked(k, c); });
   }
 
   void gemm(double alpha, ConstView a, ConstView b, double beta, View c) override {
@@ -136,6 +154,21 @@ class CpuAlgebra final : public detail::Algebra {
     int info = 0;
     dpotrf_("U", BlasSize(a.rows), a.data, BlasSize(a.row_stride), &info, 1);
     return info == 0;
+  }
+
+  // The QR factorisation of L' over u', whose reflections may leave a column of L negated.
+  void update_cholesky(View factor, View u) override {
+    const Index side = factor.rows;
+    const Index panel = std::min<Index>(side, 32);
+    std::vector<double> work(2 * panel * side);
+    int info = 0;
+    dtpqrt_(BlasSize(u.cols), BlasSize(side), BlasSize(0), BlasSize(panel), factor.data,
+            BlasSize(factor.row_stride), u.data, BlasSize(u.cols), work.data(), BlasSize(panel),
+            work.data() + panel * side, &info);
+    for (Index i = 0; i < side; ++i) {
+      work[i] = std::copysign(1.0, factor(i, i));
+      for (Index j = 0; j <= i; ++j) factor(i, j) *= work[j];
+    }
   }
 
   void solve_triangular(ConstView factor, bool transposed, View b) override {

@@ -15,7 +15,7 @@ constexpr Index kKeptBlockEntries = Index{1} << 20;
 constexpr Index kStreamedBlockEntries = Index{1} << 18;
 
 /// Sites are ranked in [0, 1) by multiples of the golden ratio, which spreads every range of ranks
-/// evenly over a table, however that is widened. Validation takes the lowest, and tuning the next.
+/// evenly over a table, however that is sorted. Validation takes the lowest, and tuning the next.
 double rank_of(Index site) {
   const double turns = static_cast<double>(site + 1) * (std::numbers::phi - 1);
   return turns - std::floor(turns);

@@ -198,6 +198,13 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) 
   });
 }
 
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  return call([&] {
+    *total = settings().device_capacity;
+    *free = settings().device_capacity - counters().live_device_bytes;
+  });
+}
+
 cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks,
                                                                    const void* /*kernel*/,
                                                                    int threads, size_t shared_bytes,
