@@ -18,6 +18,7 @@ add_library(drff_objects OBJECT
   host/cpu_backend.cpp
   host/cpu_features.cpp
   host/cpu_products.cpp
+  host/cpu_radial.cpp
   host/pairwise_gram.cpp
   host/simd_kernels.cpp
   host/trig_panels.cpp

@@ -6,7 +6,8 @@ if(NOT GTest_FOUND OR NOT TARGET Boost::context)
 endif()
 
 add_library(drff_test_support STATIC
-  support/dense.cpp support/kernel_values.cpp support/reference.cpp support/target.cpp)
+  support/dense.cpp support/kernel_values.cpp support/reference.cpp
+  support/target.cpp)
 target_include_directories(drff_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(drff_test_support PUBLIC
   DRFF_FIXTURE_DIR="${CMAKE_CURRENT_SOURCE_DIR}/data")
@@ -24,6 +25,7 @@ add_library(drff_conformance OBJECT
   conformance/features_test.cpp
   conformance/gram_test.cpp
   conformance/products_test.cpp
+  conformance/radial_test.cpp
   conformance/regression_test.cpp
   conformance/sampling_test.cpp
   conformance/tasks_test.cpp
@@ -49,7 +51,7 @@ endfunction()
 if(CMAKE_CROSSCOMPILING)
   add_executable(drff-test-kernels support/cpu_targets.cpp)
   target_link_libraries(drff-test-kernels PRIVATE drff_conformance drff_objects GTest::gtest_main)
-  foreach(suite Features Gram Products Sampling)
+  foreach(suite Features Gram Products Radial Sampling)
     drff_add_test(kernels.${suite} drff-test-kernels Conformance/${suite}.* kernels)
   endforeach()
   return()
@@ -106,7 +108,7 @@ target_compile_definitions(drff-test-cpu PRIVATE
   ${tool_paths} DRFF_MPIRUN="${mpirun}" DRFF_SANITIZED=$<BOOL:${sanitized}>)
 drff_add_test(cpu.conformance drff-test-cpu Conformance/* cpu)
 # These repeat a few calls over many seeds or steps, which would tell a sanitizer nothing more.
-set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:Selection.*:Density.*)
+set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:ExactTuning.Learns*:Selection.*:Density.*)
 drff_add_test(cpu.statistics drff-test-cpu ${statistics} statistics)
 drff_add_test(cpu.units drff-test-cpu -Conformance/*:*Tool.*:${statistics} cpu)
 drff_add_test(tool drff-test-cpu *Tool.* cpu)

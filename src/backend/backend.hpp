@@ -10,6 +10,7 @@
 
 #include "backend/algebra.hpp"
 #include "backend/point_functions.hpp"
+#include "backend/radial_engine.hpp"
 #include "base/host_arrays.hpp"
 #include "drff/feature_map.hpp"
 #include "drff/matrix.hpp"
@@ -127,6 +128,7 @@ class Backend {
   [[nodiscard]] virtual Index available_bytes() const = 0;
   virtual void synchronize() = 0;
   virtual Algebra& algebra() = 0;
+  virtual RadialEngine& radial() = 0;
   /// For a profiler: see Stage.
   virtual void begin_stage(const char* /*name*/) {}
   virtual void end_stage() {}

@@ -3,6 +3,7 @@
 #include "base/host_arrays.hpp"
 #include "cuda/cuda_algebra.hpp"
 #include "cuda/cuda_engine.hpp"
+#include "cuda/cuda_radial.hpp"
 #include "cuda/device_state.hpp"
 #include "cuda/exact_gram.hpp"
 #include "cuda/kernels.hpp"
@@ -41,6 +42,7 @@ class CudaBackend final : public detail::Backend {
   }
 
   detail::Algebra& algebra() override { return *algebra_; }
+  detail::RadialEngine& radial() override { return radial_; }
   void begin_stage(const char* name) override { push_range(name); }
   void end_stage() override { pop_range(); }
 
@@ -111,6 +113,7 @@ class CudaBackend final : public detail::Backend {
  private:
   DeviceState device_;
   std::unique_ptr<detail::Algebra> algebra_ = make_cuda_algebra(device_);
+  CudaRadial radial_{device_, *algebra_};
 };
 
 int count_devices() {

@@ -82,7 +82,7 @@ class DeviceState {
   TransferChannel uploads;
   TransferChannel downloads;
   Scratch tiles{*this};
-  Scratch phases{*this};  ///< packed points and their phases, at large d
+  Scratch phases{*this};  ///< packed points and their phases at large d; partial sums
   Scratch batch{*this};   ///< of for_each_batch, which other calls leave alone
   Scratch centre{*this};
   Scratch coefficients{*this};  ///< between the two halves of a matrix-free product

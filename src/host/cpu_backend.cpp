@@ -9,6 +9,7 @@
 #include "host/cpu_algebra.hpp"
 #include "host/cpu_features.hpp"
 #include "host/cpu_products.hpp"
+#include "host/cpu_radial.hpp"
 #include "host/exact_blocks.hpp"
 #include "host/pairwise_gram.hpp"
 #include "host/pointwise.hpp"
@@ -62,7 +63,8 @@ class CpuBackend final : public detail::Backend {
         threads_(options.threads == 0 ? detail::default_threads() : options.threads),
         method_(options.gram_method),
         workspace_(options.workspace_bytes),
-        algebra_(make_cpu_algebra(options.workspace_bytes, threads_)) {}
+        algebra_(make_cpu_algebra(options.workspace_bytes, threads_)),
+        radial_(make_cpu_radial(kernels_.radial, workspace_, threads_)) {}
 
   [[nodiscard]] std::string device() const override { return "cpu"; }
 
@@ -77,6 +79,7 @@ class CpuBackend final : public detail::Backend {
   void synchronize() override {}
 
   detail::Algebra& algebra() override { return *algebra_; }
+  detail::RadialEngine& radial() override { return *radial_; }
 
   void draw(const detail::DrawPlan& plan, MatrixView<double> out) override {
     const detail::DrawProgram program = plan.on_host();
@@ -136,6 +139,7 @@ class CpuBackend final : public detail::Backend {
   GramMethod method_;
   Workspace workspace_;
   std::unique_ptr<detail::Algebra> algebra_;
+  std::unique_ptr<detail::RadialEngine> radial_;
 };
 
 }  // namespace

@@ -17,6 +17,7 @@
 #include "host/features-inl.hpp"
 #include "host/pair_sums-inl.hpp"
 #include "host/products-inl.hpp"
+#include "host/radial-inl.hpp"
 
 namespace drff::host::HWY_NAMESPACE {
 
@@ -27,7 +28,10 @@ TypedKernels<T> typed_kernels() {
 }
 
 SimdKernels target_kernels() {
-  return {hwy::TargetName(HWY_TARGET), typed_kernels<float>(), typed_kernels<double>()};
+  return {hwy::TargetName(HWY_TARGET),
+          typed_kernels<float>(),
+          typed_kernels<double>(),
+          {radial_profiles, add_squares, add_expansion}};
 }
 
 }  // namespace drff::host::HWY_NAMESPACE

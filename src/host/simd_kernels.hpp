@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "backend/radial_engine.hpp"
 #include "base/arithmetic.hpp"
 #include "drff/view.hpp"
 #include "operators/pair_structure.hpp"
@@ -104,10 +105,34 @@ struct TypedKernels {
   Index product_width;
 };
 
+/// Centres in a chunk of the radial kernels.
+inline constexpr Index kRadialChunk = 128;
+
+/// One point and a chunk of centres, whose count is padded to kCentrePadding.
+struct RadialTask {
+  const detail::RadialKernel& kernel;
+  const double* point;
+  detail::ConstView centres;  ///< (d, count)
+};
+
+struct alignas(64) RadialProfiles {
+  double g[4][kRadialChunk];
+};
+
+struct RadialKernels {
+  void (*profiles)(const RadialTask&, RadialProfiles& out);
+  /// sums[c] += sum_j weights[j] t_jc^2
+  void (*add_squares)(const RadialTask&, const double* weights, double* sums);
+  /// out(a, 0) += row first + a of the blocks times their (Q, count) coefficients
+  void (*add_expansion)(const RadialTask&, const RadialProfiles&, detail::ConstView coefficients,
+                        Index first, detail::View out);
+};
+
 struct SimdKernels {
   std::string target;
   TypedKernels<float> f32;
   TypedKernels<double> f64;
+  RadialKernels radial;
 };
 
 /// The targets that are compiled in and that this processor runs, best first.

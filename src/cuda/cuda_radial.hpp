@@ -1,0 +1,41 @@
+#pragma once
+
+#include <algorithm>
+
+#include "cuda/device_state.hpp"
+#include "cuda/radial_kernels.hpp"
+
+namespace drff::gpu {
+
+class CudaRadial final : public detail::RadialEngine {
+ public:
+  CudaRadial(DeviceState& device, detail::Algebra& algebra) : device_(device), algebra_(algebra) {}
+
+  void gram(const detail::RadialMatrix& job) override {
+    const DeviceState::Call call(device_, "radial Gram matrix");
+    launch_radial_gram(job, device_.stream());
+  }
+
+  void lengthscale_slopes(const detail::RadialMatrix& job, detail::View slopes) override {
+    constexpr Index kThreadsPerMultiprocessor = 512;
+    const DeviceState::Call call(device_, "lengthscale slopes");
+    const Index threads = std::min(device_.multiprocessors * kThreadsPerMultiprocessor,
+                                   device_.phase_bytes() / (8 * slopes.rows));
+    const Index items = job.y.rows * std::clamp<Index>(threads / job.y.rows, 1, job.x.rows);
+    const detail::View partial(device_.phases.reserve<double>(slopes.rows * items), slopes.rows,
+                               items);
+    launch_radial_slopes(job, partial, device_.stream());
+    algebra_.row_dots(partial, {}, slopes);  // the device's takes a missing factor as 1
+  }
+
+  void evaluate(const detail::RadialExpansion& job) override {
+    const DeviceState::Call call(device_, "kernel expansion");
+    launch_radial_expansion(job, device_.stream());
+  }
+
+ private:
+  DeviceState& device_;
+  detail::Algebra& algebra_;
+};
+
+}  // namespace drff::gpu

@@ -1,0 +1,19 @@
+// The device work of RadialEngine, with the conventions of kernels.hpp.
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include "backend/radial_engine.hpp"
+
+namespace drff::gpu {
+
+void launch_radial_gram(const detail::RadialMatrix& job, cudaStream_t stream);
+
+/// The slopes are the sums of the rows of `partial`, which is (d, slabs n'). A thread takes one
+/// point of y and every slabs-th point of x.
+void launch_radial_slopes(const detail::RadialMatrix& job, detail::View partial,
+                          cudaStream_t stream);
+
+void launch_radial_expansion(const detail::RadialExpansion& job, cudaStream_t stream);
+
+}  // namespace drff::gpu

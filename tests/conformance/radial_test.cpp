@@ -1,0 +1,139 @@
+// The fused kernels of exact fits, against the general formulas for exact derivatives, which
+// tests/data/kernels.json anchors.
+#include <numeric>
+#include "backend/tables.hpp"
+#include "support/dense.hpp"
+#include "support/target.hpp"
+
+namespace drff::test {
+namespace {
+
+using detail::Array;
+using detail::Family;
+
+struct Named {
+  std::string name;
+  Family family;
+  double shape;
+};
+
+class Radial : public OnTarget {
+ protected:
+  static constexpr Index kDim = 3;
+
+  Radial() { std::copy_n(x.data(), kDim, y.data()); }  // one pair coincides
+
+  static Kernel kernel_at(const std::string& name, const std::vector<double>& lengthscales) {
+    return 1.7 * parse_kernel(name, {.lengthscale = lengthscales});
+  }
+  static Matrix<double> reference(const Kernel& kernel, const Matrix<double>& a, int order_a,
+                                  const Matrix<double>& b, int order_b) {
+    return exact_gram(Context::cpu(), kernel, a, up_to_order(a.cols(), order_a), b,
+                      up_to_order(b.cols(), order_b));
+  }
+
+  /// The back end's form of a kernel_at. The gamma mixture has its shape in its lengthscales.
+  detail::RadialKernel radial_at(const Named& named, std::vector<double> lengthscales) {
+    const double stretch = named.family == Family::kGammaMixture ? std::sqrt(named.shape) : 1;
+    for (double& lengthscale : lengthscales) lengthscale = 1 / (stretch * lengthscale);
+    return {named.family, named.shape, 1.7, detail::length(lengthscales), tables(lengthscales)};
+  }
+
+  const std::vector<Named> kernels{{"gaussian", Family::kGaussian, 0},
+                                   {"matern(nu=1.5)", Family::kMatern, 1.5},
+                                   {"matern(nu=4.5)", Family::kMatern, 4.5},
+                                   {"rational-quadratic(alpha=1.3)", Family::kGammaMixture, 1.3}};
+  const Named matern{"matern(nu=2.5)", Family::kMatern, 2.5};
+  const std::vector<double> scales{0.7, 1.9, 1.1};
+  const Context where = context();
+  detail::Backend& backend = *where.backend();
+  detail::Algebra& algebra = backend.algebra();
+  detail::ResidentTables tables{backend};
+  Matrix<double> x = random_points(5, kDim, 1);
+  Matrix<double> y = random_points(133, kDim, 2);
+};
+
+TEST_P(Radial, BlocksAndTheirSlopesMatchTheGeneralFormulas) {
+  constexpr double kStep = 1e-5;
+  const Array left = algebra.copy_of(x);
+  const Array right = algebra.copy_of(y);
+  for (const Named& named : kernels) {
+    const std::string& name = named.name;
+    const detail::RadialKernel radial = radial_at(named, scales);
+    for (int orders = 0; orders < 4; ++orders) {
+      const auto gram_at = [&](const std::vector<double>& lengthscales) {
+        return reference(kernel_at(name, lengthscales), x, orders / 2, y, orders % 2);
+      };
+      const Matrix<double> expected = gram_at(scales);
+      const Array blocks = algebra.allocate(expected.rows(), expected.cols());
+      const detail::RadialMatrix job{radial, left, right, blocks, false};
+      backend.radial().gram(job);
+      EXPECT_LT(largest_difference(backend.fetch(blocks), expected), 1e-13) << name << orders;
+
+      const Matrix<double> w = random_points(expected.rows(), expected.cols(), 3);
+      algebra.copy(w, blocks);
+      const Array slopes = algebra.allocate(kDim, 1);
+      backend.radial().lengthscale_slopes(job, slopes);
+      const Index c = orders % kDim;
+      const auto contracted = [&](double step) {
+        std::vector<double> moved = scales;
+        moved[c] *= std::exp(step);
+        return std::inner_product(w.data(), w.data() + w.size(), gram_at(moved).data(), 0.0);
+      };
+      EXPECT_NEAR(backend.fetch(slopes)(c, 0),
+                  (contracted(kStep) - contracted(-kStep)) / (2 * kStep), 1e-6)
+          << name << orders;
+    }
+  }
+}
+
+TEST_P(Radial, ASymmetricJobTouchesOnlyTheLowerBlocks) {
+  const Matrix<double> points = random_points(37, kDim, 4);
+  const Kernel kernel = kernel_at(matern.name, scales);
+  const detail::RadialKernel radial = radial_at(matern, scales);
+  Matrix<double> expected = reference(kernel, points, 1, points, 1);
+  const Array placed = algebra.copy_of(points);
+  const Array whole = algebra.copy_of(expected);
+  const Array lower = algebra.zeros(whole.rows, whole.cols);
+  backend.radial().gram({radial, placed, placed, lower, true});
+  for (Index k = 0; k < expected.size(); ++k) {
+    if (k / whole.cols / 4 < k % whole.cols / 4) expected.data()[k] = 0;
+  }
+  EXPECT_LT(largest_difference(backend.fetch(lower), expected), 1e-13);
+
+  const Array from_whole = algebra.allocate(kDim, 1);
+  const Array from_lower = algebra.allocate(kDim, 1);
+  backend.radial().lengthscale_slopes({radial, placed, placed, whole, false}, from_whole);
+  backend.radial().lengthscale_slopes({radial, placed, placed, lower, true}, from_lower);
+  EXPECT_LT(largest_difference(backend.fetch(from_lower), backend.fetch(from_whole)), 1e-9);
+}
+
+// 13 inputs take two runs of a CUDA thread's registers, and 136 centres two chunks on the CPU.
+TEST_P(Radial, AnExpansionIsTheGramMatrixTimesItsCoefficients) {
+  constexpr Index kInputs = 13;
+  const Matrix<double> z = random_points(2, kInputs, 5);
+  const Matrix<double> centres = random_points(136, kInputs, 6);
+  const Kernel kernel = kernel_at(matern.name, {2.5});
+  const detail::RadialKernel radial = radial_at(matern, std::vector(kInputs, 2.5));
+  for (const int order : {0, 1}) {
+    const Index q = 1 + order * kInputs;
+    const Matrix<double> c = random_points(centres.rows() * q, 2, 7);
+    Matrix<double> arranged(2 * q, centres.rows());
+    for (Index k = 0; k < c.size(); ++k) arranged(k % 2 * q + k / 2 % q, k / 2 / q) = c.data()[k];
+    for (const OperatorSet& operators :
+         {OperatorSet(value(kInputs)), gradient(kInputs), up_to_order(kInputs, 1)}) {
+      const Array out = algebra.allocate(z.rows() * operators.size(), 2);
+      backend.radial().evaluate({radial, algebra.copy_of(z),
+                                 algebra.copy_of(centres.view().transposed()),
+                                 algebra.copy_of(arranged), operators[0].order(), out});
+      const Matrix<double> gram =
+          exact_gram(Context::cpu(), kernel, z, operators, centres, up_to_order(kInputs, order));
+      EXPECT_LT(largest_difference(backend.fetch(out), product(gram.view(), c.view())), 1e-13);
+    }
+  }
+}
+
+DRFF_RUN_ON_EVERY_TARGET(Radial);
+
+}  // namespace
+}  // namespace drff::test
