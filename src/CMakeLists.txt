@@ -69,6 +69,7 @@ add_library(drff_objects OBJECT
   learning/tuning.cpp
   maps/context.cpp
   maps/cuda_loader.cpp
+  maps/exact_blocks.cpp
   maps/exact_gram.cpp
   maps/feature_map.cpp
   maps/map_data.cpp

@@ -103,6 +103,14 @@ class MapEngine {
   virtual void multiply(const ProductJob<T>& job) const = 0;
 };
 
+/// out = K(z, centres) coefficients, in the back end's memory.
+struct ExactProduct {
+  ConstView z;
+  ConstView centres;
+  ConstView coefficients;  ///< (n' Q, R)
+  View out;                ///< (n P, R)
+};
+
 /// out = a function of the rows of x - centre. Only the centre need be in the back end's memory.
 struct RowJob {
   InputView x;
@@ -151,6 +159,9 @@ class Backend {
   /// The job's sides have no plans.
   virtual void exact_gram(const ExactKernel& kernel, const GramJob<float>& job) = 0;
   virtual void exact_gram(const ExactKernel& kernel, const GramJob<double>& job) = 0;
+
+  /// It allocates nothing, once the workspace is large enough.
+  virtual void exact_product(const ExactKernel& kernel, const ExactProduct& job) = 0;
 
   /// The engine borrows `map` and this back end.
   virtual std::unique_ptr<MapEngine<float>> load(const MapData<float>& map) = 0;

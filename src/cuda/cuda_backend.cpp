@@ -66,6 +66,11 @@ class CudaBackend final : public detail::Backend {
     gpu::exact_gram(device_, kernel.formula, job);
   }
 
+  void exact_product(const detail::ExactKernel& kernel, const detail::ExactProduct& job) override {
+    const DeviceState::Call call(device_, "exact product");
+    launch_exact_product(kernel.formula, job, device_.stream());
+  }
+
   std::shared_ptr<const void> upload(std::string_view bytes) override {
     const DeviceState::Call call(device_, "upload a table");
     const auto tables = std::make_shared<Tables>(device_);

@@ -10,11 +10,9 @@
 namespace drff::gpu {
 
 template <Real T>
-void exact_gram(DeviceState& device, const detail::RadialFormula& formula,
+void exact_gram(DeviceState& device, const detail::RadialArrays& arrays,
                 const detail::GramJob<T>& job) {
   const DeviceState::Call call(device, "exact Gram matrix");
-  Tables tables(device);
-  const detail::RadialArrays arrays = formula.arrays(tables);
   const bool x_on_device = device.locate_input(job.x.points);
   const bool y_on_device = device.locate_input(job.y.points);
   const GramOutput<T> output(device, job);

@@ -104,6 +104,10 @@ class CpuBackend final : public detail::Backend {
     exact_blocks(*kernel.derivatives, job, threads_);
   }
 
+  void exact_product(const detail::ExactKernel& kernel, const detail::ExactProduct& job) override {
+    host::exact_product(*kernel.derivatives, job, workspace_, threads_);
+  }
+
   std::shared_ptr<const void> upload(std::string_view bytes) override {
     const auto copy = std::make_shared<const std::vector<char>>(bytes.begin(), bytes.end());
     return {copy, copy->data()};

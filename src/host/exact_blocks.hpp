@@ -9,6 +9,7 @@
 #include "base/parallel.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
+#include "host/workspace.hpp"
 
 namespace drff::host {
 
@@ -48,6 +49,31 @@ void exact_blocks(const detail::Derivatives& derivatives, const detail::GramJob<
     }
   });
   if (job.symmetric) detail::mirror_lower(job.out, threads);
+}
+
+inline void exact_product(const detail::Derivatives& derivatives, const detail::ExactProduct& job,
+                          Workspace& workspace, int threads) {
+  const Index dim = job.z.cols;
+  const Index p = job.out.rows / job.z.rows;
+  const Index q = job.coefficients.rows / job.centres.rows;
+  const Index each = detail::round_up(dim + p * q + derivatives.scratch_size(), 8);
+  const int team = detail::threads_for(
+      50 * static_cast<double>(job.out.rows) * static_cast<double>(job.coefficients.rows), threads);
+  workspace.borrow<double>(team * each, [&](double* memory) {
+    detail::parallel_for(job.z.rows, team, [&](Index i, int worker) {
+      double* z = memory + worker * each;
+      double* block = z + dim;
+      for (Index a = 0; a < p; ++a) std::fill_n(&job.out(i * p + a, 0), job.out.cols, 0.0);
+      for (Index j = 0; j < job.centres.rows; ++j) {
+        for (Index c = 0; c < dim; ++c) z[c] = job.z(i, c) - job.centres(j, c);
+        derivatives.evaluate(z, block, block + p * q);
+        for (Index k = 0; k < p * q; ++k) {
+          for (Index r = 0; r < job.out.cols; ++r)
+            job.out(i * p + k / q, r) += block[k] * job.coefficients(j * q + k % q, r);
+        }
+      }
+    });
+  });
 }
 
 }  // namespace drff::host

@@ -13,7 +13,8 @@ namespace drff::detail {
 
 using Operators = std::vector<Operator>;
 
-/// Every operator must have a mean under the kernel. A custom spectrum is refused.
+/// An operator with no mean under the kernel is right only away from its kinks. A custom spectrum
+/// is refused.
 std::unique_ptr<Derivatives> kernel_derivatives(const KernelSpec& kernel,
                                                 const Operators& operators);
 

@@ -17,7 +17,7 @@ class Derivatives {
 /// The (P, Q) blocks of a pair of points as functions of x - y, in the form that a back end takes.
 struct ExactKernel {
   const Derivatives* derivatives = nullptr;  ///< on the CPU
-  RadialFormula formula;                     ///< on a GPU
+  RadialArrays formula{};                    ///< on a GPU, in its memory
 };
 
 }  // namespace drff::detail

@@ -56,8 +56,11 @@ void gamma_derivatives(double shape, double t, std::span<double> out) {
 }
 
 LineDerivatives::Function function_of(const Distribution& distribution, int max_order) {
-  if (distribution.family == Family::kCauchy) {  // no higher order has a mean
-    return [](double t, std::span<double> out) { out[0] = std::exp(-std::abs(t)); };
+  if (distribution.family == Family::kCauchy) {  // at its kink, the mean of the two sides
+    return [](double t, std::span<double> out) {
+      for (std::size_t n = 0; n < out.size(); ++n)
+        out[n] = std::exp(-std::abs(t)) * (n % 2 == 0 ? 1 : (t < 0 ? 1 : 0) - (t > 0 ? 1 : 0));
+    };
   }
   if (distribution.family == Family::kUniform) return sinc_derivatives;
   if (distribution.family == Family::kGeneralizedGamma && distribution.b == 1) {

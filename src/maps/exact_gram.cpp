@@ -1,30 +1,14 @@
 #include <limits>
 
 #include "backend/backend.hpp"
-#include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/exact.hpp"
-#include "drff/limits.hpp"
-#include "kernels/derivatives.hpp"
+#include "kernels/kernel_spec.hpp"
+#include "maps/exact_blocks.hpp"
 #include "maps/gram_orientation.hpp"
 
 namespace drff {
 namespace {
-
-/// k(x, y) = psi(x - y), so L_a in x and M_b in y act on psi as L_a times M_b with d -> -d.
-detail::Operators block_operators(const OperatorSet& rows, const OperatorSet& cols, double scale) {
-  detail::require_between("the number of blocks for a pair of points", rows.size() * cols.size(), 1,
-                          16 * limits::kMaxOperators);
-  detail::Operators blocks;
-  for (const Operator& left : rows) {
-    for (const Operator& right : cols) {
-      std::vector<Operator::Term> terms = right.terms();
-      for (auto& [coefficient, axes] : terms) coefficient *= axes.size() % 2 == 0 ? scale : -scale;
-      blocks.push_back(left * Operator(right.dim(), std::move(terms)));
-    }
-  }
-  return blocks;
-}
 
 void check_shapes(const Kernel& kernel, InputView x, const OperatorSet& p, InputView y,
                   const OperatorSet& q) {
@@ -44,25 +28,17 @@ void compute(const Context& context, const Kernel& kernel, InputView x, const Op
   const OperatorSet& rows = swapped ? q : p;
   const OperatorSet& cols = swapped ? p : q;
 
-  detail::ExactKernel exact;
-  std::unique_ptr<detail::Derivatives> on_host;
-  if (backend.device() == "cpu") {
-    on_host = detail::kernel_derivatives(kernel.spec(), block_operators(rows, cols, 1));
-    exact.derivatives = on_host.get();
-  } else if (has_exact_gram_on_gpu(kernel)) {
-    const detail::Factor& factor = *kernel.spec().plain_factor();
-    exact.formula = radial_formula(factor.distribution_of(0), factor.lengthscales_for(p.dim()),
-                                   block_operators(rows, cols, kernel.variance()));
-  } else {
+  if (!detail::runs_on(context, kernel)) {
     throw InvalidArgument(
         detail::cat("the exact derivatives of ", kernel.to_string(),
                     " are computed on the CPU only; use a CPU context (--device cpu)"));
   }
+  const detail::ExactBlocks blocks(context, kernel, rows, cols);
   if (out.rows == 0 || out.cols == 0) return;
   constexpr double kLimit = std::numeric_limits<double>::max() / 2;
   detail::report_bad_point("x", backend.find_beyond(x, kLimit), "differences");
   if (y != x) detail::report_bad_point("y", backend.find_beyond(y, kLimit), "differences");
-  backend.exact_gram(exact, job);
+  backend.exact_gram(blocks.formulas(), job);
 }
 
 }  // namespace
