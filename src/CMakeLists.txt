@@ -81,6 +81,7 @@ add_library(drff_objects OBJECT
   observations/blocks.cpp
   observations/dataset.cpp
   observations/reader.cpp
+  observations/sites.cpp
   observations/statistics.cpp
   operators/operators.cpp
   operators/pair_structure.cpp

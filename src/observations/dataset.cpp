@@ -14,41 +14,6 @@ namespace {
 constexpr Index kKeptBlockEntries = Index{1} << 20;
 constexpr Index kStreamedBlockEntries = Index{1} << 18;
 
-/// Sites are ranked in [0, 1) by multiples of the golden ratio, which spreads every range of ranks
-/// evenly over a table, however that is sorted. Validation takes the lowest, and tuning the next.
-double rank_of(Index site) {
-  const double turns = static_cast<double>(site + 1) * (std::numbers::phi - 1);
-  return turns - std::floor(turns);
-}
-
-struct Split {
-  double validation_end = 0;
-  double tuning_end = 0;
-};
-
-Split split_of(const Design& design, const Statistics::Coverage& coverage, Index all_sites,
-               const FitOptions& options) {
-  constexpr double kMostValidated = 1024;
-  constexpr double kFewestToValidate = 20;
-  const auto sites = static_cast<double>(std::max<Index>(coverage.observed_sites, 1));
-  const auto budget = static_cast<double>(options.tuning_points);
-  double tuned = std::max(budget * sites / static_cast<double>(all_sites), budget / 8);
-  // Such observations cost a row of the SYRK each.
-  if (coverage.has_gaps || design.combines) {
-    tuned = std::min(tuned, std::max(4 * budget / static_cast<double>(design.site_rows()), 8.0));
-  }
-  const double validated =
-      sites < kFewestToValidate ? 0 : std::min(options.validation_share, kMostValidated / sites);
-  return {validated, validated + tuned / sites};
-}
-
-bool has_any(const Site& site) {
-  for (Index row = 0; row < site.values.rows; ++row) {
-    if (site.has(row)) return true;
-  }
-  return false;
-}
-
 /// Picks the first sites at which each series is observed. An operator's features have one length
 /// at every point, and those of combinations must be sampled.
 class ExamplePicker {

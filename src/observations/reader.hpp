@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cmath>
+#include <numbers>
 #include <optional>
 #include <string>
 #include <vector>
@@ -61,6 +62,20 @@ struct Site {
   View values;
   View combinations;
 };
+
+inline bool has_any(const Site& site) {
+  for (Index row = 0; row < site.values.rows; ++row) {
+    if (site.has(row)) return true;
+  }
+  return false;
+}
+
+/// Sites are ranked in [0, 1) by multiples of the golden ratio, which spreads every range of ranks
+/// evenly over a table, however that is sorted. Validation takes the lowest, and tuning the next.
+inline double rank_of(Index site) {
+  const double turns = static_cast<double>(site + 1) * (std::numbers::phi - 1);
+  return turns - std::floor(turns);
+}
 
 /// It borrows the observations. With a team, all ranks make it together.
 class ObservationReader {

@@ -1,0 +1,212 @@
+#include "observations/sites.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "team/collectives.hpp"
+
+namespace drff::detail {
+namespace {
+
+/// Operators as linear combinations of those that a SiteGroup has.
+struct Expansion {
+  explicit Expansion(const OperatorSet& given) : base(given), rows(given.size()) {
+    // The fused kernels are about this many times as fast for each entry.
+    constexpr Index kMostWaste = 32;
+    std::iota(rows.begin(), rows.end(), 0);
+    if (given.order() > 1 || (given.order() == 1 && given.dim() > kMostWaste * given.size()))
+      return;
+    base = up_to_order(given.dim(), given.order());
+    shares.resize(given.size() * base.size());
+    for (Index a = 0; a < given.size(); ++a) {
+      for (const auto& [coefficient, axes] : given[a].terms()) {
+        rows[a] = axes.empty() ? 0 : 1 + axes[0];
+        shares[a * base.size() + rows[a]] = coefficient;
+      }
+      only_picks = only_picks && rows[a] < base.size() && given[a] == base[rows[a]] &&
+                   std::count(rows.begin(), rows.begin() + a, rows[a]) == 0;
+    }
+  }
+
+  /// Appends a site's (Q, K P) combinations of the given operators, as those of the base.
+  void append_combinations(ConstView given, Vector& out) const {
+    const Index count = length(rows);
+    for (Index k = 0; k < given.rows * given.cols; k += count) {
+      out.resize(out.size() + base.size());
+      double* row = &out[out.size() - base.size()];
+      for (Index a = 0; a < count; ++a) {
+        for (Index b = 0; b < base.size() && !only_picks; ++b)
+          row[b] += given.data[k + a] * shares[a * base.size() + b];
+        if (only_picks) row[rows[a]] = given.data[k + a];
+      }
+    }
+  }
+
+  OperatorSet base;
+  std::vector<Index> rows;  ///< where each operator is in the base, if `only_picks`
+  Vector shares;            ///< (given, base)
+  bool only_picks = true;
+};
+
+/// Turns the sites of one design into a group. Sites that have only a value get a second group, so
+/// that they cost no blocks of derivatives.
+class GroupBuilder {
+ public:
+  explicit GroupBuilder(const Design& design)
+      : design_(design),
+        expansion_(design.operators),
+        picks_(!design.combines && expansion_.only_picks),
+        order_(design.site_rows()) {
+    const Index rows = picks_ ? expansion_.base.size() : design.site_rows();
+    whole_.groups.push_back({expansion_.base, design.site_points, rows});
+    values_.groups.push_back({value(design.dim), 1, 1});
+    std::iota(order_.begin(), order_.end(), 0);
+    if (picks_) std::ranges::sort(order_, {}, [&](Index q) { return expansion_.rows[q]; });
+  }
+
+  void add(const Site& site) {
+    const bool is_value = !design_.combines && std::ranges::all_of(order_, [&](Index q) {
+      return site.has(q) ==
+             (q == order_[0] && design_.operators[q] == values_.groups[0].operators[0]);
+    });
+    Sites& sites = is_value ? values_ : whole_;
+    SiteGroup& group = sites.groups[0];
+    group.points.insert(group.points.end(), site.points.data,
+                        site.points.data + design_.point_entries());
+    if (design_.combines) {
+      expansion_.append_combinations(site.combinations, group.combinations);
+    } else if (!picks_ && !is_value) {
+      group.combinations.insert(group.combinations.end(), expansion_.shares.begin(),
+                                expansion_.shares.end());
+    }
+    for (const Index q : order_) {
+      if (!site.has(q)) continue;
+      const Index row = picks_ ? expansion_.rows[q] : q;
+      group.observed.push_back(group.sites * group.site_rows + (is_value ? 0 : row));
+      sites.values.insert(sites.values.end(), &site.values(q, 0),
+                          &site.values(q, 0) + design_.outputs);
+      sites.series.push_back(design_.series[q]);
+    }
+    ++group.sites;
+  }
+
+  void append_to(Sites& all) const {
+    for (const Sites* sites : {&whole_, &values_}) {
+      if (sites->rows() > 0) all.append(*sites);
+    }
+  }
+
+ private:
+  const Design& design_;
+  Expansion expansion_;
+  bool picks_;
+  std::vector<Index> order_;  ///< of a site's observations
+  Sites whole_;
+  Sites values_;
+};
+
+bool have_one_layout(const SiteGroup& a, const SiteGroup& b) {
+  return a.operators == b.operators && a.site_points == b.site_points &&
+         a.site_rows == b.site_rows && a.combinations.empty() == b.combinations.empty();
+}
+
+/// Appends piece `number` of `count` equal ones.
+template <class T>
+void append_piece(std::vector<T>& to, const std::vector<T>& from, Index number, Index count) {
+  const Index each = length(from) / count;
+  to.insert(to.end(), from.begin() + number * each, from.begin() + (number + 1) * each);
+}
+
+}  // namespace
+
+Index SiteGroup::rows_before(Index site) const {
+  return std::ranges::lower_bound(observed, site * site_rows) - observed.begin();
+}
+
+Index Sites::site_count() const {
+  Index count = 0;
+  for (const SiteGroup& group : groups) count += group.sites;
+  return count;
+}
+
+void Sites::append(const Sites& more) {
+  append_piece(values, more.values, 0, 1);
+  append_piece(series, more.series, 0, 1);
+  for (const SiteGroup& group : more.groups) {
+    if (groups.empty() || !have_one_layout(groups.back(), group)) {
+      groups.push_back(group);
+      continue;
+    }
+    SiteGroup& last = groups.back();
+    append_piece(last.points, group.points, 0, 1);
+    append_piece(last.combinations, group.combinations, 0, 1);
+    for (const Index row : group.observed)
+      last.observed.push_back(last.sites * last.site_rows + row);
+    last.sites += group.sites;
+  }
+}
+
+Sites Sites::subset(double share, const std::vector<bool>& left_out) const {
+  Sites part;
+  Index row = 0;
+  for (const SiteGroup& group : groups) {
+    SiteGroup kept{group.operators, group.site_points, group.site_rows};
+    // A small group would otherwise vanish.
+    const double least = 4 / static_cast<double>(group.sites);
+    Index last_site = -1;
+    for (const Index at : group.observed) {
+      const Index site = at / group.site_rows;
+      if (rank_of(site) < std::max(share, least) && !left_out[series[row]]) {
+        if (std::exchange(last_site, site) != site) {
+          append_piece(kept.points, group.points, site, group.sites);
+          append_piece(kept.combinations, group.combinations, site, group.sites);
+          ++kept.sites;
+        }
+        kept.observed.push_back((kept.sites - 1) * group.site_rows + at % group.site_rows);
+        append_piece(part.values, values, row, rows());
+        part.series.push_back(series[row]);
+      }
+      ++row;
+    }
+    if (kept.sites > 0) part.groups.push_back(std::move(kept));
+  }
+  return part;
+}
+
+Sites gather_sites(Algebra& algebra, const ObservationReader& reader, const Statistics& statistics,
+                   const Team& team) {
+  Sites all;
+  for (const Design& design : reader.designs) {
+    Vector mine;
+    reader.for_each_site(algebra, design, [&](Index, const Site& site) {
+      if (!has_any(site)) return;
+      statistics.standardise(design, site);
+      mine.insert(mine.end(), site.points.data, site.points.data + design.site_entries());
+    });
+    GroupBuilder builder(design);
+    for (Vector& numbers : gather(team, mine)) {
+      for (Index at = 0; at < length(numbers); at += design.site_entries())
+        builder.add(Site(design, &numbers[at]));
+    }
+    builder.append_to(all);
+  }
+  return all;
+}
+
+SiteGroup query_group(const OperatorSet& operators, Index count) {
+  const Expansion expansion(operators);
+  const bool picks = expansion.only_picks && std::ranges::is_sorted(expansion.rows);
+  SiteGroup group{expansion.base, 1, picks ? expansion.base.size() : operators.size(), count};
+  for (Index site = 0; site < count; ++site) {
+    for (Index a = 0; a < operators.size(); ++a)
+      group.observed.push_back(site * group.site_rows + (picks ? expansion.rows[a] : a));
+    if (!picks) append_piece(group.combinations, expansion.shares, 0, 1);
+  }
+  return group;
+}
+
+bool is_value_and_gradient(const OperatorSet& operators) {
+  return operators.order() <= 1 && operators == up_to_order(operators.dim(), operators.order());
+}
+
+}  // namespace drff::detail
