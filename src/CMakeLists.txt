@@ -89,9 +89,11 @@ add_library(drff_objects OBJECT
   solvers/bfgs.cpp
   solvers/design_matrix.cpp
   solvers/interior_point.cpp
+  solvers/kernel_matrix.cpp
   solvers/least_squares.cpp
   solvers/normal_equations.cpp
   solvers/normal_matrix.cpp
+  solvers/site_blocks.cpp
   solvers/symbol_rows.cpp
   tasks/base_measure.cpp
   tasks/density.cpp

@@ -1,0 +1,49 @@
+// The prior covariances of observations under the exact kernel.
+#pragma once
+
+#include <optional>
+
+#include "drff/context.hpp"
+#include "drff/kernel.hpp"
+#include "maps/radial_kernel.hpp"
+#include "solvers/site_blocks.hpp"
+
+namespace drff::detail {
+
+/// A kernel expansion on some points, laid out for RadialEngine::evaluate.
+struct PaddedCentres {
+  /// Its coefficients are all 0, for `rows` = R Q.
+  PaddedCentres(Algebra& algebra, ConstView points, Index rows);
+
+  Array centres;
+  Array coefficients;
+};
+
+class KernelMatrix {
+ public:
+  KernelMatrix(Context context, Kernel kernel, Index dim);
+
+  /// Whether the fused kernels serve all these blocks.
+  [[nodiscard]] bool is_fused(const SiteBlocks& blocks) const;
+
+  /// out = K(rows, cols)
+  void fill(const SiteBlocks& rows, const SiteBlocks& cols, View out) const;
+  /// The lower triangle of K(blocks, blocks), and some entries above it.
+  void fill_lower(const SiteBlocks& blocks, View out) const;
+  /// The derivatives of <w, K> by each ln l_c, for a whole symmetric w. The blocks must be fused.
+  [[nodiscard]] Vector lengthscale_slopes(const SiteBlocks& blocks, View w) const;
+
+ private:
+  void fill_pair(const SiteBlock& a, const SiteBlock& b, bool symmetric, View out) const;
+  void fill_by_expansions(const SiteBlock& a, const SiteBlock& b, bool symmetric, View out) const;
+  /// Calls `visit(x, y)` for tiles of a pair of blocks; of a symmetric pair, the lower ones.
+  template <class Visit>
+  void for_each_tile(const SiteBlock& a, const SiteBlock& b, bool symmetric, Visit&& visit) const;
+
+  Context context_;
+  Kernel kernel_;
+  Algebra& algebra_;
+  std::optional<ResidentRadialKernel> radial_;
+};
+
+}  // namespace drff::detail
