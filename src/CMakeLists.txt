@@ -88,6 +88,7 @@ add_library(drff_objects OBJECT
   operators/symbols.cpp
   solvers/bfgs.cpp
   solvers/design_matrix.cpp
+  solvers/exact_system.cpp
   solvers/interior_point.cpp
   solvers/kernel_matrix.cpp
   solvers/least_squares.cpp

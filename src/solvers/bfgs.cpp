@@ -91,7 +91,7 @@ Vector Bfgs::run(const Function& function, Vector start, const Limits& limits) {
   int shortenings = 0;
   for (int evaluations = 1; evaluations < limits.most_evaluations; ++evaluations) {
     Vector trial = newton_step(x, here.gradient, limits);
-    if (-inner(trial, here.gradient) < limits.least_gain / 100) break;
+    if (-inner(trial, here.gradient) < limits.least_forecast * limits.least_gain) break;
     for (Index i = 0; i < size_; ++i) trial[i] = x[i] + length * trial[i];
     trial = clamped(std::move(trial), limits);
     const std::optional<Slope> there = function(trial);

@@ -26,10 +26,16 @@ class Bfgs {
     Vector upper;
     double least_gain;  ///< it stops once a few steps together gain less
     int most_evaluations;
+    double least_forecast = 0.01;  ///< or once the next step promises less than this share of that
   };
 
   /// From a guess at the diagonal of the Hessian.
   explicit Bfgs(const Vector& curvatures);
+
+  /// For a function that is about `factor` times the last one.
+  void scale(double factor) {
+    for (double& entry : hessian_) entry *= factor;
+  }
 
   /// Returns the best point seen. No step changes a variable by more than 1.5.
   Vector run(const Function& function, Vector start, const Limits& limits);
