@@ -39,6 +39,14 @@ enum class Solver : std::uint8_t {
   kCg,      ///< preconditioned conjugate gradients on matrix-free products
 };
 
+/// A polynomial that is fitted beside the kernel.
+enum class Trend : std::uint8_t {
+  kAuto,  ///< an exact fit that chooses its kernel chooses this too; other fits have a constant
+  kConstant,
+  kLinear,
+  kQuadratic,
+};
+
 struct FitProgress {
   std::string_view stage;  ///< such as "tuning", "accumulating" or "solving"
   Index step = 0;

@@ -11,6 +11,6 @@
 
 namespace drff::detail {
 
-using PointFunction = std::variant<Polynomial, MixtureArrays>;
+using PointFunction = std::variant<Polynomial, Monomials, MixtureArrays>;
 
 }  // namespace drff::detail

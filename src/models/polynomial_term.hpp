@@ -10,7 +10,7 @@ namespace drff::detail {
 class PolynomialTerm final : public Term {
  public:
   PolynomialTerm(Backend& backend, const ModelData& data)
-      : backend_(backend), tables_(backend), polynomial_{tables_(data.intercept)} {}
+      : backend_(backend), tables_(backend), polynomial_{0, tables_(data.intercept)} {}
 
   void evaluate(const Query& query, View out) const override {
     backend_.evaluate(polynomial_, {query.z, query.arrays, out});
