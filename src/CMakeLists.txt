@@ -59,11 +59,13 @@ add_library(drff_objects OBJECT
   kernels/smoothness.cpp
   kernels/special_functions.cpp
   kernels/spectral_integral.cpp
+  learning/exact_likelihood.cpp
   learning/feature_fit.cpp
   learning/feature_likelihood.cpp
   learning/fit.cpp
   learning/fit_options.cpp
   learning/frequency_family.cpp
+  learning/leave_one_out.cpp
   learning/regression.cpp
   learning/sensitivity.cpp
   learning/tuning.cpp

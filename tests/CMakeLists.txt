@@ -6,7 +6,7 @@ if(NOT GTest_FOUND OR NOT TARGET Boost::context)
 endif()
 
 add_library(drff_test_support STATIC
-  support/dense.cpp support/kernel_values.cpp support/reference.cpp
+  support/dense.cpp support/kernel_process.cpp support/kernel_values.cpp support/reference.cpp
   support/target.cpp)
 target_include_directories(drff_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(drff_test_support PUBLIC
@@ -68,6 +68,7 @@ add_executable(drff-test-cpu
   support/cpu_targets.cpp
   unit/bounds_test.cpp
   unit/cpu_backend_test.cpp
+  unit/exact_likelihood_test.cpp
   unit/exact_test.cpp
   unit/feature_map_test.cpp
   unit/fit_test.cpp
