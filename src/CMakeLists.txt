@@ -59,7 +59,10 @@ add_library(drff_objects OBJECT
   kernels/smoothness.cpp
   kernels/special_functions.cpp
   kernels/spectral_integral.cpp
+  learning/exact_cost.cpp
   learning/exact_likelihood.cpp
+  learning/exact_tuning.cpp
+  learning/exact_variables.cpp
   learning/feature_fit.cpp
   learning/feature_likelihood.cpp
   learning/fit.cpp

@@ -4,17 +4,11 @@
 
 #include "kernels/kernel_spec.hpp"
 #include "learning/feature_likelihood.hpp"
+#include "learning/sensitivity.hpp"
 #include "solvers/least_squares.hpp"
 
 namespace drff::detail {
 namespace {
-
-/// A lengthscale at which typical points are about one apart.
-std::vector<double> unit_lengthscales(const Dataset& data) {
-  std::vector<double> unit = data.spread;
-  for (double& lengthscale : unit) lengthscale *= std::sqrt(static_cast<double>(unit.size()));
-  return unit;
-}
 
 /// Rounding perturbs A by a few hundredths of its least eigenvalue, 1, when its trace is this.
 constexpr double kLargestTrace = 3e14;

@@ -3,19 +3,37 @@
 
 #include <vector>
 
-#include "observations/dataset.hpp"
+#include "observations/sites.hpp"
+#include "solvers/trend_basis.hpp"
 
 namespace drff::detail {
 
 /// The factor by which an operator's values change when every input is scaled to unit variance.
 double unit_factor(const Operator& op, const std::vector<double>& spread);
 
+/// Lengthscales at which typical points are about one apart.
+std::vector<double> unit_lengthscales(const Statistics& data);
+
+/// The precision that a ridge stands for.
+double ridge_precision(const Series& series, const Statistics& data, const FitOptions& options);
+
 /// For each series, whether it is a partial derivative that is all but 0. A long lengthscale and a
 /// small amplitude explain such zeros ever better, which would outweigh all other observations.
-std::vector<bool> find_vanishing(const Dataset& data);
+std::vector<bool> find_vanishing(const Statistics& data);
 
 /// For each input, the logarithm of how much less steep the function is along it than along the
 /// steepest; 0 where that is not observed.
-std::vector<double> log_flatness(const Dataset& data);
+std::vector<double> log_flatness(const Statistics& data);
+
+/// The same two, for what a trend leaves of the slopes.
+struct ResidualSlopes {
+  ResidualSlopes(const Statistics& data, const Sites& sites, const TrendBasis& trend);
+
+  Vector flatness;
+  /// Series that the trend all but explains. Like those that vanish, they would only mislead
+  /// tuning.
+  std::vector<bool> explained;
+  Vector sizes;  ///< of what it leaves of each series' standardised values
+};
 
 }  // namespace drff::detail

@@ -62,10 +62,7 @@ class Tuner {
     for (Index s = 0; s < length(data_.series); ++s) {
       const Series& series = data_.series[s];
       if (options_.ridge) {
-        const double factor =
-            options_.standardize && series.op ? unit_factor(*series.op, data_.spread) : 1;
-        chosen.precisions[s] =
-            factor * factor / (static_cast<double>(data_.sites) * *options_.ridge);
+        chosen.precisions[s] = ridge_precision(series, data_, options_);
       } else if (series.noise) {
         chosen.precisions[s] = std::min(
             chosen.variance.value_or(1) / std::pow(*series.noise / data_.scale, 2), limits_[s]);
