@@ -60,6 +60,7 @@ add_library(drff_objects OBJECT
   kernels/special_functions.cpp
   kernels/spectral_integral.cpp
   learning/exact_cost.cpp
+  learning/exact_fit.cpp
   learning/exact_likelihood.cpp
   learning/exact_tuning.cpp
   learning/exact_variables.cpp
@@ -67,10 +68,13 @@ add_library(drff_objects OBJECT
   learning/feature_likelihood.cpp
   learning/fit.cpp
   learning/fit_options.cpp
+  learning/fitted_trend.cpp
   learning/frequency_family.cpp
   learning/leave_one_out.cpp
+  learning/method_choice.cpp
   learning/regression.cpp
   learning/sensitivity.cpp
+  learning/summary.cpp
   learning/tuning.cpp
   maps/context.cpp
   maps/cuda_loader.cpp
@@ -78,10 +82,14 @@ add_library(drff_objects OBJECT
   maps/exact_gram.cpp
   maps/feature_map.cpp
   maps/map_data.cpp
+  models/exact_posterior.cpp
   models/feature_posterior.cpp
   models/model.cpp
   models/model_file.cpp
+  models/model_file_parts.cpp
   models/packed_triangle.cpp
+  models/prior_frequencies.cpp
+  models/update.cpp
   observations/block_builder.cpp
   observations/blocks.cpp
   observations/dataset.cpp

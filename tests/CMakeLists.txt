@@ -21,6 +21,7 @@ target_compile_options(drff_test_support INTERFACE $<$<COMPILE_LANGUAGE:CXX>:-O0
 # One suite, linked into a program for each back end.
 add_library(drff_conformance OBJECT
   conformance/algebra_test.cpp
+  conformance/exact_fit_test.cpp
   conformance/exact_test.cpp
   conformance/features_test.cpp
   conformance/gram_test.cpp

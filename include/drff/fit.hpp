@@ -1,4 +1,4 @@
-// Regression on values and derivatives: a Gaussian process on random Fourier features.
+// Regression on values and derivatives: a Gaussian process, exact or on random Fourier features.
 #pragma once
 
 #include <cstdint>
@@ -39,6 +39,14 @@ enum class Solver : std::uint8_t {
   kCg,      ///< preconditioned conjugate gradients on matrix-free products
 };
 
+enum class Method : std::uint8_t {
+  /// kFeatures if the options have a number of frequencies, a ridge, or another sampler or solver
+  /// than the default. Otherwise kExact wherever that is affordable in time and memory.
+  kAuto,
+  kExact,     ///< the kernel itself: O(N^3) time and O(N^2) memory for N observations
+  kFeatures,  ///< random Fourier features: O(N) time
+};
+
 /// A polynomial that is fitted beside the kernel.
 enum class Trend : std::uint8_t {
   kAuto,  ///< an exact fit that chooses its kernel chooses this too; other fits have a constant
@@ -46,6 +54,8 @@ enum class Trend : std::uint8_t {
   kLinear,
   kQuadratic,
 };
+
+inline constexpr Index kDefaultFrequencies = 1024;
 
 struct FitProgress {
   std::string_view stage;  ///< such as "tuning", "accumulating" or "solving"
@@ -56,7 +66,9 @@ struct FitProgress {
 };
 
 struct FitOptions {
-  Index frequencies = 1024;
+  /// 0 leaves the choice to the fit. Features then have kDefaultFrequencies, if the memory is
+  /// there.
+  Index frequencies = 0;
   std::uint64_t seed = 0;
   Sampler sampler = Sampler::kBest;
 
@@ -68,11 +80,12 @@ struct FitOptions {
   /// The prior is amplitude^2 k(x, y). Empty learns it; with a ridge and no standardising it is 1.
   std::optional<double> amplitude{};
 
-  /// Tuning uses at most about this many points and frequencies.
+  /// Tuning uses at most about this many points and frequencies. An exact fit may use fewer points.
   Index tuning_points = 2048;
   Index tuning_frequencies = 1024;
   /// When anything is tuned, this share of the points (up to 1024 of each group) is held out to
-  /// measure the error. The final model uses them too.
+  /// measure the error. The final model uses them too. An exact fit leaves out each point in turn
+  /// instead, and calibrates its band by that, unless this is 0.
   double validation_share = 0.1;
 
   Solver solver = Solver::kAuto;
@@ -84,7 +97,8 @@ struct FitOptions {
   /// kCg factors the equations of this many frequencies. 0 takes m / 4, from 1024 to 2048.
   Index preconditioner_frequencies = 0;
 
-  /// Keep what standard deviations and samples need: the Cholesky factor, of 16 m^2 bytes.
+  /// Keep what standard deviations and samples need: the Cholesky factor, of 16 m^2 bytes, or
+  /// 4 N^2 for an exact fit. Model::update needs it too.
   bool posterior = true;
   /// Where kCg has no such factor, it keeps this many posterior draws instead, at the cost of as
   /// many right-hand sides. Deviations are then within about 1 / sqrt(2 draws) of the exact ones.
@@ -97,6 +111,11 @@ struct FitOptions {
   /// The processes that make this call together, for least squares only. Each passes the same
   /// options and groups with rows of its own, or none, and gets the model of all the rows.
   Team team{};
+
+  Method method = Method::kAuto;
+  Trend trend = Trend::kAuto;
+  /// Bounds the matrices of the fit in each process. 0 allows half of the free memory.
+  Index memory_bytes = 0;
 };
 
 /// Observations that are read when they are needed, so that they may be larger than memory.
@@ -114,11 +133,19 @@ struct ObservationStream {
 DRFF_API Model fit(const Context& context, const Kernel& kernel,
                    const std::vector<Observations>& groups, const FitOptions& options = {});
 
+/// An exact fit also learns the kernel's smoothness, and the trend. Features take the Gaussian
+/// kernel.
+DRFF_API Model fit(const Context& context, const std::vector<Observations>& groups,
+                   const FitOptions& options = {});
+
 /// On the frequencies of a pair map, in place of the first three options.
 DRFF_API Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups,
                    const FitOptions& options = {});
 
-/// The same two, in memory that does not grow with the number of rows.
+/// The same three, for rows that are read as they are needed. Features then take memory that does
+/// not grow with their number.
+DRFF_API Model fit_stream(const Context& context, const ObservationStream& stream,
+                          const FitOptions& options = {});
 DRFF_API Model fit_stream(const Context& context, const Kernel& kernel,
                           const ObservationStream& stream, const FitOptions& options = {});
 DRFF_API Model fit_stream(const FeatureMap<double>& phi, const ObservationStream& stream,

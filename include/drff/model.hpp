@@ -16,6 +16,7 @@ namespace drff {
 namespace detail {
 struct ModelData;
 }
+struct Observations;
 
 /// What a fit chose and found. Numbers are in the user's units; lists of them have one per output.
 struct FitSummary {
@@ -24,7 +25,8 @@ struct FitSummary {
     std::string name;
     Index count = 0;
     std::vector<double> noise;  ///< the standard deviation
-    /// On points that were held out of tuning and of a first solve; empty if there were none.
+    /// On points that were held out of tuning and of a first solve, or for an exact fit on each
+    /// point when it is left out. Empty if there were none.
     std::vector<double> validation_rmse;
     /// That over the root mean square of the observations, less their mean if they are values.
     std::vector<double> validation_relative;
@@ -51,10 +53,22 @@ struct FitSummary {
   Index iterations = 0;
   double residual = 0;  ///< compare FitOptions::tolerance
   std::vector<std::string> warnings;
+  std::string method = "features";  ///< or "exact"
+  /// "none", "constant", "linear" or "quadratic"; empty unless it is a fit by least squares.
+  std::string trend;
+  /// What standard deviations are multiplied by, so that their band holds the left-out points.
+  /// Empty means 1.
+  std::vector<double> calibration;
 };
 
 /// One object with a key for each member. An infinite number is null.
 DRFF_API std::string to_json(const FitSummary& summary);
+
+/// What a standard deviation or a covariance is of.
+enum class Band : std::uint8_t {
+  kFunction,   ///< the function itself
+  kWithNoise,  ///< a new observation, with the noise of that operator if the fit observed it
+};
 
 /// A fitted function from R^d to R^R, with all its derivatives. It computes in double.
 ///
@@ -73,7 +87,8 @@ class DRFF_API Model {
   [[nodiscard]] Index dim() const;
   [[nodiscard]] Index outputs() const;
   [[nodiscard]] const FitSummary& summary() const;
-  /// (m, d), in host memory owned by the model.
+  /// (m, d), in host memory owned by the model. An exact model predicts without any, and gives
+  /// those that the fit's options draw from its kernel.
   [[nodiscard]] MatrixView<const double> frequencies() const;
   /// As in TableOptions.
   [[nodiscard]] const std::vector<double>& weights() const;
@@ -84,10 +99,24 @@ class DRFF_API Model {
 
   /// Whether the calls below can be made: see FitOptions::posterior.
   [[nodiscard]] bool has_posterior() const;
-  /// The posterior standard deviations of those predictions, without the noise of an observation.
-  /// Each costs O(m^2), and the call waits for the GPU.
+  /// The posterior standard deviations of those predictions. Each costs O(m^2), or O(N^2) for an
+  /// exact model, and the call waits for the GPU. It is infinite for a derivative that an exact
+  /// model's kernel is too rough for.
   void standard_deviation(InputView x, const OperatorSet& operators, MatrixView<double> out) const;
+  void standard_deviation(InputView x, const OperatorSet& operators, Band band,
+                          MatrixView<double> out) const;
   [[nodiscard]] Matrix<double> standard_deviation(InputView x, const OperatorSet& operators) const;
+  [[nodiscard]] Matrix<double> standard_deviation(InputView x, const OperatorSet& operators,
+                                                  Band band) const;
+  /// Their joint covariance. Output r has rows r n P to (r + 1) n P - 1 of the (R n P, n P) result,
+  /// where row or column i P + a is operator a at point i.
+  void covariance(InputView x, const OperatorSet& operators, Band band,
+                  MatrixView<double> out) const;
+  [[nodiscard]] Matrix<double> covariance(InputView x, const OperatorSet& operators,
+                                          Band band = Band::kFunction) const;
+  /// The model of these observations too, with the same hyperparameters. Each costs O(m^2) or
+  /// O(N^2). Where a group has no noise, an operator takes the level that it had in the fit.
+  [[nodiscard]] Model update(const std::vector<Observations>& groups) const;
   /// Functions drawn from the posterior, as a model whose output r count + s is draw s of f_r.
   [[nodiscard]] Model sample(Index count, std::uint64_t seed = 0) const;
 

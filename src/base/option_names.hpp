@@ -24,6 +24,12 @@ constexpr auto names_of(GramMethod /*any*/) {
 constexpr auto names_of(Solver /*any*/) {
   return std::to_array<std::string_view>({"auto", "direct", "cg"});
 }
+constexpr auto names_of(Method /*any*/) {
+  return std::to_array<std::string_view>({"auto", "exact", "features"});
+}
+constexpr auto names_of(Trend /*any*/) {
+  return std::to_array<std::string_view>({"auto", "constant", "linear", "quadratic"});
+}
 
 template <class Enum>
 std::string name_of(Enum value) {

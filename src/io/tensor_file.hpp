@@ -36,6 +36,12 @@ class TensorFile {
   [[nodiscard]] bool has(const std::string& name) const { return entries_.contains(name); }
   /// A finite array of this shape, where -1 is any positive extent. One axis gives one row.
   [[nodiscard]] Matrix<double> read(const std::string& name, const std::vector<Index>& shape) const;
+  /// The same entries in one list.
+  [[nodiscard]] std::vector<double> read_list(const std::string& name,
+                                              const std::vector<Index>& shape) const {
+    const Matrix<double> array = read(name, shape);
+    return {array.data(), array.data() + array.size()};
+  }
 
  private:
   struct Entry {

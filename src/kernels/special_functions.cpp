@@ -22,6 +22,11 @@ double log_gamma(double x) {
   return boost::math::lgamma(x, kPolicy);
 }
 
+double gamma_tail_quantile(double shape, double p, bool above) {
+  return above ? boost::math::gamma_q_inv(shape, p, kPolicy)
+               : boost::math::gamma_p_inv(shape, p, kPolicy);
+}
+
 double log_gamma_ratio(double x, double shift) {
   if (std::min(x, x + shift) < 1e4) return log_gamma(x + shift) - log_gamma(x);
   // The difference of two of Stirling's series.

@@ -12,6 +12,9 @@ double log_gamma(double x);
 /// ln(Gamma(x + shift) / Gamma(x)), also where the two logarithms would cancel.
 double log_gamma_ratio(double x, double shift);
 
+/// The x that a gamma variate of this shape is below, or `above`, with probability p.
+double gamma_tail_quantile(double shape, double p, bool above);
+
 /// ln K_order(x) for x > 0, also where K itself is out of range.
 double log_bessel_k(double order, double x);
 

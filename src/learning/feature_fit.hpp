@@ -9,7 +9,7 @@ namespace drff::detail {
 
 /// A Gaussian process on the basis's features.
 ModelData fit_features(const Basis& basis, const ObservationReader& reader,
-                       const FitOptions& options);
+                       const Statistics& statistics, FitOptions options);
 
 /// Its tuning alone, by this rank.
 Hyperparameters tune_features(const Basis& basis, const Dataset& data, const FitOptions& options);

@@ -1,18 +1,39 @@
 #include "drff/fit.hpp"
 
+#include "learning/exact_fit.hpp"
 #include "learning/feature_fit.hpp"
 #include "learning/fit_options.hpp"
+#include "learning/method_choice.hpp"
 
 namespace drff {
 namespace {
+
+using namespace detail;
+
+ModelData regress(const Basis& basis, const ObservationReader& reader, const FitOptions& options) {
+  const Statistics data = compute_statistics(basis.context.backend()->algebra(), reader, options);
+  MethodChoice choice = choose_method(basis, reader, data, options);
+  ModelData model = choice.exact_sites
+                        ? fit_exact(basis.context, basis.kernel, data,
+                                    std::move(*choice.exact_sites), options, choice.most_bytes)
+                        : fit_features(basis, reader, data, options);
+  for (std::string& warning : choice.warnings) model.summary.warnings.push_back(std::move(warning));
+  return model;
+}
+
+/// A basis that leaves the kernel to the fit.
+Basis any_kernel(const Context& context) {
+  Basis basis(context, gaussian());
+  basis.kernel.reset();
+  return basis;
+}
 
 template <class Observed>
 Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& options) {
   std::optional<Model> model;
   options.team.together([&] {
-    detail::check_options(options);
-    const detail::ObservationReader reader(observed, options);
-    model.emplace(basis.context, detail::fit_features(basis, reader, options));
+    check_options(options);
+    model.emplace(basis.context, regress(basis, ObservationReader(observed, options), options));
   });
   return model.value();  // NOLINT(bugprone-unchecked-optional-access): or together() threw
 }
@@ -22,6 +43,16 @@ Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& opt
 Model fit(const Context& context, const Kernel& kernel, const std::vector<Observations>& groups,
           const FitOptions& options) {
   return fit_on({context, kernel}, groups, options);
+}
+
+Model fit(const Context& context, const std::vector<Observations>& groups,
+          const FitOptions& options) {
+  return fit_on(any_kernel(context), groups, options);
+}
+
+Model fit_stream(const Context& context, const ObservationStream& stream,
+                 const FitOptions& options) {
+  return fit_on(any_kernel(context), stream, options);
 }
 
 Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups,

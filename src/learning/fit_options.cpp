@@ -7,6 +7,9 @@ namespace drff::detail {
 
 void check_options(const FitOptions& options) {
   constexpr Index kAny = Index{1} << 62;
+  require_between("the number of frequencies", frequency_count(options), 1,
+                  limits::kMaxFrequencies);
+  require_between("the memory in bytes", options.memory_bytes, 0, kAny);
   require_positive("the ridge", options.ridge.value_or(1));
   require_positive("the amplitude", options.amplitude.value_or(1));
   require_probability("the tolerance", options.tolerance);

@@ -1,6 +1,7 @@
 // What every task does with FitOptions.
 #pragma once
 
+#include <algorithm>
 #include <string>
 
 #include "drff/error.hpp"
@@ -9,6 +10,16 @@
 namespace drff::detail {
 
 void check_options(const FitOptions& options);
+
+inline constexpr Index kMostDirectFrequencies = 4096;
+
+inline Index default_preconditioner(Index frequencies) {
+  return std::clamp<Index>(frequencies / 4, 1024, 2048);
+}
+
+inline Index frequency_count(const FitOptions& options) {
+  return options.frequencies == 0 ? kDefaultFrequencies : options.frequencies;
+}
 
 /// Throws NumericalError, or only warns if the options allow that.
 inline void report_unconverged(const std::string& message, const FitOptions& options,

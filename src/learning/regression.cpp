@@ -6,6 +6,7 @@
 #include "base/checksum.hpp"
 #include "learning/fit_options.hpp"
 #include "learning/frequency_family.hpp"
+#include "learning/summary.hpp"
 #include "models/packed_triangle.hpp"
 #include "solvers/least_squares.hpp"
 #include "team/collectives.hpp"
@@ -13,7 +14,6 @@
 namespace drff::detail {
 namespace {
 
-constexpr Index kMostDirectFrequencies = 4096;
 /// For solves whose result is only compared with noise.
 constexpr double kRoughTolerance = 1e-4;
 
@@ -21,10 +21,12 @@ constexpr double kRoughTolerance = 1e-4;
 class Regression {
  public:
   Regression(const FeatureMap<double>& phi, const ObservationReader& reader, const Dataset& data,
-             Hyperparameters chosen, const FitOptions& options, FitSummary summary)
+             const FittedTrend& trend, Hyperparameters chosen, const FitOptions& options,
+             FitSummary summary)
       : phi_(phi),
         reader_(reader),
         data_(data),
+        trend_(trend),
         chosen_(std::move(chosen)),
         options_(options),
         summary_(std::move(summary)) {
@@ -39,7 +41,7 @@ class Regression {
     const Index m = phi_.frequency_count();
     const Index part =
         std::min(m, options_.preconditioner_frequencies > 0 ? options_.preconditioner_frequencies
-                                                            : std::clamp<Index>(m / 4, 1024, 2048));
+                                                            : default_preconditioner(m));
     if (options_.solver == Solver::kDirect) return solve("direct", m);
     if (options_.solver == Solver::kCg || m > kMostDirectFrequencies) return solve("cg", part);
     try {
@@ -62,11 +64,11 @@ class Regression {
                     data_.mean};
     FitSummary& summary = model.summary = summary_;
     summary.solver = solver;
-    for (const Series& series : data_.series)
-      summary.series.push_back({series.name, series.count, {}, {}, {}});
+    model.trend = trend_.basis;
+    model.trend_coefficients = trend_.coefficients(data_.scale);
 
     LeastSquares system(phi_, chosen_.precisions, factored, reader_.outputs, options_);
-    system.add(training_blocks(algebra, reader_, data_));
+    system.add(trend_.subtract(training_blocks(algebra, reader_, data_)));
     Solution solution;
     if (data_.validation_sites > 0) {
       solution = system.solve({}, std::max(options_.tolerance, kRoughTolerance));
@@ -77,7 +79,7 @@ class Regression {
     judge(system, solution, options_.tolerance, summary);
     summary.iterations = solution.iterations;
     summary.residual = solution.residual;
-    describe_levels(solution, summary);
+    describe_levels(variances_of(solution), chosen_.precisions, data_, options_, model);
     algebra.combine({data_.scale, solution.theta}, solution.theta);
     algebra.copy(solution.theta, model.coefficients);
 
@@ -125,43 +127,21 @@ class Regression {
     std::vector<double> counts = count_by_series(data_.validation, count);
     sum(options_.team, squares);
     sum(options_.team, counts);
-    for (Index k = 0; k < length(squares); ++k) {
-      const Index s = k / theta.cols;
-      if (counts[s] == 0) continue;
-      const double mean_square = squares[k] / counts[s];
-      summary.series[s].validation_rmse.push_back(data_.scale * std::sqrt(mean_square));
-      summary.series[s].validation_relative.push_back(
-          mean_square == 0 ? 0
-                           : std::sqrt(mean_square / data_.series[s].mean_squares[k % theta.cols]));
-    }
+    describe_validation(squares, counts, data_, summary);
   }
 
-  void describe_levels(const Solution& solution, FitSummary& summary) const {
-    const bool as_written = options_.ridge && !options_.standardize && chosen_.lengthscales.empty();
-    for (const double objective : solution.objectives) {
-      const double variance =
-          chosen_.variance.value_or(objective / static_cast<double>(data_.observations));
-      summary.amplitude.push_back(
-          options_.amplitude.value_or(as_written ? 1 : data_.scale * std::sqrt(variance)));
-    }
-    if (std::ranges::count(solution.objectives, 0.0) > 0) {
-      summary.warnings.emplace_back("an output is constant in the data, and so is its model");
-    }
-    for (Index s = 0; s < length(data_.series); ++s) {
-      std::vector<double>& noise = summary.series[s].noise;
-      for (const double amplitude : summary.amplitude)
-        noise.push_back(amplitude / std::sqrt(chosen_.precisions[s]));
-      const double given = data_.series[s].noise.value_or(0);
-      if (given == 0 || noise[0] < 1.01 * given) continue;
-      summary.warnings.push_back(cat("the noise of ", data_.series[s].name, " was raised from ",
-                                     given, " to ", rounded(noise[0], 3),
-                                     ", below which the system is too ill-conditioned"));
-    }
+  [[nodiscard]] Vector variances_of(const Solution& solution) const {
+    Vector variances;
+    for (const double objective : solution.objectives)
+      variances.push_back(
+          chosen_.variance.value_or(objective / static_cast<double>(data_.observations)));
+    return variances;
   }
 
   const FeatureMap<double>& phi_;
   const ObservationReader& reader_;
   const Dataset& data_;
+  const FittedTrend& trend_;
   Hyperparameters chosen_;
   const FitOptions& options_;
   FitSummary summary_;
@@ -170,13 +150,14 @@ class Regression {
 }  // namespace
 
 ModelData solve_regression(const FeatureMap<double>& phi, const ObservationReader& reader,
-                           const Dataset& data, const Hyperparameters& chosen,
-                           const FitOptions& options, FitSummary summary) {
+                           const Dataset& data, const FittedTrend& trend,
+                           const Hyperparameters& chosen, const FitOptions& options,
+                           FitSummary summary) {
   summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
   summary.lengthscales = chosen.lengthscales;
   summary.tuning_points = data.tuning_sites;
   summary.validation_points = data.validation_sites;
-  return Regression(phi, reader, data, chosen, options, std::move(summary)).run();
+  return Regression(phi, reader, data, trend, chosen, options, std::move(summary)).run();
 }
 
 }  // namespace drff::detail

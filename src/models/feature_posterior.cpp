@@ -38,12 +38,69 @@ Vector FeaturePosterior::variances(const Query& query) const {
   return column_dots(algebra_, rows.transposed(), rows.transposed());
 }
 
+void FeaturePosterior::covariance(const Query& query, View out) const {
+  algebra_.syrk(roots(query), 0, out);
+}
+
+Vector FeaturePosterior::prior_variances(const OperatorSet& operators) const {
+  const Array rows = algebra_.allocate(operators.size(), phi_.columns());
+  phi_.features(algebra_.zeros(1, phi_.dim()), operators, rows);
+  return column_dots(algebra_, rows.transposed(), rows.transposed());
+}
+
+// With U = W^(1/2) Phi for the new rows, A grows by U'U, and theta by A^-1 U' W^(1/2) (y - f).
+void FeaturePosterior::add_observations(const Sites& more, ModelData& model) const {
+  constexpr double kLeastNoise = 1e-14;  // of the prior's variance
+  if (!is_factor_) {
+    throw InvalidArgument(
+        "this model has only posterior draws, which cannot be updated; fit it with the direct "
+        "solver");
+  }
+  Backend& backend = *phi_.context().backend();
+  const Index outputs = data_.outputs();
+  const Array theta = algebra_.copy_of(data_.coefficients);
+  const Array factor = algebra_.copy_of(root_);
+  const Array step = algebra_.zeros(theta.rows, outputs);
+  const SiteBlocks blocks = load_sites(backend, more);
+  const Array residuals = upload(algebra_, more.values, outputs);
+  if (data_.trend.count > 0) {
+    algebra_.gemm(-1, data_.trend.observed_at(backend, blocks),
+                  upload(algebra_, data_.trend_coefficients, outputs), 1, residuals);
+  }
+  for (const SiteBlock& block : blocks) {
+    for_each_run(block, tile_capacity(phi_, 4), [&](const SiteRun& run) {
+      const Array features = algebra_.allocate(run.width(), phi_.columns(), "a tile of features");
+      const Array u = algebra_.allocate(phi_.columns(), run.rows());
+      phi_.features(run.points(), block.group->operators, features);
+      run.reduce(algebra_, features, u.transposed());
+      const View errors = residuals.slice_rows(run.first_row(), run.rows());
+      algebra_.gemm(-1, u.transposed(), theta, 1, errors);
+      Vector roots = column_dots(algebra_, u, u);
+      for (Index k = 0; k < run.rows(); ++k) {
+        const double noise = model.noise[more.series[run.first_row() + k]].variance;
+        roots[k] = roots[k] == 0 ? 0 : 1 / std::sqrt(std::max(noise, kLeastNoise * roots[k]));
+      }
+      add_scaled_columns(algebra_, u, roots, 0, u);
+      add_scaled_columns(algebra_, errors.transposed(), roots, 0, errors.transposed());
+      algebra_.gemm(1, u, errors, 1, step);
+      algebra_.update_cholesky(factor, u);
+    });
+  }
+  solve_cholesky(algebra_, factor, step);
+  algebra_.combine({1, step, {}, 1}, theta);
+  model.frequencies = Matrix<double>::copy_of(data_.frequencies);
+  model.weights = data_.weights;
+  model.coefficients = backend.fetch(theta);
+  model.factor = pack_triangle(algebra_, factor);
+  model.trend_coefficients = data_.trend_coefficients;
+}
+
 ModelData FeaturePosterior::sample(Index count, std::uint64_t seed) const {
-  ModelData drawn{Matrix<double>::copy_of(data_.frequencies),
-                  data_.weights,
-                  data_.centre,
+  ModelData drawn{Matrix<double>::copy_of(data_.frequencies), data_.weights, data_.centre,
                   Matrix<double>(phi_.columns(), data_.outputs() * count, "the samples"),
-                  {}};
+                  repeat_columns(data_.intercept, count)};
+  drawn.trend = data_.trend;
+  drawn.trend_coefficients = repeat_columns(data_.trend_coefficients, count);
   for (Index r = 0; r < data_.outputs(); ++r) {
     Array deviations = random_normals(algebra_, root_.cols, count, seed, -r);
     if (is_factor_) {
@@ -58,7 +115,6 @@ ModelData FeaturePosterior::sample(Index count, std::uint64_t seed) const {
       double& entry = columns(k / count, k % count);
       entry = data_.coefficients(k / count, r) + data_.summary.amplitude[r] * entry;
     }
-    drawn.intercept.insert(drawn.intercept.end(), count, data_.intercept[r]);
   }
   return drawn;
 }

@@ -11,6 +11,9 @@ class FeaturePosterior final : public Posterior {
 
   [[nodiscard]] Index points_per_query(const OperatorSet& operators) const override;
   [[nodiscard]] Vector variances(const Query& query) const override;
+  void covariance(const Query& query, View out) const override;
+  [[nodiscard]] Vector prior_variances(const OperatorSet& operators) const override;
+  void add_observations(const Sites& more, ModelData& model) const override;
   [[nodiscard]] ModelData sample(Index count, std::uint64_t seed) const override;
 
  private:

@@ -11,9 +11,12 @@
 #include "maps/operator_tables.hpp"
 #include "maps/plan_cache.hpp"
 #include "models/base_measure_term.hpp"
+#include "models/exact_posterior.hpp"
 #include "models/feature_posterior.hpp"
 #include "models/fourier_term.hpp"
+#include "models/kernel_expansion_term.hpp"
 #include "models/polynomial_term.hpp"
+#include "models/update.hpp"
 
 namespace drff {
 namespace {
@@ -23,7 +26,15 @@ using namespace detail;
 std::vector<std::unique_ptr<Term>> terms_of(const Context& context, const ModelData& data) {
   Backend& backend = *context.backend();
   std::vector<std::unique_ptr<Term>> terms;
-  terms.push_back(std::make_unique<FourierTerm>(context, data));
+  if (data.coefficients.size() > 0) terms.push_back(std::make_unique<FourierTerm>(context, data));
+  if (data.exact) {
+    const ConstView all(data.exact->coefficients.data(), data.exact->sites.rows(), data.outputs());
+    for (const SiteBlock& block : load_sites(backend, data.exact->sites)) {
+      terms.push_back(std::make_unique<KernelExpansionTerm>(
+          context, data.exact->kernel, block,
+          all.slice_rows(block.first_row, block.group->rows())));
+    }
+  }
   terms.push_back(std::make_unique<PolynomialTerm>(backend, data));
   if (data.base.size() > 0) terms.push_back(std::make_unique<BaseMeasureTerm>(backend, data.base));
   return terms;
@@ -40,24 +51,49 @@ class Model::State {
         centre(upload(algebra, data.centre, data.dim())),
         terms(terms_of(context, data)) {}
 
-  [[nodiscard]] bool has_posterior() const { return data.factor.size() + data.draws.size() > 0; }
-
   /// It is set up at its first use, since predictions do not need it.
   const Posterior& posterior() const {
-    if (!has_posterior()) {
+    if (!data.has_posterior()) {
       throw InvalidArgument(
           "this model has no posterior; fit it with the direct solver, or with posterior draws, "
           "and keep the posterior");
     }
     const std::scoped_lock lock(mutex_);
+    if (!posterior_ && data.exact)
+      posterior_ = std::make_unique<ExactPosterior>(context, data, *data.exact);
     if (!posterior_) posterior_ = std::make_unique<FeaturePosterior>(context, data);
     return *posterior_;
   }
 
-  void check(InputView x, const OperatorSet& operators, View out) const {
+  /// The data with the model's frequencies. An exact model draws them when they are first asked
+  /// for.
+  const ModelData& with_frequencies() const {
+    if (data.frequencies.size() > 0 || !data.exact) return data;
+    const std::scoped_lock lock(mutex_);
+    if (drawn_.frequencies.size() == 0) {
+      const FeatureMap<double> phi(context, data.exact->kernel, data.exact->map);
+      drawn_.weights.assign(phi.weights().begin(), phi.weights().end());
+      drawn_.frequencies = Matrix<double>::copy_of(phi.frequencies());
+    }
+    return drawn_;
+  }
+
+  [[nodiscard]] Vector noise_of(const OperatorSet& operators, Band band) const {
+    return band == Band::kWithNoise ? noise_variances(data, operators) : Vector(operators.size());
+  }
+
+  void check(InputView x, const OperatorSet& operators) const {
     check_points("x", x, data.dim());
-    check_output("the output", out, x.rows, row_count(operators.size(), data.outputs()));
+    if (operators.dim() != data.dim()) {
+      throw InvalidArgument(cat("the operators act on ", counted(operators.dim(), "input"),
+                                " but the model has ", data.dim()));
+    }
     for (const auto& term : terms) term->check(x, operators);
+  }
+
+  void check(InputView x, const OperatorSet& operators, View out) const {
+    check(x, operators);
+    check_output("the output", out, x.rows, row_count(operators.size(), data.outputs()));
   }
 
   [[nodiscard]] Matrix<double> output_for(InputView x, const OperatorSet& operators) const {
@@ -89,6 +125,7 @@ class Model::State {
   mutable PlanCache<OperatorTables> operator_tables_;
   mutable std::mutex mutex_;
   mutable std::unique_ptr<Posterior> posterior_;
+  mutable ModelData drawn_;
 };
 
 Model::Model(const Context& context, ModelData data)
@@ -123,15 +160,15 @@ const FitSummary& Model::summary() const {
 }
 
 MatrixView<const double> Model::frequencies() const {
-  return state_->data.frequencies.view();
+  return state_->with_frequencies().frequencies.view();
 }
 
 const std::vector<double>& Model::weights() const {
-  return state_->data.weights;
+  return state_->with_frequencies().weights;
 }
 
 bool Model::has_posterior() const {
-  return state_->has_posterior();
+  return state_->data.has_posterior();
 }
 
 void Model::predict(InputView x, const OperatorSet& operators, View out) const {
@@ -148,9 +185,11 @@ Matrix<double> Model::predict(InputView x, const OperatorSet& operators) const {
   return out;
 }
 
-void Model::standard_deviation(InputView x, const OperatorSet& operators, View out) const {
+void Model::standard_deviation(InputView x, const OperatorSet& operators, Band band,
+                               View out) const {
   state_->check(x, operators, out);
   const Posterior& posterior = state_->posterior();
+  const Vector noise = state_->noise_of(operators, band);
   const Index step = posterior.points_per_query(operators);
   for (Index first = 0; first < x.rows; first += step) {
     const Index count = std::min(step, x.rows - first);
@@ -158,17 +197,65 @@ void Model::standard_deviation(InputView x, const OperatorSet& operators, View o
     const Vector variances = posterior.variances(state_->query(z, operators));
     Matrix<double> deviations(count, out.cols);
     for (Index k = 0; k < deviations.size(); ++k) {
+      const Index r = k % outputs();
+      const double scale = state_->data.band_scale(r);
       deviations.data()[k] =
-          summary().amplitude[k % outputs()] * std::sqrt(variances[k / outputs()]);
+          std::hypot(scale == 0 ? 0 : scale * std::sqrt(variances[k / outputs()]),
+                     summary().amplitude[r] * std::sqrt(noise[k / outputs() % operators.size()]));
     }
     state_->algebra.copy(deviations, out.slice_rows(first, count));
   }
 }
 
-Matrix<double> Model::standard_deviation(InputView x, const OperatorSet& operators) const {
+void Model::standard_deviation(InputView x, const OperatorSet& operators, View out) const {
+  standard_deviation(x, operators, Band::kFunction, out);
+}
+
+Matrix<double> Model::standard_deviation(InputView x, const OperatorSet& operators,
+                                         Band band) const {
   Matrix<double> out = state_->output_for(x, operators);
-  standard_deviation(x, operators, out);
+  standard_deviation(x, operators, band, out);
   return out;
+}
+
+Matrix<double> Model::standard_deviation(InputView x, const OperatorSet& operators) const {
+  return standard_deviation(x, operators, Band::kFunction);
+}
+
+void Model::covariance(InputView x, const OperatorSet& operators, Band band, View out) const {
+  state_->check(x, operators);
+  const Index side = row_count(x.rows, operators.size());
+  check_output("the output", out, row_count(side, outputs()), side);
+  const Posterior& posterior = state_->posterior();
+  const Vector noise = state_->noise_of(operators, band);
+  if (side == 0) return;
+  Algebra& algebra = state_->algebra;
+  const Array unit = algebra.allocate(side, side, "the covariance");
+  const Array z = centred_copy(algebra, x, state_->centre);
+  posterior.covariance(state_->query(z, operators), unit);
+  algebra.mirror(unit);
+  Vector each(side);
+  for (Index k = 0; k < side; ++k) each[k] = noise[k % operators.size()];
+  const Array noises = upload(algebra, each, side);
+  const Array scaled = outputs() == 1 ? unit : algebra.allocate(side, side, "the covariance");
+  for (Index r = 0; r < outputs(); ++r) {
+    algebra.combine({std::pow(state_->data.band_scale(r), 2), unit}, scaled);
+    algebra.combine({std::pow(summary().amplitude[r], 2), noises, {}, 1}, diagonal(scaled));
+    algebra.copy(scaled, out.slice_rows(r * side, side));
+  }
+}
+
+Matrix<double> Model::covariance(InputView x, const OperatorSet& operators, Band band) const {
+  check_points("x", x, dim());
+  const Index side = row_count(x.rows, operators.size());
+  Matrix<double> out(row_count(side, outputs()), side, "the covariance");
+  covariance(x, operators, band, out);
+  return out;
+}
+
+Model Model::update(const std::vector<Observations>& groups) const {
+  const Stage stage(context(), "updating");
+  return {context(), updated_model(state_->algebra, state_->data, state_->posterior(), groups)};
 }
 
 Model Model::sample(Index count, std::uint64_t seed) const {
@@ -176,6 +263,7 @@ Model Model::sample(Index count, std::uint64_t seed) const {
   ModelData drawn = state_->posterior().sample(count, seed);
   drawn.summary.input_names = summary().input_names;
   drawn.summary.kernel = summary().kernel;
+  drawn.summary.method = summary().method;
   drawn.summary.amplitude.resize(outputs() * count);
   return {context(), std::move(drawn)};
 }

@@ -1,14 +1,35 @@
-// A model as plain host data: f(x) = intercept + phi(x - centre) coefficients.
+// A model as plain host data. With z = x - centre, it is the sum of the intercept and of those
+// parts that are there: phi(z) coefficients, a trend, a kernel expansion and a base measure.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "drff/feature_map.hpp"
 #include "drff/model.hpp"
 #include "models/normal_mixture.hpp"
+#include "solvers/trend_basis.hpp"
 
 namespace drff::detail {
+
+/// The noise of one of the summary's series.
+struct SeriesNoise {
+  std::optional<Operator> op;  ///< empty for combinations, and where it is not known
+  double variance = 0;         ///< over amplitude^2
+};
+
+/// sum_i coefficients_i times observation i of k(z, .), and what its posterior needs.
+struct KernelExpansion {
+  Kernel kernel;
+  Sites sites;            ///< with the intercept taken from the values
+  Vector coefficients{};  ///< (N, R)
+  MapOptions map{};       ///< draws Model::frequencies
+  bool has_posterior = false;
+  double floor = 0;           ///< as in Nugget
+  Vector trend_precisions{};  ///< (p)
+  Vector whitened_basis{};    ///< (N, p): B, if the factor is there
+};
 
 struct ModelData {
   Matrix<double> frequencies;     ///< (m, d)
@@ -23,9 +44,22 @@ struct ModelData {
   /// For a density, its logarithm at x - centre is added to f. Otherwise it has no components.
   NormalMixture base{};
   FitSummary summary{};
+  std::vector<SeriesNoise> noise{};
+  TrendBasis trend{};
+  Vector trend_coefficients{};  ///< (p, R)
+  /// Of an exact model, `factor` is then that of K + D. It can be computed again if it is absent.
+  std::optional<KernelExpansion> exact{};
 
   [[nodiscard]] Index dim() const { return length(centre); }
   [[nodiscard]] Index outputs() const { return length(intercept); }
+  [[nodiscard]] bool has_posterior() const {
+    return exact ? exact->has_posterior : factor.size() + draws.size() > 0;
+  }
+  /// What multiplies a posterior deviation of amplitude 1.
+  [[nodiscard]] double band_scale(Index output) const {
+    return summary.amplitude[output] *
+           (summary.calibration.empty() ? 1 : summary.calibration[output]);
+  }
   [[nodiscard]] FeatureMap<double> feature_map(const Context& context) const {
     return {context, frequencies, TableOptions{.weights = weights}};
   }

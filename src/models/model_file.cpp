@@ -5,6 +5,7 @@
 #include "base/arithmetic.hpp"
 #include "io/tensor_file.hpp"
 #include "models/model_data.hpp"
+#include "models/model_file_parts.hpp"
 
 // JSON has no infinity, and writes null for it. A relative error, or the lengthscale of
 // an unused input, can be that.
@@ -29,7 +30,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary, input_names, output_
                                                 lengthscales, series, points, tuning_points,
                                                 validation_points, solver, iterations, residual,
                                                 warnings, task, ridge, validation_losses, classes,
-                                                variances)
+                                                variances, method, trend, calibration)
 // NOLINTEND(misc-use-internal-linkage)
 
 namespace {
@@ -51,9 +52,9 @@ namespace detail {
 namespace {
 
 constexpr const char* kFormat = "drff-model";
-constexpr int kVersion = 1;
+constexpr int kVersion = 2;
 
-void check_version(const io::TensorFile& tensors) {
+Index check_version(const io::TensorFile& tensors) {
   if (tensors.text("format") != kFormat)
     tensors.file().fail("it is not a drff model, or its header is corrupt");
   const std::string text = tensors.text("version");
@@ -66,6 +67,7 @@ void check_version(const io::TensorFile& tensors) {
     tensors.file().fail("it has format version ", version, ", which is newer than the ", kVersion,
                         " that this drff reads; upgrade drff");
   }
+  return version;
 }
 
 FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs) {
@@ -81,6 +83,8 @@ FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs)
   if (!fits(summary.input_names, dim) || !fits(summary.output_names, outputs)) {
     tensors.file().fail("it is corrupt: its names do not fit its arrays");
   }
+  if (!summary.calibration.empty() && length(summary.calibration) != outputs)
+    tensors.file().fail("it is corrupt: its calibration does not fit its outputs");
   if (summary.task == "classification" && summary.classes.size() != 2)
     tensors.file().fail("it is corrupt: it lacks its two classes");
   return summary;
@@ -90,15 +94,17 @@ FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs)
 
 void write_model(const ModelData& model, const std::string& path) {
   const Index m = model.frequencies.rows();
-  const Index dim = model.frequencies.cols();
-  const Index outputs = model.coefficients.cols();
-  std::vector<io::TensorView> tensors{{"frequencies", {m, dim}, model.frequencies.data()},
-                                      {"centre", {dim}, model.centre.data()},
-                                      {"coefficients", {2 * m, outputs}, model.coefficients.data()},
+  const Index dim = model.dim();
+  const Index outputs = model.outputs();
+  std::vector<io::TensorView> tensors{{"centre", {dim}, model.centre.data()},
                                       {"intercept", {outputs}, model.intercept.data()},
                                       {"amplitude", {outputs}, model.summary.amplitude.data()}};
+  if (m > 0) {
+    tensors.push_back({"frequencies", {m, dim}, model.frequencies.data()});
+    tensors.push_back({"coefficients", {2 * m, outputs}, model.coefficients.data()});
+  }
   if (!model.weights.empty()) tensors.push_back({"weights", {m}, model.weights.data()});
-  if (model.factor.size() > 0)
+  if (model.factor.size() > 0 && !model.exact)
     tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.data()});
   if (model.draws.size() > 0)
     tensors.push_back({"posterior_draws", {2 * m, model.draws.cols()}, model.draws.data()});
@@ -107,38 +113,41 @@ void write_model(const ModelData& model, const std::string& path) {
     tensors.push_back({"base_means", {base.size(), dim}, base.means.data()});
     tensors.push_back({"base_precisions", {base.size() * dim, dim}, base.precisions.data()});
   }
-  const std::string summary = text_of(model.summary);
-  io::write_tensors(path, {{"format", kFormat}, {"version", cat(kVersion)}, {"summary", summary}},
-                    tensors);
+  // What version 1 can hold stays readable by the releases that know only that.
+  const int version = model.exact || model.trend.count > 0 ? kVersion : 1;
+  io::Texts texts{
+      {"format", kFormat}, {"version", cat(version)}, {"summary", text_of(model.summary)}};
+  std::list<Vector> converted;
+  write_added_parts(model, texts, tensors, converted);
+  io::write_tensors(path, texts, tensors);
 }
 
 ModelData read_model(const std::string& path) {
   const io::TensorFile tensors(path);
-  check_version(tensors);
+  const bool is_exact = check_version(tensors) > 1 && tensors.has("kernel_coefficients");
   tensors.verify();
-  const auto read_list = [&](const char* name, const std::vector<Index>& shape) {
-    const Matrix<double> array = tensors.read(name, shape);
-    return std::vector(array.data(), array.data() + array.size());
-  };
   ModelData model;
-  model.frequencies = tensors.read("frequencies", {-1, -1});
+  model.centre = tensors.read_list("centre", {-1});
+  model.intercept = tensors.read_list("intercept", {-1});
+  const Index outputs = model.outputs();
+  if (!is_exact || tensors.has("frequencies")) {
+    model.frequencies = tensors.read("frequencies", {-1, model.dim()});
+    model.coefficients = tensors.read("coefficients", {2 * model.frequencies.rows(), outputs});
+  }
   const Index m = model.frequencies.rows();
-  model.centre = read_list("centre", {model.frequencies.cols()});
-  model.coefficients = tensors.read("coefficients", {2 * m, -1});
-  const Index outputs = model.coefficients.cols();
-  model.intercept = read_list("intercept", {outputs});
-  model.summary = read_summary(tensors, model.frequencies.cols(), outputs);
-  model.summary.amplitude = read_list("amplitude", {outputs});
-  if (tensors.has("weights")) model.weights = read_list("weights", {m});
-  if (tensors.has("posterior_factor"))
+  model.summary = read_summary(tensors, model.dim(), outputs);
+  model.summary.amplitude = tensors.read_list("amplitude", {outputs});
+  read_added_parts(tensors, is_exact, model);
+  if (tensors.has("weights")) model.weights = tensors.read_list("weights", {m});
+  if (tensors.has("posterior_factor") && !is_exact)
     model.factor = tensors.read("posterior_factor", {m * (2 * m + 1)});
   if (tensors.has("posterior_draws")) model.draws = tensors.read("posterior_draws", {2 * m, -1});
   if (model.summary.task == "density") {
     if (outputs != 1) tensors.file().fail("it is corrupt: a density has one output");
     const Index dim = length(model.centre);
-    model.base = {dim, read_list("base_log_heights", {-1}), {}, {}};
-    model.base.means = read_list("base_means", {model.base.size(), dim});
-    model.base.precisions = read_list("base_precisions", {model.base.size() * dim, dim});
+    model.base = {dim, tensors.read_list("base_log_heights", {-1}), {}, {}};
+    model.base.means = tensors.read_list("base_means", {model.base.size(), dim});
+    model.base.precisions = tensors.read_list("base_precisions", {model.base.size() * dim, dim});
     model.summary.base_components = model.base.size();
   }
   return model;

@@ -13,7 +13,7 @@ constexpr Index kBandRows = 256;
 
 Matrix<double> pack_triangle(Algebra& algebra, ConstView square) {
   Matrix<double> packed(1, square.rows * (square.rows + 1) / 2, "the posterior");
-  Matrix<double> band(kBandRows, square.cols);
+  Matrix<double> band(std::min(kBandRows, square.rows), square.cols);
   double* next = packed.data();
   for (Index top = 0; top < square.rows; top += kBandRows) {
     const Index rows = std::min(kBandRows, square.rows - top);

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 #include "backend/random_normals.hpp"
 #include "team/collectives.hpp"
@@ -13,6 +12,27 @@ namespace {
 /// Blocks that are kept can be larger, which suits a GPU.
 constexpr Index kKeptBlockEntries = Index{1} << 20;
 constexpr Index kStreamedBlockEntries = Index{1} << 18;
+
+struct Split {
+  double validation_end = 0;
+  double tuning_end = 0;
+};
+
+Split split_of(const Design& design, const Statistics::Coverage& coverage, Index all_sites,
+               const FitOptions& options) {
+  constexpr double kMostValidated = 1024;
+  constexpr double kFewestToValidate = 20;
+  const auto sites = static_cast<double>(std::max<Index>(coverage.observed_sites, 1));
+  const auto budget = static_cast<double>(options.tuning_points);
+  double tuned = std::max(budget * sites / static_cast<double>(all_sites), budget / 8);
+  // Such observations cost a row of the SYRK each.
+  if (coverage.has_gaps || design.combines) {
+    tuned = std::min(tuned, std::max(4 * budget / static_cast<double>(design.site_rows()), 8.0));
+  }
+  const double validated =
+      sites < kFewestToValidate ? 0 : std::min(options.validation_share, kMostValidated / sites);
+  return {validated, validated + tuned / sites};
+}
 
 /// Picks the first sites at which each series is observed. An operator's features have one length
 /// at every point, and those of combinations must be sampled.
@@ -115,9 +135,8 @@ BlockStream built_stream(Algebra& algebra, const ObservationReader& reader, Inde
 
 }  // namespace
 
-Dataset load_dataset(Algebra& algebra, const ObservationReader& reader, const FitOptions& options,
-                     bool for_tuning) {
-  const Statistics statistics = compute_statistics(algebra, reader, options);
+Dataset load_dataset(Algebra& algebra, const ObservationReader& reader,
+                     const Statistics& statistics, const FitOptions& options, bool for_tuning) {
   const auto load = [&](auto&& split) {
     Dataset data{statistics, {}, {}, 0, {}, 0, {}};
     for (Index s = 0; s < length(reader.designs); ++s)

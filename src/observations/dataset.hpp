@@ -21,8 +21,8 @@ struct Dataset : Statistics {
 };
 
 /// Unless `for_tuning`, no site is for tuning or validation.
-Dataset load_dataset(Algebra& algebra, const ObservationReader& reader, const FitOptions& options,
-                     bool for_tuning);
+Dataset load_dataset(Algebra& algebra, const ObservationReader& reader,
+                     const Statistics& statistics, const FitOptions& options, bool for_tuning);
 
 // These two borrow their arguments.
 

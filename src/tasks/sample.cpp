@@ -21,6 +21,8 @@ Sample Sample::read(const Basis& basis, InputView x, InputView y, const FitOptio
   constexpr double kLargest = 1e150;
   detail::check_options(options);
   if (options.team.size() > 1) throw InvalidArgument("only least squares can be fitted by a team");
+  if (options.method == Method::kExact || options.trend != Trend::kAuto)
+    throw InvalidArgument("only plain least squares has an exact method and a trend");
   detail::check_points("x", x, basis.map ? basis.map->dim() : x.cols);
   detail::require_between("the number of inputs", x.cols, 1, limits::kMaxDim);
   detail::check_names(options.input_names, x.cols, "input");
@@ -109,10 +111,10 @@ Basis with_lengthscales(Basis basis, const Vector& lengthscales) {
 
 FeatureMap<double> map_of(const Basis& basis, Index dim, const FitOptions& options, Index most) {
   if (basis.map) return detail::thinned(*basis.map, most);
-  return {
-      basis.context,
-      basis.kernel.value_or(gaussian()),
-      {dim, std::min(options.frequencies, most), options.seed, MapKind::kPair, options.sampler}};
+  return {basis.context,
+          basis.kernel.value_or(gaussian()),
+          {dim, std::min(detail::frequency_count(options), most), options.seed, MapKind::kPair,
+           options.sampler}};
 }
 
 LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOptions& options) {
@@ -121,8 +123,11 @@ LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOpti
   free.standardize = true;
   free.validation_share = 0;
   const std::vector<Observations> groups{{sample.x, value(sample.dim()), sample.values()}};
-  const detail::Dataset data = detail::load_dataset(
-      basis.context.backend()->algebra(), detail::ObservationReader(groups, free), free, true);
+  free.frequencies = detail::frequency_count(options);
+  Algebra& algebra = basis.context.backend()->algebra();
+  const detail::ObservationReader reader(groups, free);
+  const detail::Dataset data =
+      load_dataset(algebra, reader, compute_statistics(algebra, reader, free), free, true);
   const detail::Hyperparameters chosen = detail::tune_features(basis, data, free);
   return {with_lengthscales(basis, chosen.lengthscales), chosen.lengthscales, chosen.precisions[0]};
 }

@@ -125,7 +125,9 @@ class Selector {
     clear_others(flattened.x);
     const std::vector<Observations> groups{
         {flattened.x, value(flattened.dim()), flattened.values()}};
-    detail::ModelData model = detail::fit_features(basis, {groups, options_}, options_);
+    const detail::ObservationReader reader(groups, options_);
+    detail::ModelData model =
+        fit_features(basis, reader, compute_statistics(algebra_, reader, options_), options_);
     clear_others(model.frequencies);
     model.summary.kernel.clear();
     for (Index c = 0; c < length(model.summary.lengthscales); ++c) {

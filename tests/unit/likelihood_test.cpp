@@ -15,9 +15,10 @@ void check_likelihood(Index points, Index frequencies) {
   const Context context = Context::cpu({.workspace_bytes = 20'000});
   const MixedGroups mixed(points, 2);
   const FitOptions options{.standardize = false, .validation_share = 0};
+  detail::Algebra& algebra = context.backend()->algebra();
+  const detail::ObservationReader reader(mixed.groups, options);
   const detail::Dataset data =
-      detail::load_dataset(context.backend()->algebra(),
-                           detail::ObservationReader(mixed.groups, options), options, true);
+      load_dataset(algebra, reader, compute_statistics(algebra, reader, options), options, true);
   const FeatureMap<double> phi(context, gaussian(),
                                {2, frequencies, 1, MapKind::kPair, Sampler::kBest});
   std::vector<double> precisions;

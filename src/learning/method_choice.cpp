@@ -1,0 +1,148 @@
+#include "learning/method_choice.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/host_memory.hpp"
+#include "kernels/kernel_spec.hpp"
+#include "learning/exact_cost.hpp"
+#include "learning/exact_fit.hpp"
+#include "learning/fit_options.hpp"
+#include "maps/exact_blocks.hpp"
+#include "team/collectives.hpp"
+
+namespace drff::detail {
+namespace {
+
+/// In the terms of ExactCost. With the fused kernels that is 24,000 observations.
+constexpr double kAffordableSeconds = 186;
+constexpr double kShareOfFreeMemory = 0.5;
+/// Tuning on fewer observations than this, out of more, would lose what the exact process gains.
+constexpr double kLeastTuningRows = 100;
+
+bool asks_for_features(const Basis& basis, const FitOptions& options) {
+  return basis.map || options.frequencies > 0 || options.ridge ||
+         options.sampler != Sampler::kBest || options.solver != Solver::kAuto;
+}
+
+bool has_exact_derivatives(const Kernel& kernel) {
+  return kernel.spec().all_factors([](const Factor& factor) { return !factor.custom; });
+}
+
+/// Each rank holds the whole problem.
+double allowed_bytes(const Context& context, const FitOptions& options) {
+  auto bytes = static_cast<double>(options.memory_bytes);
+  if (bytes == 0) {
+    const Index free = std::min(available_host_bytes(), context.backend()->available_bytes());
+    bytes = kShareOfFreeMemory * static_cast<double>(free) / options.team.size_on_node();
+  }
+  for (const Vector& other : gather(options.team, Vector{bytes})) bytes = std::min(bytes, other[0]);
+  return bytes;
+}
+
+std::string memory_shortfall(const Statistics& data, double needed, double allowed,
+                             const FitOptions& options) {
+  return cat("an exact fit of ", data.observations, " observations needs ", format_bytes(needed),
+             " but may take ", format_bytes(allowed),
+             options.memory_bytes > 0 ? "" : ", which is half of the free memory");
+}
+
+}  // namespace
+
+MethodChoice choose_method(const Basis& basis, const ObservationReader& reader,
+                           const Statistics& data, const FitOptions& options) {
+  const bool insists = options.method == Method::kExact;
+  if (options.method == Method::kFeatures || (!insists && asks_for_features(basis, options)))
+    return {};
+  if (basis.map) throw InvalidArgument("an exact fit needs a kernel, not given frequencies");
+  if (options.solver == Solver::kCg)
+    throw InvalidArgument("an exact fit is solved directly, not by cg");
+  const Kernel kernel = basis.kernel.value_or(gaussian());
+  if (!has_exact_derivatives(kernel)) {
+    if (insists)
+      throw InvalidArgument("a custom spectrum has no exact derivatives; use the method features");
+    return {};
+  }
+  for (const Design& design : reader.designs) {
+    const OperatorSet operators(design.operators);
+    std::ignore = kernel.check_gram(operators, operators);
+  }
+
+  const auto rows = static_cast<double>(data.observations);
+  if (!insists && ExactCost::algebra_seconds(rows) > kAffordableSeconds) return {};
+  // A released program may capture a default model's predictions in a CUDA graph.
+  const Index on_host = runs_on(basis.context, kernel) ? 0 : 1;
+  if (!insists && std::ranges::max(gather(options.team, std::vector{on_host}))[0] > 0) {
+    return {{},
+            0,
+            {"features were used, since a GPU has no exact formulas for this kernel; the method "
+             "exact would evaluate it on the host, and be more accurate"}};
+  }
+  const double allowed = allowed_bytes(basis.context, options);
+  const Index columns = exact_trend(!basis.kernel, data, options).count + reader.outputs;
+  const double needed = ExactCost::bytes(rows, static_cast<double>(columns), options.posterior);
+  if (needed > allowed) {
+    const std::string shortfall = memory_shortfall(data, needed, allowed, options);
+    if (insists) throw OutOfMemory(shortfall + "; use the method features, or allow more memory");
+    return {{}, 0, {shortfall + "; features were used instead, which may be less accurate"}};
+  }
+
+  Sites sites = gather_sites(basis.context.backend()->algebra(), reader, data, options.team);
+  const ExactCost cost(kernel, sites);
+  const double share =
+      cost.tuning_share({}, with_lengthscales(kernel, data.spread).has_value(), HUGE_VAL);
+  if (!insists && (cost.seconds() > 1.05 * kAffordableSeconds ||
+                   (share < 1 && share * rows < kLeastTuningRows))) {
+    return {{},
+            0,
+            {"features were used, since this kernel's exact derivatives would be slow for these "
+             "observations; the method exact may be more accurate"}};
+  }
+  return {std::move(sites), allowed};
+}
+
+void size_features(const Statistics& data, FitOptions& options,
+                   std::vector<std::string>& warnings) {
+  // The rest is for the observations and the tiles. Less than the least is nothing beside the
+  // program.
+  constexpr double kMatrixShare = 0.625;
+  constexpr double kLeastBytes = 24 << 20;
+  constexpr Index kStep = 64;
+  const bool is_given = options.frequencies > 0;
+  options.frequencies = frequency_count(options);
+  if (options.memory_bytes == 0) return;
+  const double allowed =
+      std::max(kMatrixShare * static_cast<double>(options.memory_bytes), kLeastBytes);
+  // The normal equations, their factor, and the posterior.
+  const auto solver_bytes = [](Index m) { return 80 * std::pow(static_cast<double>(m), 2); };
+  // Those without the posterior, and twice the cosines and sines of the tuning points.
+  const auto tuning_bytes = [&](Index m) {
+    const auto points = static_cast<double>(std::min(options.tuning_points, data.observations));
+    return 0.9 * solver_bytes(m) + 32 * points * static_cast<double>(m);
+  };
+  while (!is_given && solver_bytes(options.frequencies) > allowed) options.frequencies -= kStep;
+  Index& tuned = options.tuning_frequencies =
+      std::min(options.tuning_frequencies, options.frequencies);
+  while (tuned > 2 * kStep && tuning_bytes(tuned) > allowed) tuned -= kStep;
+
+  if (options.frequencies < kDefaultFrequencies && !is_given) {
+    warnings.push_back(cat("the memory allows only ", options.frequencies,
+                           " frequencies; more would be more accurate"));
+  }
+  Index& factored = options.preconditioner_frequencies;
+  const bool iterates =
+      options.solver == Solver::kCg ||
+      (options.solver == Solver::kAuto && options.frequencies > kMostDirectFrequencies);
+  if (iterates && factored == 0) {
+    factored = default_preconditioner(options.frequencies);
+    while (solver_bytes(factored) > allowed && options.frequencies > factored) factored -= kStep;
+  }
+  const double needed =
+      solver_bytes(iterates ? std::min(factored, options.frequencies) : options.frequencies);
+  if (needed <= std::max(allowed, static_cast<double>(options.memory_bytes))) return;
+  warnings.push_back(
+      cat("the matrices of ", options.frequencies, " frequencies take ", format_bytes(needed),
+          ", which is more than the memory given; use fewer, or cg with a smaller preconditioner"));
+}
+
+}  // namespace drff::detail

@@ -1,0 +1,21 @@
+// The parts of a FitSummary that every method of least squares fills alike.
+#pragma once
+
+#include "models/model_data.hpp"
+#include "observations/statistics.hpp"
+
+namespace drff::detail {
+
+/// With the names, the counts and an entry for each series.
+FitSummary start_summary(const Statistics& data, const FitOptions& options);
+
+/// From the (series, R) sums of squared errors of the standardised values, and their counts.
+void describe_validation(const Vector& squares, const Vector& counts, const Statistics& data,
+                         FitSummary& summary);
+
+/// The amplitudes, the noise and the trend's name. The terms are those of marginal_likelihood.hpp,
+/// where a_r is 0 for an output that is constant. The summary has any lengthscales already.
+void describe_levels(const Vector& variances, const Vector& precisions, const Statistics& data,
+                     const FitOptions& options, ModelData& model);
+
+}  // namespace drff::detail

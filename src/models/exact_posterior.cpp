@@ -1,0 +1,227 @@
+#include "models/exact_posterior.hpp"
+
+#include <cmath>
+
+#include "backend/random_normals.hpp"
+#include "maps/exact_blocks.hpp"
+#include "models/packed_triangle.hpp"
+#include "models/prior_frequencies.hpp"
+
+namespace drff::detail {
+namespace {
+
+Nugget nugget_of(const ModelData& model, double floor) {
+  Nugget nugget{{}, floor};
+  for (const SeriesNoise& series : model.noise) nugget.levels.push_back(series.variance);
+  return nugget;
+}
+
+/// Factors what `fill(out)` writes, plus the nugget. Another machine rounds differently, and new
+/// points may lie closer than any before, so the floor rises until that succeeds.
+template <class Fill>
+void factor_with_nugget(Algebra& algebra, Nugget nugget, const std::vector<Index>& series,
+                        const Vector& prior, View out, Fill&& fill) {
+  for (; nugget.floor < 1; nugget.floor *= 4) {
+    fill(out);
+    Vector sums = diagonal_of(algebra, out);
+    for (Index i = 0; i < out.rows; ++i)
+      sums[i] += nugget.of(series[i], prior.empty() ? sums[i] : prior[i]);
+    algebra.copy(ConstView(sums.data(), 1, out.rows), diagonal(out));
+    if (algebra.cholesky(out)) return;
+  }
+  throw NumericalError("the covariance of the observations is not positive definite");
+}
+
+Vector scaled(Vector numbers, double factor) {
+  for (double& number : numbers) number *= factor;
+  return numbers;
+}
+
+}  // namespace
+
+void store_solution(Algebra& algebra, ConstView factor, const TrendSystem& trend,
+                    const ExactSolution& solution, double scale, KernelExpansion& exact,
+                    ModelData& model) {
+  algebra.solve_triangular(factor, true, solution.residuals);
+  exact.coefficients = scaled(download(algebra, solution.residuals), scale);
+  model.trend.count = trend.size();
+  if (trend.size() > 0) model.trend_coefficients = scaled(download(algebra, solution.beta), scale);
+  if (!exact.has_posterior) return;
+  model.factor = pack_triangle(algebra, factor);
+  exact.trend_precisions = trend.precisions();
+  if (trend.size() > 0) exact.whitened_basis = download(algebra, trend.basis());
+}
+
+ExactPosterior::ExactPosterior(const Context& context, const ModelData& data,
+                               const KernelExpansion& exact)
+    : context_(context),
+      backend_(*context.backend()),
+      algebra_(backend_.algebra()),
+      data_(data),
+      exact_(exact),
+      matrix_(context, exact.kernel, data.dim()),
+      blocks_(load_sites(backend_, exact.sites)),
+      factor_(load_factor()),
+      trend_(algebra_, load_basis()) {
+  trend_.set_precisions(exact.trend_precisions);
+}
+
+Array ExactPosterior::load_factor() const {
+  const Index rows = exact_.sites.rows();
+  if (data_.factor.size() > 0) return unpack_triangle(algebra_, data_.factor, rows);
+  Array factor = algebra_.allocate(rows, rows, "the posterior");
+  factor_with_nugget(algebra_, nugget_of(data_, exact_.floor), exact_.sites.series, {}, factor,
+                     [&](View out) { matrix_.fill_lower(blocks_, out); });
+  return factor;
+}
+
+Array ExactPosterior::load_basis() const {
+  if (!exact_.whitened_basis.empty())
+    return upload(algebra_, exact_.whitened_basis, data_.trend.count);
+  Array basis = data_.trend.observed_at(backend_, blocks_);
+  if (basis.data != nullptr) algebra_.solve_triangular(factor_, false, basis);
+  return basis;
+}
+
+// A triangular solve needs a few hundred sides to run at full speed.
+Index ExactPosterior::points_per_query(const OperatorSet& operators) const {
+  const Index rows =
+      std::max(algebra_.tile_bytes() / (8 * factor_.rows), std::min<Index>(factor_.rows / 8, 512));
+  return std::max<Index>(std::min<Index>(rows, 1 << 16) / operators.size(), 1);
+}
+
+ExactPosterior::Roots ExactPosterior::roots(const SiteBlocks& query) const {
+  const Index rows = query.back().first_row + query.back().group->rows();
+  const Roots found{algebra_.allocate(rows, factor_.rows, "the covariances with the observations"),
+                    data_.trend.observed_at(backend_, query)};
+  matrix_.fill(query, blocks_, found.explained);
+  algebra_.solve_triangular(factor_, false, found.explained.transposed());
+  if (trend_.size() == 0) return found;
+  algebra_.gemm(-1, found.explained, trend_.basis(), 1, found.trend);
+  algebra_.solve_triangular(trend_.factor(), false, found.trend.transposed());
+  return found;
+}
+
+Vector ExactPosterior::prior_variances(const OperatorSet& operators) const {
+  return operator_variances(exact_.kernel, operators);
+}
+
+Vector ExactPosterior::variances(const Query& query) const {
+  constexpr double kRounding = 1e-15;  // of the difference below, relative to its terms
+  const SiteGroup group = query_group(query.operators, query.z.rows);
+  const auto [explained, trend] = roots({SiteBlock(backend_, group, 0, query.z)});
+  const Vector prior = prior_variances(query.operators);
+  Vector variances = column_dots(algebra_, explained.transposed(), explained.transposed());
+  const Vector added = trend_.size() == 0
+                           ? Vector(variances.size())
+                           : column_dots(algebra_, trend.transposed(), trend.transposed());
+  for (Index k = 0; k < length(variances); ++k) {
+    const double whole = prior[k % length(prior)];
+    variances[k] =
+        whole == HUGE_VAL ? whole : std::max(whole - variances[k], kRounding * whole) + added[k];
+  }
+  return variances;
+}
+
+void ExactPosterior::covariance(const Query& query, View out) const {
+  std::ignore = exact_.kernel.check_gram(query.operators, query.operators);
+  const SiteGroup group = query_group(query.operators, query.z.rows);
+  const SiteBlocks blocks{SiteBlock(backend_, group, 0, query.z)};
+  const auto [explained, trend] = roots(blocks);
+  matrix_.fill(blocks, blocks, out);
+  algebra_.syrk(explained, -1, out);
+  algebra_.combine({-1, out}, out);
+  if (trend_.size() > 0) algebra_.syrk(trend, 1, out);
+}
+
+// The factor gains the rows [V, chol(K' + D' - V V')].
+void ExactPosterior::add_observations(const Sites& more, ModelData& model) const {
+  for (const SiteGroup& group : more.groups)
+    std::ignore = exact_.kernel.check_gram(group.operators, group.operators);
+  const Index before = factor_.rows;
+  const Index added = more.rows();
+  const SiteBlocks blocks = load_sites(backend_, more);
+  const Array factor = algebra_.allocate(before + added, before + added, "the posterior");
+  const View explained = factor.block(before, 0, added, before);
+  const View corner = factor.block(before, before, added, added);
+  algebra_.copy(factor_, factor.block(0, 0, before, before));
+  matrix_.fill(blocks, blocks_, explained);
+  algebra_.solve_triangular(factor_, false, explained.transposed());
+  const Array prior = algebra_.allocate(added, added, "the posterior");
+  matrix_.fill(blocks, blocks, prior);
+  const double floor = std::max(exact_.floor, least_floor(factor.rows));
+  factor_with_nugget(algebra_, nugget_of(model, floor), more.series, diagonal_of(algebra_, prior),
+                     corner, [&](View out) {
+                       algebra_.copy(prior, out);
+                       algebra_.syrk(explained, -1, out);
+                       algebra_.combine({-1, out}, out);
+                     });
+
+  Array basis;
+  if (trend_.size() > 0) {
+    basis = algebra_.allocate(factor.rows, trend_.size());
+    const View lower = basis.slice_rows(before, added);
+    algebra_.copy(trend_.basis(), basis.slice_rows(0, before));
+    algebra_.copy(data_.trend.observed_at(backend_, blocks), lower);
+    algebra_.gemm(-1, explained, trend_.basis(), 1, lower);
+    algebra_.solve_triangular(corner, false, lower);
+  }
+  TrendSystem trend(algebra_, basis);
+  trend.set_precisions(exact_.trend_precisions);
+
+  KernelExpansion& exact = model.exact.emplace(
+      KernelExpansion{exact_.kernel, exact_.sites, {}, exact_.map, true, floor});
+  exact.sites.append(more);
+  const Array whitened = upload(algebra_, exact.sites.values, data_.outputs());
+  algebra_.solve_triangular(factor, false, whitened);
+  store_solution(algebra_, factor, trend, trend.solve(whitened), 1, exact, model);
+}
+
+// A draw of the prior, less the posterior mean that noisy observations of it would give, is a draw
+// of the posterior's deviation (Wilson et al., ICML 2020).
+ModelData ExactPosterior::sample(Index count, std::uint64_t seed) const {
+  const FeatureMap<double> phi = prior_features(context_, exact_.kernel, exact_.map);
+  const Index rows = factor_.rows;
+  const Index columns = data_.outputs() * count;
+  Vector scales(columns);
+  for (Index k = 0; k < columns; ++k) scales[k] = data_.band_scale(k / count);
+  // Columns of these deviations, row by row. `part` sets apart those of different uses.
+  const auto normals = [&](const Vector& deviations, Index part) {
+    const Array drawn = algebra_.allocate(length(deviations), columns, "the samples");
+    for (Index r = 0; r < data_.outputs(); ++r) {
+      algebra_.copy(random_normals(algebra_, drawn.rows, count, seed, -3 * r - part),
+                    drawn.block(0, r * count, drawn.rows, count));
+    }
+    add_scaled_columns(algebra_, drawn, scales, 0, drawn);
+    add_scaled_columns(algebra_, drawn.transposed(), deviations, 0, drawn.transposed());
+    return drawn;
+  };
+
+  const Array theta = normals(Vector(phi.columns(), 1), 0);
+  const Array targets =
+      observe(algebra_, blocks_, columns, [&](ConstView z, const OperatorSet& operators, View out) {
+        phi.apply(z, operators, theta, out);
+      });
+  Vector noise(rows);
+  for (Index i = 0; i < rows; ++i)
+    noise[i] = std::sqrt(data_.noise[exact_.sites.series[i]].variance);
+  algebra_.combine({-1, normals(noise, 1), {}, -1}, targets);
+  algebra_.combine(
+      {1, upload(algebra_, repeat_columns(exact_.sites.values, count), columns), {}, 1}, targets);
+  algebra_.solve_triangular(factor_, false, targets);
+  const Array pull = trend_.size() == 0 ? Array{} : normals(roots_of(trend_.precisions()), 2);
+
+  ModelData drawn{Matrix<double>::copy_of(phi.frequencies()),
+                  {phi.weights().begin(), phi.weights().end()},
+                  data_.centre,
+                  backend_.fetch(theta),
+                  repeat_columns(data_.intercept, count)};
+  drawn.trend = data_.trend;
+  KernelExpansion& exact =
+      drawn.exact.emplace(KernelExpansion{exact_.kernel, exact_.sites, {}, exact_.map});
+  exact.sites.values.clear();
+  store_solution(algebra_, factor_, trend_, trend_.solve(targets, pull), 1, exact, drawn);
+  return drawn;
+}
+
+}  // namespace drff::detail

@@ -1,0 +1,106 @@
+// Gives new observations their noise levels, and hands them to the posterior.
+#include "models/update.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace drff::detail {
+namespace {
+
+/// Of the series that `fits`, one of this name, or else the largest.
+template <class Fits>
+std::optional<Index> find_series(const ModelData& model, std::string_view name, Fits&& fits) {
+  const auto merit = [&](Index s) {
+    return std::pair(model.summary.series[s].name == name, model.summary.series[s].count);
+  };
+  std::optional<Index> best;
+  for (Index s = 0; s < length(model.noise); ++s) {
+    if (fits(s) && (!best || merit(s) > merit(*best))) best = s;
+  }
+  return best;
+}
+
+/// For an operator that the fit did not see: the others' typical ratio of noise to prior.
+double typical_variance(const ModelData& model, const Posterior& posterior, const Series& series) {
+  double logs = 0;
+  double count = 0;
+  for (const SeriesNoise& known : model.noise) {
+    const double prior = known.op ? posterior.prior_variances(*known.op)[0] : 0;
+    if (!(prior > 0) || known.variance == 0) continue;
+    logs += std::log(known.variance / prior);
+    ++count;
+  }
+  if (count > 0 && series.op)
+    return std::exp(logs / count) * posterior.prior_variances(*series.op)[0];
+  throw InvalidArgument(cat("the model knows no noise level for ", series.name, "; give one"));
+}
+
+/// The number of the model's series that `series` joins, which may be a new one.
+Index place_series(ModelData& model, const Posterior& posterior, const Series& series) {
+  const double amplitude = std::ranges::max(model.summary.amplitude);
+  const double given = amplitude == 0 ? 0 : std::pow(series.noise.value_or(0) / amplitude, 2);
+  const std::optional<Index> known = find_series(model, series.name, [&](Index s) {
+    const SeriesNoise& noise = model.noise[s];
+    return (noise.op == series.op || (!noise.op && model.summary.series[s].name == series.name)) &&
+           (!series.noise || std::abs(noise.variance - given) <= 1e-9 * given);
+  });
+  if (known) return *known;
+  const double variance = series.noise ? given : typical_variance(model, posterior, series);
+  model.noise.push_back({series.op, variance});
+  FitSummary::Series& described = model.summary.series.emplace_back();
+  described.name = series.name;
+  for (const double each : model.summary.amplitude)
+    described.noise.push_back(each * std::sqrt(variance));
+  return length(model.noise) - 1;
+}
+
+}  // namespace
+
+ModelData updated_model(Algebra& algebra, const ModelData& model, const Posterior& posterior,
+                        const std::vector<Observations>& groups) {
+  if (!groups.empty() && groups[0].operators.dim() != model.dim()) {
+    throw InvalidArgument(cat("the new observations have ",
+                              counted(groups[0].operators.dim(), "input"), " but the model has ",
+                              model.dim()));
+  }
+  const ObservationReader reader(groups, {.input_names = model.summary.input_names});
+  if (reader.outputs != model.outputs()) {
+    throw InvalidArgument(cat("the new observations have ", counted(reader.outputs, "output"),
+                              " but the model has ", model.outputs()));
+  }
+  Statistics shift;
+  shift.centre = model.centre;
+  shift.mean = model.intercept;
+  Sites more = gather_sites(algebra, reader, shift, {});
+  if (more.rows() == 0) throw InvalidArgument("every value is missing, so there is nothing to add");
+
+  ModelData updated{{}, {}, model.centre, {}, model.intercept};
+  updated.summary = model.summary;
+  updated.summary.points += reader.sites;
+  updated.noise = model.noise;
+  updated.trend = model.trend;
+  std::vector<Index> places(reader.series.size(), -1);
+  for (Index& s : more.series) {
+    if (places[s] < 0) places[s] = place_series(updated, posterior, reader.series[s]);
+    s = places[s];
+    ++updated.summary.series[s].count;
+  }
+  posterior.add_observations(more, updated);
+  return updated;
+}
+
+Vector noise_variances(const ModelData& model, const OperatorSet& operators) {
+  Vector variances;
+  bool any = false;
+  for (const Operator& op : operators) {
+    const auto known = find_series(model, {}, [&](Index s) { return model.noise[s].op == op; });
+    variances.push_back(known ? model.noise[*known].variance : 0);
+    any = any || known;
+  }
+  if (any) return variances;
+  throw InvalidArgument(cat("the model has no observations of ",
+                            operators[0].to_string(model.summary.input_names),
+                            ", so it knows no noise for it; ask for the band without noise"));
+}
+
+}  // namespace drff::detail
