@@ -25,6 +25,7 @@ add_library(drff_conformance OBJECT
   conformance/exact_test.cpp
   conformance/features_test.cpp
   conformance/gram_test.cpp
+  conformance/posterior_test.cpp
   conformance/products_test.cpp
   conformance/radial_test.cpp
   conformance/regression_test.cpp
@@ -69,6 +70,7 @@ add_executable(drff-test-cpu
   support/cpu_targets.cpp
   unit/bounds_test.cpp
   unit/cpu_backend_test.cpp
+  unit/exact_fit_test.cpp
   unit/exact_likelihood_test.cpp
   unit/exact_test.cpp
   unit/feature_map_test.cpp

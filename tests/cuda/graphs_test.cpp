@@ -1,7 +1,7 @@
 // Capture in CUDA graphs. These run in the rig and on a real GPU.
 #include "support/cuda_arena.hpp"
 #include "support/errors.hpp"
-#include "support/reference.hpp"
+#include "support/kernel_process.hpp"
 
 namespace drff::test {
 namespace {
@@ -78,6 +78,27 @@ TEST_F(Graphs, ReplayThePredictionsOfADensityIntoAPaddedArray) {
   replay_at(later);
   const Model expected = fit_density(on_cpu, sample, {}, {.ridge = 1});
   EXPECT_LT(largest_difference(out.read(), expected.predict(later, operators)), 1e-11);
+}
+
+TEST_F(Graphs, ReplayThePredictionsOfAnExactModel) {
+  const Matrix<double> known = random_points(5, 2, 3);
+  const Matrix<double> y = random_points(5, 3, 4);
+  const std::vector<Observations> groups{{known, operators, y, {0.1}}};
+  const Kernel kernel = matern(2.5, {.lengthscale = 1});
+  const Model model = fit(phi.context(), kernel, groups, {.standardize = false, .amplitude = 1});
+  const Placed<double> slopes(arena, 20, 3);
+  const Placed<double> curvatures(arena, 20, 1);
+  const auto work = [&] {
+    model.predict(x.view(), operators, slopes.view());
+    model.predict(x.view(), laplace_operator(2), curvatures.view());
+  };
+  work();
+  record(work);
+  replay_at(later);
+  const KernelProcess textbook(kernel, groups);
+  EXPECT_LT(largest_difference(slopes.read(), textbook.mean(later, operators)), 1e-10);
+  EXPECT_LT(largest_difference(curvatures.read(), textbook.mean(later, laplace_operator(2))),
+            1e-10);
 }
 
 TEST_F(Graphs, ACallThatCannotBeCapturedSaysWhyAndSpoilsNothing) {

@@ -93,6 +93,9 @@ TEST_F(InnerLoop, NorDoesAProductAtAnOrderThatOnlySomeInputsAllow) {
 TEST_F(InnerLoop, PredictionsAllocateNothingAlsoInTheCallersParallelRegion) {
   const FeatureMap<double> phi(context, gaussian(), {3, 200});
   for (const Model& model : {fit(phi, {{x, value(3), random_points(700, 1, 2)}}, {.ridge = 1}),
+                             fit(context, matern(2.5, {.lengthscale = 1}),
+                                 {{x.view().slice_rows(0, 50), operators, random_points(50, 4, 2)}},
+                                 {.trend = Trend::kQuadratic}),
                              fit_density(phi, x, {}, {.ridge = 1})}) {
     Matrix<double> padded(700, 6);
     const std::function<void(Index)> work = [&](Index n) {

@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "drff/mpi.hpp"
-#include "support/dense.hpp"
 #include "support/errors.hpp"
 #include "support/job_files.hpp"
+#include "support/kernel_process.hpp"
 
 namespace drff::test {
 namespace {
@@ -127,6 +127,16 @@ TEST_F(Ranks, TuneToTheBitsOfOneProcess) {
   EXPECT_NEAR(model.summary().series[1].validation_rmse.at(0),
               alone.summary().series[1].validation_rmse.at(0), 1e-9);
   EXPECT_LT(largest_difference(model.predict(x, operators), alone.predict(x, operators)), 1e-9);
+}
+
+TEST_F(Ranks, MakeTheExactFitOfOneProcess) {
+  const FirstOrderGroups data(9, 2);
+  const Matrix<double> x = random_points(4, 3, 99);
+  const Model alone = fit(context, data.groups);
+  const Model model = fit(context, my_part(data.groups), {.team = team});
+  EXPECT_EQ(model.summary().method, "exact");
+  EXPECT_EQ(to_json(model.summary()), to_json(alone.summary()));
+  EXPECT_TRUE(identical(model.predict(x, gradient(3)), alone.predict(x, gradient(3))));
 }
 
 TEST_F(Ranks, AnErrorOnOneIsThrownOnAllAndLeavesTheTeamUsable) {
