@@ -148,8 +148,7 @@ void add_model_options(CLI::App& command, Arguments& given, bool learns) {
               "And at most this many frequencies [1024]");
 }
 
-void add_target_options(CLI::App& command, Arguments& given) {
-  add_model_options(command, given, true);
+void add_value_options(CLI::App& command, Arguments& given) {
   const Section data{command, "Observations"};
   CLI::Option* target = data.text("--target", given.target, "Y[,Y...]",
                                   "Columns to fit, with any named like dY/dx1 or d2Y/dx1dx2");
@@ -157,12 +156,29 @@ void add_target_options(CLI::App& command, Arguments& given) {
       ->excludes(target);
 }
 
-void add_fit_options(CLI::App& command, Arguments& given) {
-  add_target_options(command, given);
+void add_target_options(CLI::App& command, Arguments& given) {
+  add_model_options(command, given, true);
+  add_value_options(command, given);
+}
+
+void add_gradient_option(CLI::App& command, Arguments& given) {
   Section{command, "Observations"}
       .text("--gradients", given.gradients, "FILE", "And their gradients, (n, d) or (n, d R)")
       ->excludes("--target");
+}
+
+void add_fit_options(CLI::App& command, Arguments& given) {
+  add_target_options(command, given);
+  add_gradient_option(command, given);
+  command.get_option("--kernel")
+      ->description("Such as matern(nu=2.5); see drff kernels [learned; gaussian for features]");
+  command.get_option("--memory")
+      ->description("Bounds the whole fit [256M for the rows; half of what is free for matrices]");
   const Section model{command, "Model"};
+  model.choice<Method>("--method", given.method,
+                       "[auto: exact where that is affordable, unless an option is for features]");
+  model.choice<Trend>("--trend", given.trend,
+                      "A polynomial beside the kernel [auto: learned with the kernel]");
   model
       .text("--noise", given.noise, "S[,S...]",
             "Its standard deviation: one, or one per observed operator [learned]")
@@ -175,8 +191,9 @@ void add_fit_options(CLI::App& command, Arguments& given) {
              "On the squared gradient, at rows with no value");
   model.text("--sparsity", given.sparsity, "TAU",
              "On the sum of the norms of the partial derivatives");
-  Section{command, "Tuning"}.text("--validation", given.validation, "SHARE",
-                                  "Hold these out to measure the error [0.1]");
+  Section{command, "Tuning"}.text(
+      "--validation", given.validation, "SHARE",
+      "Hold these out to measure the error; exact fits leave out each point [0.1]");
 
   const Section solver{command, "Solver"};
   solver.choice<Solver>("--solver", given.solver, "[auto: direct up to m = 4096]");
@@ -198,6 +215,20 @@ void add_density_options(CLI::App& command, Arguments& given) {
   base.text("--base-std", given.base_deviation, "S[,S...]", "[the covariance of the data]");
 }
 
+void add_update_options(CLI::App& command, Arguments& given) {
+  command.add_option("MODEL", given.model, "What fit or update wrote")
+      ->type_name("FILE")
+      ->required();
+  add_input_options(command, given);
+  add_value_options(command, given);
+  add_gradient_option(command, given);
+  Section{command, "Observations"}.text(
+      "--noise", given.noise, "S[,S...]",
+      "Its standard deviation: one, or one per observed operator [as in the fit]");
+  add_machine_options(command, given);
+  add_output_options(command, given, "The new model, which may replace the old one");
+}
+
 void add_predict_options(CLI::App& command, Arguments& given) {
   command.add_option("MODEL", given.model, "What fit, select, density or pca wrote")
       ->type_name("FILE")
@@ -206,6 +237,10 @@ void add_predict_options(CLI::App& command, Arguments& given) {
   add_row_operators(command, given);
   const Section section{command, "Prediction"};
   section.text("--std", given.deviations, "FILE", "Write the posterior standard deviations");
+  section.text("--covariance", given.covariance, "FILE",
+               "Write the joint posterior covariance, (n P, n P)");
+  section.flag("--with-noise", given.with_noise,
+               "Those two are of a new observation, not of the function");
   section.text("--samples", given.samples, "N",
                "N functions from the posterior, instead of its mean");
   section.text("--seed", given.seed, "S", "For those [0]");
@@ -297,6 +332,8 @@ constexpr auto kCommands = std::to_array<CommandLine>({
     {Command::kSelect, "select", "Find the inputs that a target depends on", add_target_options},
     {Command::kDensity, "density", "Learn a log density by score matching", add_density_options},
     {Command::kPca, "pca", "Kernel principal components", add_pca_options},
+    {Command::kUpdate, "update", "Add observations to a model, without tuning it again",
+     add_update_options},
     {Command::kPredict, "predict", "A model's values and derivatives, of shape (n, P)",
      add_predict_options},
     {Command::kError, "error", "Measure the error of a Gram matrix on your points",

@@ -19,6 +19,7 @@ enum class Command : std::uint8_t {
   kSelect,
   kDensity,
   kPca,
+  kUpdate,
   kPredict,
   kError,
   kBound,
@@ -62,6 +63,8 @@ struct Arguments {
   Text target;
   Text values;
   Text gradients;
+  Text method;
+  Text trend;
   Text loss;
   Text epsilon;
   Text gradient_penalty;
@@ -87,6 +90,8 @@ struct Arguments {
 
   std::string model;
   Text deviations;
+  Text covariance;
+  bool with_noise = false;
   Text samples;
   bool score = false;
 
@@ -121,8 +126,10 @@ struct Arguments {
   [[nodiscard]] bool is_least_squares() const {
     return loss.value_or("squared") == "squared" && !gradient_penalty && !sparsity;
   }
+  /// Whether the user has left the kernel to the fit.
+  [[nodiscard]] bool leaves_kernel() const { return !kernel && !lengthscale && !gamma; }
   [[nodiscard]] bool makes_model() const {
-    return command >= Command::kFit && command <= Command::kPca;
+    return command >= Command::kFit && command <= Command::kUpdate;
   }
 };
 

@@ -11,6 +11,7 @@ void run_map_command(const Arguments& arguments);
 void run_fit(const Arguments& arguments);
 void run_density(const Arguments& arguments);
 void run_pca(const Arguments& arguments);
+void run_update(const Arguments& arguments);
 void run_predict(const Arguments& arguments);
 void run_kernels(const Arguments& arguments);
 void run_bound(const Arguments& arguments);

@@ -29,6 +29,11 @@ FitOptions make_fit_options(const Arguments& arguments) {
   if (arguments.validation)
     options.validation_share = parse_real("--validation", *arguments.validation);
   options.solver = detail::named<Solver>("--solver", arguments.solver.value_or("auto"));
+  options.method = detail::named<Method>("--method", arguments.method.value_or("auto"));
+  if (options.method == Method::kAuto && (arguments.sampler || arguments.solver))
+    options.method = Method::kFeatures;
+  options.trend = detail::named<Trend>("--trend", arguments.trend.value_or("auto"));
+  if (arguments.memory) options.memory_bytes = parse_size("--memory", *arguments.memory);
   return options;
 }
 
@@ -44,11 +49,13 @@ void describe(const Model& model, Report& report) {
   report.add("columns", summary.input_names);
   report.add("targets", summary.output_names);
   report.add("points", summary.points);
+  report.add("method", summary.method);
   if (summary.tuning_points > 0) report.add("tuning_points", summary.tuning_points);
   report.add("validation_points", summary.validation_points);
   report.add("frequencies", model.frequencies().rows);
   report.add("kernel", summary.kernel.empty() ? Report::Value() : summary.kernel);
   report.add("lengthscales", summary.lengthscales.empty() ? Report::Value() : summary.lengthscales);
+  if (!summary.trend.empty()) report.add("trend", summary.trend);
   std::vector<Report> rows;
   for (const FitSummary::Series& series : summary.series) {
     Report& row = rows.emplace_back();
@@ -60,6 +67,7 @@ void describe(const Model& model, Report& report) {
   }
   if (!rows.empty()) {
     report.add("amplitude", per_output(summary.amplitude));
+    report.add("calibration", per_output(summary.calibration));
     report.add("observed", Report::Rows{std::move(rows)});
   }
   if (summary.ridge > 0) report.add("ridge", summary.ridge);

@@ -13,6 +13,7 @@ class Learning {
  public:
   Learning(const Arguments& arguments, const char* command);
 
+  [[nodiscard]] const Context& context() const { return context_; }
   [[nodiscard]] Basis basis(Index dim) const;
   /// Writes the model and prints the report.
   void finish(const Model& model);

@@ -1,4 +1,4 @@
-// `fit`, `select`, `density` and `pca`.
+// `fit`, `update`, `select`, `density` and `pca`.
 #include "base/text.hpp"
 #include "cli/commands.hpp"
 #include "cli/inputs.hpp"
@@ -20,6 +20,7 @@ Model fit_by_loss(const Arguments& arguments, TrainingData& data, Learning& lear
     throw InvalidArgument("--epsilon needs --loss epsilon");
   if (tasks == 0) {
     if (basis.map) return fit_stream(*basis.map, data.stream(), options);
+    if (arguments.leaves_kernel()) return fit_stream(basis.context, data.stream(), options);
     return fit_stream(basis.context, kernel_of(arguments), data.stream(), options);
   }
   if (tasks > 1 || arguments.noise || arguments.amplitude) {
@@ -81,6 +82,13 @@ void run_fit(const Arguments& arguments) {
       learning.basis(given.points.cols), given.points, given.values, learning.options);
   describe_selection(selection, data.input_names, learning.report);
   learning.finish(selection.model);
+}
+
+void run_update(const Arguments& arguments) {
+  Learning learning(arguments, "update");
+  const Model model = Model::load(learning.context(), arguments.model);
+  TrainingData data(arguments, model.summary().input_names, model.summary().output_names);
+  learning.finish(model.update(data.all_rows()));
 }
 
 void run_density(const Arguments& arguments) {

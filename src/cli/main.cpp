@@ -21,6 +21,8 @@ void run(const drff::cli::Arguments& arguments) {
     case Command::kSelect:
     case Command::kFit:
       return run_fit(arguments);
+    case Command::kUpdate:
+      return run_update(arguments);
     case Command::kPredict:
       return run_predict(arguments);
     case Command::kKernels:

@@ -55,14 +55,17 @@ Outputs::Outputs(const Arguments& arguments) {
     file.emplace(*path, format_of(*path, format_from_extension(*path) ? Text{} : arguments.format));
   };
   open(arguments.deviations, deviations_);
+  open(arguments.covariance, covariance_);
   open(arguments.save_omega, omega_);
   open(arguments.save_offsets, offsets_);
 }
 
 void Outputs::check_names(const Arguments& arguments) {
   std::vector<Text> taken = arguments.inputs();
-  for (const Text& path :
-       {arguments.output, arguments.deviations, arguments.save_omega, arguments.save_offsets}) {
+  // An updated model has all that the old one had, and appears whole or not at all.
+  if (arguments.command == Command::kUpdate) std::erase(taken, Text(arguments.model));
+  for (const Text& path : {arguments.output, arguments.deviations, arguments.covariance,
+                           arguments.save_omega, arguments.save_offsets}) {
     if (!path) continue;
     const std::string& name = *path;
     for (const Text& other : taken) {
@@ -91,7 +94,8 @@ void Outputs::write_map(InputView frequencies, std::span<const double> weights, 
 }
 
 void Outputs::commit() {
-  for (std::optional<OutputFile>* file : {&omega_, &offsets_, &deviations_, &result_}) {
+  for (std::optional<OutputFile>* file :
+       {&omega_, &offsets_, &deviations_, &covariance_, &result_}) {
     if (*file) (*file)->commit();
   }
 }

@@ -26,6 +26,7 @@ class Outputs {
   /// The files of predict; null if they were not asked for. Other results write themselves.
   [[nodiscard]] OutputFile* result() { return result_ ? &*result_ : nullptr; }
   [[nodiscard]] OutputFile* deviations() { return deviations_ ? &*deviations_ : nullptr; }
+  [[nodiscard]] OutputFile* covariance() { return covariance_ ? &*covariance_ : nullptr; }
   void write_map(InputView frequencies, std::span<const double> weights, InputView offsets);
   void commit();
 
@@ -35,6 +36,7 @@ class Outputs {
   FileFormat result_format_ = FileFormat::kNpy;
   std::optional<OutputFile> result_;
   std::optional<OutputFile> deviations_;
+  std::optional<OutputFile> covariance_;
   std::optional<OutputFile> omega_;
   std::optional<OutputFile> offsets_;
   bool uses_standard_output_ = false;

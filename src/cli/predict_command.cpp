@@ -1,9 +1,9 @@
+#include <cmath>
 #include <future>
 #include <iostream>
 #include <limits>
 
 #include "base/arithmetic.hpp"
-#include "base/host_arrays.hpp"
 #include "base/text.hpp"
 #include "cli/commands.hpp"
 #include "cli/inputs.hpp"
@@ -40,6 +40,14 @@ ObservationFile open_table(const Arguments& arguments, const Model& model) {
           summary.input_names.empty() ? "" : ": " + detail::join(summary.input_names)));
 }
 
+/// How many functions a prediction sums.
+Index basis_size(const Model& model) {
+  if (model.summary().method != "exact") return 2 * model.frequencies().rows;
+  Index observations = 0;
+  for (const FitSummary::Series& series : model.summary().series) observations += series.count;
+  return observations;
+}
+
 Model drawn_from(const Model& model, const Arguments& arguments) {
   if (!arguments.samples) return model;
   return model.sample(parse_integer("--samples", *arguments.samples, 1, limits::kMaxOutputs),
@@ -49,8 +57,10 @@ Model drawn_from(const Model& model, const Arguments& arguments) {
 void append(OutputFile* file, const Matrix<double>& values, DType dtype) {
   if (file == nullptr) return;
   if (dtype == DType::kF64) return file->append(values);
-  if (const auto bad = detail::find_beyond_on_host(values, std::numeric_limits<float>::max()))
-    throw InvalidArgument(cat("a result, ", bad->value, ", does not fit f32; use --dtype f64"));
+  for (const double number : std::span(values.data(), values.size())) {
+    if (std::isfinite(number) && std::abs(number) > std::numeric_limits<float>::max())
+      throw InvalidArgument(cat("a result, ", number, ", does not fit f32; use --dtype f64"));
+  }
   file->append(Matrix<float>::copy_of(values));
 }
 
@@ -70,8 +80,12 @@ class PredictCommand {
     std::vector<Index> shape{rows(), operators_.size()};
     if (model_.outputs() > 1 || model_.summary().task == "pca") shape.push_back(model_.outputs());
     // Refusals that do not depend on the points come before anything is written.
-    if (arguments_.deviations) std::ignore = model_.standard_deviation(first_points(0), operators_);
+    if (arguments_.with_noise && !arguments_.deviations && !arguments_.covariance)
+      throw InvalidArgument("--with-noise needs --std or --covariance");
+    if (arguments_.deviations)
+      std::ignore = model_.standard_deviation(first_points(0), operators_, band());
     table_.cells.check();
+    if (OutputFile* file = outputs_.covariance()) write_covariance(*file);
     if (OutputFile* file = outputs_.deviations()) file->start(dtype_, shape);
     if (arguments_.samples) shape.push_back(shown_.outputs() / model_.outputs());
     if (OutputFile* file = outputs_.result()) file->start(dtype_, shape);
@@ -110,6 +124,18 @@ class PredictCommand {
     return Matrix<double>::copy_of(InputView(cells).slice_cols(0, model_.dim()));
   }
 
+  [[nodiscard]] Band band() const {
+    return arguments_.with_noise ? Band::kWithNoise : Band::kFunction;
+  }
+
+  void write_covariance(OutputFile& file) const {
+    const Matrix<double> covariance = model_.covariance(first_points(rows()), operators_, band());
+    std::vector<Index> shape(2, covariance.cols());
+    if (model_.outputs() > 1) shape.insert(shape.begin(), model_.outputs());
+    file.start(dtype_, shape);
+    append(&file, covariance, dtype_);
+  }
+
   /// Larger tiles would gain nothing, and show progress less often.
   [[nodiscard]] Index tile_rows() const {
     constexpr Index kMostTileBytes = 8 << 20;
@@ -117,7 +143,7 @@ class PredictCommand {
     const Index entries = table_.cells.cols() + (score_ ? score_->width() : 0) +
                           3 * operators_.size() * (shown_.outputs() + model_.outputs());
     const Index bytes = std::min(memory_shares(arguments_).data, kMostTileBytes);
-    const Index m = model_.frequencies().rows;
+    const Index m = basis_size(model_) / 2 + 1;
     const Index waves = arguments_.deviations ? m * (1 + m * operators_.size() / 32) : m;
     return std::max<Index>(
         std::min(bytes / (8 * entries), std::max<Index>(kMostWaves / waves, 256)), 1);
@@ -136,8 +162,9 @@ class PredictCommand {
       if (score_) score_->add(points, cells.view().block(0, dim, cells.rows(), cells.cols() - dim));
       auto write =
           [this, values = arguments_.output ? shown_.predict(points, operators_) : Matrix<double>(),
-           deviations = arguments_.deviations ? model_.standard_deviation(points, operators_)
-                                              : Matrix<double>()] {
+           deviations = arguments_.deviations
+                            ? model_.standard_deviation(points, operators_, band())
+                            : Matrix<double>()] {
             append(outputs_.deviations(), deviations, dtype_);
             append(outputs_.result(), values, dtype_);
           };

@@ -12,7 +12,9 @@ using detail::cat;
 using detail::counted;
 using detail::length;
 
-TrainingData::TrainingData(const Arguments& arguments) : arguments_(arguments) {
+TrainingData::TrainingData(const Arguments& arguments, std::vector<std::string> inputs,
+                           std::vector<std::string> targets)
+    : input_names(std::move(inputs)), output_names(std::move(targets)), arguments_(arguments) {
   arguments.values || arguments.gradients ? open_arrays() : open_one_table();
   if (arguments.noise) set_noise(parse_reals("--noise", *arguments.noise));
 }
@@ -40,11 +42,11 @@ Observations TrainingData::values_only(std::string_view task, Report& report) {
   if (groups_[0].operators.order() > 0 || columns_[0].count != 1)
     throw InvalidArgument(cat(task, " needs the values of one target"));
   if (groups_.size() > 1) report.warn(cat(task, " does not use the observed derivatives"));
-  return read(0, files_[0].rows())[0];
+  return all_rows()[0];
 }
 
 void TrainingData::open_one_table() {
-  const auto [layout, cells] = open_targets(arguments_, {});
+  const auto [layout, cells] = open_targets(arguments_, input_names, output_names);
   if (cells.rows() == 0) throw InvalidArgument(arguments_.x + ": it has no rows");
   files_ = {cells};
   dim_ = layout.dim();
@@ -60,7 +62,7 @@ void TrainingData::open_one_table() {
 }
 
 void TrainingData::open_arrays() {
-  files_ = {open_points(arguments_.x, arguments_)};
+  files_ = {open_points(arguments_.x, arguments_, input_names)};
   dim_ = files_[0].cols();
   input_names = files_[0].names();
   const auto add = [&](const std::string& path, const OperatorSet& operators) {

@@ -12,11 +12,15 @@ namespace drff::cli {
 /// The files of a fit, as groups of observations.
 class TrainingData {
  public:
-  explicit TrainingData(const Arguments& arguments);
+  /// The names are those of the columns to take, unless the arguments name others.
+  explicit TrainingData(const Arguments& arguments, std::vector<std::string> inputs = {},
+                        std::vector<std::string> targets = {});
 
   [[nodiscard]] Index dim() const { return dim_; }
   /// This rank's rows. It borrows this object.
   [[nodiscard]] ObservationStream stream();
+  /// The views last as long as this object.
+  [[nodiscard]] std::vector<Observations> all_rows() { return read(0, files_[0].rows()); }
   /// All the rows, for a `task` that takes one column of values and no derivatives.
   [[nodiscard]] Observations values_only(std::string_view task, Report& report);
 

@@ -37,6 +37,17 @@ TEST_F(BatchTool, StaysWithinItsMemoryWhateverTheRows) {
   }
 }
 
+TEST_F(BatchTool, AFitChoosesItsMethodWithinTheMemoryGiven) {
+  if (DRFF_SANITIZED) GTEST_SKIP() << "a sanitizer takes memory of its own";
+  write_points("t.npy", random_points(2500, 3, 1));
+  for (const auto& [mebibytes, method] : {std::pair{100, "exact"}, {40, "features"}}) {
+    const std::string report = succeed(cat("env time -f %M -o peak \"$DRFF\" fit t.npy --target 2 ",
+                                           "--json -o model --memory ", mebibytes, 'M'));
+    EXPECT_EQ(nlohmann::json::parse(report)["method"], method);
+    EXPECT_LT(table("peak")(0, 0), (mebibytes + 50) << 10) << "KiB for " << method;
+  }
+}
+
 TEST_F(BatchTool, PredictsTheSameInTiles) {
   write_points("train.npy", random_points(9000, 3, 1));
   succeed("drff fit train.npy --target 2 -m 8 --ridge 0.1 --lengthscale 1 -o model");

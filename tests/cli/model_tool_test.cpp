@@ -2,7 +2,7 @@
 
 #include "base/text.hpp"
 #include "cli/tool.hpp"
-#include "support/dense.hpp"
+#include "support/kernel_process.hpp"
 
 namespace drff::test {
 namespace {
@@ -37,6 +37,44 @@ TEST_F(Tool, FitsATableWithGapsAsWrittenAndPredictsByName) {
           "w.npy -o other");
   succeed("drff predict other at.csv --order 1 -o other.npy");
   EXPECT_LT(largest_difference(table("other.npy"), table("mean.npy")), 1e-12);
+}
+
+TEST_F(Tool, UpdatesAnExactModelInPlaceAndWritesItsCovariance) {
+  files.write("first.csv", "a,dy/db,b,y\n0,1,0,2\n1,,0.5,1\n");
+  files.write("second.csv", "b,y,a,dy/db\n1,,-1,0.5\n");
+  files.write("new.csv", "a,b\n2,0.25\n0,1\n");
+  const std::string tool = std::string_view(DRFF_CUDASIM).empty() ? "drff" : "cudasim";
+  const auto report = nlohmann::json::parse(succeed(
+      "drff fit first.csv --kernel 'matern(nu=2.5)' --lengthscale 2 --amplitude 3 --noise 0.1 "
+      "--no-standardize --save-omega w.npy --json -o model"));
+  EXPECT_EQ(report["method"], "exact");
+  EXPECT_EQ(table("w.npy").rows(), report["frequencies"]);
+  succeed(tool + " update model second.csv -o model");
+  succeed("drff predict model new.csv --order 1 --covariance c.npy -o mean.npy");
+  succeed("drff predict model new.csv --with-noise --std s.npy --covariance noisy.npy");
+
+  const double gap = std::nan("");
+  const Matrix<double> x = matrix_of({{0, 0}, {1, 0.5}, {-1, 1}});
+  const Matrix<double> y = matrix_of({{2, 1}, {1, gap}, {gap, 0.5}});
+  const KernelProcess textbook(matern(2.5, {.lengthscale = 2}),
+                               {{x, {value(2), partial({0, 1})}, y, {0.1}}}, 3);
+  const Matrix<double> at = table("new.csv");
+  const Matrix<double> covariance = textbook.covariance(at, up_to_order(2, 1));
+  EXPECT_LT(largest_difference(table("mean.npy"), textbook.mean(at, up_to_order(2, 1))), 1e-12);
+  EXPECT_LT(largest_difference(array("c.npy", "(6, 6)", 6), covariance), 1e-12);
+  EXPECT_NEAR(table("noisy.npy")(1, 1), covariance(3, 3) + 0.01, 1e-12);
+  EXPECT_NEAR(table("s.npy")(1, 0), std::sqrt(covariance(3, 3) + 0.01), 1e-12);
+}
+
+TEST_F(Tool, UpdatesAModelOfTheFirstRelease) {
+  files.write("new.csv", "alpha,mach,lift\n30,0.9,2\n");
+  const std::string model = " '" + fixture("model_v1.safetensors") + "' new.csv ";
+  succeed("drff predict" + model + "--std f.npy -o before.npy");
+  succeed("drff predict" + model + "--with-noise --std y.npy");
+  succeed("drff update" + model + "-o model && drff predict model new.csv -o after.npy");
+  const double before = table("before.npy")(0, 0);
+  const double gain = std::pow(table("f.npy")(0, 0) / table("y.npy")(0, 0), 2);
+  EXPECT_NEAR(table("after.npy")(0, 0), before + gain * (2 - before), 1e-8);
 }
 
 TEST_F(Tool, RunsTheOtherTasks) {
@@ -78,6 +116,10 @@ TEST_F(Tool, RefusesBadFitsAndPredictions) {
       {"predict model other.csv -o out.npy", "no column is named 'a'"},
       {"predict model x.csv --columns a,b -o out.npy", "but the model has 1"},
       {"predict model x.csv --std s.npy -o out.npy", "no posterior"},
+      {"predict model x.csv --with-noise -o out.npy", "needs --std or --covariance"},
+      {"update model x.csv -o out", "no posterior"},
+      {"fit x.csv --target b --method exact --memory 1 -o out", "use the method features"},
+      {"fit x.csv --target b --method exact --loss epsilon -o out", "only plain least squares"},
       {"predict x.csv x.csv -o out.npy", "not a drff model"}};
   for (const auto& [arguments, cause] : cases) {
     const Outcome outcome = run(std::string("drff ") + arguments);
