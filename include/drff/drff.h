@@ -171,15 +171,29 @@ DRFF_API drff_status drff_observations_add(drff_observations* observations, drff
                                            double noise);
 DRFF_API void drff_observations_destroy(drff_observations* observations);
 
-/* Learns whichever of the lengthscales, the noise and the amplitude are not given. */
+/* Learns whichever of the lengthscales, the noise and the amplitude are not given. With 0
+ * frequencies it chooses the method, and with a null kernel the kernel too. */
 DRFF_API drff_status drff_fit(const drff_context* context, const drff_kernel* kernel,
                               const drff_observations* observations, int64_t frequencies,
                               const drff_options* options, drff_model** model);
+/* A new model of these observations too, with the same hyperparameters. */
+DRFF_API drff_status drff_update(const drff_model* model, const drff_observations* observations,
+                                 drff_model** updated);
 /* out is (n, P R), as the values are. */
 DRFF_API drff_status drff_predict(const drff_model* model, drff_array x,
                                   const drff_operators* operators, drff_array out);
 DRFF_API drff_status drff_standard_deviation(const drff_model* model, drff_array x,
                                              const drff_operators* operators, drff_array out);
+/* That of a new observation. */
+DRFF_API drff_status drff_standard_deviation_with_noise(const drff_model* model, drff_array x,
+                                                        const drff_operators* operators,
+                                                        drff_array out);
+/* The joint posterior covariance, (R n P, n P): a matrix for each output, with operator a at point
+ * i in row and column i P + a. */
+DRFF_API drff_status drff_covariance(const drff_model* model, drff_array x,
+                                     const drff_operators* operators, drff_array out);
+DRFF_API drff_status drff_covariance_with_noise(const drff_model* model, drff_array x,
+                                                const drff_operators* operators, drff_array out);
 DRFF_API int64_t drff_model_dim(const drff_model* model);
 DRFF_API int64_t drff_model_outputs(const drff_model* model);
 /* What the fit chose, its validation errors and its warnings, as JSON owned by the model. */

@@ -15,6 +15,7 @@ struct drff_options {
   drff::CudaOptions cuda;
   drff::MapOptions map;
   drff::FitOptions fit;
+  bool names_features = false;  ///< a sampler or a solver was set, even to its default
 };
 
 struct drff_context {

@@ -3,6 +3,20 @@
 
 using namespace drff;
 
+namespace {
+
+drff_status posterior_call(void (Model::*call)(InputView, const OperatorSet&, Band,
+                                               MatrixView<double>) const,
+                           Band band, const drff_model* model, drff_array x,
+                           const drff_operators* operators, drff_array out) {
+  return c::guarded([&] {
+    (c::given(model, "the model")->model.*call)(c::input(x, "x"), c::set_of(operators), band,
+                                                c::output<double>(out));
+  });
+}
+
+}  // namespace
+
 drff_status drff_observations_create(drff_observations** observations) {
   return c::create(observations, [] { return drff_observations(); });
 }
@@ -26,10 +40,22 @@ drff_status drff_fit(const drff_context* context, const drff_kernel* kernel,
                      const drff_observations* observations, int64_t frequencies,
                      const drff_options* options, drff_model** model) {
   return c::create(model, [&] {
-    FitOptions chosen = c::or_defaults(options).fit;
+    const drff_options& given = c::or_defaults(options);
+    FitOptions chosen = given.fit;
     chosen.frequencies = frequencies;
-    return fit(c::given(context, "the context")->context, c::given(kernel, "the kernel")->kernel,
-               c::given(observations, "the list of observations")->groups, chosen);
+    if (chosen.method == Method::kAuto && given.names_features) chosen.method = Method::kFeatures;
+    const Context& where = c::given(context, "the context")->context;
+    const auto& groups = c::given(observations, "the list of observations")->groups;
+    return kernel == nullptr ? fit(where, groups, chosen)
+                             : fit(where, kernel->kernel, groups, chosen);
+  });
+}
+
+drff_status drff_update(const drff_model* model, const drff_observations* observations,
+                        drff_model** updated) {
+  return c::create(updated, [&] {
+    return c::given(model, "the model")
+        ->model.update(c::given(observations, "the list of observations")->groups);
   });
 }
 
@@ -43,10 +69,22 @@ drff_status drff_predict(const drff_model* model, drff_array x, const drff_opera
 
 drff_status drff_standard_deviation(const drff_model* model, drff_array x,
                                     const drff_operators* operators, drff_array out) {
-  return c::guarded([&] {
-    c::given(model, "the model")
-        ->model.standard_deviation(c::input(x, "x"), c::set_of(operators), c::output<double>(out));
-  });
+  return posterior_call(&Model::standard_deviation, Band::kFunction, model, x, operators, out);
+}
+
+drff_status drff_standard_deviation_with_noise(const drff_model* model, drff_array x,
+                                               const drff_operators* operators, drff_array out) {
+  return posterior_call(&Model::standard_deviation, Band::kWithNoise, model, x, operators, out);
+}
+
+drff_status drff_covariance(const drff_model* model, drff_array x, const drff_operators* operators,
+                            drff_array out) {
+  return posterior_call(&Model::covariance, Band::kFunction, model, x, operators, out);
+}
+
+drff_status drff_covariance_with_noise(const drff_model* model, drff_array x,
+                                       const drff_operators* operators, drff_array out) {
+  return posterior_call(&Model::covariance, Band::kWithNoise, model, x, operators, out);
 }
 
 int64_t drff_model_dim(const drff_model* model) {

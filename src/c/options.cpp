@@ -74,7 +74,7 @@ class Setting {
 };
 
 void set(drff_options* options, const char* name, Setting::Value value) {
-  auto& [cpu, cuda, map, fit] = *given(options, "the set of options");
+  auto& [cpu, cuda, map, fit, names_features] = *given(options, "the set of options");
   Setting setting(given(name, "the option's name"), value);
   setting.offer("threads", cpu.threads);
   setting.offer("simd_target", cpu.simd_target);
@@ -100,7 +100,12 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("preconditioner_frequencies", fit.preconditioner_frequencies);
   setting.offer("posterior", fit.posterior);
   setting.offer("posterior_draws", fit.posterior_draws);
+  setting.offer("method", fit.method);
+  setting.offer("trend", fit.trend);
+  setting.offer("memory_bytes", fit.memory_bytes);
   setting.finish();
+  names_features =
+      names_features || name == std::string_view("sampler") || name == std::string_view("solver");
 }
 
 }  // namespace

@@ -53,6 +53,9 @@
   procedure(evaluation), bind(c, name='drff_features') :: c_features
   procedure(evaluation), bind(c, name='drff_predict') :: c_predict
   procedure(evaluation), bind(c, name='drff_standard_deviation') :: c_standard_deviation
+  procedure(evaluation), bind(c, name='drff_standard_deviation_with_noise') :: c_noisy_deviation
+  procedure(evaluation), bind(c, name='drff_covariance') :: c_covariance
+  procedure(evaluation), bind(c, name='drff_covariance_with_noise') :: c_noisy_covariance
   procedure(multiplication), bind(c, name='drff_apply') :: c_apply
   procedure(multiplication), bind(c, name='drff_apply_transposed') :: c_apply_transposed
 
@@ -183,6 +186,11 @@
       type(c_ptr), value :: context, kernel, observations, options
       integer(i64), value :: frequencies
       type(c_ptr), intent(out) :: model
+    end function
+    integer(c_int) function c_update(model, observations, updated) bind(c, name='drff_update')
+      import
+      type(c_ptr), value :: model, observations
+      type(c_ptr), intent(out) :: updated
     end function
     integer(c_int) function c_model_save(model, path) bind(c, name='drff_model_save')
       import

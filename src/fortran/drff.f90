@@ -19,6 +19,8 @@ module drff
   public :: drff_features, drff_gram, drff_exact_gram
   public :: drff_apply, drff_apply_transposed, drff_apply_gram, drff_normal_equations
   public :: drff_observations_add, drff_fit, drff_predict, drff_standard_deviation
+  public :: drff_update, drff_standard_deviation_with_noise
+  public :: drff_covariance, drff_covariance_with_noise
   public :: drff_model_dim, drff_model_outputs, drff_model_summary, drff_model_save, drff_model_load
 
   integer, parameter, public :: DRFF_OK = 0, DRFF_INVALID_ARGUMENT = 1, DRFF_OUT_OF_MEMORY = 2, &
@@ -362,6 +364,7 @@ contains
     call check(status, stat)
   end subroutine
 
+  ! With 0 frequencies it chooses the method, and with a kernel that was never made, the kernel too.
   subroutine drff_fit(context, kernel, observations, frequencies, model, options, stat)
     type(drff_context), intent(in) :: context
     type(drff_kernel), intent(in) :: kernel
@@ -372,6 +375,14 @@ contains
     integer, intent(out), optional :: stat
     call check(c_fit(context%pointer, kernel%pointer, observations%pointer, int(frequencies, i64), &
                      or_null(options), model%pointer), stat)
+  end subroutine
+
+  subroutine drff_update(model, observations, updated, stat)
+    type(drff_model), intent(in) :: model
+    type(drff_observations), intent(in) :: observations
+    type(drff_model), intent(out) :: updated
+    integer, intent(out), optional :: stat
+    call check(c_update(model%pointer, observations%pointer, updated%pointer), stat)
   end subroutine
 
   subroutine drff_predict(model, x, operators, out, stat)
@@ -391,6 +402,33 @@ contains
     integer, intent(out), optional :: stat
     call check(c_standard_deviation(model%pointer, points(x), operators%pointer, &
                                     per_point(out, x)), stat)
+  end subroutine
+
+  subroutine drff_standard_deviation_with_noise(model, x, operators, out, stat)
+    type(drff_model), intent(in) :: model
+    class(*), intent(in), target :: x(..)
+    type(drff_operators), intent(in) :: operators
+    class(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    call check(c_noisy_deviation(model%pointer, points(x), operators%pointer, per_point(out, x)), stat)
+  end subroutine
+
+  subroutine drff_covariance(model, x, operators, out, stat)
+    type(drff_model), intent(in) :: model
+    class(*), intent(in), target :: x(..)
+    type(drff_operators), intent(in) :: operators
+    class(*), target :: out(..)  ! (P*n,P*n) or (P*n,P*n,R)
+    integer, intent(out), optional :: stat
+    call check(c_covariance(model%pointer, points(x), operators%pointer, described(out)), stat)
+  end subroutine
+
+  subroutine drff_covariance_with_noise(model, x, operators, out, stat)
+    type(drff_model), intent(in) :: model
+    class(*), intent(in), target :: x(..)
+    type(drff_operators), intent(in) :: operators
+    class(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    call check(c_noisy_covariance(model%pointer, points(x), operators%pointer, described(out)), stat)
   end subroutine
 
   integer(i64) function drff_model_dim(model)

@@ -85,6 +85,30 @@ TEST_F(CApi, AModelIsThatOfTheCppApiAndSharesItsFiles) {
   EXPECT_TRUE(identical(out, Model::load(Context::cpu(), scratch.path("m")).predict(x, operators)));
 }
 
+TEST_F(CApi, NoFrequenciesAndNoKernelLeaveTheChoiceToTheFit) {
+  const Matrix<double> y = random_points(5, 3, 2);
+  const auto data = made(drff_observations_destroy, drff_observations_create);
+  ASSERT_EQ(drff_observations_add(data.get(), array_of(x), both.get(), array_of(y), 0), DRFF_OK);
+  const auto model =
+      made(drff_model_destroy, drff_fit, context.get(), nullptr, data.get(), 0, nullptr);
+  EXPECT_TRUE(contains(drff_model_summary(model.get()), R"("method":"exact")"));
+  const auto updated = made(drff_model_destroy, drff_update, model.get(), data.get());
+
+  const OperatorSet operators = up_to_order(2, 1);
+  const Model expected = fit(Context::cpu(), {{x, operators, y}}).update({{x, operators, y}});
+  const Matrix<double> joint(15, 15);
+  const Matrix<double> each(5, 3);
+  ASSERT_EQ(drff_covariance(updated.get(), array_of(x), both.get(), array_of(joint)), DRFF_OK);
+  EXPECT_TRUE(identical(joint, expected.covariance(x, operators)));
+  ASSERT_EQ(drff_covariance_with_noise(updated.get(), array_of(x), both.get(), array_of(joint)),
+            DRFF_OK);
+  EXPECT_TRUE(identical(joint, expected.covariance(x, operators, Band::kWithNoise)));
+  ASSERT_EQ(
+      drff_standard_deviation_with_noise(updated.get(), array_of(x), both.get(), array_of(each)),
+      DRFF_OK);
+  EXPECT_TRUE(identical(each, expected.standard_deviation(x, operators, Band::kWithNoise)));
+}
+
 TEST_F(CApi, AFailureHasAStatusAndAMessageAndLeavesANullHandle) {
   drff_kernel* bad = kernel.get();
   EXPECT_TRUE(fails(drff_kernel_create("gausian", nullptr, 0, &bad), "gausian"));

@@ -34,6 +34,7 @@ program module_test
   call test_gram_and_products
   call test_single_precision
   call test_model
+  call test_exact_model
   call test_failures
   call drff_context_synchronize(context)
   call drff_destroy(map)
@@ -137,6 +138,29 @@ contains
     call expect(all(abs(deviations - 1e-4_dp) < 1e-6_dp), 'deviations')
     call expect(drff_model_dim(loaded) == d .and. drff_model_outputs(loaded) == 1, 'model sizes')
     call expect(index(drff_model_summary(loaded), '"points":4') > 0, 'summary')
+  end subroutine
+
+  ! Two observations with noise 1 at a point of prior variance 1 leave it a third of that.
+  subroutine test_exact_model
+    type(drff_options) :: options
+    type(drff_observations) :: observations
+    type(drff_kernel) :: any_kernel
+    type(drff_model) :: model, updated
+    real(dp), target :: point(d, 1), y(1), mean(1), deviation(1), plain(1, 1), noisy(1, 1)
+    point = x(:, :1)
+    y = 6
+    call drff_options_set(options, 'standardize', .false.)
+    call drff_options_set(options, 'amplitude', 1.0_dp)
+    call drff_observations_add(observations, point, values, y, noise=1.0_dp)
+    call drff_fit(context, kernel, observations, 0, model, options)
+    call drff_update(model, observations, updated)
+    call drff_predict(updated, point, values, mean)
+    call drff_covariance(updated, point, values, plain)
+    call drff_covariance_with_noise(updated, point, values, noisy)
+    call drff_standard_deviation_with_noise(updated, point, values, deviation)
+    call expect_equal([mean, plain, noisy, deviation**2], [12, 1, 4, 4]/3.0_dp, 'update')
+    call drff_fit(context, any_kernel, observations, 0, model)
+    call expect(index(drff_model_summary(model), '"method":"exact"') > 0, 'method')
   end subroutine
 
   subroutine test_failures
