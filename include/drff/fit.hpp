@@ -65,6 +65,7 @@ struct FitProgress {
   std::optional<double> value{};
 };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): initialisers rely on this order
 struct FitOptions {
   /// 0 leaves the choice to the fit. Features then have kDefaultFrequencies, if the memory is
   /// there.

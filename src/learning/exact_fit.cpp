@@ -55,7 +55,8 @@ void add_explained_series(const ResidualSlopes& slopes, const Statistics& data,
 ExactEvaluation solve(const ExactProblem& problem, const ExactChoices& choices,
                       const ExactVariables& variables, const ExactTuning& tuning) {
   const Stage stage(problem.context, "factoring");
-  for (double floor = least_floor(problem.sites.rows()); floor < 1e-3; floor *= 4) {
+  for (int attempt = 0; attempt < 18; ++attempt) {
+    const double floor = least_floor(problem.sites.rows()) * std::pow(4, attempt);
     ExactHyperparameters chosen =
         variables.decode(choices.kernels[tuning.kernel], tuning.variables, floor);
     chosen.trend_count = choices.trend.count;

@@ -88,7 +88,7 @@ void ExactEvaluation::solve() {
   trend.set_precisions(std::move(precisions));
   solution = trend.solve(whitened_);
   const double shared = log_determinant(*algebra_, factor) + trend.log_determinant();
-  const double count = static_cast<double>(factor.rows);
+  const auto count = static_cast<double>(factor.rows);
   value = 0;
   variances.clear();
   for (const double objective : solution.objectives) {

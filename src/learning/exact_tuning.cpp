@@ -57,7 +57,8 @@ class ExactSearch {
       }
       descend(candidate, false);
     }
-    std::ranges::stable_sort(candidates, {}, &Candidate::loss);
+    std::ranges::sort(candidates, {},
+                      [](auto& each) { return std::pair(each.loss, each.found.kernel); });
     for (Candidate& candidate : candidates) {
       const double gap = (candidate.loss - candidates[0].loss - 2) / observations();
       candidate.next_gap = std::min(gap, growth == 1 ? gap / 2 : 2 * gap - candidate.gap);
@@ -94,7 +95,7 @@ class ExactSearch {
       return candidate.next_gap - (is_last ? 0 : kMargin) -
              (candidate.found.kernel == 0 ? kSmoothestMargin : 0);
     };
-    std::ranges::stable_sort(candidates.begin() + 1, candidates.end(), {}, excess);
+    std::ranges::sort(candidates.begin() + 1, candidates.end(), {}, excess);
     while (candidates.size() > 1 &&
            (!(excess(candidates.back()) < 0) || (is_last && candidates.size() > 2)))
       candidates.pop_back();
@@ -183,7 +184,7 @@ class ExactSearch {
   [[nodiscard]] double least_noise() const { return std::log(floor_) / 2 - 1; }
 
   /// The variance that suits these lengthscales, if the given noise is small.
-  [[nodiscard]] double starting_variance(const ExactTuning& state, Vector x) const {
+  [[nodiscard]] double starting_variance(const ExactTuning& state, const Vector& x) const {
     ExactHyperparameters trial = variables_.decode(choices_.kernels[state.kernel], x, floor_);
     trial.variances.clear();
     std::ranges::fill(trial.absolute, 0);
@@ -306,6 +307,7 @@ ExactTuning tune_exact(const Context& context, const ExactChoices& choices,
   constexpr double kLeastSites = 12;
   ExactSearch search(choices, variables);
   std::vector<ExactSearch::Candidate> candidates;
+  candidates.reserve(choices.kernels.size());
   for (Index k = 0; k < length(choices.kernels); ++k)
     candidates.push_back({{k, 0, Vector(variables.size())}, {}});
   if (variables.size() == 0) return candidates[0].found;
@@ -317,15 +319,16 @@ ExactTuning tune_exact(const Context& context, const ExactChoices& choices,
          shares.back() * static_cast<double>(sites.site_count()) > 2 * kLeastSites)
     shares.push_back(shares.back() / 2);
   Index used = 0;
-  for (auto next = shares.rbegin(); next != shares.rend(); ++next) {
-    const Sites part = sites.subset(*next, choices.slopes.explained);
+  std::ranges::reverse(shares);
+  for (const double next : shares) {
+    const Sites part = sites.subset(next, choices.slopes.explained);
     if (part.rows() == 0) continue;
     used = part.site_count();
     // Products of inputs that outnumber a third of the rows would cost more than the kernel.
     TrendBasis trend = choices.trend;
     if (trend.count > std::max<Index>(part.rows() / 3, 70))
       trend.count = std::min(trend.count, trend.ends()[2]);
-    search.advance(ExactProblem(context, part, trend), candidates, *next == share);
+    search.advance(ExactProblem(context, part, trend), candidates, next == share);
   }
   candidates[0].found.sites = used;
   return candidates[0].found;

@@ -65,7 +65,7 @@ struct ModelData {
   }
 };
 
-/// docs/solvers.md has the format.
+/// docs/model-file.md has the format.
 void write_model(const ModelData& model, const std::string& path);
 ModelData read_model(const std::string& path);
 

@@ -4,13 +4,12 @@
 #include <cmath>
 #include <numeric>
 
+#include "backend/dense.hpp"
 #include "base/arithmetic.hpp"
 #include "base/fortran_blas.hpp"
 
 namespace drff::detail {
 namespace {
-
-using Vector = Bfgs::Vector;
 
 constexpr double kLongestStep = 1.5;
 constexpr std::size_t kStepsJudged = 3;

@@ -80,7 +80,7 @@ TEST_P(Regression, SolvesTheHermiteProblemAsWritten) {
             1e-11);
 }
 
-// NumPy computed the expected values from the file's arrays, by the formulas of docs/solvers.md.
+// NumPy computed the expected values from the file's arrays, by the formulas of docs/model-file.md.
 TEST_P(Regression, LoadsAVersion1Model) {
   const Model model = Model::load(context(), fixture("model_v1.safetensors"));
   const Matrix<double> expected = read_table(fixture("model_v1.csv")).values;

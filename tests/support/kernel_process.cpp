@@ -10,17 +10,18 @@ void append(std::vector<double>& numbers, const Matrix<double>& more) {
 }
 
 Matrix<double> in_rows_of(Index cols, const std::vector<double>& numbers) {
+  if (cols == 0) return {};
   return Matrix<double>::copy_of(Dense(numbers.data(), std::ssize(numbers) / cols, cols));
 }
 
 }  // namespace
 
-KernelProcess::KernelProcess(Kernel kernel, const std::vector<Observations>& groups,
+KernelProcess::KernelProcess(const Kernel& kernel, const std::vector<Observations>& groups,
                              double amplitude)
-    : kernel_(amplitude * amplitude * std::move(kernel)) {
+    : kernel_(amplitude * amplitude * kernel) {
   std::vector<double> values;
   std::vector<double> noise;
-  Index outputs = 0;
+  Index outputs = 1;
   for (const Observations& group : groups) {
     const Matrix<double> y = Matrix<double>::copy_of(group.values);
     const Matrix<double> given = Matrix<double>::copy_of(group.combinations);

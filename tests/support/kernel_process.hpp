@@ -9,7 +9,8 @@ namespace drff::test {
 /// library, which has reference values of its own.
 class KernelProcess {
  public:
-  KernelProcess(Kernel kernel, const std::vector<Observations>& groups, double amplitude = 1);
+  KernelProcess(const Kernel& kernel, const std::vector<Observations>& groups,
+                double amplitude = 1);
 
   /// In the layout of Model::predict.
   [[nodiscard]] Matrix<double> mean(const Matrix<double>& x, const OperatorSet& operators) const;
