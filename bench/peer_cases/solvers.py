@@ -98,24 +98,27 @@ def _sample(points: int, seed: int) -> tuple[Array, Array]:
     return x, np.column_stack([np.sin(phases).sum(axis=1), slopes])
 
 
-def _with_drff(library: Library, x: Array, y: Array, new: Array, tuned: bool) -> Array:
+def _with_drff(
+    library: Library, x: Array, y: Array, new: Array, tuned: bool, frequencies: int = 0
+) -> Array:
     operators = library.up_to_order(FIT_DIM, 1)
     data = library.make("observations_create")
     library.bind("observations_add", data, x, operators, y, 0.0 if tuned else NOISE)()
-    kernel = library.gaussian(None if tuned else LENGTHSCALE)
-    options = None if tuned else library.options(standardize=0, amplitude=1.0, posterior=0)
-    model = library.make("fit", library.context(), kernel, data, FREQUENCIES, options)
+    kernel = None if tuned else library.gaussian(LENGTHSCALE)
+    given = library.options(standardize=0, amplitude=1.0, posterior=0, validation_share=0.0)
+    options = None if tuned else given
+    model = library.make("fit", library.context(), kernel, data, frequencies, options)
     out = np.empty((len(new), 1 + FIT_DIM))
     library.bind("predict", model, new, operators, out)()
     return out
 
 
-def _with_gpytorch(x: Array, y: Array, new: Array, dtype: torch.dtype) -> Array:
+def _with_gpytorch(x: Array, y: Array, new: Array) -> Array:
     """The posterior mean through its kernel, with one Cholesky factorisation in place."""
-    kernel = gpytorch.kernels.RBFKernelGrad().to(dtype)
-    kernel.lengthscale = torch.tensor([LENGTHSCALE], dtype=dtype)
-    known, observed, wanted = (torch.from_numpy(array).to(dtype) for array in (x, y, new))
-    k = torch.empty((y.size, y.size), dtype=dtype).mT
+    kernel = gpytorch.kernels.RBFKernelGrad().double()
+    kernel.lengthscale = torch.tensor([LENGTHSCALE], dtype=torch.float64)
+    known, observed, wanted = (torch.from_numpy(array) for array in (x, y, new))
+    k = torch.empty((y.size, y.size), dtype=torch.float64).mT
     for points, rows in zip(known.split(20), k.mT.split(20 * y.shape[1]), strict=True):
         rows.copy_(kernel.forward(points, known))  # at once, it would take several copies of k
     k.diagonal().add_(NOISE**2)
@@ -124,22 +127,30 @@ def _with_gpytorch(x: Array, y: Array, new: Array, dtype: torch.dtype) -> Array:
     return mean
 
 
-def _with_gpytorch_cg(x: Array, y: Array, new: Array, dtype: torch.dtype) -> Array:
-    """Its ExactGP as it comes, which at this size solves by preconditioned conjugate gradients."""
-    known, observed, wanted = (torch.from_numpy(array).to(dtype) for array in (x, y, new))
-    kernel = gpytorch.kernels.RBFKernelGrad()
-    kernel.lengthscale = torch.tensor([LENGTHSCALE])
+def _with_gpytorch_tuned(x: Array, y: Array, new: Array) -> Array:
+    """Its ExactGP by Cholesky in f64, with a lengthscale per input, after 50 steps of Adam."""
+    known, observed, wanted = (torch.from_numpy(array) for array in (x, y, new))
     likelihood = gpytorch.likelihoods.MultitaskGaussianLikelihood(
-        1 + FIT_DIM, has_task_noise=False, noise_constraint=gpytorch.constraints.Positive()
+        1 + FIT_DIM, has_task_noise=False, noise_constraint=gpytorch.constraints.GreaterThan(1e-8)
     )
     likelihood.noise = torch.tensor([NOISE**2])
     model: Any = gpytorch.models.ExactGP(known, observed, likelihood)
-    model.kernel = kernel
-    model.forward = lambda at: gpytorch.distributions.MultitaskMultivariateNormal(
-        at.new_zeros(len(at), 1 + FIT_DIM), kernel(at)
+    model.mean = gpytorch.means.ConstantMeanGrad()
+    model.kernel = gpytorch.kernels.ScaleKernel(
+        gpytorch.kernels.RBFKernelGrad(ard_num_dims=FIT_DIM)
     )
-    with gpytorch.settings.skip_posterior_variances():
-        mean: Array = model.to(dtype).eval()(wanted).mean.numpy()
+    model.forward = lambda at: gpytorch.distributions.MultitaskMultivariateNormal(
+        model.mean(at), model.kernel(at)
+    )
+    objective = gpytorch.mlls.ExactMarginalLogLikelihood(likelihood, model.double())
+    optimiser = torch.optim.Adam(model.parameters(), lr=0.2)
+    with gpytorch.settings.max_cholesky_size(y.size), torch.enable_grad():
+        for _ in range(50):
+            optimiser.zero_grad()
+            (-objective(model(known), observed)).backward()
+            optimiser.step()
+        with torch.no_grad(), gpytorch.settings.skip_posterior_variances():
+            mean: Array = model.eval()(wanted).mean.numpy()
     return mean
 
 
@@ -158,11 +169,7 @@ def _compare_fits(title: str, truth: Array, fits: dict[str, Callable[[], Array]]
     ours = 0.0
     for name, work in fits.items():
         start = time.perf_counter()
-        try:
-            predicted = work()
-        except torch.linalg.LinAlgError:
-            print(f"{title}, {name}: not positive definite")
-            continue
+        predicted = work()
         seconds = time.perf_counter() - start
         ours = ours or seconds
         errors = (
@@ -176,18 +183,18 @@ def _compare_fits(title: str, truth: Array, fits: dict[str, Callable[[], Array]]
 
 def fit(library: Library, _dtype: type) -> None:
     """Each time is one fit and its predictions at 200 new points."""
-    x, y = _sample(2000, 1)
+    x, y = _sample(1000, 1)
     new, truth = _sample(200, 2)
-    _with_drff(library, x, y, new, tuned=False)
+    _with_drff(library, x[:100], y[:100], new, tuned=False)
     same_hyperparameters: dict[str, Callable[[], Array]] = {
-        "drff": lambda: _with_drff(library, x, y, new, tuned=False),
-        "GPyTorch, Cholesky, f64": lambda: _with_gpytorch(x, y, new, torch.float64),
-        "GPyTorch, Cholesky, f32": lambda: _with_gpytorch(x, y, new, torch.float32),
-        "GPyTorch, CG, f32": lambda: _with_gpytorch_cg(x, y, new, torch.float32),
+        "drff, exact": lambda: _with_drff(library, x, y, new, tuned=False),
+        "GPyTorch": lambda: _with_gpytorch(x, y, new),
+        "drff, features": lambda: _with_drff(library, x, y, new, False, FREQUENCIES),
     }
-    _compare_fits("fit, n = 2000", truth, same_hyperparameters)
+    _compare_fits("fit, n = 1000", truth, same_hyperparameters)
     each_tuned: dict[str, Callable[[], Array]] = {
         "drff": lambda: _with_drff(library, x[:200], y[:200], new, tuned=True),
+        "GPyTorch": lambda: _with_gpytorch_tuned(x[:200], y[:200], new),
         "SMT GEKPLS": lambda: _with_smt(x[:200], y[:200], new),
     }
     _compare_fits("tuned fit, n = 200", truth, each_tuned)
