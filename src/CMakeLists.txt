@@ -81,6 +81,7 @@ add_library(drff_objects OBJECT
   maps/exact_blocks.cpp
   maps/exact_gram.cpp
   maps/feature_map.cpp
+  maps/kernel_sum.cpp
   maps/map_data.cpp
   models/exact_posterior.cpp
   models/feature_posterior.cpp

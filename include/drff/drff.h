@@ -151,6 +151,11 @@ DRFF_API drff_status drff_apply_gram(const drff_map* map, drff_array x,
                                      const drff_operators* x_operators, drff_array y,
                                      const drff_operators* y_operators, drff_array v,
                                      drff_array out);
+/* The same with the matrix of drff_exact_gram. out is f64. */
+DRFF_API drff_status drff_apply_exact_gram(const drff_context* context, const drff_kernel* kernel,
+                                           drff_array x, const drff_operators* x_operators,
+                                           drff_array y, const drff_operators* y_operators,
+                                           drff_array v, drff_array out);
 
 /* matrix = Phi' Phi, of shape (columns, columns), and right_side = Phi' y, of shape (columns, R),
  * both in f64. `values` is y, as for drff_observations_add. The results of batches add up. */

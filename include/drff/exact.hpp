@@ -33,4 +33,13 @@ Matrix<T> exact_gram(const Context& context, const Kernel& kernel, InputView x,
   return exact_gram<T>(context, kernel, x, operators, x, operators);
 }
 
+/// out = K v, from (n' Q, R) to (n P, R), with nothing stored: the exact twin of
+/// FeatureMap::apply_gram. Values and gradients of a kernel that has_exact_gram_on_gpu take
+/// O(n n' d R) time, and others O(n n' P Q R). It waits for the GPU.
+DRFF_API void apply_exact_gram(const Context& context, const Kernel& kernel, InputView x,
+                               const OperatorSet& x_operators, InputView y,
+                               const OperatorSet& y_operators, InputView v, MatrixView<double> out);
+DRFF_API Matrix<double> apply_exact_gram(const Context& context, const Kernel& kernel, InputView x,
+                                         const OperatorSet& operators, InputView v);
+
 }  // namespace drff

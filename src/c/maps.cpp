@@ -123,6 +123,17 @@ drff_status drff_apply_gram(const drff_map* map, drff_array x, const drff_operat
   });
 }
 
+drff_status drff_apply_exact_gram(const drff_context* context, const drff_kernel* kernel,
+                                  drff_array x, const drff_operators* x_operators, drff_array y,
+                                  const drff_operators* y_operators, drff_array v, drff_array out) {
+  return c::guarded([&] {
+    apply_exact_gram(c::given(context, "the context")->context,
+                     c::given(kernel, "the kernel")->kernel, c::input(x, "x"),
+                     c::set_of(x_operators), c::input(y, "y"), c::set_of(y_operators),
+                     c::input(v, "v"), c::output<double>(out));
+  });
+}
+
 drff_status drff_normal_equations(const drff_map* map, drff_array x,
                                   const drff_operators* operators, drff_array values,
                                   drff_array matrix, drff_array right_side) {

@@ -167,6 +167,12 @@
       type(c_ptr), value :: map, x_operators, y_operators
       type(drff_array), value :: x, y, v, out
     end function
+    integer(c_int) function c_apply_exact(context, kernel, x, x_operators, y, y_operators, v, out) &
+      bind(c, name='drff_apply_exact_gram')
+      import
+      type(c_ptr), value :: context, kernel, x_operators, y_operators
+      type(drff_array), value :: x, y, v, out
+    end function
     integer(c_int) function c_normal_equations(map, x, operators, values, matrix, right_side) &
       bind(c, name='drff_normal_equations')
       import

@@ -16,7 +16,7 @@ module drff
   public :: drff_kernel_create, drff_operators_of_orders, drff_operators_partials
   public :: drff_operators_combine, drff_operators_concatenate, drff_operators_count
   public :: drff_map_create, drff_map_from_frequencies, drff_map_columns, drff_map_get_frequencies
-  public :: drff_features, drff_gram, drff_exact_gram
+  public :: drff_features, drff_gram, drff_exact_gram, drff_apply_exact_gram
   public :: drff_apply, drff_apply_transposed, drff_apply_gram, drff_normal_equations
   public :: drff_observations_add, drff_fit, drff_predict, drff_standard_deviation
   public :: drff_update, drff_standard_deviation_with_noise
@@ -331,6 +331,17 @@ contains
     integer, intent(out), optional :: stat
     call check(c_apply_gram(map%pointer, points(x), x_operators%pointer, points(y), &
                             y_operators%pointer, vectors(v), vectors(out)), stat)
+  end subroutine
+
+  subroutine drff_apply_exact_gram(context, kernel, x, x_operators, y, y_operators, v, out, stat)
+    type(drff_context), intent(in) :: context
+    type(drff_kernel), intent(in) :: kernel
+    class(*), intent(in), target :: x(..), y(..), v(..)
+    type(drff_operators), intent(in) :: x_operators, y_operators
+    class(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    call check(c_apply_exact(context%pointer, kernel%pointer, points(x), x_operators%pointer, &
+                             points(y), y_operators%pointer, vectors(v), vectors(out)), stat)
   end subroutine
 
   subroutine drff_normal_equations(map, x, operators, values, matrix, right_side, stat)

@@ -4,8 +4,8 @@
 #include "base/view_checks.hpp"
 #include "drff/exact.hpp"
 #include "kernels/kernel_spec.hpp"
-#include "maps/exact_blocks.hpp"
 #include "maps/gram_orientation.hpp"
+#include "maps/kernel_sum.hpp"
 
 namespace drff {
 namespace {
@@ -67,6 +67,36 @@ Matrix<T> exact_gram(const Context& context, const Kernel& kernel, InputView x,
   Matrix<T> out(detail::row_count(x.rows, x_operators.size()),
                 detail::row_count(y.rows, y_operators.size()), "the Gram matrix");
   compute(context, kernel, x, x_operators, y, y_operators, out.view());
+  return out;
+}
+
+void apply_exact_gram(const Context& context, const Kernel& kernel, InputView x,
+                      const OperatorSet& x_operators, InputView y, const OperatorSet& y_operators,
+                      InputView v, MatrixView<double> out) {
+  constexpr double kLimit = 1e150;
+  check_shapes(kernel, x, x_operators, y, y_operators);
+  detail::check_shape("v", v, detail::row_count(y.rows, y_operators.size()), v.cols);
+  detail::check_output("the output", out, detail::row_count(x.rows, x_operators.size()), v.cols);
+  if (out.rows == 0 || out.cols == 0) return;
+  detail::Backend& backend = *context.backend();
+  detail::Algebra& algebra = backend.algebra();
+  const detail::Array product = algebra.zeros(out.rows, out.cols, "the product");
+  detail::report_bad_point("x", backend.find_beyond(x, kLimit), "distances");
+  if (y.rows > 0) {
+    detail::report_bad_point("y", backend.find_beyond(y, kLimit), "distances");
+    detail::report_non_finite("v", backend.find_beyond(v, std::numeric_limits<double>::max()));
+    detail::KernelSum(context, kernel, algebra.copy_of(y), y_operators, algebra.copy_of(v))
+        .evaluate(algebra.copy_of(x), x_operators, product);
+  }
+  algebra.copy(product, out);
+  context.synchronize();
+}
+
+Matrix<double> apply_exact_gram(const Context& context, const Kernel& kernel, InputView x,
+                                const OperatorSet& operators, InputView v) {
+  check_shapes(kernel, x, operators, x, operators);
+  Matrix<double> out(detail::row_count(x.rows, operators.size()), v.cols, "the product");
+  apply_exact_gram(context, kernel, x, operators, x, operators, v, out);
   return out;
 }
 

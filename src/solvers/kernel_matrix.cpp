@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "drff/exact.hpp"
-#include "maps/exact_blocks.hpp"
+#include "maps/kernel_sum.hpp"
 
 namespace drff::detail {
 namespace {
@@ -14,12 +14,6 @@ View tile_of(View all, const SiteRun& x, const SiteRun& y) {
 }
 
 }  // namespace
-
-PaddedCentres::PaddedCentres(Algebra& algebra, ConstView points, Index rows)
-    : centres(algebra.zeros(points.cols, round_up(points.rows, kCentrePadding))),
-      coefficients(algebra.zeros(rows, centres.cols)) {
-  algebra.copy(points.transposed(), centres.block(0, 0, points.cols, points.rows));
-}
 
 KernelMatrix::KernelMatrix(Context context, Kernel kernel, Index dim)
     : context_(std::move(context)),

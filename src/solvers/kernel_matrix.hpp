@@ -10,15 +10,6 @@
 
 namespace drff::detail {
 
-/// A kernel expansion on some points, laid out for RadialEngine::evaluate.
-struct PaddedCentres {
-  /// Its coefficients are all 0, for `rows` = R Q.
-  PaddedCentres(Algebra& algebra, ConstView points, Index rows);
-
-  Array centres;
-  Array coefficients;
-};
-
 class KernelMatrix {
  public:
   KernelMatrix(Context context, Kernel kernel, Index dim);

@@ -1,4 +1,5 @@
 // The exact derivatives that every back end has.
+#include "support/dense.hpp"
 #include "support/errors.hpp"
 #include "support/kernel_values.hpp"
 #include "support/reference.hpp"
@@ -67,6 +68,23 @@ TEST_P(ExactGram, NeverFallsBackFromTheGpuInSilence) {
     EXPECT_EQ(call()(0, 0), 1);
   } else {
     EXPECT_TRUE(refuses("CPU only", call));
+  }
+}
+
+TEST_P(ExactGram, ItsProductIsThatOfTheStoredMatrix) {
+  const Matrix<double> x = random_points(5, 3, 1);
+  const Matrix<double> y = random_points(11, 3, 2);
+  const OperatorSet both = up_to_order(3, 1);
+  for (const Kernel& kernel : {matern(2.5, {.lengthscale = {1, 2, 3}}), gaussian() + cauchy()}) {
+    for (const auto& [p, q] :
+         {std::pair(both, both), {value(3), gradient(3)}, {hessian(3), both}}) {
+      const Matrix<double> v = random_points(11 * q.size(), 2, 3);
+      const Placed<double> out(arena(), 5 * p.size(), 2, {1, 0, true});
+      apply_exact_gram(context(), kernel, Placed<float>(arena(), x).view(), p, y, q,
+                       Placed<double>(arena(), v).view(), out.view());
+      const Matrix<double> k = exact_gram(Context::cpu(), kernel, x, p, y, q);
+      EXPECT_LT(largest_difference(out.read(), product(k.view(), v.view())), 1e-12);
+    }
   }
 }
 

@@ -104,6 +104,8 @@ contains
     call drff_exact_gram(context, kernel, x(:, 1), both, x(:, 2), values, exact)
     z = (x(:, 1) - x(:, 2))/[0.5_dp, 2.0_dp]
     call expect_equal([exact], exp(-sum(z**2)/2)*[1.0_dp, -z/[0.5_dp, 2.0_dp]], 'exact')
+    call drff_apply_exact_gram(context, kernel, x(:, 1), both, x(:, 2), values, [3.0_dp], kv(:p))
+    call expect_equal(kv(:p), 3*[exact], 'exact product')
   end subroutine
 
   subroutine test_single_precision

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "maps/exact_blocks.hpp"
+#include "maps/plan_cache.hpp"
+#include "maps/radial_kernel.hpp"
+
+namespace drff::detail {
+
+/// A kernel expansion on some points, laid out for RadialEngine::evaluate.
+struct PaddedCentres {
+  /// Its coefficients are all 0, for `rows` = R Q.
+  PaddedCentres(Algebra& algebra, ConstView points, Index rows);
+
+  Array centres;
+  Array coefficients;
+};
+
+/// f_r(z) = sum_j sum_b coefficients(j Q + b, r) M_b k(z, y_j), where no Gram matrix is stored.
+/// Values and gradients of a radial kernel take O(d) for each pair of points. Threads may share it.
+class KernelSum {
+ public:
+  KernelSum(const Context& context, const Kernel& kernel, Array centres, OperatorSet operators,
+            Array coefficients);
+
+  /// The dense out(i P + a, r) = (L_a f_r)(z_i), in the back end's memory. A repeated call
+  /// allocates nothing.
+  void evaluate(ConstView z, const OperatorSet& wanted, View out) const;
+
+ private:
+  struct Fused {
+    ResidentRadialKernel radial;
+    PaddedCentres padded;
+  };
+
+  Context context_;
+  Kernel kernel_;
+  Array centres_;
+  OperatorSet operators_;
+  Array coefficients_;
+  std::optional<Fused> fused_;
+  mutable PlanCache<std::unique_ptr<ExactBlocks>> plans_;  ///< null where the fused kernel serves
+};
+
+}  // namespace drff::detail
