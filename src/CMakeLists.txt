@@ -50,6 +50,7 @@ add_library(drff_objects OBJECT
   jobs/tiling.cpp
   kernels/catalogue.cpp
   kernels/distribution_properties.cpp
+  kernels/grid.cpp
   kernels/kernel.cpp
   kernels/kernel_derivatives.cpp
   kernels/kernel_parser.cpp
@@ -58,6 +59,7 @@ add_library(drff_objects OBJECT
   kernels/sampling.cpp
   kernels/smoothness.cpp
   kernels/special_functions.cpp
+  kernels/spectral_density.cpp
   kernels/spectral_integral.cpp
   learning/exact_cost.cpp
   learning/exact_fit.cpp

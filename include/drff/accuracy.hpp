@@ -71,7 +71,8 @@ struct ErrorEstimate {
 };
 
 /// Estimates the error of phi.gram on these points, without the exact kernel. It covers the
-/// randomness of the frequencies, and not rounding. It waits for the GPU.
+/// randomness of the frequencies, and not rounding. A grid is compared with the exact kernel. It
+/// waits for the GPU.
 template <Real T>
 DRFF_API ErrorEstimate estimate_error(const FeatureMap<T>& phi, InputView x,
                                       const OperatorSet& x_operators, InputView y,

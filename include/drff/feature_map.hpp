@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "drff/context.hpp"
 #include "drff/export.hpp"
@@ -19,12 +20,15 @@ enum class MapKind : std::uint8_t {
   kPhase,  ///< (2/m)^(1/2) cos(w.x + b): m columns
 };
 
-/// All are unbiased. With one seed, a larger m extends a smaller one, unless kBest picks otherwise.
+/// All but kGrid are unbiased. With one seed, a larger m of the first three extends a smaller one.
 enum class Sampler : std::uint8_t {
   kIid,
   kSobol,       ///< scrambled Sobol points; at their best when m is a power of 2
   kOrthogonal,  ///< blocks of d orthogonal frequencies, for radial kernels
   kBest,        ///< picks among those, and may add importance weights
+  /// At most m weighted frequencies of a regular grid, for up to about four inputs. The error is
+  /// that of a quadrature, and holds only for points within the extent.
+  kGrid,
 };
 
 /// For a map that draws its frequencies from a kernel's spectrum.
@@ -34,6 +38,9 @@ struct MapOptions {
   std::uint64_t seed = 0;
   MapKind map = MapKind::kPair;
   Sampler sampler = Sampler::kIid;
+  /// For kGrid: the largest range of the points along each input, or one for all. The grid's kernel
+  /// is periodic, so a call on points that lie further apart is refused.
+  std::vector<double> extent{};
 };
 
 /// For a map on the caller's frequencies.
@@ -43,6 +50,7 @@ struct TableOptions {
   std::span<const double> offsets{};  ///< b, in host memory
   /// a_j >= 0 in k = (1/m) sum_j a_j cos(w_j.(x - y)), in host memory. Empty means all 1.
   std::span<const double> weights{};
+  std::span<const double> extent{};  ///< as in MapOptions, for frequencies that a grid gave
 };
 
 /// Random Fourier features phi, their derivatives, and the Gram matrices that these form.
@@ -72,6 +80,11 @@ class DRFF_API FeatureMap {
   [[nodiscard]] std::span<const T> offsets() const;
   /// As in TableOptions: from the kernel's scale and from importance sampling. Empty means all 1.
   [[nodiscard]] std::span<const double> weights() const;
+  /// Of each input; empty unless the frequencies are a grid.
+  [[nodiscard]] std::span<const double> extent() const;
+  /// Of a grid made from a kernel: the largest error of the kernel and of its second derivatives
+  /// along the axes, relative to their peaks. Otherwise 0.
+  [[nodiscard]] double grid_error() const;
   /// Empty for a map on the caller's frequencies.
   [[nodiscard]] const std::optional<Kernel>& kernel() const;
   [[nodiscard]] const MapOptions& options() const;

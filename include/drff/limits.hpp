@@ -7,6 +7,8 @@ namespace drff::limits {
 
 inline constexpr Index kMaxDim = Index{1} << 20;  ///< also the columns of a table
 inline constexpr Index kMaxFrequencies = Index{1} << 32;
+inline constexpr Index kMaxGridDim = 6;
+inline constexpr Index kMaxGridFrequencies = Index{1} << 22;
 inline constexpr Index kMaxOperators = Index{1} << 20;
 inline constexpr Index kMaxOutputs = Index{1} << 20;
 inline constexpr int kMaxOrder = 100;

@@ -11,6 +11,7 @@
 #include "backend/algebra.hpp"
 #include "backend/point_functions.hpp"
 #include "backend/radial_engine.hpp"
+#include "base/bounding_box.hpp"
 #include "base/host_arrays.hpp"
 #include "drff/feature_map.hpp"
 #include "drff/matrix.hpp"
@@ -147,6 +148,8 @@ class Backend {
   virtual Matrix<double> fetch(InputView matrix) = 0;
   /// The first entry that is NaN or exceeds `limit` in magnitude. Device memory may go unchecked.
   virtual std::optional<BadEntry> find_beyond(InputView points, double limit) = 0;
+  /// Widens the box to hold the points. Device memory may go unchecked here too.
+  virtual void include(InputView points, BoundingBox& box) = 0;
 
   /// A read-only copy of host bytes in the back end's memory. It does not wait for earlier work.
   virtual std::shared_ptr<const void> upload(std::string_view bytes) = 0;

@@ -13,7 +13,7 @@ namespace drff::detail {
 
 /// In the order of the enumerators.
 constexpr auto names_of(Sampler /*any*/) {
-  return std::to_array<std::string_view>({"iid", "sobol", "orthogonal", "best"});
+  return std::to_array<std::string_view>({"iid", "sobol", "orthogonal", "best", "grid"});
 }
 constexpr auto names_of(MapKind /*any*/) {
   return std::to_array<std::string_view>({"pair", "phase"});

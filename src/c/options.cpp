@@ -87,6 +87,9 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("map", map.map);
   setting.offer("seed", map.seed, fit.seed);
   setting.offer("sampler", map.sampler, fit.sampler);
+  std::optional<double> extent;
+  setting.offer("extent", extent);
+  if (extent) map.extent = {*extent};
   setting.offer("standardize", fit.standardize);
   setting.offer("ridge", fit.ridge);
   setting.offer("amplitude", fit.amplitude);

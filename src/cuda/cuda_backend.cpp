@@ -107,6 +107,14 @@ class CudaBackend final : public detail::Backend {
     return find_beyond_on_device(points, limit, device_.stream());
   }
 
+  void include(InputView points, detail::BoundingBox& box) override {
+    {
+      const DeviceState::Call call(device_, "check input");
+      if (!device_.locate_input(points)) return box.include(points);
+    }
+    if (device_.options.check_device_points) box.include(fetch(points));
+  }
+
   std::unique_ptr<detail::MapEngine<float>> load(const detail::MapData<float>& map) override {
     return make_engine(device_, map);
   }

@@ -129,6 +129,8 @@ class CpuBackend final : public detail::Backend {
     return detail::find_beyond_on_host(points, limit);
   }
 
+  void include(InputView points, detail::BoundingBox& box) override { box.include(points); }
+
   std::unique_ptr<detail::MapEngine<float>> load(const detail::MapData<float>& map) override {
     return std::make_unique<CpuEngine<float>>(map, kernels_.f32, workspace_, threads_, method_);
   }

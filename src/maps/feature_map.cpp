@@ -52,8 +52,9 @@ class FeatureMap<T>::State {
 
   State(Context where, detail::MadeMap<T> map, std::optional<Kernel> drawn_from)
       : context(std::move(where)),
-        options(map.options),
+        options(std::move(map.options)),
         sampler(map.sampler),
+        grid_error(map.grid_error),
         data(std::move(map.data)),
         kernel(std::move(drawn_from)),
         engine(context.backend()->load(data)),
@@ -103,6 +104,15 @@ class FeatureMap<T>::State {
                              sizeof(T) == 4 ? "phases w.x in f32" : "phases w.x in f64");
   }
 
+  void check_extent(InputView x, InputView y = {}) const {
+    if (options.extent.empty()) return;
+    detail::BoundingBox box;
+    for (const InputView points : {x, y}) {
+      if (points.rows > 0) context.backend()->include(points, box);
+    }
+    box.require_within(options.extent);
+  }
+
   /// The refusals of a Gram matrix that do not depend on the output or on the points' values.
   void check_gram(InputView x, const OperatorSet& x_operators, InputView y,
                   const OperatorSet& y_operators) const {
@@ -142,6 +152,7 @@ class FeatureMap<T>::State {
       return {side.points, plan, side.operators->size()};
     };
     const detail::ProductJob<T> job{load(from), load(to), in, out};
+    check_extent(from.points, to.points);
     if (out.rows == 0 || out.cols == 0) return;
     if (in.rows > 0) {
       detail::report_non_finite(name, context.backend()->find_beyond(in, kLargest));
@@ -175,6 +186,7 @@ class FeatureMap<T>::State {
   const Context context;
   const MapOptions options;
   const Sampler sampler;
+  const double grid_error;
   const detail::MapData<T> data;
   const std::optional<Kernel> kernel;
   const std::unique_ptr<detail::MapEngine<T>> engine;
@@ -256,6 +268,16 @@ std::span<const double> FeatureMap<T>::weights() const {
 }
 
 template <Real T>
+std::span<const double> FeatureMap<T>::extent() const {
+  return state_->options.extent;
+}
+
+template <Real T>
+double FeatureMap<T>::grid_error() const {
+  return state_->grid_error;
+}
+
+template <Real T>
 const std::optional<Kernel>& FeatureMap<T>::kernel() const {
   return state_->kernel;
 }
@@ -285,6 +307,7 @@ void FeatureMap<T>::features(InputView x, const OperatorSet& operators, FeatureV
   const detail::PreparedOperators& prepared = state_->prepare(operators);
   if (x.rows == 0) return;
   state_->check_values("x", x);
+  state_->check_extent(x);
   state_->engine->features(x, *prepared.plan, out);
 }
 
@@ -322,6 +345,7 @@ void FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, InputView 
   if (out.rows == 0 || out.cols == 0) return;
   state_->check_values("x", x);
   if (y != x) state_->check_values("y", y);
+  state_->check_extent(x, y);
   state_->gram(job);
 }
 
@@ -389,6 +413,7 @@ void FeatureMap<T>::check(InputView x, const OperatorSet& operators) const {
   state_->check_shape("x", x);
   state_->prepare(operators);
   if (x.rows > 0) state_->check_values("x", x);
+  state_->check_extent(x);
 }
 
 template class FeatureMap<float>;

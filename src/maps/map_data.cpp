@@ -7,6 +7,7 @@
 #include "base/text.hpp"
 #include "base/view_checks.hpp"
 #include "drff/limits.hpp"
+#include "kernels/grid.hpp"
 #include "kernels/sampling.hpp"
 #include "spectra/host_random.hpp"
 
@@ -64,11 +65,25 @@ void set_offsets(MapData<T>& map, std::uint64_t seed, std::span<const double> gi
   }
 }
 
+template <Real T>
+MadeMap<T> grid_map(const Kernel& kernel, MapOptions options) {
+  if (options.map != MapKind::kPair)
+    throw InvalidArgument("a grid needs the pair map, since random offsets would spoil it");
+  options.extent = extent_of_each_input(options.extent, options.dim);
+  Grid grid = make_grid(kernel, options.frequencies, options.extent);
+  MapData<T> map;
+  map.weights = std::move(grid.weights);
+  map.frequencies = round_frequencies<T>(std::move(grid.frequencies), "; use a larger lengthscale");
+  return {std::move(map), std::move(options), Sampler::kGrid, grid.error};
+}
+
 }  // namespace
 
 template <Real T>
 MadeMap<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& options) {
   check_sizes(options.frequencies, options.dim);
+  if (options.sampler == Sampler::kGrid) return grid_map<T>(kernel, options);
+  if (!options.extent.empty()) throw InvalidArgument("an extent needs the sampler grid");
   const Sampling sampling = plan_sampling(kernel, options);
   Matrix<double> exact(options.frequencies, options.dim, "the frequencies");
   backend.draw(sampling.plan, exact);
@@ -99,7 +114,11 @@ MadeMap<T> copy_map(Backend& backend, InputView frequencies, const TableOptions&
   map.weights.assign(options.weights.begin(), options.weights.end());
   map.frequencies = round_frequencies<T>(backend.fetch(frequencies), "");
   set_offsets(map, options.seed, options.offsets);
-  return {std::move(map), {frequencies.cols, frequencies.rows, options.seed, options.map}};
+  MapOptions described{frequencies.cols, frequencies.rows, options.seed, options.map};
+  if (options.extent.empty()) return {std::move(map), described};
+  described.sampler = Sampler::kGrid;
+  described.extent = extent_of_each_input(options.extent, frequencies.cols);
+  return {std::move(map), described, Sampler::kGrid};
 }
 
 template MadeMap<float> draw_map(Backend&, const Kernel&, const MapOptions&);

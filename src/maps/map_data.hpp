@@ -11,6 +11,7 @@ struct MadeMap {
   MapData<T> data;
   MapOptions options;
   Sampler sampler = Sampler::kIid;  ///< the one in use
+  double grid_error = 0;
 };
 
 template <Real T>
