@@ -75,6 +75,7 @@ add_executable(drff-test-cpu
   unit/exact_test.cpp
   unit/feature_map_test.cpp
   unit/fit_test.cpp
+  unit/grid_test.cpp
   unit/io_test.cpp
   unit/jobs_test.cpp
   unit/kernel_test.cpp

@@ -13,6 +13,7 @@
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/accuracy.hpp"
+#include "drff/exact.hpp"
 #include "spectra/host_random.hpp"
 #include "spectra/variates.hpp"
 
@@ -215,6 +216,54 @@ class ErrorMeter {
   bool symmetric_;
 };
 
+/// A grid is not random, so its error is its distance from the exact Gram matrix.
+class GridMeter {
+ public:
+  GridMeter(const Kernel& kernel, InputView x, const OperatorSet& p, InputView y,
+            const OperatorSet& q)
+      : kernel_(kernel),
+        x_(x),
+        y_(y),
+        p_(p),
+        q_(q),
+        exact_(exact_gram(Context::cpu(), kernel, x, p, y, q)) {}
+
+  [[nodiscard]] double measure(const MapParts& map, double frequencies) const {
+    MapOptions options = map.options;
+    options.frequencies = static_cast<Index>(frequencies);
+    const Matrix<double> gram =
+        FeatureMap<double>(map.context, kernel_, options).gram(x_, p_, y_, q_);
+    double largest = 0;
+    for (Index k = 0; k < gram.size(); ++k)
+      largest = std::max(largest, std::abs(gram.data()[k] - exact_.data()[k]));
+    return largest;
+  }
+
+  /// To within a tenth. Throws InvalidArgument if no grid that can be measured reaches the target.
+  [[nodiscard]] double frequencies_for(const MapParts& map, double target) const {
+    constexpr double kMost = 1 << 17;
+    double enough = std::exp2(static_cast<double>(map.options.dim));
+    while (measure(map, enough) > target) {
+      if ((enough *= 2) > kMost)
+        throw InvalidArgument(
+            cat("no grid of up to ", kMost, " frequencies reaches the error ", target));
+    }
+    for (const double step : {0.71, 0.84, 0.92}) {
+      const double fewer = std::ceil(step * enough);
+      if (measure(map, fewer) <= target) enough = fewer;
+    }
+    return enough;
+  }
+
+ private:
+  const Kernel& kernel_;
+  InputView x_;
+  InputView y_;
+  const OperatorSet& p_;
+  const OperatorSet& q_;
+  Matrix<double> exact_;
+};
+
 Matrix<double> host_points(const MapParts& map, std::string_view name, InputView points) {
   detail::check_points(name, points, map.frequencies.cols());
   if (points.rows == 0)
@@ -231,11 +280,13 @@ ErrorEstimate estimate(const MapParts& map, InputView x, const OperatorSet& p, I
   detail::require_positive("the target error", query.target.value_or(1));
   detail::require_between("most_rows", query.most_rows, 1, Index{1} << 20);
   ErrorEstimate result;
+  const bool is_grid = map.method == Sampler::kGrid;
+  if (is_grid && !map.kernel) throw InvalidArgument("the error of a grid needs its kernel");
   if (!map.kernel) {
     detail::require_between("the number of frequencies to resample", map.frequencies.rows(),
                             kLeastBlocks, Index{1} << 62);
     result.warnings.emplace_back("the given frequencies are taken to be independent draws");
-  } else if (const auto warning = map.kernel->check_gram(p, q)) {
+  } else if (const auto warning = map.kernel->check_gram(p, q); warning && !is_grid) {
     result.warnings = {*warning, "with infinite variance this estimate is not reliable"};
   }
 
@@ -250,6 +301,13 @@ ErrorEstimate estimate(const MapParts& map, InputView x, const OperatorSet& p, I
   result.x_points_used = left.rows();
   result.y_points_used = right.rows();
   result.subsampled = left.rows() < x.rows || right.rows() < y.rows;
+  if (is_grid && map.kernel) {
+    const GridMeter meter(*map.kernel, left, p, right, q);
+    result.method = "the difference from the exact Gram matrix";
+    result.max_error = meter.measure(map, static_cast<double>(map.options.frequencies));
+    if (query.target) result.frequencies = meter.frequencies_for(map, *query.target);
+    return result;
+  }
   result.method = ErrorMeter::uses_blocks(map)
                       ? "resampled blocks of the frequencies"
                       : cat(kReplicates, " independent draws of all the frequencies");

@@ -83,6 +83,8 @@ void add_frequency_options(const Section& map, Arguments& given, const std::stri
   map.text("-m,--frequencies", given.frequencies, "M", "The number of frequencies [1024]");
   map.text("--seed", given.seed, "S", "[0]");
   map.choice<Sampler>("--sampler", given.sampler, "How frequencies are drawn [" + sampler + ']');
+  map.text("--extent", given.extent, "E[,E...]",
+           "For a grid: the range of the points along each input [their own]");
   map.text("--omega", given.omega, "FILE", "Use these (m, d) frequencies instead of drawing");
   map.text("--save-omega", given.save_omega, "FILE",
            "Write the (m, d) frequencies and any weights");

@@ -54,6 +54,7 @@ struct Arguments {
   Text frequencies;
   Text seed;
   Text sampler;
+  Text extent;
   Text map;
   Text omega;
   Text offsets;

@@ -72,10 +72,11 @@ class MapCommand {
   template <Real T>
   void run_map() {
     if (has_two_sides_ && kernel_) {
-      if (const auto warning = kernel_->check_gram(x_operators_, y_operators_))
-        report_.warn(*warning);
+      const auto warning = kernel_->check_gram(x_operators_, y_operators_);
+      if (warning && arguments_.sampler != "grid") report_.warn(*warning);
     }
-    const FeatureMap<T> phi = make_map<T>(arguments_, context_, kernel_, dim());
+    const FeatureMap<T> phi = make_map<T>(arguments_, context_, kernel_, dim(),
+                                          y_ ? std::vector{x_, *y_} : std::vector{x_});
     describe(phi);
     if (!has_two_sides_) {
       return deliver<T>(
@@ -137,7 +138,8 @@ class MapCommand {
     if (arguments_.error) query.target = parse_real("--error", *arguments_.error);
     if (arguments_.rows)
       query.most_rows = parse_integer("--rows", *arguments_.rows, 1, Index{1} << 20);
-    const FeatureMap<T> phi = make_map<T>(arguments_, context_, kernel_, dim());
+    const FeatureMap<T> phi = make_map<T>(arguments_, context_, kernel_, dim(),
+                                          y_ ? std::vector{x_, *y_} : std::vector{x_});
     const Matrix<double> x = read_all(x_);
     const Matrix<double> other = y_ ? read_all(*y_) : Matrix<double>();
     const ErrorEstimate estimate =
@@ -168,6 +170,11 @@ class MapCommand {
     if (arguments_.command != Command::kError) of_map_.add("frequencies", phi.frequency_count());
     of_map_.add("omega", text_or_null(arguments_.omega));
     of_map_.add("sampler", text_or_null(kernel_ ? Text(detail::name_of(phi.sampler())) : Text()));
+    if (!phi.extent().empty()) of_map_.add("extent", phi.options().extent);
+    if (phi.grid_error() > 0.05 && arguments_.command != Command::kError) {
+      report_.warn(detail::cat("this grid is off by ", detail::rounded(phi.grid_error(), 2),
+                               " of the kernel's peak; use more frequencies, or the sampler best"));
+    }
     of_map_.add("weighted", !phi.weights().empty());
     of_map_.add("seed", phi.options().seed);
   }

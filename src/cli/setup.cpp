@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "base/arithmetic.hpp"
+#include "base/bounding_box.hpp"
 #include "base/text.hpp"
 #include "cli/inputs.hpp"
 #include "cli/values.hpp"
@@ -19,6 +20,16 @@ using detail::counted;
 Operator parse_derivative(const std::string& option, const std::string& text, Index dim) {
   return text == "laplacian" ? laplace_operator(dim)
                              : partial(parse_multi_index(option, text, dim));
+}
+
+detail::BoundingBox bounds_of(const std::vector<TableFile>& tables) {
+  constexpr Index kStep = 1 << 16;
+  detail::BoundingBox box;
+  for (const TableFile& table : tables) {
+    for (Index first = 0; first < table.rows(); first += kStep)
+      box.include(table.read(first, std::min(kStep, table.rows() - first)));
+  }
+  return box;
 }
 
 }  // namespace
@@ -90,7 +101,8 @@ DType choose_dtype(const Arguments& arguments, bool stored_f32) {
 
 template <Real T>
 FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
-                       const std::optional<Kernel>& kernel, Index dim) {
+                       const std::optional<Kernel>& kernel, Index dim,
+                       const std::vector<TableFile>& tables) {
   MapOptions options{.dim = dim,
                      .seed = parse_seed("--seed", arguments.seed.value_or("0")),
                      .map = arguments.map == "phase" ? MapKind::kPhase : MapKind::kPair};
@@ -102,9 +114,18 @@ FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
   if ((arguments.offsets || arguments.save_offsets) && options.map != MapKind::kPhase) {
     throw InvalidArgument("--offsets and --save-offsets need --map phase");
   }
+  const bool is_grid = (kernel && options.sampler == Sampler::kGrid) || arguments.extent;
+  const detail::BoundingBox box = is_grid ? bounds_of(tables) : detail::BoundingBox();
+  for (Index c = 0; c < std::min(dim, limits::kMaxGridDim) && is_grid; ++c)
+    options.extent.push_back(box.range(c));
+  if (arguments.extent) options.extent = parse_reals("--extent", *arguments.extent);
+  const auto checked = [&](FeatureMap<T> phi) {
+    box.require_within(phi.extent());
+    return phi;
+  };
   if (kernel) {
     if (arguments.offsets) throw InvalidArgument("--offsets needs --omega");
-    return {context, *kernel, options};
+    return checked({context, *kernel, options});
   }
 
   const std::string path = arguments.omega.value_or("");
@@ -129,16 +150,17 @@ FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
                                 counted(count, "row")));
     }
   }
-  return {context, omega.frequencies,
-          TableOptions{.seed = options.seed,
-                       .map = options.map,
-                       .offsets = std::span(offsets.values.data(), offsets.values.size()),
-                       .weights = omega.weights}};
+  return checked({context, omega.frequencies,
+                  TableOptions{.seed = options.seed,
+                               .map = options.map,
+                               .offsets = std::span(offsets.values.data(), offsets.values.size()),
+                               .weights = omega.weights,
+                               .extent = options.extent}});
 }
 
 template FeatureMap<float> make_map(const Arguments&, const Context&, const std::optional<Kernel>&,
-                                    Index);
+                                    Index, const std::vector<TableFile>&);
 template FeatureMap<double> make_map(const Arguments&, const Context&, const std::optional<Kernel>&,
-                                     Index);
+                                     Index, const std::vector<TableFile>&);
 
 }  // namespace drff::cli

@@ -38,8 +38,10 @@ OperatorSet make_operators(const OperatorArguments& arguments, std::string_view 
 /// --dtype, or else whether the input was stored in f32.
 DType choose_dtype(const Arguments& arguments, bool stored_f32);
 
+/// A grid must hold the points of `tables`, which give its extent unless the arguments do.
 template <Real T>
 FeatureMap<T> make_map(const Arguments& arguments, const Context& context,
-                       const std::optional<Kernel>& kernel, Index dim);
+                       const std::optional<Kernel>& kernel, Index dim,
+                       const std::vector<TableFile>& tables = {});
 
 }  // namespace drff::cli
