@@ -105,6 +105,8 @@ add_library(drff_objects OBJECT
   solvers/bfgs.cpp
   solvers/design_matrix.cpp
   solvers/exact_system.cpp
+  solvers/grid_system.cpp
+  solvers/grid_transform.cpp
   solvers/interior_point.cpp
   solvers/kernel_matrix.cpp
   solvers/least_squares.cpp

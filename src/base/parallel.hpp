@@ -13,9 +13,24 @@ inline int default_threads() {
   return omp_get_max_threads();
 }
 
-/// True inside the application's own parallel region, unless it has allowed nested ones.
+/// While one lives, this thread's loops start no others. It is for short loops between calls of the
+/// BLAS, whose threads an idle OpenMP team spins against for milliseconds.
+class SerialScope {
+ public:
+  SerialScope() { ++depth(); }
+  SerialScope(const SerialScope&) = delete;
+  SerialScope& operator=(const SerialScope&) = delete;
+  ~SerialScope() { --depth(); }
+
+  static int& depth() {
+    thread_local int count = 0;
+    return count;
+  }
+};
+
+/// True there, and inside the application's own parallel region unless it has allowed nested ones.
 inline bool cannot_fork() {
-  return omp_get_active_level() >= omp_get_max_active_levels();
+  return SerialScope::depth() > 0 || omp_get_active_level() >= omp_get_max_active_levels();
 }
 
 /// Calls `run(task, worker)` for each task, with worker < threads. With one thread or one task it

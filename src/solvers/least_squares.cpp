@@ -23,11 +23,12 @@ FeatureMap<double> leading_frequencies(const FeatureMap<double>& phi, Index coun
 /// cycles, each from a gradient that is computed from the data.
 class LeastSquares::Iteration {
  public:
-  Iteration(const LeastSquares& system, std::span<const BlockStream> streams, Array prior,
-            Array start, double tolerance)
+  Iteration(const LeastSquares& system, std::span<const BlockStream> streams,
+            const GridSystem* grid, Array prior, Array start, double tolerance)
       : system_(system),
         algebra_(system.algebra_),
         streams_(streams),
+        grid_(grid),
         prior_(std::move(prior)),
         tolerance_(tolerance),
         result_{std::move(start), {}} {}
@@ -41,7 +42,7 @@ class LeastSquares::Iteration {
       result_.residual = residual_of(excess, result_.objectives);
       bool advances = false;
       for (Index r = 0; r < prior_.cols; ++r) {
-        const bool open = residual_of({excess[r]}, {result_.objectives[r]}) > tolerance_;
+        const bool open = residual_of(r, excess[r], result_.objectives[r]) > tolerance_;
         advances = advances || (open && excess[r] < before[r] / 4);
       }
       if (!advances || result_.iterations >= system_.options_.max_iterations) return result_;
@@ -54,14 +55,18 @@ class LeastSquares::Iteration {
   static constexpr double kTrustedFall = 1e-12;
 
   /// Jitter makes the preconditioner hide up to that factor of the excess.
+  [[nodiscard]] double residual_of(Index output, double excess, double objective) const {
+    if (!std::isfinite(excess + objective)) return HUGE_VAL;
+    excess -= rounding_[output];
+    return excess > 0 ? std::sqrt(excess * (1 + system_.jitter_) / objective) : 0;
+  }
+
   [[nodiscard]] double residual_of(const std::vector<double>& excess,
                                    const std::vector<double>& objectives) const {
     double worst = 0;
-    for (Index r = 0; r < length(excess); ++r) {
-      if (!std::isfinite(excess[r] + objectives[r])) return HUGE_VAL;
-      if (excess[r] > 0) worst = std::max(worst, excess[r] * (1 + system_.jitter_) / objectives[r]);
-    }
-    return std::sqrt(worst);
+    for (Index r = 0; r < length(excess); ++r)
+      worst = std::max(worst, residual_of(r, excess[r], objectives[r]));
+    return worst;
   }
 
   /// Half the negative gradient, Phi' W (y - Phi theta) + prior - theta, and the objectives.
@@ -87,6 +92,13 @@ class LeastSquares::Iteration {
         scale_rows(algebra_, block, roots, errors);
         add_projection(system_.phi_, block, errors, gradient_);
       });
+    }
+    rounding_.assign(prior_.cols, 0);
+    if (grid_ != nullptr) {
+      grid_->add_gradient(result_.theta, system_.precisions_, gradient_, result_.objectives);
+      // From moments, the gradient is a difference of terms as large as A theta.
+      rounding_ = system_.dots(result_.theta, result_.theta);
+      for (double& square : rounding_) square *= std::pow(1e-15 * system_.trace_, 2);
     }
     sum(algebra_, team, gradient_);
     sum(team, result_.objectives);
@@ -118,7 +130,7 @@ class LeastSquares::Iteration {
       bool done = true;
       for (Index r = 0; r < prior_.cols; ++r) {
         done = done && (!(remaining[r] > kTrustedFall * first[r]) ||
-                        residual_of({remaining[r]}, {objectives[r]}) <= tolerance_ / 2);
+                        residual_of(r, remaining[r], objectives[r]) <= tolerance_ / 2);
         factors[r] = excess[r] > 0 ? remaining[r] / excess[r] : 0;
       }
       if (done) return;
@@ -131,10 +143,12 @@ class LeastSquares::Iteration {
   const LeastSquares& system_;
   Algebra& algebra_;
   std::span<const BlockStream> streams_;
+  const GridSystem* grid_;  ///< null unless it has further observations
   Array prior_;
   double tolerance_;
   Solution result_;
   Array gradient_;
+  std::vector<double> rounding_;  ///< the excess that it alone would give each output
 };
 
 LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precisions, Index factored,
@@ -147,30 +161,53 @@ LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precision
       precisions_(std::move(precisions)),
       options_(options),
       outputs_(outputs),
-      sum_(factored_) {}
+      sum_(factored_) {
+  if (std::optional<GridTransform> transform = GridTransform::of(phi_))
+    grid_.emplace(phi_, std::move(*transform));
+}
 
 void LeastSquares::add(const BlockStream& more) {
   const Stage stage(phi_.context(), "accumulating");
   factor_ = {};
   // The earlier sum over the ranks must count once.
   if (options_.team.rank() > 0) algebra_.combine({0}, sum_.total());
-  accumulate_blocks(more);
-  streams_.push_back(more);
+  if (accumulate_blocks(more)) {
+    streams_.push_back({more.sites, [this, more](const VisitBlock& visit) {
+                          more.for_each([&](const Block& block) {
+                            if (!is_held_as_moments(block)) visit(block);
+                          });
+                        }});
+  }
   sum_lower_triangle(algebra_, options_.team, sum_.total());
   factorise();
   take_first(options_.team, {&jitter_, 1});
 }
 
-void LeastSquares::accumulate_blocks(const BlockStream& more) {
+void LeastSquares::scale_precisions(double factor) {
+  for (double& precision : precisions_) precision *= factor;
+  factor_ = {};
+  algebra_.combine({factor, sum_.total()}, sum_.total());
+  factorise();
+  take_first(options_.team, {&jitter_, 1});
+}
+
+bool LeastSquares::accumulate_blocks(const BlockStream& more) {
   Index done = 0;
+  bool needs_blocks = false;
   more.for_each([&](const Block& block) {
-    for_each_part(block, 4 * tile_capacity(factored_, 1), [&](const Block& part, Index) {
-      if (options_.progress)
-        options_.progress({"accumulating", std::min(done, more.sites), more.sites});
-      accumulate(factored_, part, precisions_, sum_);
-      done += part.sites;
-    });
+    const bool as_moments = is_held_as_moments(block);
+    needs_blocks = needs_blocks || !as_moments;
+    for_each_part(block, as_moments ? 1 << 17 : 4 * tile_capacity(factored_, 1),
+                  [&](const Block& part, Index) {
+                    if (options_.progress)
+                      options_.progress({"accumulating", std::min(done, more.sites), more.sites});
+                    grid_&& as_moments ? grid_->add(part)
+                                       : accumulate(factored_, part, precisions_, sum_);
+                    done += part.sites;
+                  });
   });
+  if (grid_) grid_->settle(precisions_, factored_.frequency_count(), sum_);
+  return needs_blocks;
 }
 
 void LeastSquares::factorise() {
@@ -181,6 +218,12 @@ void LeastSquares::factorise() {
   trace_ = column_dots(algebra_, diagonal(total).transposed(), ones)[0];
   if (!(trace_ < std::sqrt(std::numeric_limits<double>::max()))) {
     throw NumericalError("the normal equations overflow; use a larger ridge, noise or lengthscale");
+  }
+  if (grid_ && factored_.frequency_count() < phi_.frequency_count()) {
+    Vector entries = grid_->diagonal(precisions_);
+    sum(options_.team, entries);
+    for (double& entry : entries) entry = 1 / (1 + entry);
+    inverse_diagonal_ = upload(algebra_, entries);
   }
   factor_ = algebra_.allocate(total.rows, total.cols, "the Cholesky factor");
   for (jitter_ = 0; jitter_ <= trace_; jitter_ = std::max({8 * jitter_, 1e-17 * trace_, 1.0})) {
@@ -206,6 +249,7 @@ Array LeastSquares::times(ConstView p) const {
       add_projection(phi_, block, rows, image);
     });
   }
+  if (grid_) grid_->add_product(p, precisions_, image);
   sum(algebra_, options_.team, image);
   return image;
 }
@@ -229,6 +273,11 @@ Array LeastSquares::precondition(ConstView g) const {
   const Index k = factored_.frequency_count();
   const Index m = phi_.frequency_count();
   if (k == m) return solve_factored(g);
+  if (inverse_diagonal_.data != nullptr) {
+    Array z = algebra_.allocate(g.rows, g.cols);
+    algebra_.combine({1, g, broadcast(inverse_diagonal_, g.rows, g.cols)}, z);
+    return z;
+  }
   const auto remainder = [&](ConstView z) {
     Array rest = times(z);
     algebra_.combine({1, g, {}, -1}, rest);
@@ -240,10 +289,14 @@ Array LeastSquares::precondition(ConstView g) const {
   return z;
 }
 
-Solution LeastSquares::solve(const Array& start, double tolerance) const {
+Solution LeastSquares::solve(const Array& start, double tolerance, const Array& prior) const {
   const Stage stage(phi_.context(), "solving");
-  const auto zeros = [&] { return algebra_.zeros(phi_.columns(), outputs_); };
-  return Iteration(*this, streams_, zeros(), start.data == nullptr ? zeros() : start, tolerance)
+  const auto or_zeros = [&](const Array& given) {
+    return given.data == nullptr ? algebra_.zeros(phi_.columns(), outputs_)
+                                 : algebra_.copy_of(given);
+  };
+  return Iteration(*this, streams_, grid_ ? &*grid_ : nullptr, or_zeros(prior), or_zeros(start),
+                   tolerance)
       .run();
 }
 
@@ -251,7 +304,8 @@ Solution LeastSquares::solve(const Array& start, double tolerance) const {
 // covariance A.
 Solution LeastSquares::draw_deviations(const BlockStream& noise, Index count, std::uint64_t seed,
                                        double tolerance) const {
-  return Iteration(*this, {&noise, 1}, random_normals(algebra_, phi_.columns(), count, seed, 1),
+  return Iteration(*this, {&noise, 1}, nullptr,
+                   random_normals(algebra_, phi_.columns(), count, seed, 1),
                    algebra_.zeros(phi_.columns(), count), tolerance)
       .run();
 }

@@ -4,6 +4,8 @@
 // The preconditioner is the Cholesky factor of A's block for the first k frequencies. With k = m
 // this is the direct method, and its few iterations are refinement. With k < m those frequencies
 // span nearly all of A's large eigenvalues, and what is left is conditioned like m / k.
+// A grid's frequencies are all needed, but are nearly orthogonal. With k < m its preconditioner is
+// the diagonal of A.
 //
 // In a team each rank has blocks of its own and a copy of every vector. Sums over the blocks are
 // added up over the ranks. Rank 0's scalars and solves serve all, so that they stay in step even if
@@ -12,8 +14,10 @@
 
 #include <vector>
 
+#include <optional>
 #include "drff/fit.hpp"
 #include "solvers/design_matrix.hpp"
+#include "solvers/grid_system.hpp"
 
 namespace drff::detail {
 
@@ -33,8 +37,12 @@ class LeastSquares {
   /// Adds observations, and factors the block again.
   void add(const BlockStream& more);
 
-  /// For the observations so far, starting from `start` unless that has no data.
-  [[nodiscard]] Solution solve(const Array& start, double tolerance) const;
+  /// Multiplies every precision, and factors the block again.
+  void scale_precisions(double factor);
+  [[nodiscard]] const std::vector<double>& precisions() const { return precisions_; }
+
+  /// For the observations so far. An array with no data stands for zeros.
+  [[nodiscard]] Solution solve(const Array& start, double tolerance, const Array& prior = {}) const;
   /// Each column of the result has covariance A^-1. `noise` is the observations, with `count`
   /// outputs of pure noise for their values.
   [[nodiscard]] Solution draw_deviations(const BlockStream& noise, Index count, std::uint64_t seed,
@@ -49,7 +57,11 @@ class LeastSquares {
  private:
   class Iteration;
 
-  void accumulate_blocks(const BlockStream& more);
+  /// Whether any block must be read again for each product.
+  bool accumulate_blocks(const BlockStream& more);
+  [[nodiscard]] bool is_held_as_moments(const Block& block) const {
+    return grid_ && !block.combines();
+  }
   void factorise();
   [[nodiscard]] std::vector<double> dots(ConstView a, ConstView b) const;
   [[nodiscard]] Array times(ConstView p) const;
@@ -63,6 +75,8 @@ class LeastSquares {
   const FitOptions& options_;
   Index outputs_;
   std::vector<BlockStream> streams_;
+  std::optional<GridSystem> grid_;
+  Array inverse_diagonal_;  ///< of A, where that is the preconditioner
   NormalMatrix sum_;
   Array factor_;
   double jitter_ = 0;

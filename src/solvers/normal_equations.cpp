@@ -7,7 +7,7 @@
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/limits.hpp"
-#include "solvers/normal_matrix.hpp"
+#include "solvers/grid_transform.hpp"
 
 namespace drff {
 namespace {
@@ -23,7 +23,8 @@ FeatureMap<double> pair_map_of(const FeatureMap<T>& phi) {
   std::vector<double> weights(phi.weights().begin(), phi.weights().end());
   weights.resize(phi.frequency_count(), 1);
   for (double& weight : weights) weight *= phi.kind() == MapKind::kPair ? 1 : 2;
-  return {phi.context(), phi.frequencies(), TableOptions{.weights = weights}};
+  return {phi.context(), phi.frequencies(),
+          TableOptions{.weights = weights, .extent = phi.extent()}};
 }
 
 void check_weight(double weight) {
@@ -42,6 +43,7 @@ class NormalEquations::State {
         algebra(detail::algebra_of(phi)),
         columns(map.columns()),
         outputs(output_count),
+        grid(detail::GridTransform::of(phi)),
         sum(phi, offsets) {
     detail::require_between("the number of outputs", outputs, 0, limits::kMaxOutputs);
     if (outputs > 0) right = algebra.zeros(outputs, columns);
@@ -67,10 +69,29 @@ class NormalEquations::State {
     return roots;
   }
 
-  /// `roots` is one column, or has no data.
-  void add(InputView x, const OperatorSet& operators, InputView values,
-           const std::vector<double>& weights, ConstView roots) {
-    Array projected;  // (P R, 2m): y' W Z, before the operators' weights
+  /// Adds to the matrix, and returns the (P R, 2m) y' W Z, before the operators' weights.
+  Array add_by_moments(const detail::GridTransform& transform, InputView x,
+                       const OperatorSet& operators, InputView values,
+                       const std::vector<double>& weights, ConstView roots) {
+    const Array scales = roots.data == nullptr ? Array{} : algebra.copy_of(roots);
+    if (roots.data != nullptr) algebra.combine({1, scales, scales}, scales);
+    const Array points = transform.no_points();
+    transform.add_points(x, scales, points);
+    sum.add_wave_products(transform.wave_products(points, phi.frequency_count()), operators,
+                          weights);
+    if (outputs == 0) return {};
+    const Array y = algebra.copy_of(values);
+    if (roots.data != nullptr)
+      algebra.combine({1, y, detail::broadcast(scales, y.rows, y.cols)}, y);
+    const Array moments = transform.no_values(y.cols);
+    transform.add_values(x, y, moments);
+    return transform.projections(moments);
+  }
+
+  /// The same, for any map.
+  Array add_by_waves(InputView x, const OperatorSet& operators, InputView values,
+                     const std::vector<double>& weights, ConstView roots) {
+    Array projected;
     if (outputs > 0) projected = algebra.zeros(values.cols, phi.columns());
     detail::for_each_wave_tile(phi, x, [&](const Array& waves, Index first) {
       const Index count = waves.rows;
@@ -87,6 +108,16 @@ class NormalEquations::State {
       scale(y);
       algebra.gemm(1, y.transposed(), waves, 1, projected);
     });
+    return projected;
+  }
+
+  /// `roots` is one column, or has no data.
+  void add(InputView x, const OperatorSet& operators, InputView values,
+           const std::vector<double>& weights, ConstView roots) {
+    // A few points would not repay setting out Z'Z from their moments.
+    const Array projected = grid && x.rows >= 128
+                                ? add_by_moments(*grid, x, operators, values, weights, roots)
+                                : add_by_waves(x, operators, values, weights, roots);
     if (outputs == 0) return;
     const detail::SymbolRows symbols(
         algebra, detail::symbols_on_host(operators, phi.frequencies(), offsets));
@@ -109,6 +140,8 @@ class NormalEquations::State {
   Algebra& algebra;
   const Index columns;
   const Index outputs;
+  const std::optional<detail::GridTransform> grid;
+  detail::BoundingBox box;  ///< of the points so far, if the map has an extent
   detail::NormalMatrix sum;
   Array right;  ///< (R, columns)
 };
@@ -137,6 +170,12 @@ void NormalEquations::add(InputView x, const OperatorSet& operators, InputView v
   std::ranges::for_each(per_operator, check_weight);
   const Matrix<double> roots = state_->point_roots(weights.per_point, x.rows, count);
   if (x.rows == 0) return;
+  if (!state_->phi.extent().empty()) {
+    detail::BoundingBox wider = state_->box;
+    state_->phi.context().backend()->include(x, wider);
+    wider.require_within(state_->phi.extent());
+    state_->box = wider;
+  }
   if (roots.cols() <= 1) return state_->add(x, operators, values, per_operator, roots.view());
   for (Index op = 0; op < count; ++op) {
     state_->add(x, operators[op], values.slice_cols(op * outputs, outputs), {per_operator[op]},

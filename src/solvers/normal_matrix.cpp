@@ -50,6 +50,15 @@ void NormalMatrix::add_waves(ConstView waves, const OperatorSet& operators,
   algebra_of(phi_).syrk(waves.transposed(), continues ? 1 : 0, g_);
 }
 
+void NormalMatrix::add_wave_products(Array g, const OperatorSet& operators,
+                                     const std::vector<double>& weights) {
+  std::ignore = total();
+  g_ = std::move(g);
+  pending_weights_ = weights;
+  pending_ = operators;
+  std::ignore = total();
+}
+
 void NormalMatrix::add_rows(ConstView rows) {
   algebra_of(phi_).syrk(rows.transposed(), 1, total_);
 }

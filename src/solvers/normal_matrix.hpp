@@ -44,6 +44,8 @@ class NormalMatrix {
 
   /// Rows of Z, which may have been scaled.
   void add_waves(ConstView waves, const OperatorSet& operators, const std::vector<double>& weights);
+  /// The lower triangle of G itself, which is lost.
+  void add_wave_products(Array g, const OperatorSet& operators, const std::vector<double>& weights);
   /// Rows of W^(1/2) Phi themselves.
   void add_rows(ConstView rows);
 
