@@ -105,6 +105,7 @@ add_library(drff_objects OBJECT
   solvers/bfgs.cpp
   solvers/design_matrix.cpp
   solvers/exact_system.cpp
+  solvers/frequency_gradient.cpp
   solvers/grid_system.cpp
   solvers/grid_transform.cpp
   solvers/interior_point.cpp

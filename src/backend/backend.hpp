@@ -11,6 +11,7 @@
 #include "backend/algebra.hpp"
 #include "backend/point_functions.hpp"
 #include "backend/radial_engine.hpp"
+#include "backend/wave_gradient.hpp"
 #include "base/bounding_box.hpp"
 #include "base/host_arrays.hpp"
 #include "drff/feature_map.hpp"
@@ -165,6 +166,8 @@ class Backend {
 
   /// It allocates nothing, once the workspace is large enough.
   virtual void exact_product(const ExactKernel& kernel, const ExactProduct& job) = 0;
+
+  virtual void wave_gradient(const WaveGradientJob& job) = 0;
 
   /// The engine borrows `map` and this back end.
   virtual std::unique_ptr<MapEngine<float>> load(const MapData<float>& map) = 0;

@@ -71,6 +71,11 @@ class CudaBackend final : public detail::Backend {
     launch_exact_product(kernel.formula, job, device_.stream());
   }
 
+  void wave_gradient(const detail::WaveGradientJob& job) override {
+    const DeviceState::Call call(device_, "gradient by the frequencies");
+    launch_wave_gradient(job, device_.stream());
+  }
+
   std::shared_ptr<const void> upload(std::string_view bytes) override {
     const DeviceState::Call call(device_, "upload a table");
     const auto tables = std::make_shared<Tables>(device_);

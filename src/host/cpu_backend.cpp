@@ -10,6 +10,7 @@
 #include "host/cpu_features.hpp"
 #include "host/cpu_products.hpp"
 #include "host/cpu_radial.hpp"
+#include "host/cpu_wave_gradient.hpp"
 #include "host/exact_blocks.hpp"
 #include "host/pairwise_gram.hpp"
 #include "host/pointwise.hpp"
@@ -106,6 +107,10 @@ class CpuBackend final : public detail::Backend {
 
   void exact_product(const detail::ExactKernel& kernel, const detail::ExactProduct& job) override {
     host::exact_product(*kernel.derivatives, job, workspace_, threads_);
+  }
+
+  void wave_gradient(const detail::WaveGradientJob& job) override {
+    host::wave_gradient(kernels_, job, workspace_, threads_);
   }
 
   std::shared_ptr<const void> upload(std::string_view bytes) override {

@@ -18,6 +18,7 @@
 #include "host/pair_sums-inl.hpp"
 #include "host/products-inl.hpp"
 #include "host/radial-inl.hpp"
+#include "host/wave_gradient-inl.hpp"
 
 namespace drff::host::HWY_NAMESPACE {
 
@@ -31,7 +32,8 @@ SimdKernels target_kernels() {
   return {hwy::TargetName(HWY_TARGET),
           typed_kernels<float>(),
           typed_kernels<double>(),
-          {radial_profiles, add_squares, add_expansion}};
+          {radial_profiles, add_squares, add_expansion},
+          add_wave_gradient};
 }
 
 }  // namespace drff::host::HWY_NAMESPACE

@@ -128,11 +128,21 @@ struct RadialKernels {
                         Index first, detail::View out);
 };
 
+/// A panel of a WaveGradientJob's frequencies. Its arrays have kPanel columns, and are aligned.
+struct WaveGradientTask {
+  detail::ConstView x;
+  detail::ConstView v;
+  const double* panel;  ///< as in FeatureTask
+  const double* coefficients;
+  double* sums;
+};
+
 struct SimdKernels {
   std::string target;
   TypedKernels<float> f32;
   TypedKernels<double> f64;
   RadialKernels radial;
+  void (*add_wave_gradient)(const WaveGradientTask&);
 };
 
 /// The targets that are compiled in and that this processor runs, best first.
