@@ -97,6 +97,7 @@ add_library(drff_objects OBJECT
   observations/blocks.cpp
   observations/dataset.cpp
   observations/reader.cpp
+  observations/site_index.cpp
   observations/sites.cpp
   observations/statistics.cpp
   operators/operators.cpp
@@ -109,11 +110,13 @@ add_library(drff_objects OBJECT
   solvers/grid_system.cpp
   solvers/grid_transform.cpp
   solvers/interior_point.cpp
+  solvers/kernel_cg.cpp
   solvers/kernel_matrix.cpp
   solvers/least_squares.cpp
   solvers/normal_equations.cpp
   solvers/normal_matrix.cpp
   solvers/site_blocks.cpp
+  solvers/sparse_inverse.cpp
   solvers/symbol_rows.cpp
   tasks/base_measure.cpp
   tasks/density.cpp

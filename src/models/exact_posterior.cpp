@@ -16,22 +16,6 @@ Nugget nugget_of(const ModelData& model, double floor) {
   return nugget;
 }
 
-/// Factors what `fill(out)` writes, plus the nugget. Another machine rounds differently, and new
-/// points may lie closer than any before, so the floor rises until that succeeds.
-template <class Fill>
-void factor_with_nugget(Algebra& algebra, Nugget nugget, const std::vector<Index>& series,
-                        const Vector& prior, View out, Fill&& fill) {
-  for (; nugget.floor < 1; nugget.floor *= 4) {
-    fill(out);
-    Vector sums = diagonal_of(algebra, out);
-    for (Index i = 0; i < out.rows; ++i)
-      sums[i] += nugget.of(series[i], prior.empty() ? sums[i] : prior[i]);
-    algebra.copy(ConstView(sums.data(), 1, out.rows), diagonal(out));
-    if (algebra.cholesky(out)) return;
-  }
-  throw NumericalError("the covariance of the observations is not positive definite");
-}
-
 Vector scaled(Vector numbers, double factor) {
   for (double& number : numbers) number *= factor;
   return numbers;

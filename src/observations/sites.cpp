@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "team/collectives.hpp"
-
 namespace drff::detail {
 namespace {
 
@@ -110,13 +108,6 @@ bool have_one_layout(const SiteGroup& a, const SiteGroup& b) {
          a.site_rows == b.site_rows && a.combinations.empty() == b.combinations.empty();
 }
 
-/// Appends piece `number` of `count` equal ones.
-template <class T>
-void append_piece(std::vector<T>& to, const std::vector<T>& from, Index number, Index count) {
-  const Index each = length(from) / count;
-  to.insert(to.end(), from.begin() + number * each, from.begin() + (number + 1) * each);
-}
-
 }  // namespace
 
 Index SiteGroup::rows_before(Index site) const {
@@ -174,23 +165,33 @@ Sites Sites::subset(double share, const std::vector<bool>& left_out) const {
 }
 
 Sites gather_sites(Algebra& algebra, const ObservationReader& reader, const Statistics& statistics,
-                   const Team& team) {
+                   const Team& team, const std::vector<RankRange>& ranges) {
   Sites all;
-  for (const Design& design : reader.designs) {
-    Vector mine;
-    reader.for_each_site(algebra, design, [&](Index, const Site& site) {
-      if (!has_any(site)) return;
-      statistics.standardise(design, site);
-      mine.insert(mine.end(), site.points.data, site.points.data + design.site_entries());
-    });
+  for (Index s = 0; s < length(reader.designs); ++s) {
+    const Design& design = reader.designs[s];
+    Vector numbers = gather_design(algebra, reader, design, statistics, team,
+                                   ranges.empty() ? RankRange{} : ranges[s]);
     GroupBuilder builder(design);
-    for (Vector& numbers : gather(team, mine)) {
-      for (Index at = 0; at < length(numbers); at += design.site_entries())
-        builder.add(Site(design, &numbers[at]));
-    }
+    for (Index at = 0; at < length(numbers); at += design.site_entries())
+      builder.add(Site(design, &numbers[at]));
     builder.append_to(all);
   }
   return all;
+}
+
+std::vector<RankRange> sample_ranges(const ObservationReader& reader, const Vector& starts,
+                                     double begin, double end) {
+  constexpr double kLeastSites = 8;
+  std::vector<RankRange> ranges;
+  for (Index s = 0; s < length(reader.designs); ++s) {
+    const auto observed = static_cast<double>(std::max<Index>(reader.designs[s].sites, 1));
+    const auto place = [&](double share) {
+      return (starts.empty() ? 0 : starts[s]) +
+             (share == 0 ? 0 : std::max(share, kLeastSites / observed));
+    };
+    ranges.push_back({place(begin), place(end)});
+  }
+  return ranges;
 }
 
 SiteGroup query_group(const OperatorSet& operators, Index count) {

@@ -9,6 +9,13 @@
 
 namespace drff::detail {
 
+/// Appends piece `number` of `count` equal ones.
+template <class T>
+void append_piece(std::vector<T>& to, const std::vector<T>& from, Index number, Index count) {
+  const Index each = length(from) / count;
+  to.insert(to.end(), from.begin() + number * each, from.begin() + (number + 1) * each);
+}
+
 /// Sites of one layout. Each has P operators at K points, which give Q rows: as they are, or
 /// through combinations. Operators of order 0 and 1 are expressed through the value and the
 /// gradient, for which the back ends have fused kernels.
@@ -43,9 +50,14 @@ struct Sites {
   [[nodiscard]] Sites subset(double share, const std::vector<bool>& left_out) const;
 };
 
-/// The standardised observations of all the ranks.
+/// The standardised observations of all the ranks: every one, or a range for each design.
 Sites gather_sites(Algebra& algebra, const ObservationReader& reader, const Statistics& statistics,
-                   const Team& team);
+                   const Team& team, const std::vector<RankRange>& ranges = {});
+
+/// For gather_sites: the part from `begin` to `end` of each design's ranks, counted from its entry
+/// of `starts` if there are any. A small design gets a few sites, so that it does not vanish.
+std::vector<RankRange> sample_ranges(const ObservationReader& reader, const Vector& starts,
+                                     double begin, double end);
 
 /// Every operator at each of `count` points, in the caller's order. It has no points yet.
 SiteGroup query_group(const OperatorSet& operators, Index count);

@@ -135,6 +135,9 @@ void find_means(Algebra& algebra, const ObservationReader& reader, const FitOpti
     throw InvalidArgument("every value is missing, so there is nothing to fit");
   found.scale = largest > 0 ? std::ldexp(1.0, std::ilogb(largest)) : 1;
   for (const Tally& input : inputs) found.centre.push_back(input.mean());
+  for (const double Tally::*end : {&Tally::least, &Tally::most}) {
+    for (const Tally& input : inputs) found.box.push_back(input.*end - input.mean());
+  }
   for (const Tally& level : levels) found.mean.push_back(level.mean());
   for (Index s = 0; s < length(filled); ++s) {
     const auto whole = static_cast<double>(reader.designs[s].site_rows());
@@ -181,6 +184,23 @@ void Statistics::standardise(const Design& design, const Site& site) const {
     for (Index r = 0; r < design.outputs; ++r)
       site.values(row, r) = (site.values(row, r) - constant * mean[r]) / scale;
   }
+}
+
+std::vector<double> gather_design(Algebra& algebra, const ObservationReader& reader,
+                                  const Design& design, const Statistics& statistics,
+                                  const Team& team, RankRange range) {
+  std::vector<double> mine;
+  reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
+    const double rank = rank_of(number);
+    if (rank < range.begin || rank >= range.end || !has_any(site)) return;
+    statistics.standardise(design, site);
+    mine.insert(mine.end(), site.points.data, site.points.data + design.site_entries());
+  });
+  if (team.size() == 1) return mine;
+  std::vector<double> all;
+  for (const std::vector<double>& part : gather(team, mine))
+    all.insert(all.end(), part.begin(), part.end());
+  return all;
 }
 
 Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,

@@ -18,14 +18,31 @@ struct Statistics {
   Index observations = 0;      ///< of each output
   std::vector<double> centre;  ///< of each input, which the blocks' points have had subtracted
   std::vector<double> spread;  ///< its standard deviation, or 1 if it is constant
+  std::vector<double> box;     ///< (2, d): the least and the largest centred points
   /// A block's values are those of (f - mean) / scale. The scale only keeps squares in range.
   std::vector<double> mean;
   double scale = 1;
   std::vector<Series> series;
   std::vector<Coverage> coverage;  ///< of each design
 
+  /// Of a series' operator. Each series of combinations has a negative number of its own.
+  [[nodiscard]] Index order_of(Index s) const {
+    const std::optional<Operator>& op = series[s].op;
+    return op ? op->order() : -1 - s;
+  }
   void standardise(const Design& design, const Site& site) const;
 };
+
+/// The sites whose rank_of is in [begin, end).
+struct RankRange {
+  double begin = 0;
+  double end = 1;
+};
+
+/// The standardised numbers of those sites of all the ranks that have any observation, in order.
+std::vector<double> gather_design(Algebra& algebra, const ObservationReader& reader,
+                                  const Design& design, const Statistics& statistics,
+                                  const Team& team, RankRange range);
 
 /// Two passes over the sites.
 Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,

@@ -30,6 +30,23 @@ struct Nugget {
 double least_floor(Index rows);
 
 Vector diagonal_of(Algebra& algebra, ConstView square);
+/// Factors what `fill(out)` writes, plus the nugget. Another machine rounds differently, and new
+/// points may lie closer than any before, so the floor rises until that succeeds. `prior` is the
+/// diagonal of K, or empty if that is what is written.
+template <class Fill>
+void factor_with_nugget(Algebra& algebra, Nugget nugget, const std::vector<Index>& series,
+                        const Vector& prior, View out, Fill&& fill) {
+  for (; nugget.floor < 1; nugget.floor *= 4) {
+    fill(out);
+    Vector sums = diagonal_of(algebra, out);
+    for (Index i = 0; i < out.rows; ++i)
+      sums[i] += nugget.of(series[i], prior.empty() ? sums[i] : prior[i]);
+    algebra.copy(ConstView(sums.data(), 1, out.rows), diagonal(out));
+    if (algebra.cholesky(out)) return;
+  }
+  throw NumericalError("the covariance of the observations is not positive definite");
+}
+
 /// ln det L L'
 double log_determinant(Algebra& algebra, ConstView factor);
 

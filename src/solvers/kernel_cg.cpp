@@ -1,0 +1,81 @@
+#include "solvers/kernel_cg.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "maps/kernel_sum.hpp"
+
+namespace drff::detail {
+
+KernelCg::KernelCg(const Context& context, const Kernel& kernel, const Sites& sites,
+                   const Nugget& nugget, Index width, ConstView y, const Vector& start)
+    : context_(context),
+      algebra_(context.backend()->algebra()),
+      kernel_(kernel),
+      blocks_(load_sites(*context.backend(), sites)),
+      preconditioner_(context, kernel, sites, nugget, width),
+      alpha_(algebra_.zeros(y.rows, y.cols)),
+      rest_(algebra_.copy_of(y)),
+      direction_(preconditioner_.times(y)),
+      excess_(column_dots(algebra_, y, direction_)),
+      sizes_(excess_) {
+  Vector levels(y.rows);
+  for (Index i = 0; i < y.rows; ++i) levels[i] = nugget.levels[sites.series[i]];
+  noise_ = upload(algebra_, levels);
+  if (start.empty()) return;
+  const ConstView known(start.data(), length(start) / y.cols, y.cols);
+  algebra_.copy(known, alpha_.slice_rows(0, known.rows));
+  algebra_.combine({-1, times(alpha_), {}, 1}, rest_);
+  direction_ = preconditioner_.times(rest_);
+  excess_ = column_dots(algebra_, rest_, direction_);
+}
+
+Array KernelCg::times(ConstView p) const {
+  Array image = algebra_.allocate(p.rows, p.cols);
+  algebra_.combine({1, p, broadcast(noise_, p.rows, p.cols)}, image);
+  for (const SiteBlock& from : blocks_) {
+    const SiteRun all{from, 0, from.group->sites};
+    const KernelSum sum(context_, kernel_, algebra_.copy_of(from.points), from.group->operators,
+                        all.expand(algebra_, p.slice_rows(from.first_row, all.rows())));
+    const auto evaluate = [&](ConstView z, const OperatorSet& operators, View out) {
+      sum.evaluate(z, operators, out);
+    };
+    algebra_.combine({1, observe(algebra_, blocks_, p.cols, evaluate), {}, 1}, image);
+  }
+  return image;
+}
+
+double KernelCg::residual() const {
+  double worst = 0;
+  for (Index r = 0; r < length(sizes_); ++r) {
+    if (!std::isfinite(excess_[r])) return HUGE_VAL;
+    if (excess_[r] > 0) worst = std::max(worst, std::sqrt(excess_[r] / sizes_[r]));
+  }
+  return worst;
+}
+
+void KernelCg::run(Index most_iterations, double tolerance,
+                   const std::function<void(const FitProgress&)>& progress) {
+  const Stage stage(context_, "solving");
+  while (iterations_ < most_iterations && residual() > tolerance) {
+    const Array image = times(direction_);
+    Vector factors = column_dots(algebra_, direction_, image);
+    for (Index r = 0; r < length(factors); ++r)
+      factors[r] = factors[r] > 0 ? excess_[r] / factors[r] : 0;
+    if (std::ranges::max(factors) == 0) return;  // rounding has made the matrix indefinite
+    add_scaled_columns(algebra_, direction_, factors, 1, alpha_);
+    for (double& factor : factors) factor = -factor;
+    add_scaled_columns(algebra_, image, factors, 1, rest_);
+    const Array next = preconditioner_.times(rest_);
+    const Vector remaining = column_dots(algebra_, rest_, next);
+    for (Index r = 0; r < length(factors); ++r)
+      factors[r] = excess_[r] > 0 ? remaining[r] / excess_[r] : 0;
+    add_scaled_columns(algebra_, direction_, factors, 1, next);
+    direction_ = next;
+    excess_ = remaining;
+    ++iterations_;
+    if (progress) progress({"solving", iterations_, 0, residual()});
+  }
+}
+
+}  // namespace drff::detail
