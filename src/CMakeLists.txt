@@ -85,13 +85,17 @@ add_library(drff_objects OBJECT
   maps/feature_map.cpp
   maps/kernel_sum.cpp
   maps/map_data.cpp
+  models/band.cpp
   models/exact_posterior.cpp
   models/feature_posterior.cpp
   models/model.cpp
   models/model_file.cpp
   models/model_file_parts.cpp
+  models/neighbour_posterior.cpp
   models/packed_triangle.cpp
+  models/prior_draws.cpp
   models/prior_frequencies.cpp
+  models/terms.cpp
   models/update.cpp
   observations/block_builder.cpp
   observations/blocks.cpp

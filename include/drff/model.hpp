@@ -30,6 +30,9 @@ struct FitSummary {
     std::vector<double> validation_rmse;
     /// That over the root mean square of the observations, less their mean if they are values.
     std::vector<double> validation_relative;
+    /// The deviation of errors beyond the posterior's, such as what features cannot represent.
+    /// Every band includes it. Empty is 0.
+    std::vector<double> missed{};
   };
 
   std::string task = "regression";        ///< or "classification", "density" or "pca"
@@ -53,12 +56,13 @@ struct FitSummary {
   Index iterations = 0;
   double residual = 0;  ///< compare FitOptions::tolerance
   std::vector<std::string> warnings;
-  std::string method = "features";  ///< or "exact"
+  std::string method = "features";  ///< or "exact" or "learned"
   /// "none", "constant", "linear" or "quadratic"; empty unless it is a fit by least squares.
   std::string trend;
   /// What standard deviations are multiplied by, so that their band holds the left-out points.
   /// Empty means 1.
   std::vector<double> calibration;
+  std::string choice;  ///< what Method::kAuto chose, and why
 };
 
 /// One object with a key for each member. An infinite number is null.

@@ -8,9 +8,10 @@
 
 #include "backend/mixture.hpp"
 #include "backend/polynomial.hpp"
+#include "backend/window.hpp"
 
 namespace drff::detail {
 
-using PointFunction = std::variant<Polynomial, Monomials, MixtureArrays>;
+using PointFunction = std::variant<Polynomial, Monomials, MixtureArrays, Window>;
 
 }  // namespace drff::detail

@@ -2,19 +2,12 @@
 
 #include <cmath>
 
-#include "backend/random_normals.hpp"
 #include "maps/exact_blocks.hpp"
 #include "models/packed_triangle.hpp"
-#include "models/prior_frequencies.hpp"
+#include "models/prior_draws.hpp"
 
 namespace drff::detail {
 namespace {
-
-Nugget nugget_of(const ModelData& model, double floor) {
-  Nugget nugget{{}, floor};
-  for (const SeriesNoise& series : model.noise) nugget.levels.push_back(series.variance);
-  return nugget;
-}
 
 Vector scaled(Vector numbers, double factor) {
   for (double& number : numbers) number *= factor;
@@ -161,51 +154,14 @@ void ExactPosterior::add_observations(const Sites& more, ModelData& model) const
   store_solution(algebra_, factor, trend, trend.solve(whitened), 1, exact, model);
 }
 
-// A draw of the prior, less the posterior mean that noisy observations of it would give, is a draw
-// of the posterior's deviation (Wilson et al., ICML 2020).
 ModelData ExactPosterior::sample(Index count, std::uint64_t seed) const {
-  const FeatureMap<double> phi = prior_features(context_, exact_.kernel, exact_.map);
-  const Index rows = factor_.rows;
-  const Index columns = data_.outputs() * count;
-  Vector scales(columns);
-  for (Index k = 0; k < columns; ++k) scales[k] = data_.band_scale(k / count);
-  // Columns of these deviations, row by row. `part` sets apart those of different uses.
-  const auto normals = [&](const Vector& deviations, Index part) {
-    const Array drawn = algebra_.allocate(length(deviations), columns, "the samples");
-    for (Index r = 0; r < data_.outputs(); ++r) {
-      algebra_.copy(random_normals(algebra_, drawn.rows, count, seed, -3 * r - part),
-                    drawn.block(0, r * count, drawn.rows, count));
-    }
-    add_scaled_columns(algebra_, drawn, scales, 0, drawn);
-    add_scaled_columns(algebra_, drawn.transposed(), deviations, 0, drawn.transposed());
-    return drawn;
-  };
-
-  const Array theta = normals(Vector(phi.columns(), 1), 0);
-  const Array targets =
-      observe(algebra_, blocks_, columns, [&](ConstView z, const OperatorSet& operators, View out) {
-        phi.apply(z, operators, theta, out);
-      });
-  Vector noise(rows);
-  for (Index i = 0; i < rows; ++i)
-    noise[i] = std::sqrt(data_.noise[exact_.sites.series[i]].variance);
-  algebra_.combine({-1, normals(noise, 1), {}, -1}, targets);
-  algebra_.combine(
-      {1, upload(algebra_, repeat_columns(exact_.sites.values, count), columns), {}, 1}, targets);
+  auto [drawn, targets, pull] = draw_prior(context_, data_, exact_, blocks_, count, seed);
   algebra_.solve_triangular(factor_, false, targets);
-  const Array pull = trend_.size() == 0 ? Array{} : normals(roots_of(trend_.precisions()), 2);
-
-  ModelData drawn{Matrix<double>::copy_of(phi.frequencies()),
-                  {phi.weights().begin(), phi.weights().end()},
-                  data_.centre,
-                  backend_.fetch(theta),
-                  repeat_columns(data_.intercept, count)};
-  drawn.trend = data_.trend;
-  KernelExpansion& exact =
-      drawn.exact.emplace(KernelExpansion{exact_.kernel, exact_.sites, {}, exact_.map});
-  exact.sites.values.clear();
+  KernelExpansion exact{
+      exact_.kernel, {exact_.sites.groups, {}, exact_.sites.series}, {}, exact_.map};
   store_solution(algebra_, factor_, trend_, trend_.solve(targets, pull), 1, exact, drawn);
-  return drawn;
+  drawn.exact = std::move(exact);
+  return std::move(drawn);
 }
 
 }  // namespace drff::detail

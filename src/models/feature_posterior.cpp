@@ -35,10 +35,32 @@ Array FeaturePosterior::roots(const Query& query) const {
 
 Vector FeaturePosterior::variances(const Query& query) const {
   const Array rows = roots(query);
-  return column_dots(algebra_, rows.transposed(), rows.transposed());
+  Vector variances = column_dots(algebra_, rows.transposed(), rows.transposed());
+  const std::vector<Index> outside = points_outside(query.z);
+  const Vector prior = outside.empty() ? Vector() : prior_variances(query.operators);
+  for (const Index i : outside) std::ranges::copy(prior, variances.begin() + i * length(prior));
+  return variances;
+}
+
+std::vector<Index> FeaturePosterior::points_outside(ConstView z) const {
+  if (data_.box.empty()) return {};
+  const Vector points = download(algebra_, z);
+  std::vector<Index> outside;
+  for (Index i = 0; i < z.rows; ++i) {
+    if (!Window{data_.box.data()}.holds(&points[i * z.cols], z.cols)) outside.push_back(i);
+  }
+  return outside;
+}
+
+void FeaturePosterior::require_inside(ConstView z) const {
+  if (points_outside(z).empty()) return;
+  throw InvalidArgument(
+      "a point is outside the extent of the model's grid; fit it again, with that point or a "
+      "larger extent");
 }
 
 void FeaturePosterior::covariance(const Query& query, View out) const {
+  require_inside(query.z);
   algebra_.syrk(roots(query), 0, out);
 }
 
@@ -68,6 +90,7 @@ void FeaturePosterior::add_observations(const Sites& more, ModelData& model) con
                   upload(algebra_, data_.trend_coefficients, outputs), 1, residuals);
   }
   for (const SiteBlock& block : blocks) {
+    require_inside(block.points);
     for_each_run(block, tile_capacity(phi_, 4), [&](const SiteRun& run) {
       const Array features = algebra_.allocate(run.width(), phi_.columns(), "a tile of features");
       const Array u = algebra_.allocate(phi_.columns(), run.rows());
@@ -90,6 +113,7 @@ void FeaturePosterior::add_observations(const Sites& more, ModelData& model) con
   algebra_.combine({1, step, {}, 1}, theta);
   model.frequencies = Matrix<double>::copy_of(data_.frequencies);
   model.weights = data_.weights;
+  model.box = data_.box;
   model.coefficients = backend.fetch(theta);
   model.factor = pack_triangle(algebra_, factor);
   model.trend_coefficients = data_.trend_coefficients;
@@ -99,6 +123,7 @@ ModelData FeaturePosterior::sample(Index count, std::uint64_t seed) const {
   ModelData drawn{Matrix<double>::copy_of(data_.frequencies), data_.weights, data_.centre,
                   Matrix<double>(phi_.columns(), data_.outputs() * count, "the samples"),
                   repeat_columns(data_.intercept, count)};
+  drawn.box = data_.box;
   drawn.trend = data_.trend;
   drawn.trend_coefficients = repeat_columns(data_.trend_coefficients, count);
   for (Index r = 0; r < data_.outputs(); ++r) {
@@ -113,7 +138,7 @@ ModelData FeaturePosterior::sample(Index count, std::uint64_t seed) const {
     algebra_.copy(deviations, columns);
     for (Index k = 0; k < root_.rows * count; ++k) {
       double& entry = columns(k / count, k % count);
-      entry = data_.coefficients(k / count, r) + data_.summary.amplitude[r] * entry;
+      entry = data_.coefficients(k / count, r) + data_.band_scale(r) * entry;
     }
   }
   return drawn;

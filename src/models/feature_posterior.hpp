@@ -19,6 +19,9 @@ class FeaturePosterior final : public Posterior {
  private:
   /// A row for each operator at each point. Their dot products are the covariances.
   [[nodiscard]] Array roots(const Query& query) const;
+  /// Of a grid's box.
+  [[nodiscard]] std::vector<Index> points_outside(ConstView z) const;
+  void require_inside(ConstView z) const;
 
   const ModelData& data_;
   FeatureMap<double> phi_;

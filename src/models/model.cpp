@@ -10,37 +10,15 @@
 #include "drff/limits.hpp"
 #include "maps/operator_tables.hpp"
 #include "maps/plan_cache.hpp"
-#include "models/base_measure_term.hpp"
+#include "models/band.hpp"
 #include "models/exact_posterior.hpp"
 #include "models/feature_posterior.hpp"
-#include "models/fourier_term.hpp"
-#include "models/kernel_expansion_term.hpp"
-#include "models/polynomial_term.hpp"
+#include "models/neighbour_posterior.hpp"
+#include "models/terms.hpp"
 #include "models/update.hpp"
 
 namespace drff {
-namespace {
-
 using namespace detail;
-
-std::vector<std::unique_ptr<Term>> terms_of(const Context& context, const ModelData& data) {
-  Backend& backend = *context.backend();
-  std::vector<std::unique_ptr<Term>> terms;
-  if (data.coefficients.size() > 0) terms.push_back(std::make_unique<FourierTerm>(context, data));
-  if (data.exact) {
-    const ConstView all(data.exact->coefficients.data(), data.exact->sites.rows(), data.outputs());
-    for (const SiteBlock& block : load_sites(backend, data.exact->sites)) {
-      terms.push_back(std::make_unique<KernelExpansionTerm>(
-          context, data.exact->kernel, block,
-          all.slice_rows(block.first_row, block.group->rows())));
-    }
-  }
-  terms.push_back(std::make_unique<PolynomialTerm>(backend, data));
-  if (data.base.size() > 0) terms.push_back(std::make_unique<BaseMeasureTerm>(backend, data.base));
-  return terms;
-}
-
-}  // namespace
 
 class Model::State {
  public:
@@ -49,7 +27,7 @@ class Model::State {
         data(std::move(contents)),
         algebra(context.backend()->algebra()),
         centre(upload(algebra, data.centre, data.dim())),
-        terms(terms_of(context, data)) {}
+        terms(terms_of(context, data, data.intercept)) {}
 
   /// It is set up at its first use, since predictions do not need it.
   const Posterior& posterior() const {
@@ -59,6 +37,8 @@ class Model::State {
           "and keep the posterior");
     }
     const std::scoped_lock lock(mutex_);
+    if (!posterior_ && data.exact && data.exact->neighbours > 0)
+      posterior_ = std::make_unique<NeighbourPosterior>(context, data, *data.exact);
     if (!posterior_ && data.exact)
       posterior_ = std::make_unique<ExactPosterior>(context, data, *data.exact);
     if (!posterior_) posterior_ = std::make_unique<FeaturePosterior>(context, data);
@@ -76,10 +56,6 @@ class Model::State {
       drawn_.frequencies = Matrix<double>::copy_of(phi.frequencies());
     }
     return drawn_;
-  }
-
-  [[nodiscard]] Vector noise_of(const OperatorSet& operators, Band band) const {
-    return band == Band::kWithNoise ? noise_variances(data, operators) : Vector(operators.size());
   }
 
   void check(InputView x, const OperatorSet& operators) const {
@@ -189,7 +165,7 @@ void Model::standard_deviation(InputView x, const OperatorSet& operators, Band b
                                View out) const {
   state_->check(x, operators, out);
   const Posterior& posterior = state_->posterior();
-  const Vector noise = state_->noise_of(operators, band);
+  const Vector added = added_deviations(state_->data, posterior, operators, band);
   const Index step = posterior.points_per_query(operators);
   for (Index first = 0; first < x.rows; first += step) {
     const Index count = std::min(step, x.rows - first);
@@ -199,9 +175,8 @@ void Model::standard_deviation(InputView x, const OperatorSet& operators, Band b
     for (Index k = 0; k < deviations.size(); ++k) {
       const Index r = k % outputs();
       const double scale = state_->data.band_scale(r);
-      deviations.data()[k] =
-          std::hypot(scale == 0 ? 0 : scale * std::sqrt(variances[k / outputs()]),
-                     summary().amplitude[r] * std::sqrt(noise[k / outputs() % operators.size()]));
+      deviations.data()[k] = std::hypot(
+          scale == 0 ? 0 : scale * std::sqrt(variances[k / outputs()]), added[k % out.cols]);
     }
     state_->algebra.copy(deviations, out.slice_rows(first, count));
   }
@@ -227,20 +202,20 @@ void Model::covariance(InputView x, const OperatorSet& operators, Band band, Vie
   const Index side = row_count(x.rows, operators.size());
   check_output("the output", out, row_count(side, outputs()), side);
   const Posterior& posterior = state_->posterior();
-  const Vector noise = state_->noise_of(operators, band);
+  const Vector added = added_deviations(state_->data, posterior, operators, band);
   if (side == 0) return;
   Algebra& algebra = state_->algebra;
   const Array unit = algebra.allocate(side, side, "the covariance");
   const Array z = centred_copy(algebra, x, state_->centre);
   posterior.covariance(state_->query(z, operators), unit);
   algebra.mirror(unit);
-  Vector each(side);
-  for (Index k = 0; k < side; ++k) each[k] = noise[k % operators.size()];
-  const Array noises = upload(algebra, each, side);
   const Array scaled = outputs() == 1 ? unit : algebra.allocate(side, side, "the covariance");
   for (Index r = 0; r < outputs(); ++r) {
     algebra.combine({std::pow(state_->data.band_scale(r), 2), unit}, scaled);
-    algebra.combine({std::pow(summary().amplitude[r], 2), noises, {}, 1}, diagonal(scaled));
+    Vector each(side);
+    for (Index k = 0; k < side; ++k)
+      each[k] = std::pow(added[k % operators.size() * outputs() + r], 2);
+    algebra.combine({1, upload(algebra, each, side), {}, 1}, diagonal(scaled));
     algebra.copy(scaled, out.slice_rows(r * side, side));
   }
 }

@@ -9,6 +9,7 @@
 #include "drff/feature_map.hpp"
 #include "drff/model.hpp"
 #include "models/normal_mixture.hpp"
+#include "solvers/exact_system.hpp"
 #include "solvers/trend_basis.hpp"
 
 namespace drff::detail {
@@ -29,6 +30,9 @@ struct KernelExpansion {
   double floor = 0;           ///< as in Nugget
   Vector trend_precisions{};  ///< (p)
   Vector whitened_basis{};    ///< (N, p): B, if the factor is there
+  /// If not 0, there are too many sites for a factor, and the trend is taken as known. A variance
+  /// is then that given this many of the nearest observations.
+  Index neighbours = 0;
 };
 
 struct ModelData {
@@ -49,6 +53,8 @@ struct ModelData {
   Vector trend_coefficients{};  ///< (p, R)
   /// Of an exact model, `factor` is then that of K + D. It can be computed again if it is absent.
   std::optional<KernelExpansion> exact{};
+  /// (2, d): the least and the largest z at which a grid's features count; or empty.
+  Vector box{};
 
   [[nodiscard]] Index dim() const { return length(centre); }
   [[nodiscard]] Index outputs() const { return length(intercept); }
@@ -64,6 +70,25 @@ struct ModelData {
     return {context, frequencies, TableOptions{.weights = weights}};
   }
 };
+
+inline Nugget nugget_of(const ModelData& model, double floor) {
+  Nugget nugget{{}, floor};
+  for (const SeriesNoise& series : model.noise) nugget.levels.push_back(series.variance);
+  return nugget;
+}
+
+/// Of the series that `fits`, one of this name, or else the largest.
+template <class Fits>
+std::optional<Index> find_series(const ModelData& model, std::string_view name, Fits&& fits) {
+  const auto merit = [&](Index s) {
+    return std::pair(model.summary.series[s].name == name, model.summary.series[s].count);
+  };
+  std::optional<Index> best;
+  for (Index s = 0; s < length(model.noise); ++s) {
+    if (fits(s) && (!best || merit(s) > merit(*best))) best = s;
+  }
+  return best;
+}
 
 /// docs/model-file.md has the format.
 void write_model(const ModelData& model, const std::string& path);

@@ -24,13 +24,13 @@ struct nlohmann::adl_serializer<std::vector<double>> {
 namespace drff {
 
 // NOLINTBEGIN(misc-use-internal-linkage): found by argument-dependent lookup
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(FitSummary::Series, name, count, noise, validation_rmse,
-                                   validation_relative)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Series, name, count, noise,
+                                                validation_rmse, validation_relative, missed)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary, input_names, output_names, kernel,
                                                 lengthscales, series, points, tuning_points,
                                                 validation_points, solver, iterations, residual,
                                                 warnings, task, ridge, validation_losses, classes,
-                                                variances, method, trend, calibration)
+                                                variances, method, trend, calibration, choice)
 // NOLINTEND(misc-use-internal-linkage)
 
 namespace {
@@ -114,7 +114,7 @@ void write_model(const ModelData& model, const std::string& path) {
     tensors.push_back({"base_precisions", {base.size() * dim, dim}, base.precisions.data()});
   }
   // What version 1 can hold stays readable by the releases that know only that.
-  const int version = model.exact || model.trend.count > 0 ? kVersion : 1;
+  const int version = model.exact || model.trend.count > 0 || !model.box.empty() ? kVersion : 1;
   io::Texts texts{
       {"format", kFormat}, {"version", cat(version)}, {"summary", text_of(model.summary)}};
   std::list<Vector> converted;

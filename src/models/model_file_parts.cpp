@@ -116,6 +116,9 @@ void read_expansion(const io::TensorFile& tensors, const Json& layout, ModelData
   exact.floor = layout.at("noise_floor");
   require_between("the exponent of its noise floor", std::ilogb(exact.floor), -60, -1);
   require_positive("its noise floor", exact.floor);
+  exact.neighbours = layout.value("neighbours", Index{0});
+  require_between("its number of neighbours", exact.neighbours, 0, 1 << 14);
+  if (exact.neighbours > 0) return;
   const Index p = model.trend.count;
   if (p > 0) exact.trend_precisions = tensors.read_list("trend_precisions", {p});
   for (const double precision : exact.trend_precisions)
@@ -163,6 +166,7 @@ Json write_expansion(const ModelData& model, const KernelExpansion& exact,
           {"seed", exact.map.seed},
           {"sampler", name_of(exact.map.sampler)},
           {"noise_floor", exact.has_posterior ? exact.floor : 0},
+          {"neighbours", exact.has_posterior ? exact.neighbours : 0},
           {"groups", groups}};
 }
 
@@ -180,6 +184,7 @@ void write_added_parts(const ModelData& model, io::Texts& texts,
                        {model.trend.count, model.outputs()},
                        model.trend_coefficients.data()});
   }
+  if (!model.box.empty()) tensors.push_back({"grid_box", {2, model.dim()}, model.box.data()});
   if (model.exact)
     texts["expansion"] = write_expansion(model, *model.exact, tensors, converted).dump();
 }
@@ -192,6 +197,7 @@ void read_added_parts(const io::TensorFile& tensors, bool is_exact, ModelData& m
     if (model.trend.count > model.trend.ends().back())
       tensors.file().fail("it is corrupt: its trend has too many terms");
   }
+  if (tensors.has("grid_box")) model.box = tensors.read_list("grid_box", {2, model.dim()});
   const auto parse = [&](const char* name) {
     constexpr int kDeepest = 8;
     return Json::parse(tensors.text(name), [](int depth, auto, Json&) {

@@ -9,11 +9,11 @@ namespace drff::detail {
 /// The intercept and the trend.
 class PolynomialTerm final : public Term {
  public:
-  PolynomialTerm(Backend& backend, const ModelData& data) : backend_(backend), tables_(backend) {
+  PolynomialTerm(Backend& backend, const ModelData& data, Vector constants)
+      : backend_(backend), tables_(backend) {
     const Index dim = data.dim();
     const Index outputs = data.outputs();
     const int degree = data.trend.degree();
-    Vector constants = data.intercept;
     Vector linear(degree > 0 ? outputs * dim : 0);
     Vector quadratic(degree > 1 ? outputs * dim * dim : 0);
     const Vector& scales = data.trend.scales;

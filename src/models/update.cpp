@@ -7,19 +7,6 @@
 namespace drff::detail {
 namespace {
 
-/// Of the series that `fits`, one of this name, or else the largest.
-template <class Fits>
-std::optional<Index> find_series(const ModelData& model, std::string_view name, Fits&& fits) {
-  const auto merit = [&](Index s) {
-    return std::pair(model.summary.series[s].name == name, model.summary.series[s].count);
-  };
-  std::optional<Index> best;
-  for (Index s = 0; s < length(model.noise); ++s) {
-    if (fits(s) && (!best || merit(s) > merit(*best))) best = s;
-  }
-  return best;
-}
-
 /// For an operator that the fit did not see: the others' typical ratio of noise to prior.
 double typical_variance(const ModelData& model, const Posterior& posterior, const Series& series) {
   double logs = 0;
@@ -87,20 +74,6 @@ ModelData updated_model(Algebra& algebra, const ModelData& model, const Posterio
   }
   posterior.add_observations(more, updated);
   return updated;
-}
-
-Vector noise_variances(const ModelData& model, const OperatorSet& operators) {
-  Vector variances;
-  bool any = false;
-  for (const Operator& op : operators) {
-    const auto known = find_series(model, {}, [&](Index s) { return model.noise[s].op == op; });
-    variances.push_back(known ? model.noise[*known].variance : 0);
-    any = any || known;
-  }
-  if (any) return variances;
-  throw InvalidArgument(cat("the model has no observations of ",
-                            operators[0].to_string(model.summary.input_names),
-                            ", so it knows no noise for it; ask for the band without noise"));
 }
 
 }  // namespace drff::detail

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "models/posterior.hpp"
+#include "solvers/kernel_cg.hpp"
+
+namespace drff::detail {
+
+/// Of an exact model with too many observations to factor. Covariances are those given the nearest
+/// observations alone, so they are never too small. Updates and samples solve by conjugate
+/// gradients. It borrows the data.
+class NeighbourPosterior final : public Posterior {
+ public:
+  NeighbourPosterior(Context context, const ModelData& data, const KernelExpansion& exact);
+
+  [[nodiscard]] Index points_per_query(const OperatorSet& /*operators*/) const override {
+    return 1024;
+  }
+  [[nodiscard]] Vector variances(const Query& query) const override;
+  void covariance(const Query& query, View out) const override;
+  [[nodiscard]] Vector prior_variances(const OperatorSet& operators) const override;
+  void add_observations(const Sites& more, ModelData& model) const override;
+  [[nodiscard]] ModelData sample(Index count, std::uint64_t seed) const override;
+
+ private:
+  /// Calls `use(posterior)` with that of the observations near any of these points.
+  template <class Use>
+  void with_neighbours(std::span<const double> positions, Use&& use) const;
+  /// Sets the coefficients for these targets, starting from any that `exact` has.
+  void solve(const ModelData& model, ConstView targets, KernelExpansion& exact,
+             FitSummary& summary) const;
+
+  Context context_;
+  Algebra& algebra_;
+  const ModelData& data_;
+  const KernelExpansion& exact_;
+  SiteIndex index_;
+  SiteIndex::List all_;
+};
+
+/// targets -= the model's trend at these sites, with each output `repeats` times.
+void subtract_trend(Backend& backend, const ModelData& model, const SiteBlocks& blocks,
+                    Index repeats, View targets);
+
+}  // namespace drff::detail
