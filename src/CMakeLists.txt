@@ -72,6 +72,7 @@ add_library(drff_objects OBJECT
   learning/fit_options.cpp
   learning/fitted_trend.cpp
   learning/frequency_family.cpp
+  learning/learned_frequencies.cpp
   learning/leave_one_out.cpp
   learning/method_choice.cpp
   learning/regression.cpp

@@ -106,6 +106,20 @@ std::vector<double> log_flatness(const Statistics& data) {
   return flatness_of(data, partial_sizes(data));
 }
 
+std::vector<double> within_slopes(std::vector<double> lengthscales, const Statistics& data) {
+  const std::vector<double> sizes = partial_sizes(data);
+  double values = 0;
+  for (Index s = 0; s < length(sizes); ++s)
+    values = data.order_of(s) == 0 ? std::max(values, sizes[s]) : values;
+  for (Index s = 0; s < length(sizes) && values > 0 && !lengthscales.empty(); ++s) {
+    const std::optional<Operator>& op = data.series[s].op;
+    if (!op || op->order() != 1 || sizes[s] <= 0) continue;
+    const int c = op->terms()[0].axes[0];
+    lengthscales[c] = std::min(lengthscales[c], 2 * data.spread[c] * values / sizes[s]);
+  }
+  return lengthscales;
+}
+
 ResidualSlopes::ResidualSlopes(const Statistics& data, const Sites& sites, const TrendBasis& trend)
     : explained(find_vanishing(data)) {
   // This covers what rounding to six digits leaves.

@@ -25,7 +25,10 @@ std::vector<bool> find_vanishing(const Statistics& data);
 /// steepest; 0 where that is not observed.
 std::vector<double> log_flatness(const Statistics& data);
 
-/// The same two, for what a trend leaves of the slopes.
+/// Lengthscales, each cut to twice the one that the observed values and slopes imply, if any do.
+std::vector<double> within_slopes(std::vector<double> lengthscales, const Statistics& data);
+
+/// find_vanishing and log_flatness, for what a trend leaves of the slopes.
 struct ResidualSlopes {
   ResidualSlopes(const Statistics& data, const Sites& sites, const TrendBasis& trend);
 
