@@ -75,6 +75,7 @@ add_library(drff_objects OBJECT
   learning/learned_frequencies.cpp
   learning/leave_one_out.cpp
   learning/method_choice.cpp
+  learning/race.cpp
   learning/regression.cpp
   learning/sensitivity.cpp
   learning/summary.cpp
