@@ -61,17 +61,22 @@ add_library(drff_objects OBJECT
   kernels/special_functions.cpp
   kernels/spectral_density.cpp
   kernels/spectral_integral.cpp
+  learning/calibration.cpp
   learning/exact_cost.cpp
   learning/exact_fit.cpp
+  learning/exact_ladders.cpp
   learning/exact_likelihood.cpp
   learning/exact_tuning.cpp
   learning/exact_variables.cpp
   learning/feature_fit.cpp
+  learning/feature_ladders.cpp
   learning/feature_likelihood.cpp
   learning/fit.cpp
   learning/fit_options.cpp
   learning/fitted_trend.cpp
   learning/frequency_family.cpp
+  learning/iterative_fit.cpp
+  learning/large_fit.cpp
   learning/learned_frequencies.cpp
   learning/leave_one_out.cpp
   learning/method_choice.cpp
@@ -79,6 +84,7 @@ add_library(drff_objects OBJECT
   learning/regression.cpp
   learning/sensitivity.cpp
   learning/summary.cpp
+  learning/validation.cpp
   learning/tuning.cpp
   maps/context.cpp
   maps/cuda_loader.cpp

@@ -41,10 +41,14 @@ enum class Solver : std::uint8_t {
 
 enum class Method : std::uint8_t {
   /// kFeatures if the options have a number of frequencies, a ridge, or another sampler or solver
-  /// than the default. Otherwise kExact wherever that is affordable in time and memory.
+  /// than the default. Otherwise kExact for a small table, and for a large one whichever method and
+  /// size predict held-out rows best.
   kAuto,
-  kExact,     ///< the kernel itself: O(N^3) time and O(N^2) memory for N observations
-  kFeatures,  ///< random Fourier features: O(N) time
+  /// The kernel itself: O(N^3) time and O(N^2) memory for N observations. With Solver::kCg, each
+  /// iteration takes O(n^2 d) time for n points, in O(N) memory.
+  kExact,
+  kFeatures,  ///< random Fourier features, or a grid: O(N) time
+  kLearned,   ///< Fourier features whose frequencies are fitted too
 };
 
 /// A polynomial that is fitted beside the kernel.
@@ -117,6 +121,12 @@ struct FitOptions {
   Trend trend = Trend::kAuto;
   /// Bounds the matrices of the fit in each process. 0 allows half of the free memory.
   Index memory_bytes = 0;
+  /// About how long kAuto and kLearned may take on two slow CPU cores. A model of the cost counts
+  /// these seconds, so that the result does not depend on the machine or its load.
+  double budget_seconds = 300;
+  /// For Sampler::kGrid, as in MapOptions. Empty takes the points' range and a tenth on each side.
+  /// Outside that box, the model gives its prior.
+  std::vector<double> extent{};
 };
 
 /// Observations that are read when they are needed, so that they may be larger than memory.

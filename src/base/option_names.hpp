@@ -25,7 +25,7 @@ constexpr auto names_of(Solver /*any*/) {
   return std::to_array<std::string_view>({"auto", "direct", "cg"});
 }
 constexpr auto names_of(Method /*any*/) {
-  return std::to_array<std::string_view>({"auto", "exact", "features"});
+  return std::to_array<std::string_view>({"auto", "exact", "features", "learned"});
 }
 constexpr auto names_of(Trend /*any*/) {
   return std::to_array<std::string_view>({"auto", "constant", "linear", "quadratic"});

@@ -10,8 +10,6 @@
 namespace drff::detail {
 namespace {
 
-constexpr double kFlopsPerSecond = 5e10;
-
 /// For one pair of points, by the general formulas.
 double profile_seconds(const Kernel& kernel, Index dim) {
   constexpr double kClosed = 1e-7;
@@ -51,14 +49,16 @@ ExactCost::ExactCost(const Kernel& kernel, const Sites& sites)
   if (is_fused_) {
     gram_ = std::min(1e-9 * width * width / 2 + mixing, 5e-9 * width * rows_ / 2);
     slopes_ = 3e-9 * width * width / 2 + mixing;
+    product_ = points * (1e-9 * points + 5e-11 * (static_cast<double>(dim) * points + 2 * width));
     return;
   }
   gram_ = (3e-8 * width * width + profile_seconds(kernel, dim) * points * points) / 2 + mixing;
   slopes_ = 2 * static_cast<double>(dim) * gram_;
+  product_ = 2 * (gram_ - mixing);
 }
 
 double ExactCost::algebra_seconds(double rows) {
-  return 2 * std::pow(rows, 3) / 3 / kFlopsPerSecond;
+  return 2 * cholesky_seconds(rows);
 }
 
 // The factor, half as much again to keep it, a panel for validation, and the columns of the trend

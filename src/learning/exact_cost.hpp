@@ -1,8 +1,8 @@
-// What an exact fit costs. Times are rough seconds on two CPU cores, whatever the machine, so that
-// the same data get the same method and model everywhere.
+// What an exact fit costs.
 #pragma once
 
 #include "drff/kernel.hpp"
+#include "learning/cost.hpp"
 #include "observations/sites.hpp"
 
 namespace drff::detail {
@@ -18,6 +18,9 @@ class ExactCost {
 
   /// Of the final solve.
   [[nodiscard]] double seconds() const { return gram_ + algebra_seconds(rows_); }
+  /// Of forming K, or of one product with it, for `growth` times these sites.
+  [[nodiscard]] double gram_seconds(double growth) const { return gram_ * growth * growth; }
+  [[nodiscard]] double product_seconds(double growth) const { return product_ * growth * growth; }
   /// The largest share of the sites that tuning can afford, in time and in memory.
   [[nodiscard]] double tuning_share(const FitOptions& options, bool learns_lengthscales,
                                     double most_bytes) const;
@@ -27,6 +30,7 @@ class ExactCost {
   double sites_;
   double gram_ = 0;    ///< forming K
   double slopes_ = 0;  ///< its derivatives by the lengthscales
+  double product_ = 0;
   bool is_fused_;
 };
 

@@ -2,16 +2,40 @@
 
 #include <optional>
 
+#include "learning/exact_tuning.hpp"
 #include "models/model_data.hpp"
-#include "observations/sites.hpp"
 
 namespace drff::detail {
 
-/// The exact Gaussian process. Without a kernel, it chooses one and the trend. `most_bytes` bounds
-/// the matrices of its tuning.
-ModelData fit_exact(const Context& context, const std::optional<Kernel>& kernel,
-                    const Statistics& data, Sites sites, const FitOptions& options,
-                    double most_bytes);
+/// Exact Gaussian processes with one set of hyperparameters. It borrows the statistics and the
+/// options.
+class ExactFitter {
+ public:
+  /// Tunes on these sites, with all ranks together. Without a kernel, it chooses one and the trend.
+  /// `most_bytes` bounds the matrices of that.
+  ExactFitter(const Context& context, const std::optional<Kernel>& kernel, const Statistics& data,
+              const Sites& sites, const FitOptions& options, double most_bytes);
+
+  /// Each site from `first_left_out` among the rows on is left out in turn, to validate the model
+  /// and to calibrate its band.
+  [[nodiscard]] ModelData solve(Sites sites, Index first_left_out) const;
+
+  /// The one that tuning found, without its lengthscales.
+  [[nodiscard]] const Kernel& family() const { return choices_.kernels[tuning_.kernel]; }
+
+ private:
+  [[nodiscard]] ExactEvaluation factor(const ExactProblem& problem) const;
+  void add_explained_series(const Sites& sites, ExactHyperparameters& chosen) const;
+  void validate(const ExactProblem& problem, const ExactEvaluation& fitted, Index first_row,
+                ModelData& model) const;
+
+  Context context_;
+  const Statistics& data_;
+  const FitOptions& options_;
+  ExactChoices choices_;
+  ExactVariables variables_;
+  ExactTuning tuning_;
+};
 
 /// The largest trend that such a fit may have.
 TrendBasis exact_trend(bool chooses_kernel, const Statistics& data, const FitOptions& options);

@@ -17,7 +17,7 @@ ExactVariables::ExactVariables(const Kernel& kernel, const Statistics& data,
   for (Index s = 0; s < length(data.series) && !options.ridge; ++s) {
     const Series& series = data.series[s];
     learns_variance_ = learns_variance_ || (series.noise.value_or(0) > 0 && !options.amplitude);
-    if (!series.noise) by_order[series.op ? series.op->order() : -1 - s].push_back(s);
+    if (!series.noise) by_order[data.order_of(s)].push_back(s);
   }
   for (const auto& [order, members] : by_order) {
     const Index shared = size_++;

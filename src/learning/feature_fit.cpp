@@ -1,9 +1,12 @@
 #include "learning/feature_fit.hpp"
 
 #include "kernels/kernel_spec.hpp"
+#include "learning/exact_fit.hpp"
+#include "learning/fit_options.hpp"
 #include "learning/frequency_family.hpp"
 #include "learning/method_choice.hpp"
 #include "learning/regression.hpp"
+#include "learning/sensitivity.hpp"
 #include "learning/summary.hpp"
 #include "learning/tuning.hpp"
 #include "solvers/normal_matrix.hpp"
@@ -28,15 +31,28 @@ void check_orders(const std::optional<Kernel>& kernel, const ObservationReader& 
   }
 }
 
-FeatureMap<double> tuned_map(const Basis& basis, const Hyperparameters& chosen, Index dim,
-                             const FitOptions& options) {
-  if (basis.map) return *basis.map;
-  Kernel kernel = basis.kernel.value_or(gaussian());
-  if (!chosen.lengthscales.empty())
-    kernel = with_lengthscales(kernel, chosen.lengthscales).value_or(kernel);
-  return {basis.context,
-          kernel,
-          {dim, options.frequencies, options.seed, MapKind::kPair, options.sampler}};
+/// The summary of an exact fit on about as many observations as the features have columns, for the
+/// noise that it sees. It has no series if the options or the kernel leave nothing to learn.
+FitSummary exact_view(const Basis& basis, const ObservationReader& reader, const Statistics& data,
+                      const FitOptions& options) {
+  const bool is_known =
+      std::ranges::all_of(data.series, [](const Series& one) { return one.noise.has_value(); });
+  if (is_known || !options.posterior) return {};
+  const double bytes =
+      options.memory_bytes > 0 ? static_cast<double>(options.memory_bytes) / 2 : HUGE_VAL;
+  const double rows =
+      std::clamp(std::min(2.0 * static_cast<double>(options.frequencies), std::sqrt(bytes / 32)),
+                 128.0, 1536.0);
+  const double share = rows / static_cast<double>(data.observations);
+  const Sites sites = gather_sites(basis.context.backend()->algebra(), reader, data, options.team,
+                                   sample_ranges(reader, {}, 0, share));
+  const FitOptions plain{.standardize = options.standardize,
+                         .posterior = false,
+                         .progress = options.progress,
+                         .team = options.team};
+  return ExactFitter(basis.context, std::nullopt, data, sites, plain, bytes)
+      .solve(sites, sites.rows())
+      .summary;
 }
 
 }  // namespace
@@ -50,27 +66,129 @@ Hyperparameters tune_features(const Basis& basis, const Dataset& data, const Fit
   return tune(likelihood, data, options);
 }
 
+FeatureFitter::FeatureFitter(const Basis& basis, const ObservationReader& reader, Dataset data,
+                             const FitOptions& options, const FitSummary* exact)
+    : basis_(basis),
+      reader_(reader),
+      data_(std::move(data)),
+      options_(options),
+      exact_(exact),
+      trend_(*basis.context.backend(), reader, data_, options) {
+  for (Blocks* blocks : {&data_.tuning, &data_.validation, &data_.calibration})
+    trend_.subtract(*blocks);
+}
+
+Hyperparameters FeatureFitter::tune(Index frequencies) const {
+  FitOptions sized = options_;
+  sized.frequencies = frequencies;
+  Hyperparameters chosen =
+      choose_on_first_rank(options_.team, [&] { return tune_features(basis_, data_, sized); });
+  if (options_.memory_bytes > 0) basis_.context.backend()->algebra().trim();
+  return chosen;
+}
+
+Vector FeatureFitter::extent() const {
+  constexpr double kWithMargins = 1.2;
+  Vector ranges = options_.extent;
+  for (Index c = 0; c < reader_.dim && options_.extent.empty(); ++c)
+    ranges.push_back(kWithMargins * (data_.box[reader_.dim + c] - data_.box[c]));
+  return ranges;
+}
+
+FeatureMap<double> FeatureFitter::map_of(const Hyperparameters& chosen, Index frequencies,
+                                         Sampler sampler) const {
+  if (basis_.map) return *basis_.map;
+  Kernel kernel = basis_.kernel.value_or(gaussian());
+  if (!chosen.lengthscales.empty())
+    kernel = with_lengthscales(kernel, chosen.lengthscales).value_or(kernel);
+  return {basis_.context,
+          kernel,
+          {reader_.dim, frequencies, options_.seed, MapKind::kPair, sampler,
+           sampler == Sampler::kGrid ? extent() : Vector()}};
+}
+
+ModelData FeatureFitter::solve_on(const FeatureMap<double>& phi, const Hyperparameters& chosen,
+                                  const RegressionExtras& extras) const {
+  return solve_regression(phi, reader_, data_, trend_, chosen, options_,
+                          start_summary(data_, options_), extras);
+}
+
+ModelData FeatureFitter::solve(const Hyperparameters& chosen, Index frequencies, Sampler sampler,
+                               bool searches_ridge) const {
+  const FeatureMap<double> phi = map_of(chosen, frequencies, sampler);
+  ModelData model = solve_on(phi, chosen, {searches_ridge, {}, exact_});
+  if (phi.grid_error() > 0.05 && options_.sampler == Sampler::kGrid) {
+    model.summary.warnings.push_back(
+        cat("this grid is off by ", rounded(phi.grid_error(), 2),
+            " of the kernel's peak; use more frequencies, or the sampler best"));
+  }
+  return model;
+}
+
+ModelData FeatureFitter::learn(const Hyperparameters& chosen, Index frequencies,
+                               const LearningPlan& plan) const {
+  // A member sees a few million sites in all, so a larger sample would add little.
+  constexpr double kMostSites = 1 << 18;
+  Algebra& algebra = basis_.context.backend()->algebra();
+  double entries = 0;
+  for (const Design& design : reader_.designs)
+    entries += static_cast<double>(design.sites * design.site_entries());
+  const double bytes =
+      options_.memory_bytes > 0 ? static_cast<double>(options_.memory_bytes) / 2 : 1 << 30;
+  const double share =
+      std::min(kMostSites / static_cast<double>(data_.sites), bytes / (32 * entries));
+  Blocks sample = shuffled_sample(algebra, reader_, data_, share, options_);
+  trend_.subtract(sample);
+  // A few random frequencies may have dropped an input whose part they could not follow.
+  const FeatureMap<double> start =
+      map_of({within_slopes(chosen.lengthscales, data_), {}, {}}, frequencies, Sampler::kIid);
+  const LearnedFrequencies learned =
+      learn_frequencies(start, std::exchange(sample, {}), data_, plan, options_);
+
+  Hyperparameters levels = chosen;
+  if (has_only_learned_noise(data_, options_)) levels.precisions = learned.precisions;
+  ModelData model =
+      solve_on({basis_.context, ConstView(learned.frequencies.data(), frequencies, reader_.dim)},
+               levels, {true, upload(algebra, learned.coefficients, reader_.outputs), exact_});
+  model.summary.method = "learned";
+  return model;
+}
+
 ModelData fit_features(const Basis& basis, const ObservationReader& reader,
                        const Statistics& statistics, FitOptions options) {
-  Backend& backend = *basis.context.backend();
+  constexpr Index kStartingFrequencies = 256;  // learned ones need only a rough spectrum
+  const bool learns = options.method == Method::kLearned;
+  const bool is_grid = options.sampler == Sampler::kGrid && !basis.map;
+  if (learns && is_grid) throw InvalidArgument("learned frequencies cannot stay on a grid");
   check_basis(basis, reader.dim);
-  FitSummary summary = start_summary(statistics, options);
-  check_orders(basis.map ? basis.map->kernel() : basis.kernel, reader, summary);
+  FitSummary first;
+  check_orders(basis.map ? basis.map->kernel() : basis.kernel, reader, first);
+  if (learns || is_grid) first.warnings.clear();  // they are of random frequencies
   if (basis.map) options.frequencies = basis.map->frequency_count();
-  size_features(statistics, options, summary.warnings);
+  size_features(statistics, options, first.warnings);
   const bool tunes =
+      learns ||
       (!basis.map && with_lengthscales(basis.kernel.value_or(gaussian()), statistics.spread)) ||
       has_unset_levels(reader.series, options);
 
-  Dataset data = load_dataset(backend.algebra(), reader, statistics, options, tunes);
-  const FittedTrend trend(backend, reader, data, options);
-  trend.subtract(data.tuning);
-  trend.subtract(data.validation);
-  const Hyperparameters chosen =
-      choose_on_first_rank(options.team, [&] { return tune_features(basis, data, options); });
-  if (options.memory_bytes > 0) backend.algebra().trim();
-  const FeatureMap<double> phi = tuned_map(basis, chosen, reader.dim, options);
-  return solve_regression(phi, reader, data, trend, chosen, options, std::move(summary));
+  Dataset data =
+      load_dataset(basis.context.backend()->algebra(), reader, statistics, options, tunes);
+  const bool calibrates = data.validation_sites > 0 && !options.ridge && !options.amplitude;
+  const FitSummary exact =
+      calibrates ? exact_view(basis, reader, statistics, options) : FitSummary();
+  const FeatureFitter fitter(basis, reader, std::move(data), options,
+                             calibrates ? &exact : nullptr);
+  const Index m = options.frequencies;
+  const Hyperparameters chosen = fitter.tune(learns ? std::min(m, kStartingFrequencies) : m);
+  const double effort =
+      options.budget_seconds /
+      std::max(FitOptions().budget_seconds, 2 * LearningPlan(statistics, m, 1).seconds());
+  ModelData model =
+      learns ? fitter.learn(chosen, m, {statistics, m, effort})
+             : fitter.solve(chosen, m, options.sampler, is_grid && m <= kMostDirectFrequencies);
+  model.summary.warnings.insert(model.summary.warnings.begin(), first.warnings.begin(),
+                                first.warnings.end());
+  return model;
 }
 
 }  // namespace drff::detail

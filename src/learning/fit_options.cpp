@@ -10,6 +10,9 @@ void check_options(const FitOptions& options) {
   require_between("the number of frequencies", frequency_count(options), 1,
                   limits::kMaxFrequencies);
   require_between("the memory in bytes", options.memory_bytes, 0, kAny);
+  require_positive("the budget", options.budget_seconds);
+  if (!options.extent.empty() && options.sampler != Sampler::kGrid)
+    throw InvalidArgument("an extent needs the sampler grid");
   require_positive("the ridge", options.ridge.value_or(1));
   require_positive("the amplitude", options.amplitude.value_or(1));
   require_probability("the tolerance", options.tolerance);

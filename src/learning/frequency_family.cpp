@@ -25,7 +25,8 @@ Vector usable_variances(const FeatureMap<double>& phi, const Dataset& data) {
 FrequencyFamily draw_family(const Context& context, const Kernel& kernel, const Dataset& data,
                             const FitOptions& fit) {
   const MapOptions options{length(data.spread), std::min(fit.frequencies, fit.tuning_frequencies),
-                           fit.seed, MapKind::kPair, fit.sampler};
+                           fit.seed, MapKind::kPair,
+                           fit.sampler == Sampler::kGrid ? Sampler::kBest : fit.sampler};
   const std::vector<double> unit = unit_lengthscales(data);
   const std::optional<Kernel> at_unit = with_lengthscales(kernel, unit);
   FrequencyFamily family{{context, at_unit.value_or(kernel), options}};

@@ -1,9 +1,5 @@
 #include "learning/leave_one_out.hpp"
 
-#include <algorithm>
-#include <cmath>
-#include <map>
-
 #include "base/fortran_blas.hpp"
 #include "base/mirror.hpp"
 
@@ -31,16 +27,17 @@ void leave_out_site(View precision, Index first_row, const Vector& alpha, LeftOu
 }  // namespace
 
 LeftOut leave_one_out(const ExactProblem& problem, const ExactEvaluation& fitted,
-                      const Vector& alpha, const FitOptions& options) {
+                      const Vector& alpha, const FitOptions& options, Index first_row) {
   constexpr Index kPanelRows = 384;
   Algebra& algebra = problem.context.backend()->algebra();
   const Index all = fitted.factor.rows;
-  LeftOut found{Vector(alpha.size()), Vector(all)};
+  LeftOut found{problem.sites.series, Vector(alpha.size()), Vector(all)};
   for (const SiteBlock& block : problem.blocks) {
     const Index width = kPanelRows * block.group->site_width() / block.group->site_rows;
     for_each_run(block, width, [&](const SiteRun& run) {
       const Index top = run.first_row();
       const Index rows = run.rows();
+      if (top + rows <= first_row) return;
       if (options.progress) options.progress({"validating", top, all});
       // These columns of L^-1 are 0 above the run. What the trend leaves of them gives P as a sum
       // of squares, where the difference of two inverses could lose every digit.
@@ -60,43 +57,13 @@ LeftOut leave_one_out(const ExactProblem& problem, const ExactEvaluation& fitted
       for (Index site = run.first; site < run.first + run.count; ++site) {
         const SiteRun one{block, site, 1};
         const Index at = one.first_row() - top;
+        if (one.first_row() < first_row) continue;
         leave_out_site(on_host.view().block(at, at, one.rows(), one.rows()), one.first_row(), alpha,
                        found);
       }
     });
   }
   return found;
-}
-
-// Errors of a deterministic function are far from normal, so the band is set by their quantile and
-// not by their variance.
-double calibration(const LeftOut& left_out, const Sites& sites, const Statistics& data,
-                   Index output, double variance, Index tuned) {
-  constexpr double kLevel = 0.95;
-  constexpr double kNormalQuantile = 1.96;
-  // Against a narrower band, the model's own claim counts as much as this many errors.
-  constexpr double kScoresOfTheModel = 10;
-  const Index outputs = length(data.mean);
-  std::map<Index, Vector> by_order;
-  for (Index i = 0; i < sites.rows() && variance > 0; ++i) {
-    const std::optional<Operator>& op = data.series[sites.series[i]].op;
-    const double error = std::abs(left_out.errors[i * outputs + output]);
-    if (left_out.variances[i] > 0 && error > 0)
-      by_order[op ? op->order() : -1 - sites.series[i]].push_back(
-          error / std::sqrt(variance * left_out.variances[i]));
-  }
-  double widest = 0;
-  for (auto& [order, scores] : by_order) {
-    std::ranges::sort(scores);
-    const auto count = static_cast<double>(scores.size());
-    const auto rank = static_cast<Index>(std::min(std::ceil(kLevel * (count + 1)), count));
-    const double measured = scores[rank - 1] / kNormalQuantile;
-    const double trust = count / (count + kScoresOfTheModel);
-    widest = std::max(widest, measured < 1 ? std::pow(measured, trust) : measured);
-  }
-  // As in Akaike's final prediction error, each tuned number hides a share 2 / N of the errors.
-  const auto rows = static_cast<double>(sites.rows());
-  return (widest == 0 ? 1 : widest) * (1 + 2 * std::min(static_cast<double>(tuned) / rows, 1.0));
 }
 
 }  // namespace drff::detail

@@ -14,8 +14,9 @@
 namespace drff::detail {
 namespace {
 
-/// In the terms of ExactCost. With the fused kernels that is 24,000 observations.
-constexpr double kAffordableSeconds = 186;
+/// On more points, other methods may beat the exact process, and there are enough to hold some out.
+constexpr Index kMostSitesUnraced = 2500;
+constexpr Index kLeastSitesRaced = 100;
 constexpr double kShareOfFreeMemory = 0.5;
 /// Tuning on fewer observations than this, out of more, would lose what the exact process gains.
 constexpr double kLeastTuningRows = 100;
@@ -27,6 +28,13 @@ bool asks_for_features(const Basis& basis, const FitOptions& options) {
 
 bool has_exact_derivatives(const Kernel& kernel) {
   return kernel.spec().all_factors([](const Factor& factor) { return !factor.custom; });
+}
+
+void check_exact(const Basis& basis, const FitOptions& options) {
+  if (basis.map || options.sampler == Sampler::kGrid)
+    throw InvalidArgument("an exact fit needs a kernel, not given frequencies or a grid");
+  if (basis.kernel && !has_exact_derivatives(*basis.kernel))
+    throw InvalidArgument("a custom spectrum has no exact derivatives; use the method features");
 }
 
 /// Each rank holds the whole problem.
@@ -51,54 +59,63 @@ std::string memory_shortfall(const Statistics& data, double needed, double allow
 
 MethodChoice choose_method(const Basis& basis, const ObservationReader& reader,
                            const Statistics& data, const FitOptions& options) {
+  using Route = MethodChoice::Route;
   const bool insists = options.method == Method::kExact;
-  if (options.method == Method::kFeatures || (!insists && asks_for_features(basis, options)))
-    return {};
-  if (basis.map) throw InvalidArgument("an exact fit needs a kernel, not given frequencies");
-  if (options.solver == Solver::kCg)
-    throw InvalidArgument("an exact fit is solved directly, not by cg");
+  if (!insists && (options.method != Method::kAuto || asks_for_features(basis, options))) return {};
   const Kernel kernel = basis.kernel.value_or(gaussian());
-  if (!has_exact_derivatives(kernel)) {
-    if (insists)
-      throw InvalidArgument("a custom spectrum has no exact derivatives; use the method features");
-    return {};
-  }
+  if (insists) check_exact(basis, options);
+  if (!has_exact_derivatives(kernel))
+    return {.reason = "features, since a custom spectrum has no exact derivatives"};
   for (const Design& design : reader.designs) {
     const OperatorSet operators(design.operators);
     std::ignore = kernel.check_gram(operators, operators);
   }
-
-  const auto rows = static_cast<double>(data.observations);
-  if (!insists && ExactCost::algebra_seconds(rows) > kAffordableSeconds) return {};
+  const auto features_since = [](const std::string& cause, std::string_view remedy) {
+    return MethodChoice{.reason = "features, since " + cause,
+                        .warning = cat("features were used, since ", cause, "; ", remedy)};
+  };
   // A released program may capture a default model's predictions in a CUDA graph.
   const Index on_host = runs_on(basis.context, kernel) ? 0 : 1;
   if (!insists && std::ranges::max(gather(options.team, std::vector{on_host}))[0] > 0) {
-    return {{},
-            0,
-            {"features were used, since a GPU has no exact formulas for this kernel; the method "
-             "exact would evaluate it on the host, and be more accurate"}};
+    return features_since("a GPU has no exact formulas for this kernel",
+                          "the method exact would evaluate it on the host, and be more accurate");
   }
+
   const double allowed = allowed_bytes(basis.context, options);
+  if (options.solver == Solver::kCg) return {.route = Route::kExactByCg, .most_bytes = allowed};
+  const auto rows = static_cast<double>(data.observations);
   const Index columns = exact_trend(!basis.kernel, data, options).count + reader.outputs;
   const double needed = ExactCost::bytes(rows, static_cast<double>(columns), options.posterior);
-  if (needed > allowed) {
-    const std::string shortfall = memory_shortfall(data, needed, allowed, options);
-    if (insists) throw OutOfMemory(shortfall + "; use the method features, or allow more memory");
-    return {{}, 0, {shortfall + "; features were used instead, which may be less accurate"}};
+  if (insists && needed > allowed) {
+    throw OutOfMemory(memory_shortfall(data, needed, allowed, options) +
+                      "; use the method features or auto, or the solver cg, or allow more memory");
+  }
+  const bool learns_lengthscales = with_lengthscales(kernel, data.spread).has_value();
+  const double most_seconds =
+      2 * kExactShareOfBudget * options.budget_seconds;  // with leave-one-out
+  const bool is_affordable = needed <= allowed && ExactCost::algebra_seconds(rows) <= most_seconds;
+  const bool can_race = !insists && options.validation_share > 0 &&
+                        data.sites >= kLeastSitesRaced && (learns_lengthscales || !is_affordable);
+  if (can_race && (!is_affordable || data.sites > kMostSitesUnraced))
+    return {.route = Route::kRace, .most_bytes = allowed};
+  if (!insists && !is_affordable) {
+    return features_since(needed > allowed ? memory_shortfall(data, needed, allowed, options)
+                                           : "an exact fit would exceed the budget",
+                          "they may be less accurate");
   }
 
   Sites sites = gather_sites(basis.context.backend()->algebra(), reader, data, options.team);
   const ExactCost cost(kernel, sites);
-  const double share =
-      cost.tuning_share({}, with_lengthscales(kernel, data.spread).has_value(), HUGE_VAL);
-  if (!insists && (cost.seconds() > 1.05 * kAffordableSeconds ||
-                   (share < 1 && share * rows < kLeastTuningRows))) {
-    return {{},
-            0,
-            {"features were used, since this kernel's exact derivatives would be slow for these "
-             "observations; the method exact may be more accurate"}};
+  const double share = cost.tuning_share({}, learns_lengthscales, HUGE_VAL);
+  if (!insists &&
+      (cost.seconds() > most_seconds || (share < 1 && share * rows < kLeastTuningRows))) {
+    return features_since("this kernel's exact derivatives would be slow for these observations",
+                          "the method exact may be more accurate");
   }
-  return {std::move(sites), allowed};
+  return {Route::kExact, std::move(sites), allowed,
+          insists ? ""
+                  : cat("the exact process, since ", counted(data.observations, "observation"),
+                        " can afford it")};
 }
 
 void size_features(const Statistics& data, FitOptions& options,
@@ -113,17 +130,12 @@ void size_features(const Statistics& data, FitOptions& options,
   if (options.memory_bytes == 0) return;
   const double allowed =
       std::max(kMatrixShare * static_cast<double>(options.memory_bytes), kLeastBytes);
-  // The normal equations, their factor, and the posterior.
-  const auto solver_bytes = [](Index m) { return 80 * std::pow(static_cast<double>(m), 2); };
-  // Those without the posterior, and twice the cosines and sines of the tuning points.
-  const auto tuning_bytes = [&](Index m) {
-    const auto points = static_cast<double>(std::min(options.tuning_points, data.observations));
-    return 0.9 * solver_bytes(m) + 32 * points * static_cast<double>(m);
-  };
-  while (!is_given && solver_bytes(options.frequencies) > allowed) options.frequencies -= kStep;
+  while (!is_given && feature_bytes(options.frequencies) > allowed) options.frequencies -= kStep;
   Index& tuned = options.tuning_frequencies =
       std::min(options.tuning_frequencies, options.frequencies);
-  while (tuned > 2 * kStep && tuning_bytes(tuned) > allowed) tuned -= kStep;
+  while (tuned > 2 * kStep &&
+         feature_tuning_bytes(tuned, std::min(options.tuning_points, data.observations)) > allowed)
+    tuned -= kStep;
 
   if (options.frequencies < kDefaultFrequencies && !is_given) {
     warnings.push_back(cat("the memory allows only ", options.frequencies,
@@ -135,10 +147,10 @@ void size_features(const Statistics& data, FitOptions& options,
       (options.solver == Solver::kAuto && options.frequencies > kMostDirectFrequencies);
   if (iterates && factored == 0) {
     factored = default_preconditioner(options.frequencies);
-    while (solver_bytes(factored) > allowed && options.frequencies > factored) factored -= kStep;
+    while (feature_bytes(factored) > allowed && options.frequencies > factored) factored -= kStep;
   }
   const double needed =
-      solver_bytes(iterates ? std::min(factored, options.frequencies) : options.frequencies);
+      feature_bytes(iterates ? std::min(factored, options.frequencies) : options.frequencies);
   if (needed <= std::max(allowed, static_cast<double>(options.memory_bytes))) return;
   warnings.push_back(
       cat("the matrices of ", options.frequencies, " frequencies take ", format_bytes(needed),

@@ -11,9 +11,13 @@
 namespace drff::detail {
 
 struct MethodChoice {
-  std::optional<Sites> exact_sites;  ///< all the observations, if the method is exact
+  enum class Route : std::uint8_t { kFeatures, kExact, kExactByCg, kRace };
+
+  Route route = Route::kFeatures;
+  Sites sites{};  ///< all the observations, for kExact
   double most_bytes = 0;
-  std::vector<std::string> warnings{};  ///< if a limit that the user can lift ruled that out
+  std::string reason{};   ///< unless the options or a race decide
+  std::string warning{};  ///< if a limit that the user can lift ruled out a better method
 };
 
 /// The same on every rank. Throws if the options ask for an exact fit that cannot be made.

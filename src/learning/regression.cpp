@@ -7,6 +7,8 @@
 #include "learning/fit_options.hpp"
 #include "learning/frequency_family.hpp"
 #include "learning/summary.hpp"
+#include "learning/tuning.hpp"
+#include "learning/validation.hpp"
 #include "models/packed_triangle.hpp"
 #include "solvers/least_squares.hpp"
 #include "team/collectives.hpp"
@@ -22,19 +24,22 @@ class Regression {
  public:
   Regression(const FeatureMap<double>& phi, const ObservationReader& reader, const Dataset& data,
              const FittedTrend& trend, Hyperparameters chosen, const FitOptions& options,
-             FitSummary summary)
+             FitSummary summary, const RegressionExtras& extras)
       : phi_(phi),
         reader_(reader),
         data_(data),
         trend_(trend),
         chosen_(std::move(chosen)),
         options_(options),
-        summary_(std::move(summary)) {
+        summary_(std::move(summary)),
+        extras_(extras) {
     require_same(options.team, map_checksum(phi), "frequencies");
     if (options.ridge) return;
     const std::vector<double> limits = precision_limits(phi, data);
-    for (Index s = 0; s < length(limits); ++s)
+    for (Index s = 0; s < length(limits); ++s) {
       chosen_.precisions[s] = std::min(chosen_.precisions[s], limits[s]);
+      headroom_ = std::min(headroom_, limits[s] / chosen_.precisions[s]);
+    }
   }
 
   ModelData run() {
@@ -64,22 +69,29 @@ class Regression {
                     data_.mean};
     FitSummary& summary = model.summary = summary_;
     summary.solver = solver;
+    model.box = box();
     model.trend = trend_.basis;
     model.trend_coefficients = trend_.coefficients(data_.scale);
 
     LeastSquares system(phi_, chosen_.precisions, factored, reader_.outputs, options_);
     system.add(trend_.subtract(training_blocks(algebra, reader_, data_)));
     Solution solution;
+    LeftOut left_out;
     if (data_.validation_sites > 0) {
-      solution = system.solve({}, std::max(options_.tolerance, kRoughTolerance));
-      validate(solution.theta, summary);
+      solution = solve_and_validate(system, summary);
+      if (extras_.searches_ridge && has_only_learned_noise(data_, options_))
+        search_ridge(system, solution, summary);
+      if (extras_.exact != nullptr && factored == phi_.frequency_count())
+        left_out = left_out_of(algebra, data_.calibration, residuals_at(solution),
+                               [&](const Block& block) { return variances_at(system, block); });
       system.add(stream_of(data_.validation));
     }
-    solution = system.solve(solution.theta, options_.tolerance);
+    solution = system.solve(solution.theta, options_.tolerance, extras_.prior);
     judge(system, solution, options_.tolerance, summary);
     summary.iterations = solution.iterations;
     summary.residual = solution.residual;
-    describe_levels(variances_of(solution), chosen_.precisions, data_, options_, model);
+    describe_levels(variances_of(solution), system.precisions(), data_, options_, model);
+    if (!left_out.series.empty()) calibrate_features(left_out, data_, *extras_.exact, model);
     algebra.combine({data_.scale, solution.theta}, solution.theta);
     algebra.copy(solution.theta, model.coefficients);
 
@@ -88,7 +100,7 @@ class Regression {
     } else if (options_.posterior && options_.posterior_draws > 0) {
       const Index count = options_.posterior_draws;
       const Solution draws = system.draw_deviations(
-          noise_blocks(algebra, reader_, data_, chosen_.precisions, count, options_.seed), count,
+          noise_blocks(algebra, reader_, data_, system.precisions(), count, options_.seed), count,
           options_.seed, kRoughTolerance);
       judge(system, draws, kRoughTolerance, summary);
       model.draws = phi_.context().backend()->fetch(draws.theta);
@@ -117,17 +129,70 @@ class Regression {
     report_unconverged(message, options_, summary);
   }
 
-  void validate(ConstView theta, FitSummary& summary) const {
-    const Index count = length(data_.series);
-    std::vector<double> squares(count * theta.cols);
-    for (const Block& block : data_.validation) {
-      const Array errors = residuals(phi_, block, theta);
-      add_series_dots(algebra_of(phi_), block, errors, errors, {squares.data(), count, theta.cols});
+  /// A grid's extent, around the points.
+  [[nodiscard]] Vector box() const {
+    const Index dim = length(phi_.extent());
+    BoundingBox points;
+    points.include(ConstView(data_.box.data(), 2, dim));
+    points.require_within(phi_.extent());
+    Vector corners(2 * dim);
+    for (Index c = 0; c < dim; ++c) {
+      const double margin = std::max(phi_.extent()[c] - points.range(c), 0.0) / 2;
+      corners[c] = points.low[c] - margin;
+      corners[dim + c] = points.high[c] + margin;
     }
-    std::vector<double> counts = count_by_series(data_.validation, count);
-    sum(options_.team, squares);
-    sum(options_.team, counts);
-    describe_validation(squares, counts, data_, summary);
+    return corners;
+  }
+
+  [[nodiscard]] Residuals residuals_at(const Solution& solution) const {
+    return [this, theta = solution.theta](const Block& block) {
+      return residuals(phi_, block, theta);
+    };
+  }
+
+  [[nodiscard]] Vector variances_at(const LeastSquares& system, const Block& block) const {
+    Algebra& algebra = algebra_of(phi_);
+    Vector variances;
+    for_each_part(block, tile_capacity(phi_, block.site_rows()), [&](const Block& part, Index) {
+      const Array rows = algebra.allocate(part.values.rows, phi_.columns(), "a tile of features");
+      stack_features(phi_, part, rows);
+      algebra.solve_triangular(system.factor(), false, rows.transposed());
+      for (const double square : column_dots(algebra, rows.transposed(), rows.transposed()))
+        variances.push_back(
+            square + 1 / system.precisions()[block.series[length(variances) % block.site_rows()]]);
+    });
+    return variances;
+  }
+
+  Solution solve_and_validate(const LeastSquares& system, FitSummary& summary) const {
+    Solution solution =
+        system.solve({}, std::max(options_.tolerance, kRoughTolerance), extras_.prior);
+    validate(algebra_of(phi_), data_.validation, residuals_at(solution), data_, options_.team,
+             summary);
+    return solution;
+  }
+
+  /// Tuning saw fewer rows and frequencies, and took more for noise.
+  void search_ridge(LeastSquares& system, Solution& best, FitSummary& summary) const {
+    constexpr int kMostSteps = 6;
+    constexpr double kLeastGain = 0.995;
+    double least = validation_score(summary, data_, options_.team);
+    double best_scale = 1;
+    double scale = 1;
+    for (const double factor : {10.0, 0.1}) {
+      for (int step = 0; step < kMostSteps && best_scale * factor <= std::max(headroom_, 1.0);
+           ++step) {
+        system.scale_precisions(best_scale * factor / scale);
+        scale = best_scale * factor;
+        FitSummary trial = summary;
+        Solution solution = solve_and_validate(system, trial);
+        const double score = validation_score(trial, data_, options_.team);
+        if (!(score < kLeastGain * least)) break;
+        std::tie(least, best_scale, best, summary) = std::tuple(score, scale, solution, trial);
+      }
+      if (best_scale != 1) break;
+    }
+    if (scale != best_scale) system.scale_precisions(best_scale / scale);
   }
 
   [[nodiscard]] Vector variances_of(const Solution& solution) const {
@@ -145,6 +210,8 @@ class Regression {
   Hyperparameters chosen_;
   const FitOptions& options_;
   FitSummary summary_;
+  const RegressionExtras& extras_;
+  double headroom_ = HUGE_VAL;  ///< the factor by which the precisions may grow
 };
 
 }  // namespace
@@ -152,12 +219,12 @@ class Regression {
 ModelData solve_regression(const FeatureMap<double>& phi, const ObservationReader& reader,
                            const Dataset& data, const FittedTrend& trend,
                            const Hyperparameters& chosen, const FitOptions& options,
-                           FitSummary summary) {
+                           FitSummary summary, const RegressionExtras& extras) {
   summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
   summary.lengthscales = chosen.lengthscales;
   summary.tuning_points = data.tuning_sites;
   summary.validation_points = data.validation_sites;
-  return Regression(phi, reader, data, trend, chosen, options, std::move(summary)).run();
+  return Regression(phi, reader, data, trend, chosen, options, std::move(summary), extras).run();
 }
 
 }  // namespace drff::detail

@@ -21,6 +21,8 @@ FitSummary start_summary(const Statistics& data, const FitOptions& options) {
 void describe_validation(const Vector& squares, const Vector& counts, const Statistics& data,
                          FitSummary& summary) {
   const Index outputs = length(data.mean);
+  for (FitSummary::Series& series : summary.series)
+    series.validation_rmse = series.validation_relative = {};
   for (Index k = 0; k < length(squares); ++k) {
     const Index s = k / outputs;
     if (counts[s] == 0) continue;

@@ -219,6 +219,11 @@ bool has_unset_levels(const std::vector<Series>& series, const FitOptions& optio
   return !options.ridge && !(options.amplitude && std::ranges::all_of(series, is_given));
 }
 
+bool has_only_learned_noise(const Statistics& data, const FitOptions& options) {
+  return !options.ridge && !options.amplitude &&
+         std::ranges::none_of(data.series, [](const Series& one) { return one.noise.has_value(); });
+}
+
 Hyperparameters tune(MarginalLikelihood& likelihood, const Dataset& data,
                      const FitOptions& options) {
   return Tuner(likelihood, data, options).run();

@@ -14,6 +14,9 @@ namespace drff::detail {
 /// Whether anything but the lengthscales is left to choose.
 bool has_unset_levels(const std::vector<Series>& series, const FitOptions& options);
 
+/// Whether no noise level, ridge or amplitude is given.
+bool has_only_learned_noise(const Statistics& data, const FitOptions& options);
+
 Hyperparameters tune(MarginalLikelihood& likelihood, const Dataset& data,
                      const FitOptions& options);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include <numeric>
 #include "backend/random_normals.hpp"
 #include "team/collectives.hpp"
 
@@ -16,11 +17,11 @@ constexpr Index kStreamedBlockEntries = Index{1} << 18;
 struct Split {
   double validation_end = 0;
   double tuning_end = 0;
+  double calibration_end = 0;
 };
 
 Split split_of(const Design& design, const Statistics::Coverage& coverage, Index all_sites,
-               const FitOptions& options) {
-  constexpr double kMostValidated = 1024;
+               Index most_validated, const FitOptions& options) {
   constexpr double kFewestToValidate = 20;
   const auto sites = static_cast<double>(std::max<Index>(coverage.observed_sites, 1));
   const auto budget = static_cast<double>(options.tuning_points);
@@ -30,8 +31,12 @@ Split split_of(const Design& design, const Statistics::Coverage& coverage, Index
     tuned = std::min(tuned, std::max(4 * budget / static_cast<double>(design.site_rows()), 8.0));
   }
   const double validated =
-      sites < kFewestToValidate ? 0 : std::min(options.validation_share, kMostValidated / sites);
-  return {validated, validated + tuned / sites};
+      sites < kFewestToValidate
+          ? 0
+          : std::min(options.validation_share, static_cast<double>(most_validated) / sites);
+  const double calibrated =
+      std::clamp(4096 / static_cast<double>(design.site_rows()), 256.0, 2048.0);
+  return {validated, validated + tuned / sites, std::min(validated, calibrated / sites)};
 }
 
 /// Picks the first sites at which each series is observed. An operator's features have one length
@@ -81,6 +86,7 @@ Index build_together(Algebra& algebra, const Design& design, const Team& team,
 void pick_sites(Algebra& algebra, const ObservationReader& reader, const Design& design,
                 Split split, const Team& team, Dataset& data) {
   std::vector<double> tuning;
+  std::vector<double> calibration;
   std::vector<double> examples;
   ExamplePicker mine(design);
   BlockBuilder validation(algebra, design, kKeptBlockEntries, into(data.validation));
@@ -94,6 +100,7 @@ void pick_sites(Algebra& algebra, const ObservationReader& reader, const Design&
       sites.insert(sites.end(), site.points.data, site.points.data + design.site_entries());
     };
     if (is_example) add_to(examples);
+    if (rank < split.calibration_end) add_to(calibration);
     if (rank < split.validation_end) {
       validation.add(site);
       ++validated;
@@ -106,6 +113,7 @@ void pick_sites(Algebra& algebra, const ObservationReader& reader, const Design&
   data.validation_sites += static_cast<Index>(validated);
   data.validation_ends.push_back(split.validation_end);
   data.tuning_sites += build_together(algebra, design, team, tuning, data.tuning, has_any);
+  build_together(algebra, design, team, calibration, data.calibration, has_any);
   ExamplePicker everyone(design);
   build_together(algebra, design, team, examples, data.examples,
                  [&](const Site& site) { return everyone.picks(site); });
@@ -136,9 +144,10 @@ BlockStream built_stream(Algebra& algebra, const ObservationReader& reader, Inde
 }  // namespace
 
 Dataset load_dataset(Algebra& algebra, const ObservationReader& reader,
-                     const Statistics& statistics, const FitOptions& options, bool for_tuning) {
+                     const Statistics& statistics, const FitOptions& options, bool for_tuning,
+                     Index most_validated) {
   const auto load = [&](auto&& split) {
-    Dataset data{statistics, {}, {}, 0, {}, 0, {}};
+    Dataset data{statistics, {}, {}, {}, 0, {}, 0, {}};
     for (Index s = 0; s < length(reader.designs); ++s)
       pick_sites(algebra, reader, reader.designs[s], split(s), options.team, data);
     return data;
@@ -146,11 +155,33 @@ Dataset load_dataset(Algebra& algebra, const ObservationReader& reader,
   Index observed = 0;
   for (const auto& coverage : statistics.coverage) observed += coverage.observed_sites;
   Dataset data = load([&](Index s) {
-    return for_tuning ? split_of(reader.designs[s], statistics.coverage[s], observed, options)
+    return for_tuning ? split_of(reader.designs[s], statistics.coverage[s], observed,
+                                 most_validated, options)
                       : Split{};
   });
   // What is missing may have fallen just where the share for tuning is.
   return for_tuning && data.tuning.empty() ? load([](Index) { return Split{0, 1}; }) : data;
+}
+
+Blocks shuffled_sample(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
+                       double share, const FitOptions& options) {
+  Blocks blocks;
+  for (Index s = 0; s < length(reader.designs); ++s) {
+    const Design& design = reader.designs[s];
+    std::vector<double> numbers =
+        gather_design(algebra, reader, design, data, options.team,
+                      {data.validation_ends[s], data.validation_ends[s] + share});
+    std::vector<Index> order(length(numbers) / design.site_entries());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::sort(order, {}, [&](Index site) {
+      return mix_bits(mix_bits(options.seed) + static_cast<std::uint64_t>(site));
+    });
+    BlockBuilder builder(algebra, design, length(numbers) + 1, into(blocks));
+    for (const Index site : order)
+      builder.add(Site(design, &numbers[site * design.site_entries()]));
+    builder.flush();
+  }
+  return blocks;
 }
 
 BlockStream training_blocks(Algebra& algebra, const ObservationReader& reader,

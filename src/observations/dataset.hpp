@@ -10,9 +10,10 @@
 namespace drff::detail {
 
 struct Dataset : Statistics {
-  // Every rank has these two, from the sites of all.
+  // Every rank has these three, from the sites of all.
   Blocks tuning;
-  Blocks examples;  ///< the first observations of each series
+  Blocks calibration;  ///< the first few thousand observations for validation
+  Blocks examples;     ///< the first observations of each series
   Index tuning_sites = 0;
 
   Blocks validation;  ///< this rank's
@@ -20,9 +21,14 @@ struct Dataset : Statistics {
   std::vector<double> validation_ends;  ///< of each design, in the ranks of its sites
 };
 
-/// Unless `for_tuning`, no site is for tuning or validation.
+/// Unless `for_tuning`, no site is for tuning or validation. `most_validated` is for each design.
 Dataset load_dataset(Algebra& algebra, const ObservationReader& reader,
-                     const Statistics& statistics, const FitOptions& options, bool for_tuning);
+                     const Statistics& statistics, const FitOptions& options, bool for_tuning,
+                     Index most_validated = 1024);
+
+/// About `share` of the sites of all the ranks, none of them for validation, in a random order.
+Blocks shuffled_sample(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
+                       double share, const FitOptions& options);
 
 // These two borrow their arguments.
 
