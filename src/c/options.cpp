@@ -89,7 +89,8 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("sampler", map.sampler, fit.sampler);
   std::optional<double> extent;
   setting.offer("extent", extent);
-  if (extent) map.extent = {*extent};
+  if (extent) map.extent = fit.extent = {*extent};
+  setting.offer("budget_seconds", fit.budget_seconds);
   setting.offer("standardize", fit.standardize);
   setting.offer("ridge", fit.ridge);
   setting.offer("amplitude", fit.amplitude);

@@ -178,7 +178,9 @@ void add_fit_options(CLI::App& command, Arguments& given) {
       ->description("Bounds the whole fit [256M for the rows; half of what is free for matrices]");
   const Section model{command, "Model"};
   model.choice<Method>("--method", given.method,
-                       "[auto: exact where that is affordable, unless an option is for features]");
+                       "[auto: exact for a small table, else the best on held-out rows]");
+  model.text("--budget", given.budget, "SECONDS",
+             "About how long auto and learned may take on two slow cores [300]");
   model.choice<Trend>("--trend", given.trend,
                       "A polynomial beside the kernel [auto: learned with the kernel]");
   model

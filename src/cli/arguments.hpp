@@ -66,6 +66,7 @@ struct Arguments {
   Text gradients;
   Text method;
   Text trend;
+  Text budget;
   Text loss;
   Text epsilon;
   Text gradient_penalty;

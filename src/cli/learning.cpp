@@ -34,6 +34,9 @@ FitOptions make_fit_options(const Arguments& arguments) {
     options.method = Method::kFeatures;
   options.trend = detail::named<Trend>("--trend", arguments.trend.value_or("auto"));
   if (arguments.memory) options.memory_bytes = parse_size("--memory", *arguments.memory);
+  if (arguments.budget) options.budget_seconds = parse_real("--budget", *arguments.budget);
+  if (arguments.extent && !arguments.omega)
+    options.extent = parse_reals("--extent", *arguments.extent);
   return options;
 }
 
@@ -50,18 +53,22 @@ void describe(const Model& model, Report& report) {
   report.add("targets", summary.output_names);
   report.add("points", summary.points);
   report.add("method", summary.method);
+  if (!summary.choice.empty()) report.add("choice", summary.choice);
   if (summary.tuning_points > 0) report.add("tuning_points", summary.tuning_points);
   report.add("validation_points", summary.validation_points);
   report.add("frequencies", model.frequencies().rows);
   report.add("kernel", summary.kernel.empty() ? Report::Value() : summary.kernel);
   report.add("lengthscales", summary.lengthscales.empty() ? Report::Value() : summary.lengthscales);
   if (!summary.trend.empty()) report.add("trend", summary.trend);
+  const bool misses =
+      std::ranges::any_of(summary.series, [](auto& one) { return !one.missed.empty(); });
   std::vector<Report> rows;
   for (const FitSummary::Series& series : summary.series) {
     Report& row = rows.emplace_back();
     row.add("name", series.name);
     row.add("count", series.count);
     row.add("noise", per_output(series.noise));
+    if (misses) row.add("missed", per_output(series.missed));
     row.add("validation_rmse", per_output(series.validation_rmse));
     row.add("validation_relative", per_output(series.validation_relative));
   }

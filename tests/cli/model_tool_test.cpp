@@ -77,6 +77,18 @@ TEST_F(Tool, UpdatesAModelOfTheFirstRelease) {
   EXPECT_NEAR(table("after.npy")(0, 0), before + gain * (2 - before), 1e-8);
 }
 
+TEST_F(Tool, AGridTakesItsExtentFromThePoints) {
+  files.write("y.csv", "a,b\n3,0\n");
+  succeed("drff gram x.csv y.csv --order 1 --sampler grid -m 400 -o k.npy");
+  succeed("drff gram x.csv y.csv --order 1 --exact -o exact.npy");
+  const double error = largest_difference(table("k.npy"), table("exact.npy"));
+  EXPECT_LT(error, 1e-10);
+  const auto report = nlohmann::json::parse(
+      succeed("drff error x.csv y.csv --order 1 --sampler grid -m 400 --json"));
+  EXPECT_NEAR(report["max_error"], error, 1e-15);
+  EXPECT_EQ(report["extent"], nlohmann::json::array({4, 3}));
+}
+
 TEST_F(Tool, RunsTheOtherTasks) {
   const Matrix<double> x = random_points(60, 2, 1);
   std::string text = "a,b,y\n";
@@ -120,6 +132,10 @@ TEST_F(Tool, RefusesBadFitsAndPredictions) {
       {"update model x.csv -o out", "no posterior"},
       {"fit x.csv --target b --method exact --memory 1 -o out", "use the method features"},
       {"fit x.csv --target b --method exact --loss epsilon -o out", "only plain least squares"},
+      {"fit x.csv --target b --budget 0 -o out", "budget must be positive"},
+      {"fit x.csv --target b --sampler grid --extent 1 -o out", "larger extent"},
+      {"features x.csv --sampler grid --extent 1,9 -o out.npy", "larger extent"},
+      {"gram x.csv --extent 9 -o out.npy", "needs the sampler grid"},
       {"predict x.csv x.csv -o out.npy", "not a drff model"}};
   for (const auto& [arguments, cause] : cases) {
     const Outcome outcome = run(std::string("drff ") + arguments);
