@@ -25,12 +25,14 @@ add_library(drff_conformance OBJECT
   conformance/exact_test.cpp
   conformance/features_test.cpp
   conformance/gram_test.cpp
+  conformance/grid_test.cpp
   conformance/posterior_test.cpp
   conformance/products_test.cpp
   conformance/radial_test.cpp
   conformance/regression_test.cpp
   conformance/sampling_test.cpp
   conformance/tasks_test.cpp
+  conformance/wave_gradient_test.cpp
   release/models_test.cpp)
 target_link_libraries(drff_conformance PUBLIC drff_test_support)
 
@@ -79,6 +81,7 @@ add_executable(drff-test-cpu
   unit/io_test.cpp
   unit/jobs_test.cpp
   unit/kernel_test.cpp
+  unit/large_fit_test.cpp
   unit/likelihood_test.cpp
   unit/measured_error_test.cpp
   unit/observation_table_test.cpp

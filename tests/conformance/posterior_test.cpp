@@ -38,6 +38,17 @@ TEST_P(Posteriors, AnUpdatedExactModelIsThatOfAllTheObservations) {
   expect_posterior(before, KernelProcess(kernel, first, 2));
 }
 
+// With so few observations, the nearest ones are all of them.
+TEST_P(Posteriors, ConjugateGradientsGiveTheExactModelToo) {
+  FitOptions options = as_written;
+  options.method = Method::kExact;
+  options.solver = Solver::kCg;
+  options.tolerance = 1e-12;
+  const Model before = fit(context(), kernel, first, options);
+  expect_posterior(before, KernelProcess(kernel, first, 2));
+  expect_posterior(before.update(rest), KernelProcess(kernel, data.groups, 2));
+}
+
 TEST_P(Posteriors, AnUpdatedFeatureModelIsThatOfAllTheObservations) {
   const FeatureMap<double> phi(context(), kernel, {3, 9, 0, MapKind::kPair, Sampler::kBest});
   const Model before = fit(phi, first, as_written);

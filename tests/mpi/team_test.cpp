@@ -7,6 +7,7 @@
 #include "support/errors.hpp"
 #include "support/job_files.hpp"
 #include "support/kernel_process.hpp"
+#include "support/test_function.hpp"
 
 namespace drff::test {
 namespace {
@@ -137,6 +138,22 @@ TEST_F(Ranks, MakeTheExactFitOfOneProcess) {
   EXPECT_EQ(model.summary().method, "exact");
   EXPECT_EQ(to_json(model.summary()), to_json(alone.summary()));
   EXPECT_TRUE(identical(model.predict(x, gradient(3)), alone.predict(x, gradient(3))));
+}
+
+TEST_F(Ranks, ShareLearnedFrequenciesGridsAndTheChoiceAmongMethods) {
+  const auto wave = [](auto x) { return std::sin(9.0 * x[0] * x[1]); };
+  const Runs runs(wave, 150, 2, 1);
+  for (FitOptions options : {FitOptions{.frequencies = 24, .method = Method::kLearned},
+                             FitOptions{.frequencies = 40, .sampler = Sampler::kGrid},
+                             FitOptions{.memory_bytes = 1 << 19, .budget_seconds = 2}}) {
+    const Model alone = fit(context, runs.values(), options);
+    options.team = team;
+    const Model model = fit(context, my_part(runs.values()), options);
+    EXPECT_EQ(model.summary().choice, alone.summary().choice);
+    EXPECT_TRUE(identical(model.frequencies(), alone.frequencies()));
+    EXPECT_LT(largest_difference(model.predict(runs.x, value(2)), alone.predict(runs.x, value(2))),
+              1e-6);
+  }
 }
 
 TEST_F(Ranks, AnErrorOnOneIsThrownOnAllAndLeavesTheTeamUsable) {

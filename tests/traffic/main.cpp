@@ -59,6 +59,17 @@ void run_solver(const Context& context) {
   const FeatureMap<double> phi(context, gaussian(), {kDim, 64});
   const OperatorSet operators = up_to_order(kDim, 1);
   fit(phi, {{x, operators, scattered(x.rows(), operators.size())}}, {.ridge = 1});
+  const InputView few = x.view().slice_rows(0, 24);
+  const Matrix<double> y = scattered(few.rows, operators.size());
+  const Model exact = fit(context, gaussian(), {{few, operators, y}});
+  for (const OperatorSet& wanted : {operators, OperatorSet(laplace_operator(kDim))})
+    std::ignore = exact.predict(few, wanted);
+  std::ignore = fit(phi, {{few, operators, y}}, {.ridge = 1}).update({{few, operators, y}});
+  detail::Algebra& algebra = context.backend()->algebra();
+  context.backend()->wave_gradient(
+      {algebra.copy_of(scattered(256, kDim)), algebra.copy_of(scattered(256, kDim)),
+       algebra.copy_of(scattered(256, 1 + kDim)), algebra.copy_of(scattered(2 + 2 * kDim, 256)),
+       algebra.allocate(2 + 3 * kDim, 256)});
   std::ignore = fit_density(phi, x, {}, {.ridge = 1}).predict(x, operators);
 }
 
