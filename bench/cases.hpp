@@ -10,7 +10,17 @@
 
 namespace drff::bench {
 
-enum class Job : std::uint8_t { kFeatures, kGram, kProduct, kNormal, kLongNormal, kFit, kPoint };
+enum class Job : std::uint8_t {
+  kFeatures,
+  kGram,
+  kProduct,
+  kNormal,
+  kLongNormal,
+  kFit,
+  kPoint,
+  kGrid,
+  kGridFit
+};
 
 struct Case {
   Job job;
@@ -30,6 +40,7 @@ struct Settings {
   Index feature_bytes = Index{512} << 20;
   Index gram_rows = 4096;
   Index fit_points = 1'000'000;
+  Index grid_points = 10'000'000;
   int turns = 7;
 };
 

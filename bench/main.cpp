@@ -10,8 +10,8 @@ namespace drff::bench {
 namespace {
 
 void register_case(const Case& job, const Settings& settings) {
-  constexpr std::array kNames{"features/",    "gram/", "product/", "normal/",
-                              "long_normal/", "fit/",  "point/"};
+  constexpr std::array kNames{"features/", "gram/",  "product/", "normal/",  "long_normal/",
+                              "fit/",      "point/", "grid/",    "grid_fit/"};
   const bool on_cpu = settings.device == "cpu";
   const std::string name =
       detail::cat(kNames[static_cast<std::size_t>(job.job)], detail::dtype_name(job.dtype),
@@ -24,7 +24,7 @@ void register_case(const Case& job, const Settings& settings) {
     run_on_cpu(state, job, settings);
   };
   benchmark::RegisterBenchmark(name.c_str(), run)
-      ->Iterations(job.job == Job::kFit ? 1 : settings.turns)
+      ->Iterations(job.job == Job::kFit || job.job == Job::kGridFit ? 1 : settings.turns)
       ->UseManualTime()
       ->Unit(benchmark::kMillisecond);
 }
@@ -65,6 +65,8 @@ void register_cases(const Settings& settings) {
   register_case(
       {Job::kFit, DType::kF64, 1, cores, settings.dim, settings.frequencies, settings.fit_points},
       settings);
+  register_case({Job::kGrid, DType::kF64, 1, cores, 2, 1024, 100'000}, settings);
+  register_case({Job::kGridFit, DType::kF64, 0, cores, 2, 2048, settings.grid_points}, settings);
 }
 
 Settings parse_settings(CLI::App& app, int argc, char** argv) {
@@ -81,6 +83,8 @@ Settings parse_settings(CLI::App& app, int argc, char** argv) {
   add_size("--gram-rows", settings.gram_rows, "The side of the Gram matrix");
   add_size("--fit-points", settings.fit_points, "Points in the fit")
       ->check(CLI::Range(100, 1 << 30));
+  add_size("--grid-points", settings.grid_points, "Points in the fit on a grid")
+      ->check(CLI::Range(1000, 1 << 30));
   add_size("--turns", settings.turns, "Turns of each contender");
   app.parse(argc, argv);
   return settings;

@@ -166,6 +166,68 @@ void run_fit(benchmark::State& state, const Case& job, const Context& context) {
   state.counters["peak_bytes"] = take_peak_memory();
 }
 
+/// Uniform in a cube of this side.
+Matrix<double> box_points(Index count, Index dim, double side) {
+  std::mt19937_64 random(1);
+  std::uniform_real_distribution<double> uniform(0, side);
+  Matrix<double> x(count, dim);
+  std::generate_n(x.data(), x.size(), [&] { return uniform(random); });
+  return x;
+}
+
+/// A grid's normal equations beside one SYRK, and its Gram errors on a box of 3 lengthscales a
+/// side.
+void run_grid(benchmark::State& state, const Case& job, const Context& context) {
+  const auto grid = [&](Index dim, Index frequencies, double side) {
+    return FeatureMap<double>(context, gaussian(),
+                              {dim, frequencies, 0, MapKind::kPair, Sampler::kGrid, {side}});
+  };
+  for (const auto& [dim, frequencies] : {std::pair<Index, Index>{2, 256}, {3, 2048}}) {
+    state.counters["error_d" + std::to_string(dim)] =
+        estimate_error(grid(dim, frequencies, 3), box_points(5000, dim, 3), up_to_order(dim, 1))
+            .max_error;
+  }
+  Algebra& algebra = context.backend()->algebra();
+  const FeatureMap<double> phi = grid(job.dim, job.frequencies, 20);
+  const OperatorSet operators = up_to_order(job.dim, job.order);
+  const Array x = algebra.copy_of(box_points(job.points, job.dim, 20));
+  const Array y = algebra.copy_of(random_matrix(job, job.points, operators.size()));
+  const Array rows = algebra.allocate(job.points, phi.columns());
+  const Array normal = algebra.allocate(phi.columns(), phi.columns());
+  phi.features(x, value(job.dim), rows);
+  const auto ours = [&] {
+    NormalEquations sums(phi);
+    sums.add(x, operators, y);
+    sums.matrix(normal);
+  };
+  compare(state, timed_on(context, "drff", ours),
+          {timed_on(context, "one_syrk", [&] { algebra.syrk(rows.transposed(), 0, normal); })});
+}
+
+/// A tuned fit of sin(x y) on a grid, after one of a tenth of the points. The peak includes the
+/// data.
+void run_grid_fit(benchmark::State& state, const Case& job, const Context& context) {
+  take_peak_memory();
+  const Matrix<double> x = box_points(job.points, job.dim, 6);
+  Matrix<double> y(job.points, 1);
+  for (Index i = 0; i < job.points; ++i) y(i, 0) = std::sin(x(i, 0) * x(i, 1));
+  const auto seconds_for = [&](Index points) {
+    return timed("drff",
+                 [&] {
+                   const Model model =
+                       fit(context,
+                           {{x.view().slice_rows(0, points), value(job.dim),
+                             y.view().slice_rows(0, points)}},
+                           {.frequencies = job.frequencies, .sampler = Sampler::kGrid});
+                   state.counters["error"] = model.summary().series.at(0).validation_relative.at(0);
+                 })
+        .run();
+  };
+  state.counters["tenth_seconds"] = seconds_for(job.points / 10);
+  while (state.KeepRunning()) state.SetIterationTime(seconds_for(job.points));
+  state.counters["peak_bytes"] = take_peak_memory();
+}
+
 }  // namespace
 
 void run_solver_case(benchmark::State& state, const Case& job, const Settings& settings) {
@@ -174,6 +236,8 @@ void run_solver_case(benchmark::State& state, const Case& job, const Settings& s
       settings.device, {.threads = job.threads, .simd_target = settings.simd_target});
   if (job.job == Job::kNormal || job.job == Job::kLongNormal)
     return run_normal_equations(state, job, context);
+  if (job.job == Job::kGrid) return run_grid(state, job, context);
+  if (job.job == Job::kGridFit) return run_grid_fit(state, job, context);
   if (job.job == Job::kPoint) return run_points(state, job, context);
   if (job.job == Job::kFit) return run_fit(state, job, context);
   (job.dtype == DType::kF32 ? run_single_product : run_double_product)(state, job, context);
