@@ -64,7 +64,7 @@ def growth(tool: str) -> None:
     jobs = (
         ("features", 10_000, "features x.npy --order 1 --dtype f32 -o out.npy"),
         ("gram", 300, "gram x.npy --order 1 -o out.npy"),
-        ("fit", 100_000, "fit {problem} -o model"),
+        ("fit", 100_000, "fit {problem} --method features -o model"),
         ("predict", 1_000_000, "predict model x.npy --order 1 -o out.npy"),
     )
     for name, usual, arguments in jobs:

@@ -244,7 +244,8 @@ class GridMeter {
     constexpr double kMost = 1 << 17;
     double enough = std::exp2(static_cast<double>(map.options.dim));
     while (measure(map, enough) > target) {
-      if ((enough *= 2) > kMost)
+      enough *= 2;
+      if (enough > kMost)
         throw InvalidArgument(
             cat("no grid of up to ", kMost, " frequencies reaches the error ", target));
     }

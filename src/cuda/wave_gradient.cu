@@ -40,11 +40,11 @@ __global__ void __launch_bounds__(kGradientFrequencies* kGradientPoints, 1)
     }
     __syncthreads();
     for (Index row = line; is_used && row < job.out.rows; row += kGradientPoints) {
-      const Index part = row < dim ? 0 : 1 + (row - dim) / columns;
+      const int part = row < dim ? 0 : (row < dim + columns ? 1 : 2);
       double sum = first == 0 ? 0 : job.out(row, j);
       for (int i = 0; i < kGradientPoints && first + i < job.x.rows; ++i) {
         const double factor =
-            part == 0 ? job.x(first + i, row) : job.v(first + i, (row - dim) % columns);
+            part == 0 ? job.x(first + i, row) : job.v(first + i, row - dim - (part - 1) * columns);
         sum = std::fma(factor, tile[part][i][lane], sum);
       }
       job.out(row, j) = sum;

@@ -26,17 +26,25 @@ ExactLadders::ExactLadders(const Basis& basis, const ObservationReader& reader, 
       most_bytes_(most_bytes),
       rows_(static_cast<double>(data.observations)),
       sample_(training_sites(0, std::max(3 * static_cast<double>(options.tuning_points) / rows_,
-                                         64 / static_cast<double>(data.sites)))),
+                                         64 / static_cast<double>(data.observed_sites())))),
       fitter_(basis.context, basis.kernel, data, sample_, options, most_bytes),
       cost_(fitter_.family(), sample_) {}
 
+// What is missing may have fallen just where a small sample is, which then grows.
 Sites ExactLadders::training_sites(double begin, double end) const {
-  return gather_sites(basis_.context.backend()->algebra(), reader_, data_, options_.team,
-                      sample_ranges(reader_, data_.validation_ends, begin, end));
+  while (true) {
+    Sites sites = gather_sites(basis_.context.backend()->algebra(), reader_, data_, options_.team,
+                               sample_ranges(reader_, data_.validation_ends, begin, end));
+    if (sites.rows() > 0 || begin > 0) return sites;
+    if (end >= 1)
+      throw InvalidArgument("every observation is held out; use a smaller share for validation");
+    end *= 2;
+  }
 }
 
 Sites ExactLadders::held_out_sites() const {
   std::vector<RankRange> ranges;
+  ranges.reserve(data_.validation_ends.size());
   for (const double end : data_.validation_ends) ranges.push_back({0, end});
   return gather_sites(basis_.context.backend()->algebra(), reader_, data_, options_.team, ranges);
 }
@@ -54,9 +62,10 @@ std::string ExactLadders::points_of(double share) const {
 ModelData ExactLadders::solve(double share) {
   constexpr double kCalibratingRows = 1024;
   const double first =
-      share < 1 ? share - std::min(share / 2, std::max(kCalibratingRows / rows_,
-                                                       32 / static_cast<double>(data_.sites)))
-                : 1;
+      share < 1
+          ? share - std::min(share / 2, std::max(kCalibratingRows / rows_,
+                                                 32 / static_cast<double>(data_.observed_sites())))
+          : 1;
   Sites sites = training_sites(0, first);
   const Index kept = sites.rows();
   sites.append(share < 1 ? training_sites(first, share) : held_out_sites());
@@ -77,7 +86,7 @@ Ladder ExactLadders::direct() {
   const auto seconds = [&](double share) {
     return cost_.gram_seconds(growth(share)) + 1.15 * cholesky_seconds(share * rows_);
   };
-  const double least = std::min(16 / static_cast<double>(data_.sites), 0.5);
+  const double least = std::min(16 / static_cast<double>(data_.observed_sites()), 0.5);
   double top = 1;
   while (top > least && ExactCost::bytes(top * rows_, columns, options_.posterior) > most_bytes_)
     top *= 0.9;

@@ -32,7 +32,7 @@ void check_orders(const std::optional<Kernel>& kernel, const ObservationReader& 
 }
 
 /// The summary of an exact fit on about as many observations as the features have columns, for the
-/// noise that it sees. It has no series if the options or the kernel leave nothing to learn.
+/// noise that it sees. It has no series if that is not needed, or would be dear.
 FitSummary exact_view(const Basis& basis, const ObservationReader& reader, const Statistics& data,
                       const FitOptions& options) {
   const bool is_known =
@@ -46,6 +46,10 @@ FitSummary exact_view(const Basis& basis, const ObservationReader& reader, const
   const double share = rows / static_cast<double>(data.observations);
   const Sites sites = gather_sites(basis.context.backend()->algebra(), reader, data, options.team,
                                    sample_ranges(reader, {}, 0, share));
+  // A few sites may have thousands of observations.
+  if (sites.rows() == 0 ||
+      static_cast<double>(sites.rows()) > std::min(4096.0, std::sqrt(bytes / 32)) + rows)
+    return {};
   const FitOptions plain{.standardize = options.standardize,
                          .posterior = false,
                          .progress = options.progress,

@@ -33,9 +33,9 @@ ModelData without_expansion(const ModelData& model) {
 
 }  // namespace
 
-IterativeFit::IterativeFit(const Context& context, const ExactFitter& sparse, const Dataset& data,
+IterativeFit::IterativeFit(Context context, const ExactFitter& sparse, const Dataset& data,
                            Sites sites, const FitOptions& options, double most_bytes)
-    : context_(context),
+    : context_(std::move(context)),
       data_(data),
       sites_(std::move(sites)),
       options_(options),

@@ -11,7 +11,7 @@ namespace drff::detail {
 class IterativeFit {
  public:
   /// `sites` are for training, and `sparse` has been tuned on an even sample of them.
-  IterativeFit(const Context& context, const ExactFitter& sparse, const Dataset& data, Sites sites,
+  IterativeFit(Context context, const ExactFitter& sparse, const Dataset& data, Sites sites,
                const FitOptions& options, double most_bytes);
 
   /// The validation_score of predictions from the nearest sites alone. It costs little.

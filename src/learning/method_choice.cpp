@@ -95,8 +95,9 @@ MethodChoice choose_method(const Basis& basis, const ObservationReader& reader,
       2 * kExactShareOfBudget * options.budget_seconds;  // with leave-one-out
   const bool is_affordable = needed <= allowed && ExactCost::algebra_seconds(rows) <= most_seconds;
   const bool can_race = !insists && options.validation_share > 0 &&
-                        data.sites >= kLeastSitesRaced && (learns_lengthscales || !is_affordable);
-  if (can_race && (!is_affordable || data.sites > kMostSitesUnraced))
+                        data.observed_sites() >= kLeastSitesRaced &&
+                        (learns_lengthscales || !is_affordable);
+  if (can_race && (!is_affordable || data.observed_sites() > kMostSitesUnraced))
     return {.route = Route::kRace, .most_bytes = allowed};
   if (!insists && !is_affordable) {
     return features_since(needed > allowed ? memory_shortfall(data, needed, allowed, options)

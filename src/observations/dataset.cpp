@@ -152,8 +152,7 @@ Dataset load_dataset(Algebra& algebra, const ObservationReader& reader,
       pick_sites(algebra, reader, reader.designs[s], split(s), options.team, data);
     return data;
   };
-  Index observed = 0;
-  for (const auto& coverage : statistics.coverage) observed += coverage.observed_sites;
+  const Index observed = statistics.observed_sites();
   Dataset data = load([&](Index s) {
     return for_tuning ? split_of(reader.designs[s], statistics.coverage[s], observed,
                                  most_validated, options)

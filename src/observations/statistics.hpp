@@ -25,6 +25,11 @@ struct Statistics {
   std::vector<Series> series;
   std::vector<Coverage> coverage;  ///< of each design
 
+  [[nodiscard]] Index observed_sites() const {
+    Index count = 0;
+    for (const Coverage& design : coverage) count += design.observed_sites;
+    return count;
+  }
   /// Of a series' operator. Each series of combinations has a negative number of its own.
   [[nodiscard]] Index order_of(Index s) const {
     const std::optional<Operator>& op = series[s].op;

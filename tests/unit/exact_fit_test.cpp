@@ -121,6 +121,12 @@ TEST(MethodChoice, AnyOptionOfFeaturesGetsThem) {
     EXPECT_EQ(method_of(options), "features");
 }
 
+TEST(MethodChoice, CountsOnlyThePointsThatAreObserved) {
+  Runs runs(ripple, 4000, 2, 1);
+  for (Index i = 15; i < runs.x.rows(); ++i) runs.y(i, 0) = std::nan("");
+  EXPECT_EQ(fit(Context::cpu(), runs.values()).summary().validation_points, 15);
+}
+
 TEST(MethodChoice, RefusesAnExactFitThatCannotBeMade) {
   const Runs runs(ripple, 2000, 2, 1);
   const FitOptions tight{.method = Method::kExact, .memory_bytes = 64 << 20};
