@@ -52,7 +52,7 @@ def with_peer(model: Any, x: Array, y: Array, new: Array) -> Array:  # noqa: ANN
 def contenders(tool: Path, x: Array, y: Array, new: Array) -> dict[str, Iterable[Fit]]:
     ours = partial(with_drff, tool, x, y, new)
     kernel = 1.0 * kernels.RBF(np.ones(DIM)) + kernels.WhiteKernel(1e-2)
-    network = partial(MLPRegressor, (256, 256), tol=0, random_state=0)
+    network = partial(MLPRegressor, hidden_layer_sizes=(256, 256), tol=0, random_state=0)
     boosting = partial(HistGradientBoostingRegressor, early_stopping=False)
     return {
         "drff, by --budget": [partial(ours, "--budget", str(s)) for s in (3, 15, 75)],

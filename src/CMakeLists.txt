@@ -98,7 +98,6 @@ add_library(drff_objects OBJECT
   models/feature_posterior.cpp
   models/model.cpp
   models/model_file.cpp
-  models/model_file_parts.cpp
   models/neighbour_posterior.cpp
   models/packed_triangle.cpp
   models/prior_draws.cpp

@@ -116,7 +116,7 @@ target_compile_definitions(drff-test-cpu PRIVATE
   ${tool_paths} DRFF_MPIRUN="${mpirun}" DRFF_SANITIZED=$<BOOL:${sanitized}>)
 drff_add_test(cpu.conformance drff-test-cpu Conformance/* cpu)
 # These repeat a few calls over many seeds or steps, which would tell a sanitizer nothing more.
-set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:ExactTuning.Learns*:LargeFit.Learns*:Selection.*:Density.*)
+set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:ExactTuning.Learns*:LargeFit.Learns*:Selection.*:Density.*:MessyTasks.*)
 drff_add_test(cpu.statistics drff-test-cpu ${statistics} statistics)
 drff_add_test(cpu.units drff-test-cpu -Conformance/*:*Tool.*:${statistics} cpu)
 drff_add_test(tool drff-test-cpu *Tool.* cpu)
