@@ -86,6 +86,7 @@ add_library(drff_objects OBJECT
   learning/summary.cpp
   learning/validation.cpp
   learning/tuning.cpp
+  maps/checks.cpp
   maps/context.cpp
   maps/cuda_loader.cpp
   maps/exact_blocks.cpp

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "drff/accuracy.hpp"
+#include "drff/checks.hpp"
 #include "drff/context.hpp"
 #include "drff/error.hpp"
 #include "drff/exact.hpp"

@@ -69,6 +69,20 @@ class MapCommand {
     return texts;
   }
 
+  /// Of a Gram matrix of one set of points, from runs of rows all over the file.
+  void check_scale(const Kernel& kernel) {
+    constexpr Index kRuns = 64;
+    if (!has_two_sides_ || y_ || arguments_.team.rank() > 0) return;
+    const Index count = std::min<Index>(x_.rows(), std::clamp<Index>((1 << 17) / dim(), 256, 4096));
+    Matrix<double> sample(count, dim());
+    for (Index run = 0; run < kRuns; ++run) {
+      const Index first = count * run / kRuns;
+      x_.read(first + (x_.rows() - count) * run / kRuns,
+              sample.view().slice_rows(first, count * (run + 1) / kRuns - first));
+    }
+    if (const auto warning = check_lengthscale(kernel, sample, x_.rows())) report_.warn(*warning);
+  }
+
   template <Real T>
   void run_map() {
     if (has_two_sides_ && kernel_) {
@@ -78,6 +92,12 @@ class MapCommand {
     const FeatureMap<T> phi = make_map<T>(arguments_, context_, kernel_, dim(),
                                           y_ ? std::vector{x_, *y_} : std::vector{x_});
     describe(phi);
+    if (kernel_) {
+      const auto starved =
+          check_terms(*kernel_, phi.options(), concatenate(x_operators_, y_operators_));
+      if (starved) report_.warn(*starved);
+      check_scale(*kernel_);
+    }
     if (!has_two_sides_) {
       return deliver<T>(
           {x_.rows(), x_operators_.size(), phi.columns()},
@@ -97,6 +117,7 @@ class MapCommand {
   void run_exact() {
     const Kernel kernel = kernel_of(arguments_);
     of_map_.add("exact", true);
+    check_scale(kernel);
     deliver<T>(
         {rows(), gram_cols()},
         [&](auto&&... where) {

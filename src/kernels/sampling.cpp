@@ -40,14 +40,18 @@ std::vector<std::uint32_t> sobol_directions(Index dimensions) {
 }
 
 /// Fills the plan's arrays, and returns the most uniforms that a frequency can take.
-Index flatten(const Kernel& kernel, double widening, DrawPlan& plan) {
+Index flatten(const Kernel& kernel, Sampling& sampling) {
+  DrawPlan& plan = sampling.plan;
+  const double widening = sampling.widening;
+  const auto terms = static_cast<double>(kernel.spec().terms.size());
   const auto has_radius = [](const Distribution& distribution) {
     return distribution.can_be_radial() && distribution.family != Family::kGaussian;
   };
   double cumulative = 0;
   Index most_uniforms = 0;
   for (const KernelTerm& term : kernel.spec().terms) {
-    cumulative += term.weight / kernel.variance();
+    const double share = term.weight / kernel.variance();
+    cumulative += sampling.evens_terms ? (share + 1 / terms) / 2 : share;
     plan.terms.push_back({cumulative, length(plan.factors), length(term.factors)});
     Index uniforms = kernel.spec().terms.size() > 1 ? 1 : 0;
     for (const Factor& factor : term.factors) {
@@ -95,6 +99,23 @@ Sampler best_method(const Kernel& kernel, bool radial, const MapOptions& options
   return enough_points && is_catalogued(kernel) ? Sampler::kSobol : Sampler::kIid;
 }
 
+/// A term's frequencies share its weight, so k(x, x) is exact. With too few frequencies for each
+/// term to have one, that would be biased, and their probabilities count instead.
+std::vector<double> term_weights(const Kernel& kernel, const Sampling& sampling,
+                                 Index frequencies) {
+  const std::vector<KernelTerm>& terms = kernel.spec().terms;
+  const std::vector<Index> drawn = terms_drawn(sampling, frequencies);
+  std::vector<double> shares(terms.size());
+  for (const Index t : drawn) shares[t] += 1 / static_cast<double>(frequencies);
+  for (Index t = 0; t < length(terms) && frequencies < 4 * length(terms); ++t)
+    shares[t] =
+        sampling.plan.terms[t].cumulative - (t == 0 ? 0 : sampling.plan.terms[t - 1].cumulative);
+  std::vector<double> weights;
+  weights.reserve(drawn.size());
+  for (const Index t : drawn) weights.push_back(terms[t].weight / shares[t]);
+  return weights;
+}
+
 }  // namespace
 
 Sampling plan_sampling(const Kernel& kernel, const MapOptions& options) {
@@ -121,12 +142,13 @@ Sampling plan_sampling(const Kernel& kernel, const MapOptions& options) {
     throw InvalidArgument("the sobol sampler cannot serve a custom spectrum; use iid");
   }
 
+  sampling.evens_terms = best && kernel.spec().terms.size() > 1;
   DrawProgram& settings = sampling.plan.settings;
   settings.seed = options.seed;
   settings.dim = dim;
   settings.orthogonal = sampling.method == Sampler::kOrthogonal;
   settings.fold = best && sampling.method == Sampler::kSobol;
-  const Index uniforms = flatten(kernel, sampling.widening, sampling.plan);
+  const Index uniforms = flatten(kernel, sampling);
   if (options.sampler == Sampler::kSobol && uniforms > kMaxSobolDimensions) {
     throw InvalidArgument(cat("the sobol sampler has ", kMaxSobolDimensions,
                               " dimensions but this kernel needs ", uniforms, "; use best or iid"));
@@ -134,8 +156,10 @@ Sampling plan_sampling(const Kernel& kernel, const MapOptions& options) {
   // With orthogonal blocks, `best` still takes the terms and radii from Sobol points.
   if (sampling.method == Sampler::kSobol || (best && settings.orthogonal)) {
     settings.sobol_dimensions = std::min(uniforms, kMaxSobolDimensions);
-    sampling.plan.sobol_directions = sobol_directions(settings.sobol_dimensions);
+  } else if (sampling.evens_terms) {
+    settings.sobol_dimensions = 1;  // for the term alone
   }
+  sampling.plan.sobol_directions = sobol_directions(settings.sobol_dimensions);
   return sampling;
 }
 
@@ -166,9 +190,18 @@ void add_custom_draws(const Kernel& kernel, const Sampling& sampling,
   }
 }
 
+std::vector<Index> terms_drawn(const Sampling& sampling, Index frequencies) {
+  const DrawProgram program = sampling.plan.on_host();
+  std::vector<Index> terms(frequencies);
+  for (Index j = 0; j < frequencies; ++j)
+    terms[j] = FrequencyDraw<HostRandom>(program, j).choose_term();
+  return terms;
+}
+
 // For N = s N', the ratio of the normal densities is s^d exp(-(s^2 - 1) |N'|^2 / 2).
 std::vector<double> frequency_weights(const Kernel& kernel, const Sampling& sampling,
                                       MatrixView<const double> frequencies) {
+  if (sampling.evens_terms) return term_weights(kernel, sampling, frequencies.rows);
   const double s = sampling.widening;
   if (s == 1 && kernel.variance() == 1) return {};
   std::vector<double> weights(frequencies.rows, kernel.variance());

@@ -1,7 +1,7 @@
 // Draws the frequencies of any kernel, for host and device from this one source.
 //
-// A kernel is a sum of products of factors. A frequency picks a term with probability in
-// proportion to its weight, and adds up one draw from each of that term's factors.
+// A kernel is a sum of products of factors. A frequency picks a term by the
+// plan's probabilities, and adds up one draw from each of that term's factors.
 #pragma once
 
 #include <cstdint>

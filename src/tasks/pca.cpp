@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "base/require.hpp"
+#include "drff/checks.hpp"
 #include "tasks/sample.hpp"
 
 namespace drff {
@@ -53,6 +54,8 @@ Model fit_pca(const Basis& basis, InputView x, Index components, const FitOption
         "the points vary in fewer directions than were asked for, so the last components are "
         "arbitrary");
   }
+  if (const auto warning = phi.kernel() ? check_lengthscale(*phi.kernel(), sample.x) : std::nullopt)
+    model.summary.warnings.push_back(*warning);
   return {basis.context, std::move(model)};
 }
 
