@@ -130,6 +130,8 @@ add_library(drff_objects OBJECT
   solvers/site_blocks.cpp
   solvers/sparse_inverse.cpp
   solvers/symbol_rows.cpp
+  solvers/weighted_system.cpp
+  solvers/working_set.cpp
   tasks/base_measure.cpp
   tasks/density.cpp
   tasks/derivative_lasso.cpp

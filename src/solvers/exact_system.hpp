@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "backend/dense.hpp"
+#include "base/arithmetic.hpp"
 
 namespace drff::detail {
 

@@ -25,10 +25,13 @@ struct Term {
 
 class InteriorPoint {
  public:
-  InteriorPoint(const FeatureMap<double>& phi, const MarginProblem& problem)
+  InteriorPoint(const FeatureMap<double>& phi, const MarginProblem& problem,
+                const FixedTerms& fixed)
       : phi_(phi),
         algebra_(algebra_of(phi)),
         problem_(problem),
+        fixed_(fixed),
+        system_(phi, problem.points),
         points_(problem.points.rows),
         theta_(algebra_.zeros(phi.columns(), 1)) {
     for (const double level : problem.levels) {
@@ -39,29 +42,35 @@ class InteriorPoint {
 
   [[nodiscard]] const Array& theta() const { return theta_; }
 
+  [[nodiscard]] Vector multipliers() const {
+    Vector all(terms_.size());
+    std::ranges::transform(terms_, all.begin(), &Term::a);
+    return all;
+  }
+
   /// Also prepares the residuals for step().
   double gap() {
     f_ = values_at(phi_, problem_.points, theta_);
-    double dual = 0;
-    mismatch_ = project([&](Index k) {
-      dual += problem_.levels[k] * terms_[k].a;
-      return terms_[k].a;
-    });
-    dual = std::max(dual - column_dots(algebra_, mismatch_, mismatch_)[0] / 2, 0.0);
+    double dual = fixed_.level;
+    mismatch_ = sum_of_waves(phi_, problem_.points, per_point([&](Index k) {
+                               dual += problem_.levels[k] * terms_[k].a;
+                               return terms_[k].a;
+                             }));
+    algebra_.combine({1, fixed_.pull, {}, 1}, mismatch_);
+    dual -= column_dots(algebra_, mismatch_, mismatch_)[0] / 2;
+    if (fixed_.level == 0) dual = std::max(dual, 0.0);
     algebra_.combine({-1, theta_, {}, 1}, mismatch_);
-    const double primal =
-        column_dots(algebra_, theta_, theta_)[0] / 2 + problem_.cost * problem_.loss(f_);
-    return primal == 0 ? 0 : (primal - dual) / primal;
+    const double primal = column_dots(algebra_, theta_, theta_)[0] / 2 +
+                          problem_.cost * problem_.loss(f_) + fixed_.level -
+                          column_dots(algebra_, theta_, fixed_.pull)[0];
+    return primal == dual ? 0 : (primal - dual) / std::max(std::abs(primal), std::abs(dual));
   }
 
   /// False once rounding leaves the equations indefinite.
   bool step() {
     Vector weights(points_);
     for (Index k = 0; k < length(terms_); ++k) weights[k % points_] += terms_[k].weight();
-    factor_ = {};
-    factor_ = wave_products(phi_, problem_.points, weights);
-    algebra_.combine({1, {}, {}, 1}, diagonal(factor_));
-    if (!algebra_.cholesky(factor_)) return false;
+    if (!system_.factor(std::move(weights))) return false;
 
     std::vector<Term> changes(terms_.size());
     find_direction(0, changes);
@@ -75,16 +84,13 @@ class InteriorPoint {
   }
 
  private:
-  /// Phi'(sign o amounts)
+  /// sign o amounts, added up for each point
   template <class Amount>
-  Array project(Amount&& amount_of) const {
-    Vector per_point(points_);
+  Vector per_point(Amount&& amount_of) const {
+    Vector sums(points_);
     for (Index k = 0; k < length(terms_); ++k)
-      per_point[k % points_] += problem_.signs[k] * amount_of(k);
-    Array sum = algebra_.allocate(phi_.columns(), 1);
-    phi_.apply_transposed(problem_.points, value(phi_.dim()),
-                          ConstView(per_point.data(), points_, 1), sum);
-    return sum;
+      sums[k % points_] += problem_.signs[k] * amount_of(k);
+    return sums;
   }
 
   /// Towards both products being `target`. `changes` comes in as a prediction, or as zeros.
@@ -98,9 +104,8 @@ class InteriorPoint {
       drives[k] = problem_.levels[k] - problem_.signs[k] * f_[k % points_] - term.loss +
                   term.slack + change.slack - change.loss;
     }
-    Array direction = project([&](Index k) { return terms_[k].weight() * drives[k]; });
-    algebra_.combine({1, mismatch_, {}, 1}, direction);
-    solve_cholesky(algebra_, factor_, direction);
+    Array direction = system_.solve(
+        mismatch_, per_point([&](Index k) { return terms_[k].weight() * drives[k]; }));
     const Vector moves = values_at(phi_, problem_.points, direction);
     for (Index k = 0; k < length(terms_); ++k) {
       const Term& term = terms_[k];
@@ -131,12 +136,13 @@ class InteriorPoint {
   const FeatureMap<double>& phi_;
   Algebra& algebra_;
   const MarginProblem& problem_;
+  const FixedTerms& fixed_;
+  WeightedSystem system_;
   Index points_;
   std::vector<Term> terms_;
   Array theta_;
   Vector f_;
   Array mismatch_;  ///< Phi'(sign a) - theta
-  Array factor_;
 };
 
 }  // namespace
@@ -148,21 +154,17 @@ double MarginProblem::loss(const Vector& f) const {
   return sum;
 }
 
-Vector values_at(const FeatureMap<double>& phi, ConstView points, ConstView theta) {
-  Vector f(points.rows);
-  phi.apply(points, value(phi.dim()), theta, View(f.data(), points.rows, 1));
-  return f;
-}
-
-MarginSolution solve_margins(const FeatureMap<double>& phi, const MarginProblem& problem,
-                             double tolerance, const FitOptions& options) {
+MarginSolution solve_by_interior_point(const FeatureMap<double>& phi, const MarginProblem& problem,
+                                       const FixedTerms& fixed, double tolerance,
+                                       const FitOptions& options) {
   constexpr Index kMostSteps = 100;
-  InteriorPoint method(phi, problem);
+  InteriorPoint method(phi, problem, fixed);
   MarginSolution best;
   for (Index steps = 0;; ++steps) {
     const double gap = method.gap();
     if (!std::isfinite(gap) && steps > 0) break;
-    if (!(gap > best.gap)) best = {algebra_of(phi).copy_of(method.theta()), steps, gap};
+    if (!(gap > best.gap) || best.gap > 0.5)
+      best = {algebra_of(phi).copy_of(method.theta()), steps, gap, method.multipliers()};
     if (options.progress) options.progress({"solving", steps, 0, gap});
     const bool spoilt = best.gap < 1e-4 && gap > 10 * best.gap;
     if (gap <= tolerance || spoilt || steps == std::min(kMostSteps, options.max_iterations) ||

@@ -4,12 +4,15 @@
 
 #include "base/require.hpp"
 #include "learning/fit_options.hpp"
-#include "solvers/interior_point.hpp"
+#include "solvers/working_set.hpp"
 #include "tasks/sample.hpp"
 
 namespace drff {
 namespace tasks {
 namespace {
+
+/// For tuning.
+constexpr Index kFrequencies = 256;
 
 class MarginFit {
  public:
@@ -26,7 +29,9 @@ class MarginFit {
   detail::ModelData run(const char* task) {
     Vector lengthscales;
     if (has_unset_lengthscales(basis_, sample_.dim())) {
-      const LearnedPrior prior = learn_prior(basis_, sample_, options_);
+      FitOptions rough = options_;
+      rough.tuning_frequencies = std::min(options_.tuning_frequencies, kFrequencies);
+      const LearnedPrior prior = learn_prior(basis_, sample_, rough);
       lengthscales = prior.lengthscales;
       basis_ = prior.basis;
     }
@@ -69,7 +74,6 @@ class MarginFit {
 
   /// C rises until the loss on held-out points has twice failed to fall.
   double choose_cost() {
-    constexpr Index kFrequencies = 256;
     constexpr Index kFewestToValidate = 5;
     const double used = std::min(
         1.0, static_cast<double>(options_.tuning_points) / static_cast<double>(sample_.size()));
