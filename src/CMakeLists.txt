@@ -108,7 +108,10 @@ add_library(drff_objects OBJECT
   observations/block_builder.cpp
   observations/blocks.cpp
   observations/dataset.cpp
+  observations/input_shape.cpp
   observations/reader.cpp
+  observations/revised_sites.cpp
+  observations/revision.cpp
   observations/site_index.cpp
   observations/sites.cpp
   observations/statistics.cpp

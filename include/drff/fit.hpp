@@ -21,8 +21,7 @@ namespace drff {
 struct Observations {
   InputView points;       ///< (n, d)
   OperatorSet operators;  ///< P of them
-  /// (n, P R): entry (i, a R + r) is operator a of output r at point i. NaN is unobserved, and
-  /// must then be so in every output.
+  /// (n, P R): entry (i, a R + r) is operator a of output r at point i. NaN is unobserved.
   InputView values;
   /// The standard deviation, in the units of the values: one, or one per operator. Empty learns it.
   std::vector<double> noise{};
@@ -31,6 +30,9 @@ struct Observations {
   /// operator a at point k. The values are (n, Q R), and have one noise level.
   InputView combinations{};
   std::string name{};  ///< for the summary
+  /// In place of `noise`: the standard deviation at each row of `values`, as one column or as one
+  /// for each operator or combination.
+  InputView row_noise{};
 };
 
 enum class Solver : std::uint8_t {
@@ -127,6 +129,9 @@ struct FitOptions {
   /// For Sampler::kGrid, as in MapOptions. Empty takes the points' range and a tenth on each side.
   /// Outside that box, the model gives its prior.
   std::vector<double> extent{};
+  /// Fit observations that the others contradict too. By default gross outliers, and columns of
+  /// slopes that disagree with the values, are left out and named in the summary.
+  bool keep_outliers = false;
 };
 
 /// Observations that are read when they are needed, so that they may be larger than memory.

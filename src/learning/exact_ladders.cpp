@@ -45,7 +45,7 @@ Sites ExactLadders::training_sites(double begin, double end) const {
 Sites ExactLadders::held_out_sites() const {
   std::vector<RankRange> ranges;
   ranges.reserve(data_.validation_ends.size());
-  for (const double end : data_.validation_ends) ranges.push_back({0, end});
+  for (const double end : data_.validation_ends) ranges.push_back({0, end, end});
   return gather_sites(basis_.context.backend()->algebra(), reader_, data_, options_.team, ranges);
 }
 

@@ -220,8 +220,7 @@ LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const Bloc
     const Vector found = descent.run(member);
     mine.insert(mine.end(), found.begin(), found.end());
   }
-  Vector all;
-  for (const Vector& part : gather(team, mine)) all.insert(all.end(), part.begin(), part.end());
+  const Vector all = concatenate(team, std::move(mine));
 
   const Index m = start.frequency_count();
   const Index outputs = length(data.mean);

@@ -20,8 +20,19 @@ BlockBuilder::BlockBuilder(Algebra& algebra, const Design& design, Index most_en
 void BlockBuilder::add(const Site& site) {
   observed_.clear();
   for (Index q = 0; q < design_.site_rows(); ++q) {
-    if (site.has(q)) observed_.push_back(q);
+    if (!site.has(q)) continue;
+    if (design_.combines || site.noise == nullptr || site.noise[q] == 1) {
+      observed_.push_back(q);
+      continue;
+    }
+    Pile& pile = scaled_[{q}];
+    append(pile.points, site.points.data, design_.dim);
+    append(pile.values, &site.values(q, 0), design_.outputs);
+    append(pile.combinations, &site.noise[q], 1);
+    pile.counts = {++pile.sites};
+    held_ += design_.dim + design_.outputs + 1;
   }
+  if (held_ >= most_entries_) flush();
   if (observed_.empty()) return;
   if (design_.combines) {
     observed_.resize(design_.site_rows());
@@ -64,6 +75,7 @@ void BlockBuilder::flush() {
   piles_.clear();
   held_ = 0;
   for (const auto& [pattern, pile] : singles) emit(pattern, pile);
+  for (const auto& [pattern, pile] : std::exchange(scaled_, {})) emit(pattern, pile);
 }
 
 void BlockBuilder::emit(const Pattern& pattern, const Pile& pile) const {

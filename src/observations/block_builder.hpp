@@ -39,6 +39,8 @@ class BlockBuilder {
   Index held_ = 0;
   Pattern observed_;
   std::map<Pattern, Pile> piles_;
+  /// A row that was scaled for its own noise is a combination of its one operator.
+  std::map<Pattern, Pile> scaled_;
 };
 
 }  // namespace drff::detail

@@ -92,7 +92,7 @@ void pick_sites(Algebra& algebra, const ObservationReader& reader, const Design&
   BlockBuilder validation(algebra, design, kKeptBlockEntries, into(data.validation));
   double validated = 0;
   reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
-    const double rank = rank_of(number);
+    const double rank = reader.rank(number, site, split.validation_end);
     const bool is_example = mine.picks(site);
     if ((rank >= split.tuning_end && !is_example) || !has_any(site)) return;
     data.standardise(design, site);
@@ -167,9 +167,10 @@ Blocks shuffled_sample(Algebra& algebra, const ObservationReader& reader, const 
   Blocks blocks;
   for (Index s = 0; s < length(reader.designs); ++s) {
     const Design& design = reader.designs[s];
+    const double held = data.validation_ends[s];
     std::vector<double> numbers =
-        gather_design(algebra, reader, design, data, options.team,
-                      {data.validation_ends[s], data.validation_ends[s] + share});
+        gather_design(algebra, reader, design, data, options.team, {held, held + share, held})
+            .entries;
     std::vector<Index> order(length(numbers) / design.site_entries());
     std::iota(order.begin(), order.end(), 0);
     std::ranges::sort(order, {}, [&](Index site) {
@@ -187,7 +188,7 @@ BlockStream training_blocks(Algebra& algebra, const ObservationReader& reader,
                             const Dataset& data) {
   return built_stream(algebra, reader, reader.outputs, [&](Index s, BlockBuilder& builder) {
     reader.for_each_site(algebra, reader.designs[s], [&](Index number, const Site& site) {
-      if (rank_of(number) < data.validation_ends[s]) return;
+      if (reader.rank(number, site, data.validation_ends[s]) < data.validation_ends[s]) return;
       data.standardise(reader.designs[s], site);
       builder.add(site);
     });

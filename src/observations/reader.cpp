@@ -49,9 +49,16 @@ Index check_shapes(const Observations& group, Index dim) {
   return mix.rows / sites;
 }
 
-void check_noise(const Observations& group, Index series, bool has_ridge) {
-  if (group.noise.empty()) return;
+void check_noise(const Observations& group, Index rows, Index series, bool has_ridge) {
+  const InputView& by_row = group.row_noise;
+  if (group.noise.empty() && by_row.rows == 0) return;
   if (has_ridge) throw InvalidArgument("give noise levels or a ridge, not both");
+  if (by_row.rows > 0) {
+    if (!group.noise.empty())
+      throw InvalidArgument("give noise levels or the noise of each row, not both");
+    return check_shape("the noise of the rows", by_row, group.values.rows,
+                       by_row.cols == 1 ? 1 : rows);
+  }
   if (group.noise.size() != 1 && length(group.noise) != series) {
     throw InvalidArgument(cat("it has ", group.noise.size(), " noise levels but needs ", series));
   }
@@ -70,8 +77,11 @@ struct GroupShape {
   Index site_points = 0;
   Index outputs = 0;
   Index combines = 0;
+  Index has_row_noise = 0;
 
-  [[nodiscard]] auto layout() const { return std::tie(rows, site_points, outputs, combines); }
+  [[nodiscard]] auto layout() const {
+    return std::tie(rows, site_points, outputs, combines, has_row_noise);
+  }
 };
 
 std::vector<GroupShape> check_groups(const std::vector<Observations>& groups, Index dim,
@@ -84,7 +94,7 @@ std::vector<GroupShape> check_groups(const std::vector<Observations>& groups, In
       const bool combines = group.combinations.rows > 0;
       const Index rows = check_shapes(group, dim);
       const Index sites = group.values.rows;
-      check_noise(group, combines ? 1 : group.operators.size(), options.ridge.has_value());
+      check_noise(group, rows, combines ? 1 : group.operators.size(), options.ridge.has_value());
       if (sites == 0) return;
       if (outputs == 0) outputs = std::max<Index>(group.values.cols / rows, 1);
       check_shape("the array of values", group.values, sites, rows * outputs);
@@ -92,9 +102,13 @@ std::vector<GroupShape> check_groups(const std::vector<Observations>& groups, In
         return &other == &group ||
                (!combines && other.combinations.rows == 0 && other.points == group.points);
       };
-      shapes[number] = {sites,   std::ranges::find_if(groups, shares) - groups.begin(),
-                        rows,    group.points.rows / sites,
-                        outputs, combines ? 1 : 0};
+      shapes[number] = {sites,
+                        std::ranges::find_if(groups, shares) - groups.begin(),
+                        rows,
+                        group.points.rows / sites,
+                        outputs,
+                        combines ? 1 : 0,
+                        group.row_noise.rows > 0 ? 1 : 0};
     });
   }
   return shapes;
@@ -132,16 +146,23 @@ void copy_finite(Algebra& algebra, std::string_view name, InputView from, Index 
   report_non_finite(name, bad);
 }
 
-void check_values(ConstView values, Index first, Index outputs) {
+void check_values(ConstView values, Index first) {
   for (Index i = 0; i < values.rows; ++i) {
     for (Index c = 0; c < values.cols; ++c) {
-      if (outputs == 1 && std::isfinite(values(i, c))) continue;
-      const bool infinite = std::isinf(values(i, c));
-      if (!infinite && std::isnan(values(i, c)) == std::isnan(values(i, c - c % outputs))) continue;
+      if (!std::isinf(values(i, c))) continue;
       throw InvalidArgument(cat("values(", first + i, ", ", c, ") is ", values(i, c),
-                                infinite ? "; values must be finite, or NaN where unobserved"
-                                         : ", but outputs that are fitted together must have the "
-                                           "same entries missing; fit them one at a time"));
+                                "; values must be finite, or NaN where unobserved"));
+    }
+  }
+}
+
+void check_row_noise(ConstView noise, ConstView values, Index first) {
+  for (Index i = 0; i < values.rows; ++i) {
+    for (Index c = 0; c < values.cols; ++c) {
+      const double level = noise(i, c / (values.cols / noise.cols));
+      if (std::isnan(values(i, c)) || (level >= 0 && std::isfinite(level))) continue;
+      throw InvalidArgument(cat("the noise of row ", first + i, " (from 0) is ", level,
+                                "; it must be finite and not negative where there is a value"));
     }
   }
 }
@@ -201,14 +222,21 @@ void ObservationReader::arrange(const std::vector<Observations>& groups,
                                                     dim,
                                                     outputs,
                                                     shape.sites,
-                                                    {0, mine[number].sites}});
+                                                    {0, mine[number].sites},
+                                                    length(designs)});
       for (int r = 0; r < options.team.rank(); ++r) design->mine.first += by_rank[r][number].sites;
       sites += shape.sites;
     }
     design->groups.push_back(number);
+    const Index first_series = length(series);
     add_series(groups[number], shape.rows, options, *design);
+    for (Index s = first_series; s < length(series) && shape.has_row_noise != 0; ++s) {
+      design->has_row_noise = series[s].has_row_noise = true;
+      series[s].noise = 0;
+    }
   }
   if (designs.empty()) throw InvalidArgument("there are no observations to fit");
+  source_outputs_ = outputs;
   check_names(options.input_names, dim, "input");
   check_names(options.output_names, outputs, "output");
 }
@@ -221,6 +249,7 @@ void ObservationReader::add_series(const Observations& group, Index rows, const 
   for (Index row = 0; row < rows; ++row) design.series.push_back(length(series) + row % levels);
   for (Index level = 0; level < levels; ++level) {
     Series& next = series.emplace_back();
+    next.design = design.number;
     if (!design.combines) next.op = group.operators[level];
     next.name = next.op ? next.op->to_string(options.input_names) : "combinations";
     if (!group.name.empty())
@@ -254,14 +283,32 @@ void ObservationReader::read(Algebra& algebra, const Design& design, Index first
   for (Index g = 0; g < length(design.groups); ++g) {
     in_group(design.groups[g], [&] {
       const auto [from, to] = next("the array of values", groups[design.groups[g]].values, 1,
-                                   design.group_rows[g] * outputs);
+                                   design.group_rows[g] * design.outputs);
       algebra.copy(from, to);
-      check_values(to, first, outputs);
+      check_values(to, first);
     });
   }
-  if (!design.combines) return;
-  read_finite("the array of combinations", front.combinations, design.site_rows(),
-              design.mix_width());
+  if (design.combines)
+    read_finite("the array of combinations", front.combinations, design.site_rows(),
+                design.mix_width());
+  for (Index g = 0, row = 0; g < length(design.groups) && design.has_row_noise;
+       row += design.group_rows[g++]) {
+    const Index rows = design.group_rows[g];
+    if (!series[design.series[row]].has_row_noise) {
+      column += rows;
+      continue;
+    }
+    in_group(design.groups[g], [&] {
+      InputView given = groups[design.groups[g]].row_noise;
+      if (given.cols == 1) std::tie(given.cols, given.col_stride) = std::pair(rows, 0);
+      const auto [from, to] = next("the noise of the rows", given, 1, rows);
+      algebra.copy(from, to);
+      check_row_noise(
+          to,
+          out.block(0, design.point_entries() + row * design.outputs, count, rows * design.outputs),
+          first);
+    });
+  }
 }
 
 bool ObservationReader::can_keep(Index output_count) const {

@@ -12,8 +12,11 @@ struct Expansion {
     // The fused kernels are about this many times as fast for each entry.
     constexpr Index kMostWaste = 32;
     std::iota(rows.begin(), rows.end(), 0);
-    if (given.order() > 1 || (given.order() == 1 && given.dim() > kMostWaste * given.size()))
+    if (given.order() > 1 || (given.order() == 1 && given.dim() > kMostWaste * given.size())) {
+      shares.resize(given.size() * given.size());
+      for (const Index a : rows) shares[a * (given.size() + 1)] = 1;
       return;
+    }
     base = up_to_order(given.dim(), given.order());
     shares.resize(given.size() * base.size());
     for (Index a = 0; a < given.size(); ++a) {
@@ -53,7 +56,7 @@ class GroupBuilder {
   explicit GroupBuilder(const Design& design)
       : design_(design),
         expansion_(design.operators),
-        picks_(!design.combines && expansion_.only_picks),
+        picks_(!design.combines && !design.has_row_noise && expansion_.only_picks),
         order_(design.site_rows()) {
     const Index rows = picks_ ? expansion_.base.size() : design.site_rows();
     whole_.groups.push_back({expansion_.base, design.site_points, rows});
@@ -62,11 +65,12 @@ class GroupBuilder {
     if (picks_) std::ranges::sort(order_, {}, [&](Index q) { return expansion_.rows[q]; });
   }
 
-  void add(const Site& site) {
-    const bool is_value = !design_.combines && std::ranges::all_of(order_, [&](Index q) {
-      return site.has(q) ==
-             (q == order_[0] && design_.operators[q] == values_.groups[0].operators[0]);
-    });
+  void add(const Site& site, Index number, Index cohort) {
+    const bool is_value =
+        !design_.combines && !design_.has_row_noise && std::ranges::all_of(order_, [&](Index q) {
+          return site.has(q) ==
+                 (q == order_[0] && design_.operators[q] == values_.groups[0].operators[0]);
+        });
     Sites& sites = is_value ? values_ : whole_;
     SiteGroup& group = sites.groups[0];
     group.points.insert(group.points.end(), site.points.data,
@@ -74,8 +78,11 @@ class GroupBuilder {
     if (design_.combines) {
       expansion_.append_combinations(site.combinations, group.combinations);
     } else if (!picks_ && !is_value) {
-      group.combinations.insert(group.combinations.end(), expansion_.shares.begin(),
-                                expansion_.shares.end());
+      for (Index k = 0; k < length(expansion_.shares); ++k) {
+        group.combinations.push_back(
+            expansion_.shares[k] *
+            (site.noise == nullptr ? 1 : site.noise[k / expansion_.base.size()]));
+      }
     }
     for (const Index q : order_) {
       if (!site.has(q)) continue;
@@ -84,6 +91,7 @@ class GroupBuilder {
       sites.values.insert(sites.values.end(), &site.values(q, 0),
                           &site.values(q, 0) + design_.outputs);
       sites.series.push_back(design_.series[q]);
+      sites.origins.push_back({{design_.number, number, q}, cohort});
     }
     ++group.sites;
   }
@@ -123,6 +131,7 @@ Index Sites::site_count() const {
 void Sites::append(const Sites& more) {
   append_piece(values, more.values, 0, 1);
   append_piece(series, more.series, 0, 1);
+  append_piece(origins, more.origins, 0, 1);
   for (const SiteGroup& group : more.groups) {
     if (groups.empty() || !have_one_layout(groups.back(), group)) {
       groups.push_back(group);
@@ -138,16 +147,22 @@ void Sites::append(const Sites& more) {
 }
 
 Sites Sites::subset(double share, const std::vector<bool>& left_out) const {
+  return where([&](const SiteGroup& group, Index site, Index row) {
+    // A small group would otherwise vanish.
+    return rank_of(site) < std::max(share, 4 / static_cast<double>(group.sites)) &&
+           !left_out[series[row]];
+  });
+}
+
+Sites Sites::where(const std::function<bool(const SiteGroup&, Index, Index)>& keeps) const {
   Sites part;
   Index row = 0;
   for (const SiteGroup& group : groups) {
     SiteGroup kept{group.operators, group.site_points, group.site_rows};
-    // A small group would otherwise vanish.
-    const double least = 4 / static_cast<double>(group.sites);
     Index last_site = -1;
     for (const Index at : group.observed) {
       const Index site = at / group.site_rows;
-      if (rank_of(site) < std::max(share, least) && !left_out[series[row]]) {
+      if (keeps(group, site, row)) {
         if (std::exchange(last_site, site) != site) {
           append_piece(kept.points, group.points, site, group.sites);
           append_piece(kept.combinations, group.combinations, site, group.sites);
@@ -156,6 +171,7 @@ Sites Sites::subset(double share, const std::vector<bool>& left_out) const {
         kept.observed.push_back((kept.sites - 1) * group.site_rows + at % group.site_rows);
         append_piece(part.values, values, row, rows());
         part.series.push_back(series[row]);
+        if (length(origins) == rows()) part.origins.push_back(origins[row]);
       }
       ++row;
     }
@@ -164,24 +180,30 @@ Sites Sites::subset(double share, const std::vector<bool>& left_out) const {
   return part;
 }
 
+Sites sites_of(const Design& design, GatheredSites gathered) {
+  GroupBuilder builder(design);
+  for (Index k = 0; k < length(gathered.numbers); ++k)
+    builder.add(Site(design, &gathered.entries[k * design.site_entries()]), gathered.numbers[k],
+                gathered.cohorts[k]);
+  Sites sites;
+  builder.append_to(sites);
+  return sites;
+}
+
 Sites gather_sites(Algebra& algebra, const ObservationReader& reader, const Statistics& statistics,
                    const Team& team, const std::vector<RankRange>& ranges) {
   Sites all;
-  for (Index s = 0; s < length(reader.designs); ++s) {
-    const Design& design = reader.designs[s];
-    Vector numbers = gather_design(algebra, reader, design, statistics, team,
-                                   ranges.empty() ? RankRange{} : ranges[s]);
-    GroupBuilder builder(design);
-    for (Index at = 0; at < length(numbers); at += design.site_entries())
-      builder.add(Site(design, &numbers[at]));
-    builder.append_to(all);
+  for (const Design& design : reader.designs) {
+    all.append(
+        sites_of(design, gather_design(algebra, reader, design, statistics, team,
+                                       ranges.empty() ? RankRange{} : ranges[design.number])));
   }
   return all;
 }
 
 std::vector<RankRange> sample_ranges(const ObservationReader& reader, const Vector& starts,
                                      double begin, double end) {
-  constexpr double kLeastSites = 8;
+  constexpr auto kLeastSites = static_cast<double>(ObservationReader::kLeastSampled);
   std::vector<RankRange> ranges;
   for (Index s = 0; s < length(reader.designs); ++s) {
     const auto observed = static_cast<double>(std::max<Index>(reader.designs[s].sites, 1));
@@ -189,7 +211,7 @@ std::vector<RankRange> sample_ranges(const ObservationReader& reader, const Vect
       return (starts.empty() ? 0 : starts[s]) +
              (share == 0 ? 0 : std::max(share, kLeastSites / observed));
     };
-    ranges.push_back({place(begin), place(end)});
+    ranges.push_back({place(begin), place(end), place(0)});
   }
   return ranges;
 }

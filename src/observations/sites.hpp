@@ -36,16 +36,25 @@ struct SiteGroup {
   [[nodiscard]] Index rows_before(Index site) const;
 };
 
+/// Where an observation came from.
+struct Origin {
+  Entry entry;
+  Index cohort = -1;  ///< as in Cohorts
+};
+
 /// N observations of R outputs.
 struct Sites {
   std::vector<SiteGroup> groups;
-  Vector values;              ///< (N, R)
-  std::vector<Index> series;  ///< (N)
+  Vector values;                  ///< (N, R)
+  std::vector<Index> series;      ///< (N)
+  std::vector<Origin> origins{};  ///< (N), of those that come straight from a reader
 
   [[nodiscard]] Index rows() const { return length(series); }
   [[nodiscard]] Index site_count() const;
   /// The rows of `more` follow these.
   void append(const Sites& more);
+  /// The observations for which `keeps(group, site, row)`, where rows count through all the groups.
+  [[nodiscard]] Sites where(const std::function<bool(const SiteGroup&, Index, Index)>& keeps) const;
   /// About `share` of each group's sites, spread evenly, without the series that are `left_out`.
   [[nodiscard]] Sites subset(double share, const std::vector<bool>& left_out) const;
 };
@@ -53,6 +62,9 @@ struct Sites {
 /// The standardised observations of all the ranks: every one, or a range for each design.
 Sites gather_sites(Algebra& algebra, const ObservationReader& reader, const Statistics& statistics,
                    const Team& team, const std::vector<RankRange>& ranges = {});
+
+/// Some of a design's sites, in that form.
+Sites sites_of(const Design& design, GatheredSites gathered);
 
 /// For gather_sites: the part from `begin` to `end` of each design's ranks, counted from its entry
 /// of `starts` if there are any. A small design gets a few sites, so that it does not vanish.

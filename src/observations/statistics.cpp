@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "observations/input_shape.hpp"
+#include "observations/tally.hpp"
 #include "team/collectives.hpp"
 
 namespace drff::detail {
@@ -38,73 +40,69 @@ Response response_of(const Design& design, const Site& site, Index row) {
   return {sum, !differentiates && std::abs(sum) > size / 2};
 }
 
-/// A sum in twice the precision (Knuth's two-sum), so that the order of its terms does not show.
-struct LongSum {
-  double high = 0;
-  double low = 0;
+/// What scales a row so that it has its series' noise.
+double noise_factor(const Series& series, const Site& site, Index row) {
+  if (site.noise == nullptr || !series.has_row_noise || series.least_row_noise == 0 ||
+      !site.has(row))
+    return 1;
+  return series.noise.value_or(0) / std::max(site.noise[row], series.least_row_noise);
+}
 
-  void add(double term) {
-    const double sum = high + term;
-    const double part = sum - high;
-    low += (high - (sum - part)) + (term - part);
-    high = sum;
+/// A series' noise is that at which the squares of its rows' factors have the mean 1. Rows that are
+/// far more exact than the others would spoil the system's condition, so they get a least noise.
+void find_row_noise(Algebra& algebra, const ObservationReader& reader, const Team& team,
+                    Statistics& found) {
+  constexpr double kLeastShare = 1e-3;
+  const auto tally = [&](auto&& number_of) {
+    std::vector<Tally> tallies(2 * found.series.size());
+    for (const Design& design : reader.designs) {
+      if (!design.has_row_noise) continue;
+      reader.for_each_site(algebra, design, [&](Index, const Site& site) {
+        for (Index row = 0; row < site.values.rows; ++row) {
+          const Index s = design.series[row];
+          if (!site.has(row) || !found.series[s].has_row_noise) continue;
+          const double number = number_of(found.series[s], site.noise[row]);
+          if (!std::isfinite(number)) continue;
+          tallies[2 * s].add(number);
+          tallies[2 * s + 1].add(number * number);
+        }
+      });
+    }
+    merge_ranks(team, tallies);
+    return tallies;
+  };
+  const std::vector<Tally> logs =
+      tally([](const Series&, double noise) { return noise > 0 ? std::log(noise) : HUGE_VAL; });
+  for (Index s = 0; s < length(found.series); ++s) {
+    const double mean = logs[2 * s].mean();
+    const double width = std::sqrt(std::max(logs[2 * s + 1].mean() - mean * mean, 0.0));
+    if (logs[2 * s].count() > 0)
+      found.series[s].least_row_noise = kLeastShare * std::exp(mean + width);
   }
-  void add(const LongSum& other) {
-    add(other.high);
-    low += other.low;
-  }
-  [[nodiscard]] double value() const { return high + low; }
-};
-
-struct Tally {
-  /// Keeps the sum of any number of finite terms finite.
-  static constexpr double kShrink = 0x1p-64;
-
-  LongSum weight;
-  LongSum total;
-  double least = HUGE_VAL;
-  double most = -HUGE_VAL;
-
-  void add(double number, double share = 1) {
-    weight.add(share);
-    total.add(number * kShrink * share);
-    widen(number, number);
-  }
-  void add(const Tally& other) {
-    weight.add(other.weight);
-    total.add(other.total);
-    widen(other.least, other.most);
-  }
-  void widen(double from, double to) {
-    least = std::min(least, from);
-    most = std::max(most, to);
-  }
-
-  [[nodiscard]] Index count() const { return static_cast<Index>(weight.value()); }
-  /// A constant has exactly that mean.
-  [[nodiscard]] double mean() const {
-    if (weight.value() == 0) return 0;
-    return std::clamp(total.value() / weight.value() / kShrink, least, most);
-  }
-};
-
-void merge_ranks(const Team& team, std::vector<Tally>& tallies) {
-  const std::vector<std::vector<Tally>> by_rank = gather(team, tallies);
-  for (Index k = 0; k < length(tallies); ++k) {
-    tallies[k] = {};
-    for (const std::vector<Tally>& part : by_rank) tallies[k].add(part[k]);
+  const std::vector<Tally> ratios = tally([](const Series& series, double noise) {
+    return noise > series.least_row_noise ? series.least_row_noise / noise : 1;
+  });
+  for (Index s = 0; s < length(found.series); ++s) {
+    Series& series = found.series[s];
+    if (series.least_row_noise > 0)
+      series.noise = series.least_row_noise / std::sqrt(ratios[2 * s + 1].mean());
   }
 }
 
-void find_means(Algebra& algebra, const ObservationReader& reader, const FitOptions& options,
-                Statistics& found) {
+/// Returns a sample of the points.
+Vector find_means(Algebra& algebra, const ObservationReader& reader, const FitOptions& options,
+                  Statistics& found) {
+  constexpr double kSampledPoints = 1024;
+  Vector points;
   std::vector<Tally> inputs(reader.dim);
   std::vector<Tally> levels(reader.outputs);
   std::vector<Tally> sizes(reader.series.size());    // of each observation
   std::vector<Tally> filled(reader.designs.size());  // the observations of each site that has any
   for (Index s = 0; s < length(reader.designs); ++s) {
     const Design& design = reader.designs[s];
-    reader.for_each_site(algebra, design, [&](Index, const Site& site) {
+    reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
+      if (rank_of(number) * static_cast<double>(reader.sites) < kSampledPoints)
+        points.insert(points.end(), site.points.data, site.points.data + design.dim);
       for (Index k = 0; k < site.points.rows; ++k) {
         for (Index c = 0; c < design.dim; ++c) inputs[c].add(site.points(k, c));
       }
@@ -113,11 +111,12 @@ void find_means(Algebra& algebra, const ObservationReader& reader, const FitOpti
         if (!site.has(row)) continue;
         ++observed;
         const auto [constant, is_level] = response_of(design, site, row);
+        const double factor = noise_factor(found.series[design.series[row]], site, row);
         double size = 0;
         for (Index r = 0; r < design.outputs; ++r) {
-          size = std::max(size, std::abs(site.values(row, r)));
+          size = std::max(size, factor * std::abs(site.values(row, r)));
           if (options.standardize && is_level)
-            levels[r].add(site.values(row, r) / constant, constant * constant);
+            levels[r].add(site.values(row, r) / constant, std::pow(factor * constant, 2));
         }
         sizes[design.series[row]].add(size);
       }
@@ -143,6 +142,7 @@ void find_means(Algebra& algebra, const ObservationReader& reader, const FitOpti
     const auto whole = static_cast<double>(reader.designs[s].site_rows());
     found.coverage.push_back({filled[s].count(), filled[s].least < whole});
   }
+  return concatenate(options.team, std::move(points));
 }
 
 void find_squares(Algebra& algebra, const ObservationReader& reader, const Team& team,
@@ -173,6 +173,26 @@ void find_squares(Algebra& algebra, const ObservationReader& reader, const Team&
     found.series[k / reader.outputs].mean_squares.push_back(values[k].mean());
 }
 
+/// A mean that a few stray points have dragged far from the others would cost those their digits.
+void describe_inputs(const Vector& points, Statistics& found) {
+  const Index dim = length(found.centre);
+  for (Index c = 0; c < dim; ++c) {
+    const InputShape shape({points.empty() ? nullptr : &points[c], length(points) / dim, 1, dim});
+    const double size = std::abs(found.centre[c]);
+    if (size > 0 && shape.is_rounding((found.box[dim + c] - found.box[c]) / size))
+      found.spread[c] = size;
+    const bool is_local = shape.local_spread > 0 && found.spread[c] != size;
+    found.local_spread.push_back(is_local ? std::min(shape.local_spread, found.spread[c])
+                                          : found.spread[c]);
+    found.decades.push_back(shape.decades);
+    const double shift = shape.median - found.centre[c];
+    if (std::abs(shift) <= 100 * found.local_spread[c] || !is_local) continue;
+    found.centre[c] = shape.median;
+    found.box[c] -= shift;
+    found.box[dim + c] -= shift;
+  }
+}
+
 }  // namespace
 
 void Statistics::standardise(const Design& design, const Site& site) const {
@@ -181,26 +201,30 @@ void Statistics::standardise(const Design& design, const Site& site) const {
   }
   for (Index row = 0; row < site.values.rows; ++row) {
     const double constant = response_of(design, site, row).constant;
+    const double factor =
+        site.noise == nullptr ? 1 : noise_factor(series[design.series[row]], site, row);
     for (Index r = 0; r < design.outputs; ++r)
-      site.values(row, r) = (site.values(row, r) - constant * mean[r]) / scale;
+      site.values(row, r) = factor * (site.values(row, r) - constant * mean[r]) / scale;
+    if (site.noise == nullptr) continue;
+    site.noise[row] = factor;
+    for (Index k = 0; k < site.combinations.cols; ++k) site.combinations(row, k) *= factor;
   }
 }
 
-std::vector<double> gather_design(Algebra& algebra, const ObservationReader& reader,
-                                  const Design& design, const Statistics& statistics,
-                                  const Team& team, RankRange range) {
-  std::vector<double> mine;
+GatheredSites gather_design(Algebra& algebra, const ObservationReader& reader, const Design& design,
+                            const Statistics& statistics, const Team& team, RankRange range) {
+  GatheredSites mine;
   reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
-    const double rank = rank_of(number);
+    const double rank = reader.rank(number, site, range.held_end);
     if (rank < range.begin || rank >= range.end || !has_any(site)) return;
+    mine.numbers.push_back(number);
+    mine.cohorts.push_back(reader.revision.cohorts.of(number, site.points));
     statistics.standardise(design, site);
-    mine.insert(mine.end(), site.points.data, site.points.data + design.site_entries());
+    mine.entries.insert(mine.entries.end(), site.points.data,
+                        site.points.data + design.site_entries());
   });
-  if (team.size() == 1) return mine;
-  std::vector<double> all;
-  for (const std::vector<double>& part : gather(team, mine))
-    all.insert(all.end(), part.begin(), part.end());
-  return all;
+  return {concatenate(team, std::move(mine.entries)), concatenate(team, std::move(mine.numbers)),
+          concatenate(team, std::move(mine.cohorts))};
 }
 
 Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,
@@ -208,8 +232,11 @@ Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,
   Statistics found;
   found.sites = reader.sites;
   found.series = reader.series;
-  find_means(algebra, reader, options, found);
+  if (std::ranges::any_of(reader.series, &Series::has_row_noise))
+    find_row_noise(algebra, reader, options.team, found);
+  const Vector points = find_means(algebra, reader, options, found);
   find_squares(algebra, reader, options.team, found);
+  describe_inputs(points, found);
   return found;
 }
 

@@ -17,8 +17,11 @@ struct Statistics {
   Index sites = 0;
   Index observations = 0;      ///< of each output
   std::vector<double> centre;  ///< of each input, which the blocks' points have had subtracted
-  std::vector<double> spread;  ///< its standard deviation, or 1 if it is constant
-  std::vector<double> box;     ///< (2, d): the least and the largest centred points
+  /// Its standard deviation; or its size, if it is constant. A fit may put `local_spread` here.
+  std::vector<double> spread;
+  std::vector<double> local_spread;  ///< as in InputShape
+  std::vector<double> decades;       ///< as in InputShape
+  std::vector<double> box;           ///< (2, d): the least and the largest centred points
   /// A block's values are those of (f - mean) / scale. The scale only keeps squares in range.
   std::vector<double> mean;
   double scale = 1;
@@ -38,18 +41,24 @@ struct Statistics {
   void standardise(const Design& design, const Site& site) const;
 };
 
-/// The sites whose rank_of is in [begin, end).
+/// The sites whose rank is in [begin, end).
 struct RankRange {
   double begin = 0;
   double end = 1;
+  double held_end = 0;  ///< as for ObservationReader::rank
+};
+
+struct GatheredSites {
+  std::vector<double> entries;
+  std::vector<Index> numbers;
+  std::vector<Index> cohorts;
 };
 
 /// The standardised numbers of those sites of all the ranks that have any observation, in order.
-std::vector<double> gather_design(Algebra& algebra, const ObservationReader& reader,
-                                  const Design& design, const Statistics& statistics,
-                                  const Team& team, RankRange range);
+GatheredSites gather_design(Algebra& algebra, const ObservationReader& reader, const Design& design,
+                            const Statistics& statistics, const Team& team, RankRange range);
 
-/// Two passes over the sites.
+/// Two passes over the sites, and two more if rows have their own noise.
 Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,
                               const FitOptions& options);
 

@@ -35,4 +35,14 @@ auto gather(const Team& team, const std::vector<T>& mine) {
   return all;
 }
 
+/// Every rank's items, one list after another.
+template <class T>
+std::vector<T> concatenate(const Team& team, std::vector<T> mine) {
+  if (team.size() == 1) return mine;
+  std::vector<T> all;
+  for (const std::vector<T>& part : gather(team, mine))
+    all.insert(all.end(), part.begin(), part.end());
+  return all;
+}
+
 }  // namespace drff::detail

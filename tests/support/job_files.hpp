@@ -26,7 +26,7 @@ inline ObservationStream stream_over(const std::vector<Observations>& groups, In
   const auto read = [&groups, sites](Index first, Index count) {
     std::vector<Observations> parts = groups;
     for (Observations& part : parts) {
-      for (InputView* view : {&part.points, &part.values, &part.combinations})
+      for (InputView* view : {&part.points, &part.values, &part.combinations, &part.row_noise})
         *view = view->slice_rows(first * (view->rows / sites), count * (view->rows / sites));
     }
     return parts;
