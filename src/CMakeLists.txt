@@ -107,9 +107,11 @@ add_library(drff_objects OBJECT
   models/update.cpp
   observations/block_builder.cpp
   observations/blocks.cpp
+  observations/crowding.cpp
   observations/dataset.cpp
   observations/input_shape.cpp
   observations/reader.cpp
+  observations/repeats.cpp
   observations/revised_sites.cpp
   observations/revision.cpp
   observations/site_index.cpp

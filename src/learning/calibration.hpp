@@ -11,6 +11,7 @@ struct LeftOut {
   std::vector<Index> series;  ///< (N)
   Vector errors;              ///< (N, R), of the standardised values
   Vector variances;           ///< (N): of the errors, noise included, for a = 1. 0 if not known.
+  Vector precisions{};        ///< (N): of an exact fit, the diagonal of S^-1
 };
 
 /// Sets the summary's `calibration`, which multiplies the posterior's deviations. An order of

@@ -9,6 +9,7 @@
 #include "learning/leave_one_out.hpp"
 #include "learning/summary.hpp"
 #include "models/exact_posterior.hpp"
+#include "observations/crowding.hpp"
 #include "team/collectives.hpp"
 
 namespace drff::detail {
@@ -65,10 +66,11 @@ ExactFitter::ExactFitter(const Context& context, const std::optional<Kernel>& ke
       variables_(choices_.kernels[0], data, options),
       tuning_(tune_on_first_rank(options.team, [&] {
         const Stage stage(context, "tuning");
+        const Sites distinct = without_crowds(sites, data);
         const double share =
-            ExactCost(choices_.kernels[0], sites)
+            ExactCost(choices_.kernels[0], distinct)
                 .tuning_share(options, variables_.lengthscale_count() > 0, most_bytes);
-        return tune_exact(context, choices_, variables_, sites, share);
+        return tune_exact(context, choices_, variables_, distinct, share);
       })) {}
 
 // The series that tuning left out get what the trend leaves of them as their noise, and no say in
@@ -107,14 +109,15 @@ ExactEvaluation ExactFitter::factor(const ExactProblem& problem) const {
 }
 
 void ExactFitter::validate(const ExactProblem& problem, const ExactEvaluation& fitted,
-                           Index first_row, ModelData& model) const {
+                           Index first_row, const Inspect& inspect, ModelData& model) const {
   FitSummary& summary = model.summary;
   const Stage stage(context_, "validating");
   const Sites& sites = problem.sites;
   const Index outputs = length(data_.mean);
-  LeftOut left_out = leave_one_out(
-      problem, fitted, download(context_.backend()->algebra(), fitted.solution.residuals), options_,
-      first_row);
+  const Vector alpha = download(context_.backend()->algebra(), fitted.solution.residuals);
+  LeftOut left_out =
+      leave_one_out(problem, fitted, alpha, folds_of(sites, data_, first_row), options_);
+  if (inspect) inspect(problem, fitted, alpha, left_out);
   Vector squares(data_.series.size() * outputs);
   Vector counts(data_.series.size());
   for (Index i = first_row; i < sites.rows(); ++i) {
@@ -136,7 +139,7 @@ void ExactFitter::validate(const ExactProblem& problem, const ExactEvaluation& f
   if (tuned_share > 0 && !options_.amplitude) calibrate_exact(left_out, data_, tuned_share, model);
 }
 
-ModelData ExactFitter::solve(Sites sites, Index first_left_out) const {
+ModelData ExactFitter::solve(Sites sites, Index first_left_out, const Inspect& inspect) const {
   Algebra& algebra = context_.backend()->algebra();
   algebra.trim();
   if (options_.progress) options_.progress({"factoring"});
@@ -160,7 +163,7 @@ ModelData ExactFitter::solve(Sites sites, Index first_left_out) const {
   for (const double level : fitted.nugget.levels) precisions.push_back(1 / level);
   describe_levels(fitted.variances, precisions, data_, options_, model);
   if (first_left_out < sites.rows() && sites.site_count() > 1)
-    validate(problem, fitted, first_left_out, model);
+    validate(problem, fitted, first_left_out, inspect, model);
 
   for (double& number : sites.values) number *= data_.scale;
   exact.sites = std::move(sites);

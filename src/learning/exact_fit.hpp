@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "learning/calibration.hpp"
 #include "learning/exact_tuning.hpp"
 #include "models/model_data.hpp"
 
@@ -16,9 +17,14 @@ class ExactFitter {
   ExactFitter(const Context& context, const std::optional<Kernel>& kernel, const Statistics& data,
               const Sites& sites, const FitOptions& options, double most_bytes);
 
+  /// Sees the solved system, with alpha = S^-1 y, and its left-out errors.
+  using Inspect = std::function<void(const ExactProblem&, const ExactEvaluation&,
+                                     const Vector& alpha, const LeftOut&)>;
+
   /// Each site from `first_left_out` among the rows on is left out in turn, to validate the model
   /// and to calibrate its band.
-  [[nodiscard]] ModelData solve(Sites sites, Index first_left_out) const;
+  [[nodiscard]] ModelData solve(Sites sites, Index first_left_out,
+                                const Inspect& inspect = {}) const;
 
   /// The one that tuning found, without its lengthscales.
   [[nodiscard]] const Kernel& family() const { return choices_.kernels[tuning_.kernel]; }
@@ -27,7 +33,7 @@ class ExactFitter {
   [[nodiscard]] ExactEvaluation factor(const ExactProblem& problem) const;
   void add_explained_series(const Sites& sites, ExactHyperparameters& chosen) const;
   void validate(const ExactProblem& problem, const ExactEvaluation& fitted, Index first_row,
-                ModelData& model) const;
+                const Inspect& inspect, ModelData& model) const;
 
   Context context_;
   const Statistics& data_;

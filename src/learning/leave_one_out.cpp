@@ -6,62 +6,70 @@
 namespace drff::detail {
 namespace {
 
-/// `precision` is one site's block, of which the lower triangle is read and lost.
-void leave_out_site(View precision, Index first_row, const Vector& alpha, LeftOut& found) {
+/// `precision` is one fold's block, of which the lower triangle is read and lost.
+void leave_out_fold(View precision, const std::vector<Index>& rows, const Vector& alpha,
+                    LeftOut& found) {
   const Index outputs = length(alpha) / length(found.variances);
   const BlasSize side(precision.rows);
   const BlasSize leading(precision.row_stride);
+  for (Index a = 0; a < precision.rows; ++a) found.precisions[rows[a]] = precision(a, a);
   int info = 0;
   dpotrf_("U", side, precision.data, leading, &info, 1);
   if (info != 0) return;
   dpotri_("U", side, precision.data, leading, &info, 1);
   mirror_lower(precision, 1);
   for (Index a = 0; a < precision.rows; ++a) {
-    found.variances[first_row + a] = precision(a, a);
-    for (Index k = 0; k < precision.cols * outputs; ++k)
-      found.errors[(first_row + a) * outputs + k % outputs] +=
-          precision(a, k / outputs) * alpha[first_row * outputs + k];
+    found.variances[rows[a]] = precision(a, a);
+    for (Index b = 0; b < precision.cols; ++b) {
+      for (Index r = 0; r < outputs; ++r)
+        found.errors[rows[a] * outputs + r] += precision(a, b) * alpha[rows[b] * outputs + r];
+    }
   }
+}
+
+/// The lower triangle of these rows and columns of S^-1, of which the first is the least.
+Matrix<double> precision_block(Backend& backend, const ExactEvaluation& fitted,
+                               const std::vector<Index>& rows) {
+  Algebra& algebra = backend.algebra();
+  const Index all = fitted.factor.rows;
+  const Index top = rows[0];
+  const Array precision = algebra.zeros(length(rows), length(rows));
+  algebra.combine({}, diagonal(precision));
+  // These columns of L^-1 are 0 above the first row. What the trend leaves of them gives P as a sum
+  // of squares, where the difference of two inverses could lose every digit.
+  const Array columns = algebra.zeros(all, length(rows), "a panel of the inverse");
+  ResidentTables tables(backend);
+  algebra.scatter_rows(precision, {tables(rows), 0}, columns);
+  algebra.solve_triangular(fitted.factor.block(top, top, all - top, all - top), false,
+                           columns.slice_rows(top, all - top));
+  const auto [beta, residuals, objectives] = fitted.trend.solve(columns);
+  algebra.syrk(residuals.transposed(), 0, precision);
+  if (beta.data != nullptr) {
+    add_scaled_columns(algebra, beta.transposed(), roots_of(fitted.trend.precisions()), 0,
+                       beta.transposed());
+    algebra.syrk(beta.transposed(), 1, precision);
+  }
+  return backend.fetch(precision);
 }
 
 }  // namespace
 
 LeftOut leave_one_out(const ExactProblem& problem, const ExactEvaluation& fitted,
-                      const Vector& alpha, const FitOptions& options, Index first_row) {
+                      const Vector& alpha, const std::vector<std::vector<Index>>& folds,
+                      const FitOptions& options) {
   constexpr Index kPanelRows = 384;
-  Algebra& algebra = problem.context.backend()->algebra();
   const Index all = fitted.factor.rows;
-  LeftOut found{problem.sites.series, Vector(alpha.size()), Vector(all)};
-  for (const SiteBlock& block : problem.blocks) {
-    const Index width = kPanelRows * block.group->site_width() / block.group->site_rows;
-    for_each_run(block, width, [&](const SiteRun& run) {
-      const Index top = run.first_row();
-      const Index rows = run.rows();
-      if (top + rows <= first_row) return;
-      if (options.progress) options.progress({"validating", top, all});
-      // These columns of L^-1 are 0 above the run. What the trend leaves of them gives P as a sum
-      // of squares, where the difference of two inverses could lose every digit.
-      const Array columns = algebra.zeros(all, rows, "a panel of the inverse");
-      algebra.combine({}, diagonal(columns.slice_rows(top, rows)));
-      algebra.solve_triangular(fitted.factor.block(top, top, all - top, all - top), false,
-                               columns.slice_rows(top, all - top));
-      const auto [beta, residuals, objectives] = fitted.trend.solve(columns);
-      const Array precision = algebra.zeros(rows, rows);
-      algebra.syrk(residuals.transposed(), 0, precision);
-      if (beta.data != nullptr) {
-        add_scaled_columns(algebra, beta.transposed(), roots_of(fitted.trend.precisions()), 0,
-                           beta.transposed());
-        algebra.syrk(beta.transposed(), 1, precision);
-      }
-      Matrix<double> on_host = problem.context.backend()->fetch(precision);
-      for (Index site = run.first; site < run.first + run.count; ++site) {
-        const SiteRun one{block, site, 1};
-        const Index at = one.first_row() - top;
-        if (one.first_row() < first_row) continue;
-        leave_out_site(on_host.view().block(at, at, one.rows(), one.rows()), one.first_row(), alpha,
-                       found);
-      }
-    });
+  LeftOut found{problem.sites.series, Vector(alpha.size()), Vector(all), Vector(all)};
+  for (auto fold = folds.begin(); fold != folds.end();) {
+    std::vector<Index> rows = *fold;
+    auto end = fold + 1;
+    for (; end != folds.end() && length(rows) + length(*end) <= kPanelRows; ++end)
+      rows.insert(rows.end(), end->begin(), end->end());
+    if (options.progress) options.progress({"validating", rows[0], all});
+    Matrix<double> precision = precision_block(*problem.context.backend(), fitted, rows);
+    for (Index at = 0; fold != end; at += length(*fold++))
+      leave_out_fold(precision.view().block(at, at, length(*fold), length(*fold)), *fold, alpha,
+                     found);
   }
   return found;
 }

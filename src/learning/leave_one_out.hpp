@@ -1,4 +1,4 @@
-// What an exact model would have predicted at each site without that site's observations.
+// What an exact model would have predicted for each fold of its observations without that fold.
 #pragma once
 
 #include "learning/calibration.hpp"
@@ -6,9 +6,11 @@
 
 namespace drff::detail {
 
-/// With P the site's block of S^-1, its errors are P^-1 alpha and their covariance is P^-1. That
-/// costs as much as the factorisation. `alpha` is (N, R). Sites before `first_row` are passed over.
+/// With P the fold's block of S^-1, its errors are P^-1 alpha and their covariance is P^-1. That
+/// costs as much as the factorisation. `alpha` is (N, R). The folds are as folds_of gives them, and
+/// rows that are in none are passed over.
 LeftOut leave_one_out(const ExactProblem& problem, const ExactEvaluation& fitted,
-                      const Vector& alpha, const FitOptions& options, Index first_row = 0);
+                      const Vector& alpha, const std::vector<std::vector<Index>>& folds,
+                      const FitOptions& options);
 
 }  // namespace drff::detail

@@ -109,8 +109,10 @@ TEST(ExactLikelihood, LeavesOutAWholeSite) {
   const ExactEvaluation fitted = setting.at(setting.given);
   const detail::Array alpha = setting.algebra.copy_of(fitted.solution.residuals);
   setting.algebra.solve_triangular(fitted.factor, true, alpha);
+  std::vector<std::vector<Index>> folds(140);
+  for (Index row = 0; row < 420; ++row) folds[row / 3].push_back(row);
   const detail::LeftOut left_out =
-      leave_one_out(setting.problem, fitted, download(setting.algebra, alpha), {});
+      leave_one_out(setting.problem, fitted, download(setting.algebra, alpha), folds, {});
   for (const Index site : {0, 139}) {
     const Matrix<double> at = Matrix<double>::copy_of(x.view().slice_rows(site, 1));
     const Index other = site == 0 ? 1 : 0;
