@@ -57,6 +57,7 @@ class ExactSearch {
       }
       descend(candidate, false);
     }
+    look_for_ripples(candidates);
     std::ranges::sort(candidates, {},
                       [](auto& each) { return std::pair(each.loss, each.found.kernel); });
     for (Candidate& candidate : candidates) {
@@ -233,6 +234,57 @@ class ExactSearch {
         return;
       for (Index c = 0; c < scales_; ++c) x[c] += 0.5;
     }
+  }
+
+  /// Many periods look like noise at every lengthscale but their own, with no slope towards that.
+  /// So where noise explains much, each input in turn and then all are scanned down to the spacing
+  /// of the points.
+  void look_for_ripples(std::vector<Candidate>& candidates) {
+    constexpr Index kMostInputs = 6;
+    constexpr double kStep = 0.9;
+    constexpr double kNoiseRatio = 0.3;
+    Candidate& best = *std::ranges::min_element(candidates, {}, &Candidate::loss);
+    if (scales_ == 0 || scales_ > kMostInputs || noise_share(best) < 0.05) return;
+    const auto sites = static_cast<double>(problem_->sites.site_count());
+    const Vector start = best.found.variables;
+    Candidate trial{best.found, {}};
+    for (Index only = scales_ == 1 ? 1 : 0; only <= scales_; ++only) {
+      const double depth = std::log(sites) / static_cast<double>(only < scales_ ? 1 : scales_) -
+                           (only < scales_ ? 1.5 : 0.5);
+      for (int step = 1; step * kStep < depth; ++step) {
+        Vector x = start;
+        for (Index c = 0; c < scales_; ++c)
+          x[c] = c == only || only == scales_ ? -step * kStep : std::max(x[c], 0.0);
+        for (const auto [shared, own] : variables_.noise()) {
+          if (shared >= 0) x[shared] = std::log(kNoiseRatio);
+        }
+        evaluate(trial, x, false);
+      }
+    }
+    // A scan's point is not yet tuned, so it may trail a little.
+    if (!(trial.loss < best.loss + 0.02 * observations())) return;
+    descend(trial, false);
+    if (!(trial.loss < best.loss - 2)) return;
+    for (Candidate& candidate : candidates) {
+      const double before = candidate.loss;
+      evaluate(candidate, trial.found.variables, false);
+      if (!(candidate.loss < before)) continue;
+      candidate.bfgs = trial.bfgs;
+      descend(candidate, false);
+    }
+  }
+
+  /// The share of the values' variance that is taken for noise.
+  [[nodiscard]] double noise_share(const Candidate& candidate) const {
+    double share = 0;
+    for (Index s = 0; s < length(data_.series); ++s) {
+      const double ratio = variables_.noise_ratio(candidate.found.variables, s);
+      for (Index r = 0; r < length(candidate.found.variances) && data_.order_of(s) == 0; ++r) {
+        const double square = data_.series[s].mean_squares[r];
+        if (square > 0) share = std::max(share, ratio * candidate.found.variances[r] / square);
+      }
+    }
+    return share;
   }
 
   /// Whether some noise is within a factor of 10 of the prior.
