@@ -99,8 +99,11 @@ add_library(drff_objects OBJECT
   models/feature_posterior.cpp
   models/model.cpp
   models/model_file.cpp
+  models/model_file_additions.cpp
+  models/model_part.cpp
   models/neighbour_posterior.cpp
   models/packed_triangle.cpp
+  models/parts.cpp
   models/prior_draws.cpp
   models/prior_frequencies.cpp
   models/terms.cpp

@@ -35,6 +35,24 @@ struct FitSummary {
     std::vector<double> missed{};
   };
 
+  /// An observation that the others contradict, and that the fit left out.
+  struct Outlier {
+    Index row = 0;     ///< of its group's values, from 0
+    Index series = 0;  ///< its place in `series`
+    Index output = 0;
+    double error = 0;  ///< the observation, less what the others predict
+  };
+
+  /// Outputs that were fitted together.
+  struct Part {
+    std::vector<Index> outputs;
+    std::string method;
+    std::string kernel;
+    std::vector<double> lengthscales;
+    std::string trend;
+    std::string choice;
+  };
+
   std::string task = "regression";        ///< or "classification", "density" or "pca"
   std::vector<std::string> input_names;   ///< may be empty
   std::vector<std::string> output_names;  ///< may be empty
@@ -63,6 +81,11 @@ struct FitSummary {
   /// Empty means 1.
   std::vector<double> calibration;
   std::string choice;  ///< what Method::kAuto chose, and why
+  std::vector<Outlier> outliers;
+  Index copies = 0;  ///< rows that only repeat another, and were counted once
+  /// Empty if all the outputs share one fit. Otherwise the method, the kernel and the other members
+  /// that a Part has are those of the first.
+  std::vector<Part> parts;
 };
 
 /// One object with a key for each member. An infinite number is null.
@@ -92,7 +115,7 @@ class DRFF_API Model {
   [[nodiscard]] Index outputs() const;
   [[nodiscard]] const FitSummary& summary() const;
   /// (m, d), in host memory owned by the model. An exact model predicts without any, and gives
-  /// those that the fit's options draw from its kernel.
+  /// those that the fit's options draw from its kernel. A model of several parts gives its first's.
   [[nodiscard]] MatrixView<const double> frequencies() const;
   /// As in TableOptions.
   [[nodiscard]] const std::vector<double>& weights() const;

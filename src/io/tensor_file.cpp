@@ -119,12 +119,12 @@ void TensorFile::verify() const {
 }
 
 std::string TensorFile::text(const std::string& name) const {
-  return texts_.contains(name) ? texts_.at(name) : "";
+  return texts_.contains(prefix_ + name) ? texts_.at(prefix_ + name) : "";
 }
 
 Matrix<double> TensorFile::read(const std::string& name, const std::vector<Index>& shape) const {
-  if (!has(name)) file_.fail("it is corrupt: it has no array ", name);
-  const Entry& entry = entries_.at(name);
+  if (!has(name)) file_.fail("it is corrupt: it has no array ", prefix_, name);
+  const Entry& entry = entries_.at(prefix_ + name);
   const auto fits = [](Index extent, Index wanted) {
     return extent > 0 && (wanted < 0 || extent == wanted);
   };

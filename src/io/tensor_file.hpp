@@ -30,10 +30,15 @@ class TensorFile {
   /// Checks the length and the checksum.
   void verify() const;
 
+  /// From now on, every name is looked up with this in front.
+  void enter(std::string prefix) { prefix_ = std::move(prefix); }
+
   [[nodiscard]] const InputFile& file() const { return file_; }
   /// Empty if there is none.
   [[nodiscard]] std::string text(const std::string& name) const;
-  [[nodiscard]] bool has(const std::string& name) const { return entries_.contains(name); }
+  [[nodiscard]] bool has(const std::string& name) const {
+    return entries_.contains(prefix_ + name);
+  }
   /// A finite array of this shape, where -1 is any positive extent. One axis gives one row.
   [[nodiscard]] Matrix<double> read(const std::string& name, const std::vector<Index>& shape) const;
   /// The same entries in one list.
@@ -52,6 +57,7 @@ class TensorFile {
   };
 
   InputFile file_;
+  std::string prefix_;
   std::string bytes_;
   Index data_start_ = 0;
   Texts texts_;

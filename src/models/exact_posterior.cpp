@@ -84,10 +84,20 @@ Vector ExactPosterior::prior_variances(const OperatorSet& operators) const {
 }
 
 Vector ExactPosterior::variances(const Query& query) const {
-  constexpr double kRounding = 1e-15;  // of the difference below, relative to its terms
   const SiteGroup group = query_group(query.operators, query.z.rows);
-  const auto [explained, trend] = roots({SiteBlock(backend_, group, 0, query.z)});
-  const Vector prior = prior_variances(query.operators);
+  return variances({SiteBlock(backend_, group, 0, query.z)}, prior_variances(query.operators));
+}
+
+Vector ExactPosterior::variances(const Sites& sites) const {
+  const SiteBlocks blocks = load_sites(backend_, sites);
+  const Array prior = algebra_.allocate(sites.rows(), sites.rows(), "the covariance");
+  matrix_.fill_lower(blocks, prior);
+  return variances(blocks, diagonal_of(algebra_, prior));
+}
+
+Vector ExactPosterior::variances(const SiteBlocks& query, const Vector& prior) const {
+  constexpr double kRounding = 1e-15;  // of the difference below, relative to its terms
+  const auto [explained, trend] = roots(query);
   Vector variances = column_dots(algebra_, explained.transposed(), explained.transposed());
   const Vector added = trend_.size() == 0
                            ? Vector(variances.size())

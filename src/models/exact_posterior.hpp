@@ -18,6 +18,9 @@ class ExactPosterior final : public Posterior {
   void add_observations(const Sites& more, ModelData& model) const override;
   [[nodiscard]] ModelData sample(Index count, std::uint64_t seed) const override;
 
+  /// Of the function's part in each of these observations.
+  [[nodiscard]] Vector variances(const Sites& sites) const;
+
  private:
   /// The covariance is the prior's, less V V', plus T T'. T has no data without a trend.
   struct Roots {
@@ -25,6 +28,8 @@ class ExactPosterior final : public Posterior {
     Array trend;      ///< T = (H(z) - V B) M'^-1
   };
 
+  /// `prior` is repeated for as many rows as there are.
+  [[nodiscard]] Vector variances(const SiteBlocks& query, const Vector& prior) const;
   [[nodiscard]] Roots roots(const SiteBlocks& query) const;
   [[nodiscard]] Array load_factor() const;
   [[nodiscard]] Array load_basis() const;

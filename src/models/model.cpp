@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <mutex>
+#include <deque>
+#include <numeric>
 
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
@@ -11,10 +12,8 @@
 #include "maps/operator_tables.hpp"
 #include "maps/plan_cache.hpp"
 #include "models/band.hpp"
-#include "models/exact_posterior.hpp"
-#include "models/feature_posterior.hpp"
-#include "models/neighbour_posterior.hpp"
-#include "models/terms.hpp"
+#include "models/model_part.hpp"
+#include "models/parts.hpp"
 #include "models/update.hpp"
 
 namespace drff {
@@ -26,36 +25,13 @@ class Model::State {
       : context(std::move(where)),
         data(std::move(contents)),
         algebra(context.backend()->algebra()),
-        centre(upload(algebra, data.centre, data.dim())),
-        terms(terms_of(context, data, data.intercept)) {}
-
-  /// It is set up at its first use, since predictions do not need it.
-  const Posterior& posterior() const {
-    if (!data.has_posterior()) {
-      throw InvalidArgument(
-          "this model has no posterior; fit it with the direct solver, or with posterior draws, "
-          "and keep the posterior");
-    }
-    const std::scoped_lock lock(mutex_);
-    if (!posterior_ && data.exact && data.exact->neighbours > 0)
-      posterior_ = std::make_unique<NeighbourPosterior>(context, data, *data.exact);
-    if (!posterior_ && data.exact)
-      posterior_ = std::make_unique<ExactPosterior>(context, data, *data.exact);
-    if (!posterior_) posterior_ = std::make_unique<FeaturePosterior>(context, data);
-    return *posterior_;
-  }
-
-  /// The data with the model's frequencies. An exact model draws them when they are first asked
-  /// for.
-  const ModelData& with_frequencies() const {
-    if (data.frequencies.size() > 0 || !data.exact) return data;
-    const std::scoped_lock lock(mutex_);
-    if (drawn_.frequencies.size() == 0) {
-      const FeatureMap<double> phi(context, data.exact->kernel, data.exact->map);
-      drawn_.weights.assign(phi.weights().begin(), phi.weights().end());
-      drawn_.frequencies = Matrix<double>::copy_of(phi.frequencies());
-    }
-    return drawn_;
+        centre(upload(algebra, data.centre, data.dim())) {
+    for (Index k = 0; k < length(data.parts); ++k)
+      parts.emplace_back(context, data.parts[k], data.summary.parts[k].outputs, data.outputs());
+    if (!parts.empty()) return;
+    std::vector<Index> all(data.outputs());
+    std::iota(all.begin(), all.end(), 0);
+    parts.emplace_back(context, data, std::move(all), data.outputs());
   }
 
   void check(InputView x, const OperatorSet& operators) const {
@@ -64,7 +40,7 @@ class Model::State {
       throw InvalidArgument(cat("the operators act on ", counted(operators.dim(), "input"),
                                 " but the model has ", data.dim()));
     }
-    for (const auto& term : terms) term->check(x, operators);
+    for (const ModelPart& part : parts) part.check(x, operators);
   }
 
   void check(InputView x, const OperatorSet& operators, View out) const {
@@ -82,26 +58,36 @@ class Model::State {
     return {z, operators, operator_tables_.get(operators, prepare).arrays};
   }
 
-  void add_terms(const RowBatch& batch, const OperatorSet& operators) const {
-    const Query at = query(batch.z, operators);
-    terms[0]->evaluate(at, reshaped(batch.out, data.outputs()));
-    for (Index t = 1; t < length(terms); ++t) {
-      terms[t]->evaluate(at, reshaped(batch.spare, data.outputs()));
-      algebra.combine({1, batch.spare, {}, 1}, batch.out);
+  /// For each part, as added_deviations.
+  [[nodiscard]] std::vector<Vector> added_to_band(const OperatorSet& operators, Band band) const {
+    std::vector<Vector> added;
+    for (const ModelPart& part : parts)
+      added.push_back(added_deviations(part.data(), part.posterior(), operators, band));
+    return added;
+  }
+
+  /// The model whose parts `make(part)` gives, each with `each` outputs for one of its own.
+  template <class Make>
+  Model remade(Index each, Make&& make) const {
+    std::vector<ModelData> made;
+    std::vector<std::vector<Index>> outputs;
+    for (const ModelPart& part : parts) {
+      made.push_back(make(part));
+      outputs.emplace_back();
+      for (Index k = 0; k < each * length(part.outputs()); ++k)
+        outputs.back().push_back(part.outputs()[k / each] * each + k % each);
     }
+    return {context, made.size() == 1 ? std::move(made[0]) : join_parts(std::move(made), outputs)};
   }
 
   const Context context;
   const ModelData data;
   Algebra& algebra;
   const Array centre;
-  const std::vector<std::unique_ptr<Term>> terms;
+  std::deque<ModelPart> parts;
 
  private:
   mutable PlanCache<OperatorTables> operator_tables_;
-  mutable std::mutex mutex_;
-  mutable std::unique_ptr<Posterior> posterior_;
-  mutable ModelData drawn_;
 };
 
 Model::Model(const Context& context, ModelData data)
@@ -136,11 +122,11 @@ const FitSummary& Model::summary() const {
 }
 
 MatrixView<const double> Model::frequencies() const {
-  return state_->with_frequencies().frequencies.view();
+  return state_->parts[0].with_frequencies().frequencies.view();
 }
 
 const std::vector<double>& Model::weights() const {
-  return state_->with_frequencies().weights;
+  return state_->parts[0].with_frequencies().weights;
 }
 
 bool Model::has_posterior() const {
@@ -151,7 +137,10 @@ void Model::predict(InputView x, const OperatorSet& operators, View out) const {
   const Stage stage(context(), "prediction");
   state_->check(x, operators, out);
   if (x.rows == 0) return;
-  const auto compute = [&](const RowBatch& batch) { state_->add_terms(batch, operators); };
+  const auto compute = [&](const RowBatch& batch) {
+    const Query query = state_->query(batch.z, operators);
+    for (const ModelPart& part : state_->parts) part.predict(query, batch);
+  };
   context().backend()->for_each_batch({x, state_->centre.data, out}, std::cref(compute));
 }
 
@@ -164,20 +153,16 @@ Matrix<double> Model::predict(InputView x, const OperatorSet& operators) const {
 void Model::standard_deviation(InputView x, const OperatorSet& operators, Band band,
                                View out) const {
   state_->check(x, operators, out);
-  const Posterior& posterior = state_->posterior();
-  const Vector added = added_deviations(state_->data, posterior, operators, band);
-  const Index step = posterior.points_per_query(operators);
+  const std::vector<Vector> added = state_->added_to_band(operators, band);
+  Index step = x.rows;
+  for (const ModelPart& part : state_->parts)
+    step = std::min(step, part.posterior().points_per_query(operators));
   for (Index first = 0; first < x.rows; first += step) {
     const Index count = std::min(step, x.rows - first);
     const Array z = centred_copy(state_->algebra, x.slice_rows(first, count), state_->centre);
-    const Vector variances = posterior.variances(state_->query(z, operators));
     Matrix<double> deviations(count, out.cols);
-    for (Index k = 0; k < deviations.size(); ++k) {
-      const Index r = k % outputs();
-      const double scale = state_->data.band_scale(r);
-      deviations.data()[k] = std::hypot(
-          scale == 0 ? 0 : scale * std::sqrt(variances[k / outputs()]), added[k % out.cols]);
-    }
+    for (Index k = 0; k < length(added); ++k)
+      state_->parts[k].standard_deviation(state_->query(z, operators), added[k], deviations);
     state_->algebra.copy(deviations, out.slice_rows(first, count));
   }
 }
@@ -201,23 +186,11 @@ void Model::covariance(InputView x, const OperatorSet& operators, Band band, Vie
   state_->check(x, operators);
   const Index side = row_count(x.rows, operators.size());
   check_output("the output", out, row_count(side, outputs()), side);
-  const Posterior& posterior = state_->posterior();
-  const Vector added = added_deviations(state_->data, posterior, operators, band);
+  const std::vector<Vector> added = state_->added_to_band(operators, band);
   if (side == 0) return;
-  Algebra& algebra = state_->algebra;
-  const Array unit = algebra.allocate(side, side, "the covariance");
-  const Array z = centred_copy(algebra, x, state_->centre);
-  posterior.covariance(state_->query(z, operators), unit);
-  algebra.mirror(unit);
-  const Array scaled = outputs() == 1 ? unit : algebra.allocate(side, side, "the covariance");
-  for (Index r = 0; r < outputs(); ++r) {
-    algebra.combine({std::pow(state_->data.band_scale(r), 2), unit}, scaled);
-    Vector each(side);
-    for (Index k = 0; k < side; ++k)
-      each[k] = std::pow(added[k % operators.size() * outputs() + r], 2);
-    algebra.combine({1, upload(algebra, each, side), {}, 1}, diagonal(scaled));
-    algebra.copy(scaled, out.slice_rows(r * side, side));
-  }
+  const Array z = centred_copy(state_->algebra, x, state_->centre);
+  for (Index k = 0; k < length(added); ++k)
+    state_->parts[k].covariance(state_->query(z, operators), added[k], out);
 }
 
 Matrix<double> Model::covariance(InputView x, const OperatorSet& operators, Band band) const {
@@ -230,17 +203,26 @@ Matrix<double> Model::covariance(InputView x, const OperatorSet& operators, Band
 
 Model Model::update(const std::vector<Observations>& groups) const {
   const Stage stage(context(), "updating");
-  return {context(), updated_model(state_->algebra, state_->data, state_->posterior(), groups)};
+  const ObservationReader reader = read_update(state_->algebra, state_->data, groups);
+  return state_->remade(1, [&](const ModelPart& part) {
+    return updated_model(state_->algebra, part.data(), part.posterior(),
+                         reader.of_outputs(part.outputs()));
+  });
 }
 
 Model Model::sample(Index count, std::uint64_t seed) const {
   require_between("the number of samples", count, 1, limits::kMaxOutputs / outputs());
-  ModelData drawn = state_->posterior().sample(count, seed);
-  drawn.summary.input_names = summary().input_names;
-  drawn.summary.kernel = summary().kernel;
-  drawn.summary.method = summary().method;
-  drawn.summary.amplitude.resize(outputs() * count);
-  return {context(), std::move(drawn)};
+  return state_->remade(count, [&](const ModelPart& part) {
+    // Each part needs random numbers of its own.
+    constexpr std::uint64_t kOdd = 0x9e3779b97f4a7c15;
+    ModelData drawn =
+        part.posterior().sample(count, seed + kOdd * static_cast<std::uint64_t>(part.outputs()[0]));
+    drawn.summary.input_names = summary().input_names;
+    drawn.summary.kernel = part.data().summary.kernel;
+    drawn.summary.method = part.data().summary.method;
+    drawn.summary.amplitude.resize(drawn.outputs());
+    return drawn;
+  });
 }
 
 }  // namespace drff

@@ -2,6 +2,7 @@
 // parts that are there: phi(z) coefficients, a trend, a kernel expansion and a base measure.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <vector>
@@ -55,11 +56,17 @@ struct ModelData {
   std::optional<KernelExpansion> exact{};
   /// (2, d): the least and the largest z at which a grid's features count; or empty.
   Vector box{};
+  /// If there are any, each is a whole model of the outputs in its entry of summary.parts, with the
+  /// same centre. This one then has only that, its summary and an intercept of zeros.
+  std::vector<ModelData> parts{};
 
   [[nodiscard]] Index dim() const { return length(centre); }
   [[nodiscard]] Index outputs() const { return length(intercept); }
   [[nodiscard]] bool has_posterior() const {
-    return exact ? exact->has_posterior : factor.size() + draws.size() > 0;
+    const auto has_own = [](const ModelData& one) {
+      return one.exact ? one.exact->has_posterior : one.factor.size() + one.draws.size() > 0;
+    };
+    return parts.empty() ? has_own(*this) : std::ranges::all_of(parts, has_own);
   }
   /// What multiplies a posterior deviation of amplitude 1.
   [[nodiscard]] double band_scale(Index output) const {

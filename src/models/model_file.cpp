@@ -5,7 +5,8 @@
 #include "base/arithmetic.hpp"
 #include "io/tensor_file.hpp"
 #include "models/model_data.hpp"
-#include "models/model_file_parts.hpp"
+#include "models/model_file_additions.hpp"
+#include "models/parts.hpp"
 
 // JSON has no infinity, and writes null for it. A relative error, or the lengthscale of
 // an unused input, can be that.
@@ -26,11 +27,15 @@ namespace drff {
 // NOLINTBEGIN(misc-use-internal-linkage): found by argument-dependent lookup
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Series, name, count, noise,
                                                 validation_rmse, validation_relative, missed)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Outlier, row, series, output, error)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Part, outputs, method, kernel,
+                                                lengthscales, trend, choice)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary, input_names, output_names, kernel,
                                                 lengthscales, series, points, tuning_points,
                                                 validation_points, solver, iterations, residual,
                                                 warnings, task, ridge, validation_losses, classes,
-                                                variances, method, trend, calibration, choice)
+                                                variances, method, trend, calibration, choice,
+                                                outliers, copies, parts)
 // NOLINTEND(misc-use-internal-linkage)
 
 namespace {
@@ -87,12 +92,17 @@ FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs)
     tensors.file().fail("it is corrupt: its calibration does not fit its outputs");
   if (summary.task == "classification" && summary.classes.size() != 2)
     tensors.file().fail("it is corrupt: it lacks its two classes");
+  for (const FitSummary::Outlier& one : summary.outliers) {
+    if (one.series < 0 || one.series >= length(summary.series) || one.output < 0 ||
+        one.output >= outputs)
+      tensors.file().fail("it is corrupt: an outlier is of no series or output");
+  }
   return summary;
 }
 
-}  // namespace
-
-void write_model(const ModelData& model, const std::string& path) {
+/// Appends a model's arrays and texts, with `prefix` in front of their names.
+void add_part(const ModelData& model, const std::string& prefix, io::Texts& all_texts,
+              std::vector<io::TensorView>& all_tensors, std::list<Vector>& converted) {
   const Index m = model.frequencies.rows();
   const Index dim = model.dim();
   const Index outputs = model.outputs();
@@ -113,19 +123,15 @@ void write_model(const ModelData& model, const std::string& path) {
     tensors.push_back({"base_means", {base.size(), dim}, base.means.data()});
     tensors.push_back({"base_precisions", {base.size() * dim, dim}, base.precisions.data()});
   }
-  // What version 1 can hold stays readable by the releases that know only that.
-  const int version = model.exact || model.trend.count > 0 || !model.box.empty() ? kVersion : 1;
-  io::Texts texts{
-      {"format", kFormat}, {"version", cat(version)}, {"summary", text_of(model.summary)}};
-  std::list<Vector> converted;
-  write_added_parts(model, texts, tensors, converted);
-  io::write_tensors(path, texts, tensors);
+  io::Texts texts{{"summary", text_of(model.summary)}};
+  write_additions(model, texts, tensors, converted);
+  for (auto& [name, text] : texts) all_texts[prefix + name] = std::move(text);
+  for (const auto& [name, shape, data] : tensors)
+    all_tensors.push_back({prefix + name, shape, data});
 }
 
-ModelData read_model(const std::string& path) {
-  const io::TensorFile tensors(path);
-  const bool is_exact = check_version(tensors) > 1 && tensors.has("kernel_coefficients");
-  tensors.verify();
+ModelData read_part(const io::TensorFile& tensors, Index version) {
+  const bool is_exact = version > 1 && tensors.has("kernel_coefficients");
   ModelData model;
   model.centre = tensors.read_list("centre", {-1});
   model.intercept = tensors.read_list("intercept", {-1});
@@ -137,7 +143,7 @@ ModelData read_model(const std::string& path) {
   const Index m = model.frequencies.rows();
   model.summary = read_summary(tensors, model.dim(), outputs);
   model.summary.amplitude = tensors.read_list("amplitude", {outputs});
-  read_added_parts(tensors, is_exact, model);
+  read_additions(tensors, is_exact, model);
   if (tensors.has("weights")) model.weights = tensors.read_list("weights", {m});
   if (tensors.has("posterior_factor") && !is_exact)
     model.factor = tensors.read("posterior_factor", {m * (2 * m + 1)});
@@ -150,7 +156,63 @@ ModelData read_model(const std::string& path) {
     model.base.precisions = tensors.read_list("base_precisions", {model.base.size() * dim, dim});
     model.summary.base_components = model.base.size();
   }
+  model.summary.parts.clear();
   return model;
+}
+
+/// The lists of a model's parts must have each of its outputs once.
+std::vector<std::vector<Index>> read_outputs_of_parts(const io::TensorFile& tensors) {
+  std::vector<std::vector<Index>> outputs;
+  std::vector<Index> all;
+  const std::string text = tensors.text("parts");
+  try {
+    if (text.find("[[[") == std::string::npos)
+      outputs = nlohmann::json::parse(text).get<decltype(outputs)>();
+  } catch (const nlohmann::json::exception&) {
+    outputs.clear();
+  }
+  for (const std::vector<Index>& part : outputs) all.insert(all.end(), part.begin(), part.end());
+  std::ranges::sort(all);
+  if (outputs.size() < 2 || all.empty() || all.front() != 0 || all.back() != length(all) - 1 ||
+      std::ranges::adjacent_find(all) != all.end())
+    tensors.file().fail("it is corrupt: its parts do not have each output once");
+  return outputs;
+}
+
+}  // namespace
+
+void write_model(const ModelData& model, const std::string& path) {
+  // What version 1 can hold stays readable by the releases that know only that.
+  const int version =
+      model.exact || model.trend.count > 0 || !model.box.empty() || !model.parts.empty() ? kVersion
+                                                                                         : 1;
+  io::Texts texts{{"format", kFormat}, {"version", cat(version)}};
+  std::vector<io::TensorView> tensors;
+  std::list<Vector> converted;
+  nlohmann::json outputs;
+  for (Index k = 0; k < length(model.parts); ++k) {
+    add_part(model.parts[k], cat("part", k, '_'), texts, tensors, converted);
+    outputs.push_back(model.summary.parts[k].outputs);
+  }
+  if (model.parts.empty()) add_part(model, "", texts, tensors, converted);
+  if (!model.parts.empty()) texts["parts"] = outputs.dump();
+  io::write_tensors(path, texts, tensors);
+}
+
+ModelData read_model(const std::string& path) {
+  io::TensorFile tensors(path);
+  const Index version = check_version(tensors);
+  tensors.verify();
+  if (version == 1 || tensors.text("parts").empty()) return read_part(tensors, version);
+  const std::vector<std::vector<Index>> outputs = read_outputs_of_parts(tensors);
+  std::vector<ModelData> parts;
+  for (const std::vector<Index>& own : outputs) {
+    tensors.enter(cat("part", parts.size(), '_'));
+    const ModelData& part = parts.emplace_back(read_part(tensors, version));
+    if (part.outputs() != length(own) || part.centre != parts[0].centre)
+      tensors.file().fail("it is corrupt: its parts do not fit together");
+  }
+  return join_parts(std::move(parts), outputs);
 }
 
 }  // namespace detail

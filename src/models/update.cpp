@@ -41,25 +41,79 @@ Index place_series(ModelData& model, const Posterior& posterior, const Series& s
   return length(model.noise) - 1;
 }
 
+bool has_observations(Algebra& algebra, const ObservationReader& reader) {
+  bool any = false;
+  for (const Design& design : reader.designs) {
+    reader.for_each_site(algebra, design, [&](Index, const Site& site) {
+      any = any || std::any_of(site.values.data, site.values.data + design.value_entries(),
+                               [](double value) { return !std::isnan(value); });
+    });
+  }
+  return any;
+}
+
+void require_shared_gaps(Algebra& algebra, const ObservationReader& reader) {
+  for (const Design& design : reader.designs) {
+    reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
+      for (Index k = 0; k < design.value_entries(); ++k) {
+        if (site.has(k / design.outputs) != std::isnan(site.values.data[k])) continue;
+        throw InvalidArgument(
+            cat("row ", number,
+                " (from 0) has some outputs and lacks others, but outputs that were fitted "
+                "together must have the same entries missing; fit the model again"));
+      }
+    });
+  }
+}
+
+ModelData copy_of(const ModelData& model) {
+  const auto copy = [](const Matrix<double>& matrix) {
+    return matrix.size() == 0 ? Matrix<double>() : Matrix<double>::copy_of(matrix.view());
+  };
+  return {copy(model.frequencies),
+          model.weights,
+          model.centre,
+          copy(model.coefficients),
+          model.intercept,
+          copy(model.factor),
+          copy(model.draws),
+          model.base,
+          model.summary,
+          model.noise,
+          model.trend,
+          model.trend_coefficients,
+          model.exact,
+          model.box};
+}
+
 }  // namespace
 
-ModelData updated_model(Algebra& algebra, const ModelData& model, const Posterior& posterior,
-                        const std::vector<Observations>& groups) {
+ObservationReader read_update(Algebra& algebra, const ModelData& model,
+                              const std::vector<Observations>& groups) {
   if (!groups.empty() && groups[0].operators.dim() != model.dim()) {
     throw InvalidArgument(cat("the new observations have ",
                               counted(groups[0].operators.dim(), "input"), " but the model has ",
                               model.dim()));
   }
-  const ObservationReader reader(groups, {.input_names = model.summary.input_names});
+  ObservationReader reader(groups, {.input_names = model.summary.input_names});
   if (reader.outputs != model.outputs()) {
     throw InvalidArgument(cat("the new observations have ", counted(reader.outputs, "output"),
                               " but the model has ", model.outputs()));
   }
-  Statistics shift;
+  if (!has_observations(algebra, reader))
+    throw InvalidArgument("every value is missing, so there is nothing to add");
+  return reader;
+}
+
+ModelData updated_model(Algebra& algebra, const ModelData& model, const Posterior& posterior,
+                        const ObservationReader& reader) {
+  if (!has_observations(algebra, reader)) return copy_of(model);
+  require_shared_gaps(algebra, reader);
+  Statistics shift = compute_statistics(algebra, reader, {});
   shift.centre = model.centre;
   shift.mean = model.intercept;
+  shift.scale = 1;
   Sites more = gather_sites(algebra, reader, shift, {});
-  if (more.rows() == 0) throw InvalidArgument("every value is missing, so there is nothing to add");
 
   ModelData updated{{}, {}, model.centre, {}, model.intercept};
   updated.summary = model.summary;
@@ -68,7 +122,7 @@ ModelData updated_model(Algebra& algebra, const ModelData& model, const Posterio
   updated.trend = model.trend;
   std::vector<Index> places(reader.series.size(), -1);
   for (Index& s : more.series) {
-    if (places[s] < 0) places[s] = place_series(updated, posterior, reader.series[s]);
+    if (places[s] < 0) places[s] = place_series(updated, posterior, shift.series[s]);
     s = places[s];
     ++updated.summary.series[s].count;
   }

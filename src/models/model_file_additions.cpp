@@ -1,4 +1,4 @@
-#include "models/model_file_parts.hpp"
+#include "models/model_file_additions.hpp"
 
 #include <cmath>
 #include <nlohmann/json.hpp>
@@ -172,8 +172,8 @@ Json write_expansion(const ModelData& model, const KernelExpansion& exact,
 
 }  // namespace
 
-void write_added_parts(const ModelData& model, io::Texts& texts,
-                       std::vector<io::TensorView>& tensors, std::list<Vector>& converted) {
+void write_additions(const ModelData& model, io::Texts& texts, std::vector<io::TensorView>& tensors,
+                     std::list<Vector>& converted) {
   Json noise = Json::array();
   for (const auto& [op, variance] : model.noise)
     noise.push_back({{"operator", op ? json_of(*op) : Json()}, {"variance", variance}});
@@ -189,7 +189,7 @@ void write_added_parts(const ModelData& model, io::Texts& texts,
     texts["expansion"] = write_expansion(model, *model.exact, tensors, converted).dump();
 }
 
-void read_added_parts(const io::TensorFile& tensors, bool is_exact, ModelData& model) {
+void read_additions(const io::TensorFile& tensors, bool is_exact, ModelData& model) {
   if (tensors.has("trend_coefficients")) {
     model.trend_coefficients = tensors.read_list("trend_coefficients", {-1, model.outputs()});
     model.trend = {tensors.read_list("trend_scales", {model.dim()}),

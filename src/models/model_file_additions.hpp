@@ -9,10 +9,10 @@
 namespace drff::detail {
 
 /// The tensors point into the model, and into `converted`.
-void write_added_parts(const ModelData& model, io::Texts& texts,
-                       std::vector<io::TensorView>& tensors, std::list<Vector>& converted);
+void write_additions(const ModelData& model, io::Texts& texts, std::vector<io::TensorView>& tensors,
+                     std::list<Vector>& converted);
 
 /// The model has its centre, intercept and summary already.
-void read_added_parts(const io::TensorFile& tensors, bool is_exact, ModelData& model);
+void read_additions(const io::TensorFile& tensors, bool is_exact, ModelData& model);
 
 }  // namespace drff::detail
