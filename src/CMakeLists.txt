@@ -80,10 +80,14 @@ add_library(drff_objects OBJECT
   learning/learned_frequencies.cpp
   learning/leave_one_out.cpp
   learning/method_choice.cpp
+  learning/observed.cpp
+  learning/pilot.cpp
   learning/race.cpp
   learning/regression.cpp
+  learning/scan.cpp
   learning/sensitivity.cpp
   learning/summary.cpp
+  learning/surprises.cpp
   learning/validation.cpp
   learning/tuning.cpp
   maps/checks.cpp

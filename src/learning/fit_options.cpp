@@ -1,5 +1,6 @@
 #include "learning/fit_options.hpp"
 
+#include <utility>
 #include "base/require.hpp"
 #include "drff/limits.hpp"
 
@@ -27,6 +28,13 @@ void check_options(const FitOptions& options) {
     throw InvalidArgument(
         cat("the share for validation must be from 0 to 0.5, not ", options.validation_share));
   }
+}
+
+FitOptions options_of_outputs(FitOptions options, const std::vector<Index>& chosen) {
+  const std::vector<std::string> names = std::exchange(options.output_names, {});
+  for (const Index r : names.empty() ? std::vector<Index>() : chosen)
+    options.output_names.push_back(names[r]);
+  return options;
 }
 
 }  // namespace drff::detail

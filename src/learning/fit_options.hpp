@@ -21,6 +21,9 @@ inline Index frequency_count(const FitOptions& options) {
   return options.frequencies == 0 ? kDefaultFrequencies : options.frequencies;
 }
 
+/// With the names of these outputs alone.
+FitOptions options_of_outputs(FitOptions options, const std::vector<Index>& chosen);
+
 /// Throws NumericalError, or only warns if the options allow that.
 inline void report_unconverged(const std::string& message, const FitOptions& options,
                                FitSummary& summary) {

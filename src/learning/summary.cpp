@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
 #include "base/option_names.hpp"
 
@@ -62,6 +63,20 @@ void describe_levels(const Vector& variances, const Vector& precisions, const St
                                    " to ", rounded(noise[0], 3),
                                    ", below which the system is too ill-conditioned"));
   }
+}
+
+double lowest_order_error(const Statistics& data, const FitSummary& summary, Index output) {
+  std::map<Index, std::pair<double, double>> by_order;
+  for (Index s = 0; s < length(data.series); ++s) {
+    const Vector& errors = summary.series[s].validation_relative;
+    if (errors.empty() || data.series[s].mean_squares[output] == 0) continue;
+    auto& [squares, count] = by_order[std::abs(data.order_of(s))];
+    squares += errors[output] * errors[output];
+    ++count;
+  }
+  return by_order.empty()
+             ? 0
+             : std::sqrt(by_order.begin()->second.first / by_order.begin()->second.second);
 }
 
 }  // namespace drff::detail

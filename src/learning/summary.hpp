@@ -18,4 +18,7 @@ void describe_validation(const Vector& squares, const Vector& counts, const Stat
 void describe_levels(const Vector& variances, const Vector& precisions, const Statistics& data,
                      const FitOptions& options, ModelData& model);
 
+/// The validation error of an output's lowest order that varies, over the size of that; or 0.
+double lowest_order_error(const Statistics& data, const FitSummary& summary, Index output);
+
 }  // namespace drff::detail
