@@ -61,6 +61,7 @@ add_library(drff_objects OBJECT
   kernels/special_functions.cpp
   kernels/spectral_density.cpp
   kernels/spectral_integral.cpp
+  learning/bulk.cpp
   learning/calibration.cpp
   learning/exact_cost.cpp
   learning/exact_fit.cpp
@@ -80,7 +81,9 @@ add_library(drff_objects OBJECT
   learning/learned_frequencies.cpp
   learning/leave_one_out.cpp
   learning/method_choice.cpp
+  learning/neighbour_hints.cpp
   learning/observed.cpp
+  learning/outliers.cpp
   learning/pilot.cpp
   learning/race.cpp
   learning/regression.cpp
