@@ -88,9 +88,12 @@ add_library(drff_objects OBJECT
   learning/race.cpp
   learning/regression.cpp
   learning/scan.cpp
+  learning/screening.cpp
   learning/sensitivity.cpp
+  learning/slope_check.cpp
   learning/summary.cpp
   learning/surprises.cpp
+  learning/trapezoid.cpp
   learning/validation.cpp
   learning/tuning.cpp
   maps/checks.cpp
