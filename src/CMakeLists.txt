@@ -63,6 +63,7 @@ add_library(drff_objects OBJECT
   kernels/spectral_integral.cpp
   learning/bulk.cpp
   learning/calibration.cpp
+  learning/doubts.cpp
   learning/exact_cost.cpp
   learning/exact_fit.cpp
   learning/exact_ladders.cpp
@@ -84,8 +85,11 @@ add_library(drff_objects OBJECT
   learning/neighbour_hints.cpp
   learning/observed.cpp
   learning/outliers.cpp
+  learning/output_groups.cpp
   learning/pilot.cpp
+  learning/preparation.cpp
   learning/race.cpp
+  learning/regress.cpp
   learning/regression.cpp
   learning/scan.cpp
   learning/screening.cpp

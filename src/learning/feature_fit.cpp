@@ -1,7 +1,7 @@
 #include "learning/feature_fit.hpp"
 
+#include "drff/checks.hpp"
 #include "kernels/kernel_spec.hpp"
-#include "learning/exact_fit.hpp"
 #include "learning/fit_options.hpp"
 #include "learning/frequency_family.hpp"
 #include "learning/method_choice.hpp"
@@ -14,14 +14,7 @@
 namespace drff::detail {
 namespace {
 
-void check_basis(const Basis& basis, Index dim) {
-  if (!basis.map) return;
-  if (basis.map->kind() != MapKind::kPair)
-    throw InvalidArgument("a model needs the pair map, not the phase map");
-  basis.map->prepare(value(dim));  // checks the number of inputs
-}
-
-/// Refuses operators that the kernel is too rough for.
+/// Warns of operators whose features have no variance under the kernel.
 void check_orders(const std::optional<Kernel>& kernel, const ObservationReader& reader,
                   FitSummary& summary) {
   for (const Design& design : reader.designs) {
@@ -31,43 +24,16 @@ void check_orders(const std::optional<Kernel>& kernel, const ObservationReader& 
   }
 }
 
-/// The summary of an exact fit on about as many observations as the features have columns, for the
-/// noise that it sees. It has no series if that is not needed, or would be dear.
-FitSummary exact_view(const Basis& basis, const ObservationReader& reader, const Statistics& data,
-                      const FitOptions& options) {
-  const bool is_known =
-      std::ranges::all_of(data.series, [](const Series& one) { return one.noise.has_value(); });
-  if (is_known || !options.posterior) return {};
-  const double bytes =
-      options.memory_bytes > 0 ? static_cast<double>(options.memory_bytes) / 2 : HUGE_VAL;
-  const double rows =
-      std::clamp(std::min(2.0 * static_cast<double>(options.frequencies), std::sqrt(bytes / 32)),
-                 128.0, 1536.0);
-  const double share = rows / static_cast<double>(data.observations);
-  const Sites sites = gather_sites(basis.context.backend()->algebra(), reader, data, options.team,
-                                   sample_ranges(reader, {}, 0, share));
-  // A few sites may have thousands of observations.
-  if (sites.rows() == 0 ||
-      static_cast<double>(sites.rows()) > std::min(4096.0, std::sqrt(bytes / 32)) + rows)
-    return {};
-  const FitOptions plain{.standardize = options.standardize,
-                         .posterior = false,
-                         .progress = options.progress,
-                         .team = options.team};
-  return ExactFitter(basis.context, std::nullopt, data, sites, plain, bytes)
-      .solve(sites, sites.rows())
-      .summary;
-}
-
 }  // namespace
 
-Hyperparameters tune_features(const Basis& basis, const Dataset& data, const FitOptions& options) {
+Hyperparameters tune_features(const Basis& basis, const Dataset& data, const FitOptions& options,
+                              const Vector& guess) {
   const Stage stage(basis.context, "tuning");
   FeatureLikelihood likelihood(
       basis.map ? FrequencyFamily{thinned(*basis.map, options.tuning_frequencies)}
                 : draw_family(basis.context, basis.kernel.value_or(gaussian()), data, options),
       data);
-  return tune(likelihood, data, options);
+  return tune(likelihood, data, options, guess);
 }
 
 FeatureFitter::FeatureFitter(const Basis& basis, const ObservationReader& reader, Dataset data,
@@ -85,8 +51,9 @@ FeatureFitter::FeatureFitter(const Basis& basis, const ObservationReader& reader
 Hyperparameters FeatureFitter::tune(Index frequencies) const {
   FitOptions sized = options_;
   sized.frequencies = frequencies;
-  Hyperparameters chosen =
-      choose_on_first_rank(options_.team, [&] { return tune_features(basis_, data_, sized); });
+  Hyperparameters chosen = choose_on_first_rank(options_.team, [&] {
+    return tune_features(basis_, data_, sized, exact_ == nullptr ? Vector() : exact_->lengthscales);
+  });
   if (options_.memory_bytes > 0) basis_.context.backend()->algebra().trim();
   return chosen;
 }
@@ -121,6 +88,11 @@ ModelData FeatureFitter::solve(const Hyperparameters& chosen, Index frequencies,
                                bool searches_ridge) const {
   const FeatureMap<double> phi = map_of(chosen, frequencies, sampler);
   ModelData model = solve_on(phi, chosen, {searches_ridge, {}, exact_});
+  for (const Design& design : reader_.designs) {
+    const auto starved =
+        phi.kernel() ? check_terms(*phi.kernel(), phi.options(), design.operators) : std::nullopt;
+    if (starved) model.summary.warnings.push_back(*starved);
+  }
   if (phi.grid_error() > 0.05 && options_.sampler == Sampler::kGrid) {
     model.summary.warnings.push_back(
         cat("this grid is off by ", rounded(phi.grid_error(), 2),
@@ -159,12 +131,10 @@ ModelData FeatureFitter::learn(const Hyperparameters& chosen, Index frequencies,
 }
 
 ModelData fit_features(const Basis& basis, const ObservationReader& reader,
-                       const Statistics& statistics, FitOptions options) {
+                       const Statistics& statistics, FitOptions options, const FitSummary& pilot) {
   constexpr Index kStartingFrequencies = 256;  // learned ones need only a rough spectrum
   const bool learns = options.method == Method::kLearned;
   const bool is_grid = options.sampler == Sampler::kGrid && !basis.map;
-  if (learns && is_grid) throw InvalidArgument("learned frequencies cannot stay on a grid");
-  check_basis(basis, reader.dim);
   FitSummary first;
   check_orders(basis.map ? basis.map->kernel() : basis.kernel, reader, first);
   if (learns || is_grid) first.warnings.clear();  // they are of random frequencies
@@ -178,10 +148,8 @@ ModelData fit_features(const Basis& basis, const ObservationReader& reader,
   Dataset data =
       load_dataset(basis.context.backend()->algebra(), reader, statistics, options, tunes);
   const bool calibrates = data.validation_sites > 0 && !options.ridge && !options.amplitude;
-  const FitSummary exact =
-      calibrates ? exact_view(basis, reader, statistics, options) : FitSummary();
   const FeatureFitter fitter(basis, reader, std::move(data), options,
-                             calibrates ? &exact : nullptr);
+                             calibrates ? &pilot : nullptr);
   const Index m = options.frequencies;
   const Hyperparameters chosen = fitter.tune(learns ? std::min(m, kStartingFrequencies) : m);
   const double effort =

@@ -39,11 +39,13 @@ class FeatureFitter {
   FittedTrend trend_;
 };
 
-/// One such fit, by the options' method: kLearned, or else features as they are drawn.
+/// One such fit, by the options' method: kLearned, or else features as they are drawn. `pilot` is
+/// the summary of an exact fit on a sample, or has no series.
 ModelData fit_features(const Basis& basis, const ObservationReader& reader,
-                       const Statistics& statistics, FitOptions options);
+                       const Statistics& statistics, FitOptions options, const FitSummary& pilot);
 
-/// Its tuning alone, by this rank.
-Hyperparameters tune_features(const Basis& basis, const Dataset& data, const FitOptions& options);
+/// Its tuning alone, by this rank. `guess` is as for tune.
+Hyperparameters tune_features(const Basis& basis, const Dataset& data, const FitOptions& options,
+                              const Vector& guess = {});
 
 }  // namespace drff::detail

@@ -57,19 +57,28 @@ std::string memory_shortfall(const Statistics& data, double needed, double allow
 
 }  // namespace
 
+void check_basis(const Basis& basis, const ObservationReader& reader, const FitOptions& options) {
+  if (options.method == Method::kExact) check_exact(basis, options);
+  if (options.method == Method::kLearned && options.sampler == Sampler::kGrid && !basis.map)
+    throw InvalidArgument("learned frequencies cannot stay on a grid");
+  if (basis.map && basis.map->kind() != MapKind::kPair)
+    throw InvalidArgument("a model needs the pair map, not the phase map");
+  if (basis.map) basis.map->prepare(value(reader.dim));  // checks the number of inputs
+  const std::optional<Kernel>& kernel = basis.map ? basis.map->kernel() : basis.kernel;
+  for (const Design& design : reader.designs) {
+    const OperatorSet operators(design.operators);
+    if (kernel) std::ignore = kernel->check_gram(operators, operators);
+  }
+}
+
 MethodChoice choose_method(const Basis& basis, const ObservationReader& reader,
                            const Statistics& data, const FitOptions& options) {
   using Route = MethodChoice::Route;
   const bool insists = options.method == Method::kExact;
   if (!insists && (options.method != Method::kAuto || asks_for_features(basis, options))) return {};
   const Kernel kernel = basis.kernel.value_or(gaussian());
-  if (insists) check_exact(basis, options);
   if (!has_exact_derivatives(kernel))
     return {.reason = "features, since a custom spectrum has no exact derivatives"};
-  for (const Design& design : reader.designs) {
-    const OperatorSet operators(design.operators);
-    std::ignore = kernel.check_gram(operators, operators);
-  }
   const auto features_since = [](const std::string& cause, std::string_view remedy) {
     return MethodChoice{.reason = "features, since " + cause,
                         .warning = cat("features were used, since ", cause, "; ", remedy)};
@@ -105,7 +114,7 @@ MethodChoice choose_method(const Basis& basis, const ObservationReader& reader,
                           "they may be less accurate");
   }
 
-  Sites sites = gather_sites(basis.context.backend()->algebra(), reader, data, options.team);
+  const Sites sites = gather_sites(basis.context.backend()->algebra(), reader, data, options.team);
   const ExactCost cost(kernel, sites);
   const double share = cost.tuning_share({}, learns_lengthscales, HUGE_VAL);
   if (!insists &&
@@ -113,7 +122,7 @@ MethodChoice choose_method(const Basis& basis, const ObservationReader& reader,
     return features_since("this kernel's exact derivatives would be slow for these observations",
                           "the method exact may be more accurate");
   }
-  return {Route::kExact, std::move(sites), allowed,
+  return {Route::kExact, allowed,
           insists ? ""
                   : cat("the exact process, since ", counted(data.observations, "observation"),
                         " can afford it")};

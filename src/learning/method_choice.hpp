@@ -14,11 +14,13 @@ struct MethodChoice {
   enum class Route : std::uint8_t { kFeatures, kExact, kExactByCg, kRace };
 
   Route route = Route::kFeatures;
-  Sites sites{};  ///< all the observations, for kExact
   double most_bytes = 0;
   std::string reason{};   ///< unless the options or a race decide
   std::string warning{};  ///< if a limit that the user can lift ruled out a better method
 };
+
+/// Refuses, before any work, a basis that does not suit the observations or the method.
+void check_basis(const Basis& basis, const ObservationReader& reader, const FitOptions& options);
 
 /// The same on every rank. Throws if the options ask for an exact fit that cannot be made.
 MethodChoice choose_method(const Basis& basis, const ObservationReader& reader,

@@ -23,10 +23,12 @@ constexpr double kFarthestLengthscale = 18;
 /// learned, and the variance if noise levels are given and it is not.
 class Tuner {
  public:
-  Tuner(MarginalLikelihood& likelihood, const Dataset& data, const FitOptions& options)
+  Tuner(MarginalLikelihood& likelihood, const Dataset& data, const FitOptions& options,
+        const Vector& guess)
       : likelihood_(likelihood),
         data_(data),
         options_(options),
+        guess_(guess),
         scales_(length(likelihood.unit())),
         counts_(count_by_series(data.tuning, length(data.series))),
         ignored_(find_vanishing(data)) {
@@ -126,7 +128,7 @@ class Tuner {
     return sum > 0 ? sum / observations_ : 1;
   }
 
-  /// Log lengthscales: all the same, or in the proportions that the slopes suggest.
+  /// Log lengthscales: all the same, or in the proportions of the slopes or of the guess.
   [[nodiscard]] std::vector<Vector> grid() const {
     if (scales_ == 0) return {Vector()};
     std::vector<Vector> shapes{Vector(scales_), log_flatness(data_)};
@@ -136,6 +138,11 @@ class Tuner {
       for (int halvings = -1; halvings <= 6; ++halvings) {
         for (double& log : points.emplace_back(shape)) log -= halvings * std::numbers::ln2;
       }
+    }
+    for (int halvings = 0; halvings <= 2 && length(guess_) == scales_; ++halvings) {
+      Vector& logs = points.emplace_back(scales_);
+      for (Index c = 0; c < scales_; ++c)
+        logs[c] = std::log(guess_[c] / likelihood_.unit()[c]) - halvings * std::numbers::ln2;
     }
     return points;
   }
@@ -202,6 +209,7 @@ class Tuner {
   MarginalLikelihood& likelihood_;
   const Dataset& data_;
   const FitOptions& options_;
+  const Vector& guess_;
   Index scales_;  ///< lengthscales to learn
   Vector counts_;
   std::vector<bool> ignored_;
@@ -224,9 +232,9 @@ bool has_only_learned_noise(const Statistics& data, const FitOptions& options) {
          std::ranges::none_of(data.series, [](const Series& one) { return one.noise.has_value(); });
 }
 
-Hyperparameters tune(MarginalLikelihood& likelihood, const Dataset& data,
-                     const FitOptions& options) {
-  return Tuner(likelihood, data, options).run();
+Hyperparameters tune(MarginalLikelihood& likelihood, const Dataset& data, const FitOptions& options,
+                     const Vector& guess) {
+  return Tuner(likelihood, data, options, guess).run();
 }
 
 }  // namespace drff::detail

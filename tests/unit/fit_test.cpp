@@ -223,7 +223,7 @@ TEST(Fit, NamesWhatIsWrong) {
   refused("group 1: the array of values has shape (3, 2)",
           {{x, value(1), x}, {x, gradient(1), random_points(3, 2, 1)}});
   refused("values(1, 0) is inf", {{x, value(1), matrix_of({{1}, {HUGE_VAL}, {2}})}});
-  refused("same entries missing", {{x, value(1), matrix_of({{1, 1}, {2, gap}, {3, 3}})}});
+  refused("output 1 is missing", {{x, value(1), matrix_of({{1, gap}, {2, gap}, {3, gap}})}});
   refused("every value is missing", {{x, value(1), matrix_of({{gap}, {gap}, {gap}})}});
   refused("points has nan at (2, 0)", {{matrix_of({{1}, {2}, {gap}}), value(1), x}});
   refused("no mean", {{x, hessian(1), x}});
