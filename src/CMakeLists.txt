@@ -163,6 +163,7 @@ add_library(drff_objects OBJECT
   tasks/score_matching.cpp
   tasks/selection.cpp
   tasks/semi_supervised.cpp
+  tasks/serial_correlation.cpp
   team/team.cpp)
 # Highway includes this file again for each target.
 set_source_files_properties(host/simd_kernels.cpp PROPERTIES

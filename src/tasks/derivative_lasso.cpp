@@ -13,11 +13,12 @@ constexpr double kLeastNorm = 1e-8;
 }  // namespace
 
 DerivativeLasso::DerivativeLasso(const FeatureMap<double>& phi, ConstView points, ConstView values,
-                                 Vector scales, double ridge)
+                                 Vector scales, double ridge, bool may_raise_ridge)
     : algebra_(detail::algebra_of(phi)),
       symbols_(algebra_, detail::symbols_on_host(gradient(phi.dim()), phi.frequencies())),
       scales_(std::move(scales)),
       ridge_(ridge),
+      may_raise_ridge_(may_raise_ridge),
       g_(detail::wave_products(phi, points)),
       right_(algebra_.allocate(phi.columns(), 1)),
       theta_(algebra_.zeros(phi.columns(), 1)) {
@@ -42,11 +43,10 @@ bool DerivativeLasso::solve(double penalty, double tolerance, Index most_steps) 
       weights[c] = penalty * scales_[c] * scales_[c] / (2 * norm);
       bound += penalty * norm / 2;
     }
-    const Array matrix = algebra_.copy_of(g_);
-    symbols_.add_sandwich(g_, weights, false, matrix);
-    algebra_.copy(right_, theta_);
-    if (!solve_shifted(algebra_, matrix, ridge_, theta_)) {
-      throw NumericalError("the penalised system is too ill-conditioned; use a larger ridge");
+    while (!solve_with(weights)) {
+      if (!may_raise_ridge_ || ridge_ > 1)
+        throw NumericalError("the penalised system is too ill-conditioned; use a larger ridge");
+      ridge_ *= 10;
     }
     bound -= detail::column_dots(algebra_, theta_, right_)[0];
     measure_norms();
@@ -54,6 +54,13 @@ bool DerivativeLasso::solve(double penalty, double tolerance, Index most_steps) 
     before = bound;
   }
   return false;
+}
+
+bool DerivativeLasso::solve_with(const Vector& weights) {
+  const Array matrix = algebra_.copy_of(g_);
+  symbols_.add_sandwich(g_, weights, false, matrix);
+  algebra_.copy(right_, theta_);
+  return solve_shifted(algebra_, matrix, ridge_, theta_);
 }
 
 void DerivativeLasso::measure_norms() {

@@ -10,9 +10,10 @@ namespace drff::tasks {
 
 class DerivativeLasso {
  public:
-  /// The points are centred, and in the back end's memory.
+  /// The points are centred, and in the back end's memory. A ridge that may be raised is, wherever
+  /// rounding would hide it.
   DerivativeLasso(const FeatureMap<double>& phi, ConstView points, ConstView values, Vector scales,
-                  double ridge);
+                  double ridge, bool may_raise_ridge);
 
   /// From the last solution. Returns whether a step changed the objective by less than `tolerance`.
   bool solve(double penalty, double tolerance, Index most_steps);
@@ -20,15 +21,18 @@ class DerivativeLasso {
   [[nodiscard]] const Array& theta() const { return theta_; }
   /// scale_c rms(df/dx_c)
   [[nodiscard]] const Vector& norms() const { return norms_; }
+  [[nodiscard]] double ridge() const { return ridge_; }
   [[nodiscard]] Index steps() const { return steps_; }
 
  private:
+  bool solve_with(const Vector& weights);
   void measure_norms();
 
   Algebra& algebra_;
   detail::SymbolRows symbols_;
   Vector scales_;
   double ridge_;
+  bool may_raise_ridge_;
   double size_;  ///< the root mean square of y
   Array g_;      ///< Z'Z / n
   Array right_;  ///< Z'y / n

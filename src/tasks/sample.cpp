@@ -10,6 +10,7 @@
 #include "learning/feature_fit.hpp"
 #include "learning/fit_options.hpp"
 #include "learning/frequency_family.hpp"
+#include "learning/preparation.hpp"
 #include "spectra/variates.hpp"
 
 namespace drff::tasks {
@@ -120,18 +121,40 @@ FeatureMap<double> map_of(const Basis& basis, Index dim, const FitOptions& optio
            options.sampler}};
 }
 
-LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOptions& options) {
+std::vector<Observations> groups_of(const Sample& sample) {
+  static constexpr double kZero = 0;
+  return {{sample.x, value(sample.dim()),
+           sample.y.empty() ? ConstView(&kZero, sample.size(), 1, 0, 0) : sample.values()}};
+}
+
+detail::Observed observe(const Context& context, const std::vector<Observations>& groups,
+                         const FitOptions& options) {
   FitOptions free = options;
   free.ridge = free.amplitude = std::nullopt;
   free.standardize = true;
-  free.validation_share = 0;
-  const std::vector<Observations> groups{{sample.x, value(sample.dim()), sample.values()}};
+  free.output_names.clear();
   free.frequencies = detail::frequency_count(options);
-  Algebra& algebra = basis.context.backend()->algebra();
-  const detail::ObservationReader reader(groups, free);
+  detail::Observed observed(context, {groups, free}, free);
+  settle_repeats(observed);
+  return observed;
+}
+
+Sample kept_by(const detail::ObservationReader& reader, const Sample& sample) {
+  return sample.where([&](Index i) {
+    return !std::ranges::binary_search(reader.revision.dropped, i, {}, &detail::Entry::site);
+  });
+}
+
+LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOptions& options,
+                         const Vector& guess) {
+  const std::vector<Observations> groups = groups_of(sample);
+  detail::Observed observed = observe(basis.context, groups, options);
+  if (has_unset_lengthscales(basis, sample.dim())) settle_spread(observed);
+  observed.options.validation_share = 0;
   const detail::Dataset data =
-      load_dataset(algebra, reader, compute_statistics(algebra, reader, free), free, true);
-  const detail::Hyperparameters chosen = detail::tune_features(basis, data, free);
+      load_dataset(observed.algebra(), observed.reader, observed.data, observed.options, true);
+  const detail::Hyperparameters chosen =
+      detail::tune_features(basis, data, observed.options, guess);
   return {with_lengthscales(basis, chosen.lengthscales), chosen.lengthscales, chosen.precisions[0]};
 }
 

@@ -6,6 +6,7 @@
 
 #include "drff/limits.hpp"
 #include "drff/tasks.hpp"
+#include "learning/observed.hpp"
 #include "models/model_data.hpp"
 #include "solvers/design_matrix.hpp"
 
@@ -32,6 +33,10 @@ struct Sample {
   [[nodiscard]] double rank(Index point) const;
   /// Points whose rank is at least `from` and below `to`.
   [[nodiscard]] Sample ranked(double from, double to) const;
+  /// Every `stride`-th point.
+  [[nodiscard]] Sample thinned(Index stride) const {
+    return where([stride](Index i) { return i % stride == 0; });
+  }
   /// x - centre, in a back end's memory.
   [[nodiscard]] Array centred(Algebra& algebra, const Vector& centre) const;
 
@@ -56,13 +61,23 @@ Basis with_lengthscales(Basis basis, const Vector& lengthscales);
 FeatureMap<double> map_of(const Basis& basis, Index dim, const FitOptions& options,
                           Index most = limits::kMaxFrequencies);
 
+/// The sample as one group of observations, of zeros if it has no values. It borrows the points.
+std::vector<Observations> groups_of(const Sample& sample);
+/// With its copies dropped, and nothing given but the sizes of tuning. It borrows the groups.
+detail::Observed observe(const Context& context, const std::vector<Observations>& groups,
+                         const FitOptions& options);
+/// The points that a reader of that group has not dropped.
+Sample kept_by(const detail::ObservationReader& reader, const Sample& sample);
+
 /// Lengthscales and a ridge, from the marginal likelihood of least squares.
 struct LearnedPrior {
   Basis basis;
   Vector lengthscales;  ///< empty if none was unset
   double precision;     ///< 1 / (n ridge)
 };
-LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOptions& options);
+/// `guess`, unless empty, has lengthscales to try.
+LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOptions& options,
+                         const Vector& guess = {});
 
 /// With zero intercepts and no posterior. `theta` is in the map's back end.
 detail::ModelData model_of(const FeatureMap<double>& phi, const Vector& centre, ConstView theta,
