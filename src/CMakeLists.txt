@@ -156,8 +156,11 @@ add_library(drff_objects OBJECT
   solvers/working_set.cpp
   tasks/base_measure.cpp
   tasks/density.cpp
+  tasks/density_tuning.cpp
+  tasks/density_warnings.cpp
   tasks/derivative_lasso.cpp
   tasks/margins.cpp
+  tasks/modes.cpp
   tasks/pca.cpp
   tasks/sample.cpp
   tasks/score_matching.cpp

@@ -5,9 +5,12 @@
 #include <numbers>
 #include <numeric>
 
+#include "backend/random_normals.hpp"
 #include "base/fortran_blas.hpp"
 #include "base/mirror.hpp"
 #include "base/require.hpp"
+#include "observations/input_shape.hpp"
+#include "solvers/exact_system.hpp"
 #include "spectra/host_random.hpp"
 
 namespace drff::tasks {
@@ -97,7 +100,12 @@ double improve(NormalMixture& mixture, const Sample& z, const Vector& spread) {
 }
 
 double converge(NormalMixture& mixture, const Sample& z, int most_steps) {
-  const Vector spread = Moments(z.x.view()).scales();
+  // The gap between far modes is no measure of their widths.
+  Vector spread = Moments(z.x.view()).scales();
+  for (Index c = 0; c < z.dim(); ++c) {
+    const double local = detail::InputShape(z.x.view().block(0, c, z.size(), 1)).local_spread;
+    if (local > 0) spread[c] = std::min(spread[c], local);
+  }
   double likelihood = -HUGE_VAL;
   for (int step = 0; step < most_steps; ++step) {
     const double before = std::exchange(likelihood, improve(mixture, z, spread));
@@ -193,6 +201,23 @@ std::optional<NormalMixture> best_mixture(const Sample& z) {
 NormalMixture refit_mixture(NormalMixture start, const Sample& z) {
   converge(start, z, 30);
   return start;
+}
+
+ComponentDraws draw_component(Algebra& algebra, const NormalMixture& mixture, Index component,
+                              Index count, double widening) {
+  const Index dim = mixture.dim;
+  const Array factor =
+      algebra.copy_of(ConstView(&mixture.precisions[component * dim * dim], dim, dim));
+  if (!algebra.cholesky(factor))
+    throw NumericalError("the base measure is too ill-conditioned; leave out an input");
+  const Array points = detail::random_normals(algebra, count, dim, 0, component);
+  algebra.solve_triangular(factor, true, points.transposed());
+  const Array mean = algebra.copy_of(ConstView(&mixture.means[component * dim], 1, dim));
+  algebra.combine({1, detail::broadcast(mean, count, dim), {}, widening}, points);
+  return {points, mixture.log_heights[component] +
+                      (static_cast<double>(dim) * std::log(2 * std::numbers::pi) -
+                       detail::log_determinant(algebra, factor)) /
+                          2};
 }
 
 }  // namespace drff::tasks

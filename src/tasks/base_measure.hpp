@@ -18,4 +18,12 @@ std::optional<NormalMixture> best_mixture(const Sample& z);
 /// Improves a mixture's likelihood by expectation-maximisation.
 NormalMixture refit_mixture(NormalMixture start, const Sample& z);
 
+struct ComponentDraws {
+  Array points;
+  double log_mass;  ///< of the component in the mixture
+};
+/// From one component, with its deviations multiplied by `widening`.
+ComponentDraws draw_component(Algebra& algebra, const NormalMixture& mixture, Index component,
+                              Index count, double widening);
+
 }  // namespace drff::tasks
