@@ -63,6 +63,7 @@ endif()
 
 add_executable(drff-test-cpu
   cli/batch_tool_test.cpp
+  cli/messy_tool_test.cpp
   cli/model_tool_test.cpp
   cli/tool_test.cpp
   embedding/c_api_test.cpp

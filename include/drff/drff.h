@@ -174,6 +174,11 @@ DRFF_API drff_status drff_observations_create(drff_observations** observations);
 DRFF_API drff_status drff_observations_add(drff_observations* observations, drff_array x,
                                            const drff_operators* operators, drff_array values,
                                            double noise);
+/* The same, with the standard deviation of each row in `noise`: (n, 1), or (n, P) by operator. */
+DRFF_API drff_status drff_observations_add_with_row_noise(drff_observations* observations,
+                                                          drff_array x,
+                                                          const drff_operators* operators,
+                                                          drff_array values, drff_array noise);
 DRFF_API void drff_observations_destroy(drff_observations* observations);
 
 /* Learns whichever of the lengthscales, the noise and the amplitude are not given. With 0

@@ -33,6 +33,9 @@ struct ReadOptions {
   bool allow_missing = false;
   /// For parsing text. 0 takes OpenMP's default.
   int threads = 0;
+  /// For observations: the name of a column with the deviation of each row's values. It is no
+  /// input.
+  std::string noise_column{};
 };
 
 struct Table {
@@ -75,6 +78,8 @@ class DRFF_API TableFile {
 
   /// Internal: not part of the stable API.
   explicit TableFile(io::StoredTable table);
+  /// Internal too. A column of NaN is put in at each place that is marked.
+  [[nodiscard]] TableFile with_absent_columns(const std::vector<bool>& places) const;
 
  private:
   std::shared_ptr<const io::StoredTable> table_;
@@ -89,6 +94,7 @@ struct ObservationTable {
   std::vector<std::string> value_names;  ///< of the columns of values()
   DType stored_dtype = DType::kF64;
   std::vector<std::string> notes;
+  Matrix<double> row_noise{};  ///< (n, 1), if the options name its column
 
   [[nodiscard]] Index dim() const { return operators.front().dim(); }
   [[nodiscard]] MatrixView<const double> points() const {
@@ -101,7 +107,8 @@ struct ObservationTable {
 };
 
 /// Reads the target columns, by name or number, with their derivative columns: `dy/dx1`,
-/// `d2y/dx1dx2`, `d2y/dx1^2`. With no `targets` it takes the one that has derivatives.
+/// `d2y/dx1dx2`, `d2y/dx1^2`. With no `targets` it takes the one that has derivatives. A derivative
+/// that only some targets have is NaN in the others, and has an empty name there.
 DRFF_API ObservationTable read_observations(const std::string& path,
                                             const std::vector<std::string>& targets,
                                             const ReadOptions& options = {});
@@ -118,7 +125,7 @@ struct ObservationLayout {
 
 struct ObservationFile {
   ObservationLayout layout;
-  TableFile cells;  ///< the points, then the values
+  TableFile cells;  ///< the points, then the values, then any column of noise
 };
 
 /// read_observations, for a table of any size.

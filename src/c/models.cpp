@@ -32,6 +32,18 @@ drff_status drff_observations_add(drff_observations* observations, drff_array x,
   });
 }
 
+drff_status drff_observations_add_with_row_noise(drff_observations* observations, drff_array x,
+                                                 const drff_operators* operators, drff_array values,
+                                                 drff_array noise) {
+  return c::guarded([&] {
+    c::given(observations, "the list of observations")
+        ->groups.push_back({.points = c::input(x, "x"),
+                            .operators = c::set_of(operators),
+                            .values = c::input(values, "the array of values"),
+                            .row_noise = c::input(noise, "the noise of the rows")});
+  });
+}
+
 void drff_observations_destroy(drff_observations* observations) {
   delete observations;
 }

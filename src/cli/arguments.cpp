@@ -184,10 +184,12 @@ void add_fit_options(CLI::App& command, Arguments& given) {
   model.choice<Trend>("--trend", given.trend,
                       "A polynomial beside the kernel [auto: learned with the kernel]");
   model
-      .text("--noise", given.noise, "S[,S...]",
-            "Its standard deviation: one, or one per observed operator [learned]")
+      .text("--noise", given.noise, "S[,S...]|COLUMN",
+            "Its standard deviation: one, one per order or operator, or each row's [learned]")
       ->excludes("--ridge");
   model.text("--amplitude", given.amplitude, "A", "The prior is A^2 times the kernel [learned]");
+  model.flag("--keep-outliers", given.keep_outliers,
+             "Fit observations that the others contradict too");
   model.choice("--loss", given.loss, {"squared", "hinge", "epsilon"}, "[squared]");
   model.text("--epsilon", given.epsilon, "E",
              "Errors up to this cost nothing [a tenth of the deviation]");
@@ -227,8 +229,8 @@ void add_update_options(CLI::App& command, Arguments& given) {
   add_value_options(command, given);
   add_gradient_option(command, given);
   Section{command, "Observations"}.text(
-      "--noise", given.noise, "S[,S...]",
-      "Its standard deviation: one, or one per observed operator [as in the fit]");
+      "--noise", given.noise, "S[,S...]|COLUMN",
+      "Its standard deviation: one, one per order or operator, or each row's [as in the fit]");
   add_machine_options(command, given);
   add_output_options(command, given, "The new model, which may replace the old one");
 }

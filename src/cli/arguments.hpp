@@ -86,6 +86,7 @@ struct Arguments {
   Text max_iterations;
   Text preconditioner;
   bool allow_unconverged = false;
+  bool keep_outliers = false;
   Text posterior_draws;
   bool no_posterior = false;
   bool quiet = false;

@@ -42,11 +42,23 @@ TableFile open_with_gaps(const std::string& path, const Arguments& arguments) {
                .threads = threads_of(arguments)});
 }
 
+bool has_noise_column(const Arguments& arguments) {
+  if (!arguments.noise || arguments.noise->empty()) return false;
+  try {
+    parse_reals("--noise", *arguments.noise);
+    return false;
+  } catch (const InvalidArgument&) {
+    return true;
+  }
+}
+
 ObservationFile open_targets(const Arguments& arguments, const std::vector<std::string>& names,
                              const std::vector<std::string>& targets) {
+  ReadOptions options = read_options(arguments, names);
+  if (has_noise_column(arguments)) options.noise_column = arguments.noise.value_or("");
   ObservationFile file =
       open_observations(arguments.x, arguments.target ? split_list(*arguments.target) : targets,
-                        read_options(arguments, names), memory_shares(arguments).table);
+                        options, memory_shares(arguments).table);
   print_notes(arguments.x, file.cells.notes());
   return file;
 }

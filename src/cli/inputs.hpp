@@ -27,4 +27,7 @@ inline Matrix<double> read_all(const TableFile& file) {
   return file.read(0, file.rows());
 }
 
+/// Whether --noise is given, and is not numbers.
+bool has_noise_column(const Arguments& arguments);
+
 }  // namespace drff::cli

@@ -23,6 +23,7 @@ FitOptions make_fit_options(const Arguments& arguments) {
   options.team = arguments.team;
   options.posterior = !arguments.no_posterior;
   options.allow_unconverged = arguments.allow_unconverged;
+  options.keep_outliers = arguments.keep_outliers;
   if (arguments.ridge) options.ridge = parse_real("--ridge", *arguments.ridge);
   if (arguments.amplitude) options.amplitude = parse_real("--amplitude", *arguments.amplitude);
   if (arguments.tolerance) options.tolerance = parse_real("--tolerance", *arguments.tolerance);
@@ -46,7 +47,34 @@ Report::Value per_output(const std::vector<double>& numbers) {
   return numbers.size() == 1 ? Report::Value(numbers[0]) : Report::Value(numbers);
 }
 
-void describe(const Model& model, Report& report) {
+void describe_parts(const FitSummary& summary, Report& report) {
+  std::vector<Report> parts;
+  for (const FitSummary::Part& part : summary.parts) {
+    Report& row = parts.emplace_back();
+    row.add("outputs", part.outputs);
+    row.add("method", part.method);
+    row.add("trend", part.trend);
+    row.add("kernel", part.kernel.empty() ? Report::Value() : part.kernel);
+  }
+  if (!parts.empty()) report.add("parts", Report::Rows{std::move(parts)});
+}
+
+/// Text has only the first few.
+void describe_outliers(const FitSummary& summary, bool is_json, Report& report) {
+  constexpr std::size_t kMostShown = 20;
+  std::vector<Report> rows;
+  for (const FitSummary::Outlier& outlier : summary.outliers) {
+    if (!is_json && rows.size() == kMostShown) break;
+    Report& row = rows.emplace_back();
+    row.add("row", outlier.row);
+    row.add("name", summary.series[outlier.series].name);
+    if (summary.amplitude.size() > 1) row.add("output", outlier.output);
+    row.add("error", outlier.error);
+  }
+  if (!rows.empty()) report.add("outliers", Report::Rows{std::move(rows)});
+}
+
+void describe(const Model& model, bool is_json, Report& report) {
   const FitSummary& summary = model.summary();
   for (const std::string& warning : summary.warnings) report.warn(warning);
   report.add("columns", summary.input_names);
@@ -60,6 +88,9 @@ void describe(const Model& model, Report& report) {
   report.add("kernel", summary.kernel.empty() ? Report::Value() : summary.kernel);
   report.add("lengthscales", summary.lengthscales.empty() ? Report::Value() : summary.lengthscales);
   if (!summary.trend.empty()) report.add("trend", summary.trend);
+  describe_parts(summary, report);
+  if (summary.copies > 0) report.add("copies", summary.copies);
+  describe_outliers(summary, is_json, report);
   const bool misses =
       std::ranges::any_of(summary.series, [](auto& one) { return !one.missed.empty(); });
   std::vector<Report> rows;
@@ -119,7 +150,7 @@ void Learning::finish(const Model& model) {
   outputs_.write_map(model.frequencies(), model.weights(), {});
   if (arguments_.output) model.save(*arguments_.output);
   outputs_.commit();
-  describe(model, report);
+  describe(model, arguments_.json, report);
   report.add("ranks", Index{arguments_.team.size()});
   std::ostream& out = outputs_.report_stream();
   report.print(out, arguments_.json);

@@ -1,5 +1,7 @@
 #include "cli/training_data.hpp"
 
+#include <set>
+
 #include "base/arithmetic.hpp"
 #include "base/text.hpp"
 #include "cli/inputs.hpp"
@@ -16,7 +18,8 @@ TrainingData::TrainingData(const Arguments& arguments, std::vector<std::string> 
                            std::vector<std::string> targets)
     : input_names(std::move(inputs)), output_names(std::move(targets)), arguments_(arguments) {
   arguments.values || arguments.gradients ? open_arrays() : open_one_table();
-  if (arguments.noise) set_noise(parse_reals("--noise", *arguments.noise));
+  if (arguments.noise && !has_noise_column(arguments))
+    set_noise(parse_reals("--noise", *arguments.noise));
 }
 
 std::vector<Observations> TrainingData::read(Index first, Index count) {
@@ -28,6 +31,9 @@ std::vector<Observations> TrainingData::read(Index first, Index count) {
     groups[g].points = InputView(rows_[0]).slice_cols(0, dim_);
     groups[g].values = InputView(rows_[file]).slice_cols(count == 0 ? 0 : column, width);
   }
+  if (noise_)
+    groups[0].row_noise =
+        InputView(rows_[noise_->file]).slice_cols(count == 0 ? 0 : noise_->first, 1);
   return groups;
 }
 
@@ -59,9 +65,18 @@ void TrainingData::open_one_table() {
     if (outputs == 1 && !input_names.empty()) groups_.back().name = layout.value_names[op];
     columns_.push_back({0, dim_ + op * outputs, outputs});
   }
+  if (!has_noise_column(arguments_)) return;
+  if (groups_[0].operators.order() > 0)
+    throw InvalidArgument(
+        "--noise names a column with the noise of the values, but there are no values");
+  noise_ = {0, cells.cols() - 1, 1};
 }
 
 void TrainingData::open_arrays() {
+  if (has_noise_column(arguments_))
+    throw InvalidArgument(cat("--noise must be numbers, not ",
+                              detail::quote(arguments_.noise.value_or("")),
+                              "; it can name a column only of one table with --target"));
   files_ = {open_points(arguments_.x, arguments_, input_names)};
   dim_ = files_[0].cols();
   input_names = files_[0].names();
@@ -89,16 +104,32 @@ void TrainingData::open_arrays() {
   }
 }
 
+// As many levels as operators are one for each. Otherwise they are by order: for every order from 0
+// to the highest, or for those that are observed.
 void TrainingData::set_noise(const std::vector<double>& levels) {
-  std::size_t next = 0;
-  for (Observations& group : groups_) {
-    for (Index op = 0; op < group.operators.size(); ++op)
-      group.noise.push_back(levels[next++ % levels.size()]);
+  Index operators = 0;
+  std::set<Index> orders;
+  for (const Observations& group : groups_) {
+    operators += group.operators.size();
+    for (const Operator& op : group.operators) orders.insert(op.order());
   }
-  if (levels.size() == 1 || levels.size() == next) return;
-  throw InvalidArgument(cat("--noise has ", levels.size(),
-                            " numbers; give one, or one for each of the ", next,
-                            " observed operators"));
+  const Index count = length(levels);
+  if (count != 1 && count != operators && count != length(orders) &&
+      count != *orders.rbegin() + 1) {
+    throw InvalidArgument(cat("--noise has ", count, " numbers; give one, one for each of the ",
+                              counted(length(orders), "order"),
+                              " of derivative, or one for each of the ",
+                              counted(operators, "observed operator")));
+  }
+  Index next = 0;
+  for (Observations& group : groups_) {
+    for (const Operator& op : group.operators) {
+      const Index by_order = count == length(orders)
+                                 ? std::distance(orders.begin(), orders.find(op.order()))
+                                 : op.order();
+      group.noise.push_back(levels[count == 1 || count == operators ? next++ % count : by_order]);
+    }
+  }
 }
 
 }  // namespace drff::cli

@@ -47,6 +47,7 @@ class TrainingData {
   std::vector<Matrix<double>> rows_;  ///< the latest of each file
   std::vector<Observations> groups_;  ///< without their views
   std::vector<Columns> columns_;
+  std::optional<Columns> noise_;  ///< of each row of the first group
 };
 
 }  // namespace drff::cli

@@ -186,6 +186,12 @@
       type(drff_array), value :: x, values
       real(c_double), value :: noise
     end function
+    integer(c_int) function c_observations_add_with_row_noise(observations, x, operators, values, noise) &
+      bind(c, name='drff_observations_add_with_row_noise')
+      import
+      type(c_ptr), value :: observations, operators
+      type(drff_array), value :: x, values, noise
+    end function
     integer(c_int) function c_fit(context, kernel, observations, frequencies, options, model) &
       bind(c, name='drff_fit')
       import

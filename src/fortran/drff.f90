@@ -357,21 +357,27 @@ contains
   ! Regression
 
   ! The first call makes the handle. x(d,n) and values(R*P,n) are borrowed until the last fit, so
-  ! they must be variables with the target attribute.
-  subroutine drff_observations_add(observations, x, operators, values, noise, stat)
+  ! they must be variables with the target attribute. So is row_noise(n) or row_noise(P,n).
+  subroutine drff_observations_add(observations, x, operators, values, noise, stat, row_noise)
     type(drff_observations), intent(inout) :: observations
     class(*), target :: x(..), values(..)
     type(drff_operators), intent(in) :: operators
     real(c_double), intent(in), optional :: noise
     integer, intent(out), optional :: stat
+    class(*), target, optional :: row_noise(..)
     real(c_double) :: level
     integer(c_int) :: status
     level = 0
     if (present(noise)) level = noise
     status = DRFF_OK
     if (.not. c_associated(observations%pointer)) status = c_observations_create(observations%pointer)
-    if (status == DRFF_OK) status = c_observations_add(observations%pointer, points(x), &
-                                                       operators%pointer, per_point(values, x), level)
+    if (status == DRFF_OK .and. present(row_noise)) then
+      status = c_observations_add_with_row_noise(observations%pointer, points(x), operators%pointer, &
+                                                 per_point(values, x), per_point(row_noise, x))
+    else if (status == DRFF_OK) then
+      status = c_observations_add(observations%pointer, points(x), operators%pointer, &
+                                  per_point(values, x), level)
+    end if
     call check(status, stat)
   end subroutine
 

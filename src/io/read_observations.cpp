@@ -33,7 +33,7 @@ class Chooser {
   Chooser(const io::Header& header, Names& notes)
       : header_(header), names_(header.names), notes_(notes) {}
 
-  io::Selection choose(Names wanted, const ReadOptions& options, ObservationLayout& table) const {
+  io::Selection choose(Names wanted, const ReadOptions& options, ObservationLayout& table) {
     if (wanted.empty()) wanted = {only_target()};
     std::vector<Target> targets;
     std::vector<Index> taken;
@@ -45,30 +45,46 @@ class Chooser {
       taken.insert(taken.end(), target.derivative_columns.begin(), target.derivative_columns.end());
       if (target.value_column) taken.push_back(*target.value_column);
     }
+    const bool has_noise = !options.noise_column.empty();
+    if (has_noise) taken.push_back(find_noise(options.noise_column, taken));
     io::Selection selection{io::select_columns(header_, options, taken, notes_)};
     selection.required = length(selection.columns);
     Names inputs;
     for (const Index column : selection.columns) inputs.push_back(name_of(column));
 
     std::map<Axes, std::vector<Index>, ByOrder> observed;
-    for (const Target& target : targets) {
-      for (const auto& [axes, column] : columns_of(target, inputs))
-        observed[axes].push_back(column);
+    for (Index r = 0; r < length(targets); ++r) {
+      for (const auto& [axes, column] : columns_of(targets[r], inputs))
+        observed.try_emplace(axes, targets.size(), io::kAbsentColumn).first->second[r] = column;
     }
     if (observed.empty()) header_.file.fail("no column observes the target at these inputs");
     for (const auto& [axes, columns] : observed) {
-      if (columns.size() != targets.size()) {
-        header_.file.fail("not every target has a column like ", quote(name_of(columns[0])),
-                          "; fit them one at a time");
-      }
       table.operators.emplace_back(selection.required, std::vector<Operator::Term>{{1, axes}});
-      selection.columns.insert(selection.columns.end(), columns.begin(), columns.end());
-      for (const Index column : columns) table.value_names.push_back(name_of(column));
+      for (const Index column : columns) {
+        if (column != io::kAbsentColumn) selection.columns.push_back(column);
+        table.value_names.push_back(column == io::kAbsentColumn ? "" : name_of(column));
+        is_absent.push_back(column == io::kAbsentColumn);
+      }
     }
+    if (has_noise) selection.columns.push_back(taken.back());
     return selection;
   }
 
+  std::vector<bool> is_absent;  ///< for each of the layout's value names
+
  private:
+  [[nodiscard]] Index find_noise(const std::string& name, const std::vector<Index>& taken) const {
+    const std::optional<Index> column = io::find_name(header_, name);
+    if (!column) {
+      header_.file.fail(
+          "the noise must be numbers or the name of a column, but there is no column ", quote(name),
+          names_.empty() ? "" : "; it has " + detail::join(names_));
+    }
+    if (std::ranges::count(taken, *column) > 0)
+      header_.file.fail("column ", quote(name), " cannot be both an observation and its noise");
+    return *column;
+  }
+
   [[nodiscard]] std::string name_of(Index column) const {
     return names_.empty() ? cat(column) : names_[column];
   }
@@ -138,10 +154,16 @@ ObservationFile open_observations(const std::string& path, const Names& targets,
                                   const ReadOptions& options, Index memory_bytes) {
   io::InputFile file(path);
   ObservationLayout layout;
+  std::vector<bool> is_absent;
   const auto choose = [&](const io::Header& header, Names& notes) {
-    return Chooser(header, notes).choose(targets, options, layout);
+    Chooser chooser(header, notes);
+    io::Selection selection = chooser.choose(targets, options, layout);
+    is_absent = chooser.is_absent;
+    return selection;
   };
   TableFile cells = io::open_table(file, options, {choose, memory_bytes});
+  is_absent.insert(is_absent.begin(), layout.dim(), false);
+  if (std::ranges::count(is_absent, true) > 0) cells = cells.with_absent_columns(is_absent);
   layout.input_names = cells.names();
   if (!layout.input_names.empty()) layout.input_names.resize(layout.dim());
   return {std::move(layout), std::move(cells)};
@@ -150,8 +172,14 @@ ObservationFile open_observations(const std::string& path, const Names& targets,
 ObservationTable read_observations(const std::string& path, const Names& targets,
                                    const ReadOptions& options) {
   const auto [layout, cells] = open_observations(path, targets, options, io::ample_memory());
-  return {cells.read(0, cells.rows()), layout.operators,     layout.input_names, layout.targets,
-          layout.value_names,          cells.stored_dtype(), cells.notes()};
+  ObservationTable table{
+      cells.read(0, cells.rows()), layout.operators,     layout.input_names, layout.targets,
+      layout.value_names,          cells.stored_dtype(), cells.notes()};
+  if (options.noise_column.empty()) return table;
+  const Matrix<double> all = std::move(table.cells);
+  table.cells = Matrix<double>::copy_of(all.view().block(0, 0, all.rows(), all.cols() - 1));
+  table.row_noise = Matrix<double>::copy_of(all.view().block(0, all.cols() - 1, all.rows(), 1));
+  return table;
 }
 
 }  // namespace drff

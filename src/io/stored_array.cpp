@@ -75,13 +75,19 @@ void StoredArray::read(Index first, std::span<const Index> columns, MatrixView<d
     if (end < rows)
       bytes->expect(offset + end * row_bytes, std::min(out.rows, rows - end) * row_bytes);
   };
+  for (Index c = 0; c < out.cols; ++c) {
+    for (Index i = 0; columns[c] == kAbsentColumn && i < out.rows; ++i) out(i, c) = std::nan("");
+  }
   if (!by_columns) {
     return for_each_piece(0, [&](Index top, Index count) {
-      for (Index c = 0; c < out.cols; ++c)
-        type->convert(&piece[columns[c] * size], row_bytes, swapped, out.block(top, c, count, 1));
+      for (Index c = 0; c < out.cols; ++c) {
+        if (columns[c] != kAbsentColumn)
+          type->convert(&piece[columns[c] * size], row_bytes, swapped, out.block(top, c, count, 1));
+      }
     });
   }
   for (Index c = 0; c < out.cols; ++c) {
+    if (columns[c] == kAbsentColumn) continue;
     for_each_piece(columns[c] * rows * size, [&](Index top, Index count) {
       type->convert(piece.data(), size, swapped, out.block(top, c, count, 1));
     });

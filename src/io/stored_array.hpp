@@ -20,6 +20,9 @@ struct ElementType {
 /// Null if there is none.
 const ElementType* find_element_type(std::string_view code);
 
+/// In place of the number of a column, this reads as NaN.
+inline constexpr Index kAbsentColumn = -1;
+
 struct StoredArray {
   std::shared_ptr<const ByteStore> bytes;
   const ElementType* type = nullptr;

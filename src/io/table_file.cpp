@@ -87,6 +87,16 @@ TableFile TableFile::with_columns(const std::vector<Index>& columns) const {
   return TableFile(std::move(table));
 }
 
+TableFile TableFile::with_absent_columns(const std::vector<bool>& places) const {
+  io::StoredTable table = *table_;
+  for (Index c = 0; c < length(places); ++c) {
+    if (!places[c]) continue;
+    table.selection.columns.insert(table.selection.columns.begin() + c, io::kAbsentColumn);
+    if (!table.names.empty()) table.names.insert(table.names.begin() + c, "");
+  }
+  return TableFile(std::move(table));
+}
+
 void TableFile::read(Index first, MatrixView<double> out) const {
   detail::require_between("the first row to read", first, 0, rows());
   detail::require_between("the number of rows to read", out.rows, 0, rows() - first);

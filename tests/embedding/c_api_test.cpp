@@ -109,6 +109,21 @@ TEST_F(CApi, NoFrequenciesAndNoKernelLeaveTheChoiceToTheFit) {
   EXPECT_TRUE(identical(each, expected.standard_deviation(x, operators, Band::kWithNoise)));
 }
 
+TEST_F(CApi, EachRowMayHaveItsOwnNoise) {
+  const Matrix<double> y = random_points(5, 3, 2);
+  const Matrix<double> noise = random_points(5, 3, 3, 1.5);
+  const auto data = made(drff_observations_destroy, drff_observations_create);
+  ASSERT_EQ(drff_observations_add_with_row_noise(data.get(), array_of(x), both.get(), array_of(y),
+                                                 array_of(noise)),
+            DRFF_OK);
+  const auto model =
+      made(drff_model_destroy, drff_fit, context.get(), nullptr, data.get(), 0, nullptr);
+  const Model expected =
+      fit(Context::cpu(),
+          {{.points = x, .operators = up_to_order(2, 1), .values = y, .row_noise = noise}});
+  EXPECT_EQ(drff_model_summary(model.get()), to_json(expected.summary()));
+}
+
 TEST_F(CApi, AFailureHasAStatusAndAMessageAndLeavesANullHandle) {
   drff_kernel* bad = kernel.get();
   EXPECT_TRUE(fails(drff_kernel_create("gausian", nullptr, 0, &bad), "gausian"));

@@ -163,6 +163,12 @@ contains
     call expect_equal([mean, plain, noisy, deviation**2], [12, 1, 4, 4]/3.0_dp, 'update')
     call drff_fit(context, any_kernel, observations, 0, model)
     call expect(index(drff_model_summary(model), '"method":"exact"') > 0, 'method')
+    call drff_destroy(observations)
+    deviation = 2
+    call drff_observations_add(observations, point, values, y, row_noise=deviation)
+    call drff_fit(context, kernel, observations, 0, model, options)
+    call drff_predict(model, point, values, mean)
+    call expect_equal(mean, [6/5.0_dp], 'the noise of a row')
   end subroutine
 
   subroutine test_failures

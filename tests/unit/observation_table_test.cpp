@@ -49,7 +49,6 @@ TEST(ObservationTables, NameWhatIsWrong) {
   refused("'dy/dq' looks like a derivative", "x,y,dy/dq\n1,2,3\n", {"y"});
   refused("'d2y/dx' looks like a derivative", "x,y,d2y/dx\n1,2,3\n", {"y"});
   refused("same derivative", "a,b,y,d2y/dadb,d2y/dbda\n1,2,3,4,5\n", {"y"});
-  refused("one at a time", "x,u,v,du/dx\n1,2,3,4\n", {"u", "v"});
   refused("line 3, column 1 ('x'): the cell is empty", "x,y\n1,2\n,3\n", {"y"});
   refused("'inf' is not finite", "x,y\n1,2\n2,inf\n", {"y"});
   refused("'high' is not a number", "x,y\n1,2\n2,high\n", {"y"});
