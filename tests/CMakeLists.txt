@@ -26,6 +26,7 @@ add_library(drff_conformance OBJECT
   conformance/features_test.cpp
   conformance/gram_test.cpp
   conformance/grid_test.cpp
+  conformance/messy_data_test.cpp
   conformance/posterior_test.cpp
   conformance/products_test.cpp
   conformance/radial_test.cpp
@@ -85,6 +86,8 @@ add_executable(drff-test-cpu
   unit/large_fit_test.cpp
   unit/likelihood_test.cpp
   unit/measured_error_test.cpp
+  unit/messy_fit_test.cpp
+  unit/messy_tasks_test.cpp
   unit/observation_table_test.cpp
   unit/operators_test.cpp
   unit/samplers_test.cpp

@@ -140,6 +140,24 @@ TEST_F(Ranks, MakeTheExactFitOfOneProcess) {
   EXPECT_TRUE(identical(model.predict(x, gradient(3)), alone.predict(x, gradient(3))));
 }
 
+TEST_F(Ranks, FindTheSameCopiesOutliersAndParts) {
+  Matrix<double> x = random_points(900, 2, 1);
+  Matrix<double> y(900, 2);
+  std::copy_n(x.data(), 40, &x(880, 0));
+  for (Index i = 0; i < 900; ++i) {
+    y(i, 0) = std::sin(3 * x(i, 0)) * x(i, 1) + (i % 200 == 50 ? 5 : 0);
+    y(i, 1) = i % 9 == 0 ? x(i, 0) : std::nan("");
+  }
+  const std::vector<Observations> groups{{x, value(2), y}};
+  const FitSummary alone = fit(context, groups, {.frequencies = 32}).summary();
+  const FitSummary summary =
+      fit(context, my_part(groups), {.frequencies = 32, .team = team}).summary();
+  EXPECT_EQ(summary.copies, 20);
+  EXPECT_EQ(summary.outliers.size(), 5);
+  EXPECT_EQ(summary.parts.size(), 2);
+  EXPECT_EQ(summary.warnings, alone.warnings);
+}
+
 TEST_F(Ranks, ShareLearnedFrequenciesGridsAndTheChoiceAmongMethods) {
   const auto wave = [](auto x) { return std::sin(9.0 * x[0] * x[1]); };
   const Runs runs(wave, 150, 2, 1);

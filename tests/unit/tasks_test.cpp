@@ -5,6 +5,7 @@
 
 #include "support/errors.hpp"
 #include "support/files.hpp"
+#include "support/noise.hpp"
 #include "support/reference.hpp"
 
 namespace drff::test {
@@ -12,14 +13,6 @@ namespace {
 
 Basis gaussian_basis() {
   return {Context::cpu({.threads = 1}), gaussian()};
-}
-
-Matrix<double> normal_points(Index rows, Index cols, std::uint64_t seed) {
-  std::mt19937_64 random(seed);
-  std::normal_distribution<double> normal;
-  Matrix<double> x(rows, cols);
-  std::generate_n(x.data(), x.size(), [&] { return normal(random); });
-  return x;
 }
 
 /// Two interleaved half circles; point i is on moon i % 2.
