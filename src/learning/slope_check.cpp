@@ -160,7 +160,7 @@ class FactorSearch {
   /// evidence is ample.
   [[nodiscard]] std::vector<SlopeFault> verdict(const Vector& factors) const {
     constexpr double kMostError = 0.6;
-    constexpr double kModest = 1.5;
+    constexpr double kModest = 4;
     constexpr double kBetter = 0.75;
     std::vector<SlopeFault> faults;
     if (!best_) return faults;
@@ -170,11 +170,16 @@ class FactorSearch {
          (1 + std::sqrt(static_cast<double>(std::ranges::count_if(factors, is_far_from_one)))));
     if (evidence < 1 && !(value_error(*best_) < kFarBetter * value_error(baseline())))
       return faults;
-    // The likelihood of an uneven function may gain from a modest factor, but its errors do not.
+    // On few points, the likelihood of a sound function may gain from a modest factor. Its errors
+    // then neither fall much, nor below what that factor would cause.
     const bool predicts_better = best_->score() < kBetter * baseline().score();
+    const double error = value_error(*best_);
     for (Index s = 0; s < length(factors); ++s) {
-      if (((factors[s] < kModest && factors[s] > 1 / kModest) || evidence < 2) && !predicts_better)
+      const bool is_modest = factors[s] < kModest && factors[s] > 1 / kModest;
+      if (is_modest &&
+          !(2 * error < value_error(baseline()) && 2 * error < std::abs(std::log(factors[s]))))
         continue;
+      if (evidence < 2 && !predicts_better) continue;
       if (is_far_from_one(factors[s]) &&
           (evidence > 3 || relative_error(*best_, [s](Index t) { return t == s; }) < kMostError))
         faults.push_back({s, 1 / factors[s]});

@@ -208,6 +208,19 @@ TEST_F(MessyFit, SoundFunctionsWithKinksPeaksAndUnusedInputsGetNoWarning) {
   }
 }
 
+TEST_F(MessyFit, ASampleThatIsTooSparseAccusesNoColumn) {
+  const auto valley = [](auto z) {
+    Complex sum = 0;
+    for (std::size_t c = 1; c < z.size(); ++c)
+      sum += 100.0 * std::pow(2.0 * z[c] - 4.0 * z[c - 1] * z[c - 1], 2);
+    return sum;
+  };
+  for (const std::uint64_t seed : {1, 2}) {
+    const Runs runs(valley, 60, 9, seed);
+    EXPECT_EQ(warnings_of(fit(context, runs.with_gradients())), "");
+  }
+}
+
 TEST_F(MessyFit, OutputsShareAFitOnlyWhereThatCostsNoAccuracy) {
   const Matrix<double> x = random_points(90, 2, 1);
   const Matrix<double> noise = normal_points(90, 1, 2);
