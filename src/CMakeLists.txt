@@ -10,6 +10,7 @@ add_library(drff_objects OBJECT
   base/matrix.cpp
   base/view_checks.cpp
   c/basics.cpp
+  c/fortran_arrays.cpp
   c/maps.cpp
   c/models.cpp
   c/options.cpp

@@ -126,8 +126,9 @@ drff_add_test(cpu.units drff-test-cpu -Conformance/*:*Tool.*:${statistics} cpu)
 drff_add_test(tool drff-test-cpu *Tool.* cpu)
 
 add_executable(drff-test-embedding embedding/threads_test.cpp)
-if(NOT DRFF_SANITIZE)  # a sanitizer has its own malloc
-  target_sources(drff-test-embedding PRIVATE embedding/allocation_test.cpp)
+if(NOT DRFF_SANITIZE)  # a sanitizer has its own malloc, and its own rules for fork
+  target_sources(drff-test-embedding PRIVATE
+    embedding/allocation_test.cpp embedding/host_state_test.cpp)
 endif()
 target_link_libraries(drff-test-embedding PRIVATE
   drff_test_support drff OpenMP::OpenMP_CXX GTest::gtest_main)

@@ -1,10 +1,12 @@
 // What the handles of the C API hold, and the one place where exceptions become statuses.
 #pragma once
 
+#include <list>
 #include <string>
 #include <variant>
 #include <vector>
 
+#include "base/floating_point.hpp"
 #include "base/text.hpp"
 #include "drff/drff.h"
 #include "drff/drff.hpp"
@@ -37,6 +39,7 @@ struct drff_map {
 
 struct drff_observations {
   std::vector<drff::Observations> groups;
+  std::list<drff::Matrix<double>> copies{};  ///< of Fortran's temporary arrays
 };
 
 struct drff_model {
@@ -52,6 +55,7 @@ drff_status record_failure() noexcept;
 
 template <class Work>
 drff_status guarded(Work&& work) noexcept {
+  const detail::DefaultFloatingPoint environment;
   try {
     work();
     return DRFF_OK;

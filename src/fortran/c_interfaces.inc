@@ -192,6 +192,21 @@
       type(c_ptr), value :: observations, operators
       type(drff_array), value :: x, values, noise
     end function
+    type(drff_array) function c_fortran_array(array, rank, f32, i32, f64, i64) &
+      bind(c, name='drff_fortran_array')
+      import :: drff_array, c_int
+      type(*), intent(in), target :: array(..), f32(..), i32(..), f64(..), i64(..)
+      integer(c_int), value :: rank
+    end function
+    integer(c_int) function c_fortran_keep(observations, array) bind(c, name='drff_fortran_keep')
+      import
+      type(c_ptr), value :: observations
+      type(drff_array), intent(inout) :: array
+    end function
+    integer(c_int) function drff_gfortran_is_temporary(array)
+      import
+      type(*), intent(in), target :: array(..)
+    end function
     integer(c_int) function c_fit(context, kernel, observations, frequencies, options, model) &
       bind(c, name='drff_fit')
       import

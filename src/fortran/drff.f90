@@ -8,6 +8,7 @@
 ! the message.
 module drff
   use, intrinsic :: iso_c_binding
+  use, intrinsic :: iso_fortran_env, only: compiler_version
   implicit none
   private
 
@@ -249,7 +250,7 @@ contains
 
   subroutine drff_map_from_frequencies(context, frequencies, dtype, map, weights, options, stat)
     type(drff_context), intent(in) :: context
-    class(*), intent(in), target :: frequencies(..)  ! (d,m)
+    type(*), intent(in), target :: frequencies(..)  ! (d,m)
     integer, intent(in) :: dtype
     type(drff_map), intent(out) :: map
     real(c_double), intent(in), optional :: weights(*)  ! (m)
@@ -266,7 +267,7 @@ contains
 
   subroutine drff_map_get_frequencies(map, out, weights, stat)
     type(drff_map), intent(in) :: map
-    class(*), target :: out(..)  ! (d,m)
+    type(*), target :: out(..)  ! (d,m)
     real(c_double), intent(out), optional :: weights(*)  ! (m)
     integer, intent(out), optional :: stat
     call check(c_get_frequencies(map%pointer, described(out), weights), stat)
@@ -275,9 +276,9 @@ contains
   ! Outputs have no intent, so that a drff_device_array(...) can stand for one.
   subroutine drff_features(map, x, operators, out, stat)
     type(drff_map), intent(in) :: map
-    class(*), intent(in), target :: x(..)
+    type(*), intent(in), target :: x(..)
     type(drff_operators), intent(in) :: operators
-    class(*), target :: out(..)  ! (columns,P,n) or (columns,P*n)
+    type(*), target :: out(..)  ! (columns,P,n) or (columns,P*n)
     integer, intent(out), optional :: stat
     call check(c_features(map%pointer, points(x), operators%pointer, per_point(out, x)), stat)
   end subroutine
@@ -285,9 +286,9 @@ contains
   ! out(a + P*(i-1), b + Q*(j-1)) is for x(:,i) and y(:,j).
   subroutine drff_gram(map, x, x_operators, y, y_operators, out, stat)
     type(drff_map), intent(in) :: map
-    class(*), intent(in), target :: x(..), y(..)
+    type(*), intent(in), target :: x(..), y(..)
     type(drff_operators), intent(in) :: x_operators, y_operators
-    class(*), target :: out(..)
+    type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_gram(map%pointer, points(x), x_operators%pointer, points(y), &
                       y_operators%pointer, transposed(described(out))), stat)
@@ -296,9 +297,9 @@ contains
   subroutine drff_exact_gram(context, kernel, x, x_operators, y, y_operators, out, stat)
     type(drff_context), intent(in) :: context
     type(drff_kernel), intent(in) :: kernel
-    class(*), intent(in), target :: x(..), y(..)
+    type(*), intent(in), target :: x(..), y(..)
     type(drff_operators), intent(in) :: x_operators, y_operators
-    class(*), target :: out(..)
+    type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_exact_gram(context%pointer, kernel%pointer, points(x), x_operators%pointer, &
                             points(y), y_operators%pointer, transposed(described(out))), stat)
@@ -306,18 +307,18 @@ contains
 
   subroutine drff_apply(map, x, operators, c, out, stat)
     type(drff_map), intent(in) :: map
-    class(*), intent(in), target :: x(..), c(..)
+    type(*), intent(in), target :: x(..), c(..)
     type(drff_operators), intent(in) :: operators
-    class(*), target :: out(..)
+    type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_apply(map%pointer, points(x), operators%pointer, vectors(c), vectors(out)), stat)
   end subroutine
 
   subroutine drff_apply_transposed(map, x, operators, v, out, stat)
     type(drff_map), intent(in) :: map
-    class(*), intent(in), target :: x(..), v(..)
+    type(*), intent(in), target :: x(..), v(..)
     type(drff_operators), intent(in) :: operators
-    class(*), target :: out(..)
+    type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_apply_transposed(map%pointer, points(x), operators%pointer, vectors(v), &
                                   vectors(out)), stat)
@@ -325,9 +326,9 @@ contains
 
   subroutine drff_apply_gram(map, x, x_operators, y, y_operators, v, out, stat)
     type(drff_map), intent(in) :: map
-    class(*), intent(in), target :: x(..), y(..), v(..)
+    type(*), intent(in), target :: x(..), y(..), v(..)
     type(drff_operators), intent(in) :: x_operators, y_operators
-    class(*), target :: out(..)
+    type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_apply_gram(map%pointer, points(x), x_operators%pointer, points(y), &
                             y_operators%pointer, vectors(v), vectors(out)), stat)
@@ -336,9 +337,9 @@ contains
   subroutine drff_apply_exact_gram(context, kernel, x, x_operators, y, y_operators, v, out, stat)
     type(drff_context), intent(in) :: context
     type(drff_kernel), intent(in) :: kernel
-    class(*), intent(in), target :: x(..), y(..), v(..)
+    type(*), intent(in), target :: x(..), y(..), v(..)
     type(drff_operators), intent(in) :: x_operators, y_operators
-    class(*), target :: out(..)
+    type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_apply_exact(context%pointer, kernel%pointer, points(x), x_operators%pointer, &
                              points(y), y_operators%pointer, vectors(v), vectors(out)), stat)
@@ -346,9 +347,9 @@ contains
 
   subroutine drff_normal_equations(map, x, operators, values, matrix, right_side, stat)
     type(drff_map), intent(in) :: map
-    class(*), intent(in), target :: x(..), values(..)
+    type(*), intent(in), target :: x(..), values(..)
     type(drff_operators), intent(in) :: operators
-    class(*), target :: matrix(..), right_side(..)
+    type(*), target :: matrix(..), right_side(..)
     integer, intent(out), optional :: stat
     call check(c_normal_equations(map%pointer, points(x), operators%pointer, per_point(values, x), &
                                   described(matrix), vectors(right_side)), stat)
@@ -356,27 +357,33 @@ contains
 
   ! Regression
 
-  ! The first call makes the handle. x(d,n) and values(R*P,n) are borrowed until the last fit, so
-  ! they must be variables with the target attribute. So is row_noise(n) or row_noise(P,n).
+  ! The first call makes the handle. x(d,n), values(R*P,n) and row_noise(n) or row_noise(P,n) are
+  ! borrowed until the last fit, so variables should have the target attribute.
   subroutine drff_observations_add(observations, x, operators, values, noise, stat, row_noise)
     type(drff_observations), intent(inout) :: observations
-    class(*), target :: x(..), values(..)
+    type(*), target :: x(..), values(..)
     type(drff_operators), intent(in) :: operators
     real(c_double), intent(in), optional :: noise
     integer, intent(out), optional :: stat
-    class(*), target, optional :: row_noise(..)
+    type(*), target, optional :: row_noise(..)
+    type(drff_array) :: at, seen, levels
     real(c_double) :: level
     integer(c_int) :: status
     level = 0
     if (present(noise)) level = noise
     status = DRFF_OK
     if (.not. c_associated(observations%pointer)) status = c_observations_create(observations%pointer)
-    if (status == DRFF_OK .and. present(row_noise)) then
-      status = c_observations_add_with_row_noise(observations%pointer, points(x), operators%pointer, &
-                                                 per_point(values, x), per_point(row_noise, x))
+    at = points(x)
+    seen = per_point(values, x)
+    call outlive_call(observations, x, at, status)
+    call outlive_call(observations, values, seen, status)
+    if (present(row_noise)) then
+      levels = per_point(row_noise, x)
+      call outlive_call(observations, row_noise, levels, status)
+      if (status == DRFF_OK) status = c_observations_add_with_row_noise(observations%pointer, at, &
+                                                                        operators%pointer, seen, levels)
     else if (status == DRFF_OK) then
-      status = c_observations_add(observations%pointer, points(x), operators%pointer, &
-                                  per_point(values, x), level)
+      status = c_observations_add(observations%pointer, at, operators%pointer, seen, level)
     end if
     call check(status, stat)
   end subroutine
@@ -404,18 +411,18 @@ contains
 
   subroutine drff_predict(model, x, operators, out, stat)
     type(drff_model), intent(in) :: model
-    class(*), intent(in), target :: x(..)
+    type(*), intent(in), target :: x(..)
     type(drff_operators), intent(in) :: operators
-    class(*), target :: out(..)  ! (R*P,n)
+    type(*), target :: out(..)  ! (R*P,n)
     integer, intent(out), optional :: stat
     call check(c_predict(model%pointer, points(x), operators%pointer, per_point(out, x)), stat)
   end subroutine
 
   subroutine drff_standard_deviation(model, x, operators, out, stat)
     type(drff_model), intent(in) :: model
-    class(*), intent(in), target :: x(..)
+    type(*), intent(in), target :: x(..)
     type(drff_operators), intent(in) :: operators
-    class(*), target :: out(..)
+    type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_standard_deviation(model%pointer, points(x), operators%pointer, &
                                     per_point(out, x)), stat)
@@ -423,27 +430,27 @@ contains
 
   subroutine drff_standard_deviation_with_noise(model, x, operators, out, stat)
     type(drff_model), intent(in) :: model
-    class(*), intent(in), target :: x(..)
+    type(*), intent(in), target :: x(..)
     type(drff_operators), intent(in) :: operators
-    class(*), target :: out(..)
+    type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_noisy_deviation(model%pointer, points(x), operators%pointer, per_point(out, x)), stat)
   end subroutine
 
   subroutine drff_covariance(model, x, operators, out, stat)
     type(drff_model), intent(in) :: model
-    class(*), intent(in), target :: x(..)
+    type(*), intent(in), target :: x(..)
     type(drff_operators), intent(in) :: operators
-    class(*), target :: out(..)  ! (P*n,P*n) or (P*n,P*n,R)
+    type(*), target :: out(..)  ! (P*n,P*n) or (P*n,P*n,R)
     integer, intent(out), optional :: stat
     call check(c_covariance(model%pointer, points(x), operators%pointer, described(out)), stat)
   end subroutine
 
   subroutine drff_covariance_with_noise(model, x, operators, out, stat)
     type(drff_model), intent(in) :: model
-    class(*), intent(in), target :: x(..)
+    type(*), intent(in), target :: x(..)
     type(drff_operators), intent(in) :: operators
-    class(*), target :: out(..)
+    type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_noisy_covariance(model%pointer, points(x), operators%pointer, described(out)), stat)
   end subroutine
