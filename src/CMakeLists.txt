@@ -6,8 +6,10 @@ add_library(drff_objects OBJECT
   accuracy/measured_error.cpp
   backend/dense.cpp
   base/blas.cpp
+  base/control_groups.cpp
   base/host_memory.cpp
   base/matrix.cpp
+  base/parallel.cpp
   base/view_checks.cpp
   c/basics.cpp
   c/fortran_arrays.cpp

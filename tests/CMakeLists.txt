@@ -92,6 +92,7 @@ add_executable(drff-test-cpu
   unit/operators_test.cpp
   unit/samplers_test.cpp
   unit/spectra_test.cpp
+  unit/system_limits_test.cpp
   unit/table_file_test.cpp
   unit/tasks_test.cpp)
 target_link_libraries(drff-test-cpu PRIVATE

@@ -1,9 +1,11 @@
 #include "base/blas.hpp"
 
 #include <dlfcn.h>
+#include <sys/mman.h>
 
 #include <filesystem>
 
+#include "base/address_space.hpp"
 #include "base/fortran_blas.hpp"
 #include "base/precision.hpp"
 
@@ -53,6 +55,28 @@ void Blas<T>::syrk(MatrixView<const T> a, T beta, MatrixView<T> c) {
 
 template struct Blas<float>;
 template struct Blas<double>;
+
+void claim_blas_buffer() {
+  thread_local bool is_claimed = false;
+  if (is_claimed) return;
+  if (address_space_limit() < HUGE_VAL && blas_kernel() != "unknown") {
+    const auto bytes = static_cast<std::size_t>(kBlasBufferBytes);
+    void* trial =
+        mmap(nullptr, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (trial == MAP_FAILED) {
+      throw OutOfMemory(cat("not enough memory for the BLAS, which needs ",
+                            format_bytes(kBlasBufferBytes),
+                            " of address space more than the limit of ",
+                            format_bytes(address_space_limit()), " leaves (ulimit -v)"));
+    }
+    munmap(trial, bytes);
+    const int side = 1;
+    int info = 0;
+    double entry = 1;
+    dpotrf_("U", &side, &entry, &side, &info, 1);
+  }
+  is_claimed = true;
+}
 
 std::string blas_name() {
   if (auto* describe = optional_symbol<const char*()>("openblas_get_config")) return describe();

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "base/require.hpp"
+#include "drff/export.hpp"
 
 // The Fortran interface is the one that every BLA_VENDOR provides under the same names. The
 // trailing arguments are the lengths of the character arguments.
@@ -41,12 +42,16 @@ void dpotri_(const char*, const int*, double*, const int*, int*, std::size_t);
 
 namespace drff::detail {
 
+/// Has the BLAS take this thread's buffer now, or throws OutOfMemory where it would spin for one.
+DRFF_API void claim_blas_buffer();
+
 inline constexpr Index kMaxBlasInt = std::numeric_limits<int>::max();
 
 /// A size, narrowed with a check, that those routines can take by address.
 class BlasSize {
  public:
   explicit BlasSize(Index size) : value_(static_cast<int>(size)) {
+    claim_blas_buffer();
     require_between("the size of a BLAS tile", size, 0, kMaxBlasInt);
   }
   operator const int*() const { return &value_; }

@@ -5,13 +5,21 @@
 #include <algorithm>
 #include <exception>
 
+#include "base/floating_point.hpp"
+#include "drff/export.hpp"
 #include "drff/view.hpp"
 
 namespace drff::detail {
 
-inline int default_threads() {
-  return omp_get_max_threads();
-}
+/// OpenMP's own default, within the affinity mask, the control group's quota and the limit on the
+/// address space. OMP_NUM_THREADS overrides those.
+int default_threads();
+
+/// Whether this process is a fork of one in which the library had started threads. OpenMP would
+/// wait there for threads that were not copied.
+DRFF_API bool has_lost_threads();
+/// Must come before the library starts any.
+DRFF_API void watch_for_fork();
 
 /// While one lives, this thread's loops start no others. It is for short loops between calls of the
 /// BLAS, whose threads an idle OpenMP team spins against for milliseconds.
@@ -30,7 +38,8 @@ class SerialScope {
 
 /// True there, and inside the application's own parallel region unless it has allowed nested ones.
 inline bool cannot_fork() {
-  return SerialScope::depth() > 0 || omp_get_active_level() >= omp_get_max_active_levels();
+  return SerialScope::depth() > 0 || omp_get_active_level() >= omp_get_max_active_levels() ||
+         has_lost_threads();
 }
 
 /// Calls `run(task, worker)` for each task, with worker < threads. With one thread or one task it
@@ -42,13 +51,19 @@ void parallel_for(Index tasks, int threads, Run&& run) {
     return;
   }
   std::exception_ptr failure;  // an exception must not leave a parallel region
-#pragma omp parallel for num_threads(threads) schedule(dynamic)
-  for (Index task = 0; task < tasks; ++task) {
-    try {
-      run(task, omp_get_thread_num());
-    } catch (...) {
+  watch_for_fork();
+  const HostFloatingPoint inherited;
+#pragma omp parallel num_threads(threads)
+  {
+    const DefaultFloatingPoint environment;
+#pragma omp for schedule(dynamic) nowait
+    for (Index task = 0; task < tasks; ++task) {
+      try {
+        run(task, omp_get_thread_num());
+      } catch (...) {
 #pragma omp critical(drff_failure)
-      failure = std::current_exception();
+        failure = std::current_exception();
+      }
     }
   }
   if (failure) std::rethrow_exception(failure);

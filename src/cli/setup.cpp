@@ -1,10 +1,13 @@
 #include "cli/setup.hpp"
 
+#include <sched.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cstdlib>
 
+#include "base/address_space.hpp"
 #include "base/arithmetic.hpp"
 #include "base/bounding_box.hpp"
 #include "base/text.hpp"
@@ -32,6 +35,11 @@ detail::BoundingBox bounds_of(const std::vector<TableFile>& tables) {
   return box;
 }
 
+int cores_in_mask() {
+  cpu_set_t mask;
+  return sched_getaffinity(0, sizeof mask, &mask) == 0 ? CPU_COUNT(&mask) : 0;
+}
+
 }  // namespace
 
 // Ranks that are not bound to cores would each take all of them.
@@ -41,7 +49,9 @@ int threads_of(const Arguments& arguments) {
   const int neighbours = arguments.team.size_on_node();
   if (neighbours == 1 || std::getenv("OMP_NUM_THREADS") != nullptr) return 0;
   const auto cores = static_cast<int>(sysconf(_SC_NPROCESSORS_ONLN));
-  return std::clamp(cores / neighbours, 1, cpu_info().threads);
+  const int own = cpu_info().threads;
+  // A quota, unlike an affinity mask, is shared with the other ranks.
+  return std::clamp((own < cores_in_mask() ? own : cores) / neighbours, 1, own);
 }
 
 MemoryShares memory_shares(const Arguments& arguments) {
@@ -55,7 +65,14 @@ MemoryShares memory_shares(const Arguments& arguments) {
 Context make_context(const Arguments& arguments, bool cpu_work) {
   const Index workspace = memory_shares(arguments).workspace;
   const CpuOptions cpu{threads_of(arguments), workspace, arguments.simd.value_or("")};
-  if (cpu.threads > 0) set_blas_threads(cpu.threads);
+  const bool has_own_pool =
+      std::ranges::any_of(std::array{"OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"},
+                          [](const char* name) { return std::getenv(name) != nullptr; });
+  if (cpu.threads > 0 || !has_own_pool) {
+    const int wanted = cpu.threads > 0 ? cpu.threads : cpu_info().threads;
+    set_blas_threads(
+        static_cast<int>(std::clamp<double>(detail::threads_in_address_space(), 1, wanted)));
+  }
   const std::string device = arguments.device.value_or("auto");
   CudaOptions cuda{.workspace_bytes = workspace, .tf32 = arguments.tf32};
   if (device != "cpu" && arguments.team.size_on_node() > 1)
