@@ -1,9 +1,13 @@
 #include "io/descriptor.hpp"
 
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <system_error>
+#include <tuple>
 
 #include "base/text.hpp"
 #include "drff/error.hpp"
@@ -42,6 +46,25 @@ void Descriptor::write(std::string_view bytes, Index offset) const {
     bytes.remove_prefix(written);
     if (offset != kInOrder) offset += written;
   }
+}
+
+// Some file systems have no locks, and need none.
+void Descriptor::write_locked(std::string_view bytes, Index offset) const {
+  struct statfs system {};
+  if (fstatfs(number_, &system) != 0 || system.f_type != NFS_SUPER_MAGIC)
+    return write(bytes, offset);
+  struct flock range {};
+  range.l_type = F_WRLCK;
+  range.l_start = offset;
+  range.l_len = static_cast<off_t>(bytes.size());
+  std::ignore = fcntl(number_, F_SETLKW, &range);
+  write(bytes, offset);
+  range.l_type = F_UNLCK;
+  std::ignore = fcntl(number_, F_SETLK, &range);
+}
+
+void Descriptor::sync() const {
+  if (fdatasync(number_) != 0 && errno != EINVAL && errno != ENOSYS) fail_to_write();
 }
 
 void Descriptor::close() {

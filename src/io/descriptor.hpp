@@ -33,6 +33,11 @@ class Descriptor {
   /// Fewer than `count` bytes come only at the end of the file.
   Index read(char* out, Index count, Index offset = kInOrder) const;
   void write(std::string_view bytes, Index offset = kInOrder) const;
+  /// For a file that other machines write too. NFS writes whole cached pages back, unless the range
+  /// is locked.
+  void write_locked(std::string_view bytes, Index offset) const;
+  /// Returns when the bytes are on the disk.
+  void sync() const;
   /// A network file system may report a failed write only now.
   void close();
 

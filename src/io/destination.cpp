@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <tuple>
 
+#include "base/arithmetic.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
 
@@ -42,7 +43,7 @@ Destination::Destination(const std::string& path) : name_(path == "-" ? "standar
   if (standard_output_ || (exists && !S_ISREG(existing.st_mode))) return;
   if (exists ? access(path.c_str(), W_OK) != 0 : errno != ENOENT) fail_to_create();
   target_ = follow_links(path);
-  if (exists) earlier_mode_ = existing.st_mode & 0777;
+  if (exists) earlier_ = {existing.st_mode & 0777, existing.st_uid, existing.st_gid};
 }
 
 Descriptor Destination::open_directly() const {
@@ -55,8 +56,10 @@ Descriptor Destination::open_directly() const {
 
 Descriptor Destination::adopt(int opened) const {
   if (opened < 0) fail_to_create();
-  // Some file systems have no modes to keep.
-  if (earlier_mode_) std::ignore = fchmod(opened, *earlier_mode_);
+  // Some file systems have no modes or owners to keep, and a user may give away only the group.
+  if (earlier_ && fchown(opened, earlier_->owner, earlier_->group) != 0)
+    std::ignore = fchown(opened, static_cast<uid_t>(-1), earlier_->group);
+  if (earlier_) std::ignore = fchmod(opened, earlier_->mode);
   return {opened, name_};
 }
 
@@ -71,11 +74,35 @@ void Destination::require_space(double bytes) const {
   }
 }
 
-// If the name reached the disk before the bytes, a power cut would lose the earlier file too.
+// If the name reached the disk before the bytes, a power cut would leave a part of the file.
 void Destination::replace_with(Descriptor& file, const fs::path& path) const {
-  if (earlier_mode_ && fdatasync(file.number()) != 0 && errno != EINVAL) file.fail_to_write();
+  file.sync();
   file.close();
-  if (rename(path.c_str(), target_.c_str()) != 0) file.fail_to_write();
+  if (rename(path.c_str(), target_.c_str()) != 0) {
+    if (errno != EBUSY && errno != EXDEV) file.fail_to_write();
+    return copy_over_target(path);
+  }
+  const Descriptor directory(
+      open(target_.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC), name_);
+  if (directory) std::ignore = fsync(directory.number());  // the file is whole either way
+}
+
+// The complete file stays until its copy is, so a failure loses nothing.
+void Destination::copy_over_target(const fs::path& path) const {
+  fs::path kept = target_;
+  kept += ".drff-whole";
+  if (rename(path.c_str(), kept.c_str()) != 0) kept = path;
+  const std::string name =
+      cat(name_, " (which is mounted, and whose new contents are in ", kept.string(), ')');
+  const Descriptor from(open(kept.c_str(), O_RDONLY | O_CLOEXEC), name);
+  Descriptor to(from ? open(target_.c_str(), O_WRONLY | O_TRUNC | O_CLOEXEC) : -1, name);
+  if (!to) to.fail_to_write();
+  std::string buffer(1 << 20, '\0');
+  while (const Index count = from.read(buffer.data(), detail::length(buffer)))
+    to.write(std::string_view(buffer).substr(0, count));
+  to.sync();
+  to.close();
+  unlink(kept.c_str());
 }
 
 void Destination::fail_to_create() const {

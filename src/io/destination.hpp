@@ -22,20 +22,30 @@ class Destination {
   [[nodiscard]] const std::filesystem::path& target() const { return target_; }
 
   [[nodiscard]] Descriptor open_directly() const;
-  /// The result of open(2) for a file beside the target, which gets the target's permissions.
+  /// The result of open(2) for a file beside the target, which gets the target's owner and
+  /// permissions.
   [[nodiscard]] Descriptor adopt(int opened) const;
   /// Refuses now what would fill the disk later.
   void require_space(double bytes) const;
-  /// Closes `file`, which is at `path`, and puts it in the target's place.
+  /// Syncs and closes `file`, which is at `path`, and puts it in the target's place.
   void replace_with(Descriptor& file, const std::filesystem::path& path) const;
 
   [[noreturn]] void fail_to_create() const;
 
  private:
+  struct Attributes {
+    mode_t mode;
+    uid_t owner;
+    gid_t group;
+  };
+
+  /// For a file that is a mount point, which no other can be renamed to.
+  void copy_over_target(const std::filesystem::path& path) const;
+
   std::string name_;
   bool standard_output_ = false;
   std::filesystem::path target_;
-  std::optional<mode_t> earlier_mode_;
+  std::optional<Attributes> earlier_;
 };
 
 inline constexpr mode_t kNewFileMode = 0666;  // less the umask

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "base/arithmetic.hpp"
+#include "base/floating_point.hpp"
 #include "base/host_arrays.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
@@ -57,6 +58,7 @@ OutputFile& OutputFile::operator=(OutputFile&& other) noexcept = default;
 OutputFile::~OutputFile() = default;
 
 void OutputFile::start(DType dtype, const std::vector<Index>& shape) {
+  const detail::DefaultFloatingPoint environment;
   if (!state_ || state_->started()) throw InvalidArgument("an output file takes one array");
   if (!is_shape(shape))
     throw InvalidArgument(cat("an array cannot have shape (", detail::join(shape), ')'));
@@ -69,6 +71,7 @@ void OutputFile::start(DType dtype, const std::vector<Index>& shape) {
 }
 
 void OutputFile::append(InputView values) {
+  const detail::DefaultFloatingPoint environment;
   if (!state_ || !state_->intact) throw InvalidArgument("start an array before appending to it");
   State& state = *state_;
   if (values.dtype != state.array.dtype || values.rows < 0 || values.cols < 0 ||
@@ -85,6 +88,7 @@ void OutputFile::append(InputView values) {
 }
 
 void OutputFile::write(InputView values, const std::vector<Index>& shape) {
+  const detail::DefaultFloatingPoint environment;
   const std::vector<Index> extents = shape.empty() ? std::vector{values.rows, values.cols} : shape;
   check_shape(values, extents);
   start(values.dtype, extents);
@@ -92,6 +96,7 @@ void OutputFile::write(InputView values, const std::vector<Index>& shape) {
 }
 
 void OutputFile::write_frequencies(InputView frequencies, std::span<const double> weights) {
+  const detail::DefaultFloatingPoint environment;
   if (weights.empty() || !state_ || state_->started()) return write(frequencies);
   const MatrixView<const double> column(weights.data(), detail::length(weights), 1);
   check_shape(column, {frequencies.rows});
@@ -111,6 +116,7 @@ void OutputFile::write_frequencies(InputView frequencies, std::span<const double
 }
 
 void OutputFile::commit() {
+  const detail::DefaultFloatingPoint environment;
   if (!state_ || !state_->intact ||
       static_cast<double>(state_->written) != state_->array.entries()) {
     throw InvalidArgument("an output file is committed once, after its array is written");
