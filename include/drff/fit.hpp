@@ -132,6 +132,9 @@ struct FitOptions {
   /// Fit observations that the others contradict too. By default gross outliers, and columns of
   /// slopes that disagree with the values, are left out and named in the summary.
   bool keep_outliers = false;
+  /// Where the model is to be saved, if anywhere. The fit saves nothing, but throws OutOfSpace
+  /// before its work if the disk lacks the room.
+  std::string model_path{};
 };
 
 /// Observations that are read when they are needed, so that they may be larger than memory.

@@ -105,6 +105,7 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("posterior", fit.posterior);
   setting.offer("posterior_draws", fit.posterior_draws);
   setting.offer("keep_outliers", fit.keep_outliers);
+  setting.offer("model_path", fit.model_path);
   setting.offer("method", fit.method);
   setting.offer("trend", fit.trend);
   setting.offer("memory_bytes", fit.memory_bytes);

@@ -23,6 +23,7 @@ FitOptions make_fit_options(const Arguments& arguments) {
   options.team = arguments.team;
   options.posterior = !arguments.no_posterior;
   options.allow_unconverged = arguments.allow_unconverged;
+  options.model_path = arguments.output.value_or("");
   options.keep_outliers = arguments.keep_outliers;
   if (arguments.ridge) options.ridge = parse_real("--ridge", *arguments.ridge);
   if (arguments.amplitude) options.amplitude = parse_real("--amplitude", *arguments.amplitude);

@@ -79,10 +79,37 @@ ModelData fit_screened(const MethodChoice& choice, const Basis& basis, const Obs
   return model;
 }
 
+/// A race's result is not known, and counts as the default features.
+double numbers_in_model(Route route, const Basis& basis, const Observed& observed) {
+  const auto& [context, reader, options, data] = observed;
+  const auto triangle = [&](Index side, bool is_kept) {
+    return options.posterior && is_kept
+               ? static_cast<double>(side) * static_cast<double>(side + 1) / 2
+               : 0;
+  };
+  if (route == Route::kExact || route == Route::kExactByCg) {
+    return static_cast<double>(data.observed_sites() * reader.dim +
+                               data.observations * (1 + reader.outputs)) +
+           triangle(data.observations,
+                    route == Route::kExact && data.observations <= kMostStoredRows);
+  }
+  FitOptions sized = options;
+  std::vector<std::string> ignored;
+  if (basis.map) sized.frequencies = basis.map->frequency_count();
+  size_features(data, sized, ignored);
+  const Index m = sized.frequencies;
+  const bool is_direct = options.solver == Solver::kDirect ||
+                         (options.solver == Solver::kAuto && m <= kMostDirectFrequencies);
+  return static_cast<double>(m * (reader.dim + 2 * reader.outputs)) + triangle(2 * m, is_direct);
+}
+
 /// Of outputs that share everything.
 ModelData fit_together(const Basis& basis, const Observed& observed) {
   const MethodChoice choice =
       choose_method(basis, observed.reader, observed.data, observed.options);
+  if (observed.options.team.rank() == 0)
+    require_room_for_model(observed.options.model_path,
+                           numbers_in_model(choice.route, basis, observed));
   const PilotPlan plan = plan_for(choice, basis, observed);
   const bool screens = is_free(observed.options) && plan.can_fit(observed);
   ModelData model =

@@ -5,6 +5,7 @@
 #include <deque>
 #include <numeric>
 
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/io.hpp"
@@ -94,10 +95,12 @@ Model::Model(const Context& context, ModelData data)
     : state_(std::make_shared<const State>(context, std::move(data))) {}
 
 Model Model::load(const Context& context, const std::string& path) {
+  const DefaultFloatingPoint environment;
   return {context, read_model(path)};
 }
 
 void Model::save(const std::string& path) const {
+  const DefaultFloatingPoint environment;
   write_model(state_->data, path);
 }
 
@@ -134,6 +137,7 @@ bool Model::has_posterior() const {
 }
 
 void Model::predict(InputView x, const OperatorSet& operators, View out) const {
+  const DefaultFloatingPoint environment;
   const Stage stage(context(), "prediction");
   state_->check(x, operators, out);
   if (x.rows == 0) return;
@@ -152,6 +156,7 @@ Matrix<double> Model::predict(InputView x, const OperatorSet& operators) const {
 
 void Model::standard_deviation(InputView x, const OperatorSet& operators, Band band,
                                View out) const {
+  const DefaultFloatingPoint environment;
   state_->check(x, operators, out);
   const std::vector<Vector> added = state_->added_to_band(operators, band);
   Index step = x.rows;
@@ -183,6 +188,7 @@ Matrix<double> Model::standard_deviation(InputView x, const OperatorSet& operato
 }
 
 void Model::covariance(InputView x, const OperatorSet& operators, Band band, View out) const {
+  const DefaultFloatingPoint environment;
   state_->check(x, operators);
   const Index side = row_count(x.rows, operators.size());
   check_output("the output", out, row_count(side, outputs()), side);
@@ -202,6 +208,7 @@ Matrix<double> Model::covariance(InputView x, const OperatorSet& operators, Band
 }
 
 Model Model::update(const std::vector<Observations>& groups) const {
+  const DefaultFloatingPoint environment;
   const Stage stage(context(), "updating");
   const ObservationReader reader = read_update(state_->algebra, state_->data, groups);
   return state_->remade(1, [&](const ModelPart& part) {
@@ -211,6 +218,7 @@ Model Model::update(const std::vector<Observations>& groups) const {
 }
 
 Model Model::sample(Index count, std::uint64_t seed) const {
+  const DefaultFloatingPoint environment;
   require_between("the number of samples", count, 1, limits::kMaxOutputs / outputs());
   return state_->remade(count, [&](const ModelPart& part) {
     // Each part needs random numbers of its own.

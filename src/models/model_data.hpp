@@ -97,8 +97,15 @@ std::optional<Index> find_series(const ModelData& model, std::string_view name, 
   return best;
 }
 
+/// A larger factor of an exact model, of over 256 MiB, takes about as long to compute as to check
+/// and read.
+inline constexpr Index kMostStoredRows = 8192;
+
 /// docs/model-file.md has the format.
 void write_model(const ModelData& model, const std::string& path);
+/// Throws OutOfSpace if a model of this many numbers would not fit at the path, unless that is
+/// empty.
+void require_room_for_model(const std::string& path, double numbers);
 ModelData read_model(const std::string& path);
 
 }  // namespace drff::detail

@@ -3,6 +3,8 @@
 #include <nlohmann/json.hpp>
 
 #include "base/arithmetic.hpp"
+#include "base/floating_point.hpp"
+#include "io/destination.hpp"
 #include "io/tensor_file.hpp"
 #include "models/model_data.hpp"
 #include "models/model_file_additions.hpp"
@@ -47,6 +49,7 @@ std::string text_of(const nlohmann::json& object) {
 }  // namespace
 
 std::string to_json(const FitSummary& summary) {
+  const detail::DefaultFloatingPoint environment;
   nlohmann::json object = summary;  // a file holds the other two members in its arrays
   object["amplitude"] = summary.amplitude;
   object["base_components"] = summary.base_components;
@@ -197,6 +200,10 @@ void write_model(const ModelData& model, const std::string& path) {
   if (model.parts.empty()) add_part(model, "", texts, tensors, converted);
   if (!model.parts.empty()) texts["parts"] = outputs.dump();
   io::write_tensors(path, texts, tensors);
+}
+
+void require_room_for_model(const std::string& path, double numbers) {
+  if (!path.empty()) io::Destination(path).require_space(8 * numbers);
 }
 
 ModelData read_model(const std::string& path) {

@@ -15,9 +15,6 @@ namespace {
 
 using Json = nlohmann::json;
 
-/// A larger factor, of over 256 MiB, takes about as long to compute as to check and read.
-constexpr Index kMostStoredRows = 8192;
-
 Json json_of(const Operator& op) {
   Json terms = Json::array();
   for (const auto& [coefficient, axes] : op.terms())

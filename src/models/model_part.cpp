@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "base/floating_point.hpp"
 #include "models/exact_posterior.hpp"
 #include "models/feature_posterior.hpp"
 #include "models/neighbour_posterior.hpp"
@@ -34,6 +35,7 @@ const Posterior& ModelPart::posterior() const {
 }
 
 const ModelData& ModelPart::with_frequencies() const {
+  const DefaultFloatingPoint environment;
   if (data_.frequencies.size() > 0 || !data_.exact) return data_;
   const std::scoped_lock lock(mutex_);
   if (drawn_.frequencies.size() == 0) {
