@@ -6,6 +6,7 @@
 #include "accuracy/bernstein.hpp"
 #include "accuracy/bound_formulas.hpp"
 #include "base/arithmetic.hpp"
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "base/text.hpp"
 #include "drff/accuracy.hpp"
@@ -253,6 +254,7 @@ class Certifier {
 }  // namespace
 
 Certificates certify(const Kernel& kernel, const BoundQuery& query) {
+  const detail::DefaultFloatingPoint environment;
   check_query(query);
   return Certifier(kernel, query).run();
 }

@@ -9,6 +9,7 @@
 #include "backend/backend.hpp"
 #include "base/arithmetic.hpp"
 #include "base/blas.hpp"
+#include "base/floating_point.hpp"
 #include "base/host_arrays.hpp"
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
@@ -325,6 +326,7 @@ ErrorEstimate estimate(const MapParts& map, InputView x, const OperatorSet& p, I
 template <Real T>
 ErrorEstimate estimate_error(const FeatureMap<T>& phi, InputView x, const OperatorSet& x_operators,
                              InputView y, const OperatorSet& y_operators, const ErrorQuery& query) {
+  const detail::DefaultFloatingPoint environment;
   return estimate(parts_of(phi), x, x_operators, y, y_operators, query);
 }
 

@@ -6,6 +6,7 @@
 #include <numeric>
 #include <utility>
 
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
@@ -245,6 +246,7 @@ Values lengthscales_of(const Entry& entry, const KernelOptions& options) {
 
 Kernel make_kernel(std::string_view name, const KernelParameters& parameters,
                    const KernelOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   const Entry& entry = find_entry(name);
   const Values values = parameter_values(entry, parameters);
   const Values given = lengthscales_of(entry, options);
@@ -261,6 +263,7 @@ Kernel make_kernel(std::string_view name, const KernelParameters& parameters,
 }
 
 std::vector<KernelInfo> kernel_catalogue() {
+  const detail::DefaultFloatingPoint environment;
   std::vector<KernelInfo> catalogue;
   for (const Entry& entry : entries()) {
     KernelInfo info{entry.name,        entry.formula,         {}, entry.radial,

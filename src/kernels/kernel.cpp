@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/arithmetic.hpp"
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
@@ -121,6 +122,7 @@ std::optional<Kernel> detail::with_lengthscales(const Kernel& kernel,
 }
 
 std::string Kernel::to_string() const {
+  const detail::DefaultFloatingPoint environment;
   std::vector<std::string> terms;
   for (const KernelTerm& term : spec_->terms) {
     std::vector<std::string> parts;
@@ -132,12 +134,14 @@ std::string Kernel::to_string() const {
 }
 
 double Kernel::variance() const {
+  const detail::DefaultFloatingPoint environment;
   double total = 0;
   for (const KernelTerm& term : spec_->terms) total += term.weight;
   return total;
 }
 
 Kernel operator+(const Kernel& a, const Kernel& b) {
+  const detail::DefaultFloatingPoint environment;
   check_size(count_factors(a.spec()) + count_factors(b.spec()));
   KernelSpec sum = a.spec();
   sum.terms.insert(sum.terms.end(), b.spec().terms.begin(), b.spec().terms.end());
@@ -145,6 +149,7 @@ Kernel operator+(const Kernel& a, const Kernel& b) {
 }
 
 Kernel operator*(const Kernel& a, const Kernel& b) {
+  const detail::DefaultFloatingPoint environment;
   check_size(count_factors(a.spec()) * length(b.spec().terms) +
              count_factors(b.spec()) * length(a.spec().terms));
   KernelSpec product;
@@ -159,6 +164,7 @@ Kernel operator*(const Kernel& a, const Kernel& b) {
 }
 
 Kernel operator*(double scale, const Kernel& kernel) {
+  const detail::DefaultFloatingPoint environment;
   KernelSpec scaled = kernel.spec();
   for (KernelTerm& term : scaled.terms) term.weight *= scale;
   return checked(std::move(scaled));
@@ -169,6 +175,7 @@ Kernel operator*(const Kernel& kernel, double scale) {
 }
 
 Kernel tensor_product(const std::vector<Kernel>& per_input) {
+  const detail::DefaultFloatingPoint environment;
   detail::require_between("the number of kernels in a tensor product", length(per_input), 1,
                           limits::kMaxDim);
   KernelTerm term{1, {Factor{}}};
@@ -188,6 +195,7 @@ Kernel tensor_product(const std::vector<Kernel>& per_input) {
 }
 
 Kernel linear_map(const Kernel& kernel, InputView matrix) {
+  const detail::DefaultFloatingPoint environment;
   detail::require_between("the number of rows in a kernel's matrix", matrix.rows, 1,
                           limits::kMaxDim);
   detail::require_between("the number of columns in a kernel's matrix", matrix.cols, 1,
@@ -205,6 +213,7 @@ Kernel linear_map(const Kernel& kernel, InputView matrix) {
 }
 
 Kernel custom_kernel(CustomSpectrum spectrum) {
+  const detail::DefaultFloatingPoint environment;
   detail::require_between("the number of inputs", spectrum.dim, 1, limits::kMaxDim);
   if (!spectrum.sample) throw InvalidArgument("a custom spectrum needs a function that samples it");
   if (spectrum.max_order_mean.value_or(0) < 0 || spectrum.max_order_variance.value_or(0) < 0) {

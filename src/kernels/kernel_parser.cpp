@@ -8,6 +8,7 @@
 #include <charconv>
 
 #include "base/arithmetic.hpp"
+#include "base/floating_point.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/kernel.hpp"
@@ -188,6 +189,7 @@ class KernelParser {
 }  // namespace
 
 Kernel parse_kernel(std::string_view text, const KernelOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   try {
     return KernelParser(text, options).parse();
   } catch (const InvalidArgument& error) {

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "base/arithmetic.hpp"
+#include "base/floating_point.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/kernel.hpp"
@@ -118,19 +119,23 @@ double log_plain_moment(const Factor& factor, const std::vector<int>& r, int ord
 }  // namespace
 
 std::optional<int> Kernel::max_order_mean() const {
+  const detail::DefaultFloatingPoint environment;
   return max_order(*spec_, Need::kMean);
 }
 
 std::optional<int> Kernel::max_order_variance() const {
+  const detail::DefaultFloatingPoint environment;
   return max_order(*spec_, Need::kVariance);
 }
 
 std::optional<std::string> Kernel::check_gram_order(int order) const {
+  const detail::DefaultFloatingPoint environment;
   return check(*this, orders_of(order));
 }
 
 std::optional<std::string> Kernel::check_gram(const OperatorSet& x_operators,
                                               const OperatorSet& y_operators) const {
+  const detail::DefaultFloatingPoint environment;
   if (x_operators.dim() != y_operators.dim())
     std::ignore = x_operators[0] + y_operators[0];  // which throws
   return check(*this, orders_of(x_operators, y_operators));
@@ -142,6 +147,7 @@ bool detail::has_gram_mean(const Kernel& kernel, const OperatorSet& x_operators,
 }
 
 double Kernel::tail_exponent() const {
+  const detail::DefaultFloatingPoint environment;
   double exponent = HUGE_VAL;
   spec_->for_each_factor([&](const Factor& factor) {
     if (factor.custom) exponent = std::min(exponent, factor.custom->tail_exponent);
@@ -153,6 +159,7 @@ double Kernel::tail_exponent() const {
 }
 
 std::optional<double> Kernel::moment(const std::vector<int>& multi_index) const {
+  const detail::DefaultFloatingPoint environment;
   const Operator derivative = partial(multi_index);
   const int order = derivative.order();
   spec_->for_each_factor(

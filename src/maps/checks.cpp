@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/arithmetic.hpp"
+#include "base/floating_point.hpp"
 #include "base/text.hpp"
 #include "base/view_checks.hpp"
 #include "drff/exact.hpp"
@@ -28,6 +29,7 @@ InputView thinned(InputView x, Index most) {
 
 std::optional<std::string> check_terms(const Kernel& kernel, const MapOptions& options,
                                        const OperatorSet& operators) {
+  const DefaultFloatingPoint environment;
   constexpr double kMostError = 0.15;
   const std::vector<KernelTerm>& terms = kernel.spec().terms;
   if (terms.size() == 1 || options.sampler == Sampler::kGrid) return std::nullopt;
@@ -59,6 +61,7 @@ std::optional<std::string> check_terms(const Kernel& kernel, const MapOptions& o
 }
 
 std::optional<std::string> check_lengthscale(const Kernel& kernel, InputView x, Index points) {
+  const DefaultFloatingPoint environment;
   constexpr Index kLeastPoints = 16;
   constexpr double kAlone = 0.1;
   constexpr double kAlike = 1e-3;

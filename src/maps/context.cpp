@@ -5,6 +5,7 @@
 
 #include "backend/backend.hpp"
 #include "base/blas.hpp"
+#include "base/floating_point.hpp"
 #include "base/host_memory.hpp"
 #include "base/parallel.hpp"
 #include "base/require.hpp"
@@ -28,12 +29,14 @@ void check_workspace(Index bytes) {
 Context::Context(std::shared_ptr<detail::Backend> backend) : backend_(std::move(backend)) {}
 
 Context Context::cpu(const CpuOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   check_workspace(options.workspace_bytes);
   detail::require_between("the number of threads", options.threads, 0, limits::kMaxThreads);
   return Context(host::make_cpu_backend(options));
 }
 
 Context Context::cuda(const CudaOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   check_workspace(options.workspace_bytes);
   const auto& [plugin, failure] = detail::load_cuda();
   if (plugin == nullptr) throw DeviceError(detail::cat("no CUDA device is available: ", failure));
@@ -41,11 +44,13 @@ Context Context::cuda(const CudaOptions& options) {
 }
 
 Context Context::automatic(const CpuOptions& cpu_options, const CudaOptions& cuda_options) {
+  const detail::DefaultFloatingPoint environment;
   return cuda_info().devices.empty() ? cpu(cpu_options) : cuda(cuda_options);
 }
 
 Context Context::named(std::string_view device, const CpuOptions& cpu_options,
                        const CudaOptions& cuda_options) {
+  const detail::DefaultFloatingPoint environment;
   if (device == "auto") return automatic(cpu_options, cuda_options);
   if (device == "cpu") return cpu(cpu_options);
   if (device == "cuda") return cuda(cuda_options);
@@ -77,6 +82,7 @@ std::string_view version() {
 }
 
 CpuInfo cpu_info() {
+  const detail::DefaultFloatingPoint environment;
   return {detail::default_threads(), host::simd_target_names(), detail::blas_name(),
           detail::blas_kernel(), detail::available_host_bytes()};
 }
@@ -87,6 +93,7 @@ CudaInfo cuda_info() {
 }
 
 bool set_blas_threads(int threads) {
+  const detail::DefaultFloatingPoint environment;
   detail::require_between("the number of threads", threads, 1, limits::kMaxThreads);
   return detail::resize_blas_pool(threads);
 }

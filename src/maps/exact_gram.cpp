@@ -1,6 +1,7 @@
 #include <limits>
 
 #include "backend/backend.hpp"
+#include "base/floating_point.hpp"
 #include "base/view_checks.hpp"
 #include "drff/exact.hpp"
 #include "kernels/kernel_spec.hpp"
@@ -21,6 +22,7 @@ void check_shapes(const Kernel& kernel, InputView x, const OperatorSet& p, Input
 template <Real T>
 void compute(const Context& context, const Kernel& kernel, InputView x, const OperatorSet& p,
              InputView y, const OperatorSet& q, MatrixView<T> out) {
+  const detail::DefaultFloatingPoint environment;
   check_shapes(kernel, x, p, y, q);
   detail::Backend& backend = *context.backend();
   detail::GramJob<T> job{{x, nullptr, p.size()}, {y, nullptr, q.size()}, x == y && p == q, out};
@@ -73,6 +75,7 @@ Matrix<T> exact_gram(const Context& context, const Kernel& kernel, InputView x,
 void apply_exact_gram(const Context& context, const Kernel& kernel, InputView x,
                       const OperatorSet& x_operators, InputView y, const OperatorSet& y_operators,
                       InputView v, MatrixView<double> out) {
+  const detail::DefaultFloatingPoint environment;
   constexpr double kLimit = 1e150;
   check_shapes(kernel, x, x_operators, y, y_operators);
   detail::check_shape("v", v, detail::row_count(y.rows, y_operators.size()), v.cols);

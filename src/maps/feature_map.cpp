@@ -10,6 +10,7 @@
 
 #include "backend/backend.hpp"
 #include "backend/tables.hpp"
+#include "base/floating_point.hpp"
 #include "base/text.hpp"
 #include "base/view_checks.hpp"
 #include "drff/error.hpp"
@@ -57,8 +58,9 @@ class FeatureMap<T>::State {
         grid_error(map.grid_error),
         data(std::move(map.data)),
         kernel(std::move(drawn_from)),
-        engine(context.backend()->load(data)),
+        engine(load(context, data)),
         peaks_(data.dim()) {
+    const detail::DefaultFloatingPoint environment;
     for (Index j = 0; j < data.count(); ++j) {
       for (Index c = 0; c < data.dim(); ++c) {
         peaks_[c] = std::max<double>(peaks_[c], std::abs(data.frequencies(j, c)));
@@ -68,6 +70,11 @@ class FeatureMap<T>::State {
       largest_amplitude_ = std::max(largest_amplitude_, std::sqrt(weight));
     // Centring may double a coordinate, and an offset adds to the phase.
     coordinate_limit_ = kLargest / 4 / std::accumulate(peaks_.begin(), peaks_.end(), 1.0);
+  }
+
+  static auto load(const Context& where, const detail::MapData<T>& map) {
+    const detail::DefaultFloatingPoint environment;
+    return where.backend()->load(map);
   }
 
   /// The result lasts as long as `operators`.
@@ -294,11 +301,13 @@ Sampler FeatureMap<T>::sampler() const {
 
 template <Real T>
 void FeatureMap<T>::prepare(const OperatorSet& operators) const {
+  const detail::DefaultFloatingPoint environment;
   state_->prepare(operators);
 }
 
 template <Real T>
 void FeatureMap<T>::features(InputView x, const OperatorSet& operators, FeatureView<T> out) const {
+  const detail::DefaultFloatingPoint environment;
   state_->check_shape("x", x);
   detail::check_output(
       "the feature output", out.data,
@@ -313,6 +322,7 @@ void FeatureMap<T>::features(InputView x, const OperatorSet& operators, FeatureV
 
 template <Real T>
 void FeatureMap<T>::features(InputView x, const OperatorSet& operators, MatrixView<T> out) const {
+  const detail::DefaultFloatingPoint environment;
   state_->check_shape("x", x);
   detail::check_output("the feature output", out, detail::row_count(x.rows, operators.size()),
                        columns());
@@ -335,6 +345,7 @@ Matrix<T> FeatureMap<T>::features(InputView x, const OperatorSet& operators) con
 template <Real T>
 void FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, InputView y,
                          const OperatorSet& y_operators, MatrixView<T> out) const {
+  const detail::DefaultFloatingPoint environment;
   state_->check_gram(x, x_operators, y, y_operators);
   const auto [left, right] = state_->prepare_gram(x_operators, y_operators);
   detail::GramJob<T> job{{x, left->plan.get(), x_operators.size()},
@@ -362,6 +373,7 @@ Matrix<T> FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, Input
 template <Real T>
 void FeatureMap<T>::apply(InputView x, const OperatorSet& operators, InputView c,
                           MatrixView<T> out) const {
+  const detail::DefaultFloatingPoint environment;
   state_->multiply({"x", x, &operators}, {}, c, out);
 }
 
@@ -381,6 +393,7 @@ Matrix<T> FeatureMap<T>::apply(InputView x, const OperatorSet& operators, InputV
 template <Real T>
 void FeatureMap<T>::apply_transposed(InputView x, const OperatorSet& operators, InputView v,
                                      MatrixView<T> out) const {
+  const detail::DefaultFloatingPoint environment;
   state_->multiply({}, {"x", x, &operators}, v, out);
 }
 
@@ -396,6 +409,7 @@ template <Real T>
 void FeatureMap<T>::apply_gram(InputView x, const OperatorSet& x_operators, InputView y,
                                const OperatorSet& y_operators, InputView v,
                                MatrixView<T> out) const {
+  const detail::DefaultFloatingPoint environment;
   state_->check_gram(x, x_operators, y, y_operators);
   state_->prepare_gram(x_operators, y_operators);
   state_->multiply({"x", x, &x_operators}, {"y", y, &y_operators}, v, out);
@@ -410,6 +424,7 @@ Matrix<T> FeatureMap<T>::apply_gram(InputView x, const OperatorSet& operators, I
 
 template <Real T>
 void FeatureMap<T>::check(InputView x, const OperatorSet& operators) const {
+  const detail::DefaultFloatingPoint environment;
   state_->check_shape("x", x);
   state_->prepare(operators);
   if (x.rows > 0) state_->check_values("x", x);

@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "base/floating_point.hpp"
 #include "base/host_arrays.hpp"
 #include "base/require.hpp"
 #include "base/text.hpp"
@@ -67,6 +68,7 @@ void set_offsets(MapData<T>& map, std::uint64_t seed, std::span<const double> gi
 
 template <Real T>
 MadeMap<T> grid_map(const Kernel& kernel, MapOptions options) {
+  const DefaultFloatingPoint environment;
   if (options.map != MapKind::kPair)
     throw InvalidArgument("a grid needs the pair map, since random offsets would spoil it");
   options.extent = extent_of_each_input(options.extent, options.dim);
@@ -81,6 +83,7 @@ MadeMap<T> grid_map(const Kernel& kernel, MapOptions options) {
 
 template <Real T>
 MadeMap<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& options) {
+  const DefaultFloatingPoint environment;
   check_sizes(options.frequencies, options.dim);
   if (options.sampler == Sampler::kGrid) return grid_map<T>(kernel, options);
   if (!options.extent.empty()) throw InvalidArgument("an extent needs the sampler grid");
@@ -106,6 +109,7 @@ MadeMap<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& op
 
 template <Real T>
 MadeMap<T> copy_map(Backend& backend, InputView frequencies, const TableOptions& options) {
+  const DefaultFloatingPoint environment;
   check_input("the table of frequencies", frequencies);
   check_sizes(frequencies.rows, frequencies.cols);
   check_weights(options.weights, frequencies.rows);

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "base/arithmetic.hpp"
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
@@ -83,6 +84,7 @@ std::string Operator::to_string(const std::vector<std::string>& input_names) con
 }
 
 Operator operator+(const Operator& a, const Operator& b) {
+  const detail::DefaultFloatingPoint environment;
   check_same_dim(a, b);
   std::vector<Term> terms = a.terms();
   terms.insert(terms.end(), b.terms().begin(), b.terms().end());
@@ -98,6 +100,7 @@ Operator operator-(const Operator& a) {
 }
 
 Operator operator*(double factor, const Operator& a) {
+  const detail::DefaultFloatingPoint environment;
   return Operator(a.dim(), {{factor, {}}}) * a;
 }
 
@@ -106,6 +109,7 @@ Operator operator*(const Operator& a, double factor) {
 }
 
 Operator operator*(const Operator& a, const Operator& b) {
+  const detail::DefaultFloatingPoint environment;
   check_same_dim(a, b);
   detail::require_between("the number of terms in a composition",
                           length(a.terms()) * length(b.terms()), 0, limits::kMaxOperators);

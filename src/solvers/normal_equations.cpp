@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/limits.hpp"
@@ -156,6 +157,7 @@ NormalEquations::~NormalEquations() = default;
 
 void NormalEquations::add(InputView x, const OperatorSet& operators, InputView values,
                           const RowWeights& weights) {
+  const detail::DefaultFloatingPoint environment;
   const Index count = operators.size();
   const Index outputs = state_->outputs;
   state_->phi.check(x, operators);
@@ -184,6 +186,7 @@ void NormalEquations::add(InputView x, const OperatorSet& operators, InputView v
 }
 
 void NormalEquations::merge(NormalEquations& other) {
+  const detail::DefaultFloatingPoint environment;
   if (!state_->has_map_of(*other.state_) || state_->outputs != other.state_->outputs) {
     throw InvalidArgument("normal equations can be merged only if their maps and outputs agree");
   }
@@ -193,6 +196,7 @@ void NormalEquations::merge(NormalEquations& other) {
 }
 
 void NormalEquations::merge(InputView matrix, InputView right_side) {
+  const detail::DefaultFloatingPoint environment;
   State& state = *state_;
   state.check_finite("the matrix", matrix, state.columns, state.columns);
   state.check_finite("the right side", right_side,
@@ -204,6 +208,7 @@ void NormalEquations::merge(InputView matrix, InputView right_side) {
 }
 
 void NormalEquations::matrix(MatrixView<double> out) {
+  const detail::DefaultFloatingPoint environment;
   detail::check_output("the output", out, state_->columns, state_->columns);
   const Array& total = state_->sum.total();
   state_->algebra.mirror(total);
@@ -217,6 +222,7 @@ Matrix<double> NormalEquations::matrix() {
 }
 
 void NormalEquations::right_side(MatrixView<double> out) {
+  const detail::DefaultFloatingPoint environment;
   detail::check_output("the output", out, state_->columns, state_->outputs);
   if (state_->outputs > 0) state_->algebra.copy(state_->right.transposed(), out);
 }

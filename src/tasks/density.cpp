@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "base/floating_point.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
 #include "tasks/density_tuning.hpp"
@@ -28,6 +29,7 @@ Sample independent_part(const Context& context, const Sample& z, Index lag,
 
 Model fit_density(const Basis& basis, InputView x, const BaseMeasure& base,
                   const FitOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   using namespace tasks;
   Sample sample = Sample::read(basis, x, {}, options);
   const Vector centre = Moments(sample.x.view()).mean;

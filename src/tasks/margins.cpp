@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <set>
 
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "learning/fit_options.hpp"
 #include "solvers/working_set.hpp"
@@ -117,6 +118,7 @@ class MarginFit {
 }  // namespace tasks
 
 Model fit_hinge(const Basis& basis, InputView x, InputView labels, const FitOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   tasks::Sample sample = tasks::Sample::read(basis, x, labels, options).labelled(1);
   const std::set<double> classes(sample.y.begin(), sample.y.end());
   if (classes.size() != 2) {
@@ -135,6 +137,7 @@ Model fit_hinge(const Basis& basis, InputView x, InputView labels, const FitOpti
 
 Model fit_epsilon_insensitive(const Basis& basis, InputView x, InputView y,
                               std::optional<double> epsilon, const FitOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   if (epsilon != 0) detail::require_positive("epsilon, unless it is 0,", epsilon.value_or(1));
   tasks::Sample sample = tasks::Sample::read(basis, x, y, options).labelled(1);
   const tasks::Moments moments(sample.values());

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "drff/checks.hpp"
 #include "tasks/sample.hpp"
@@ -8,6 +9,7 @@
 namespace drff {
 
 Model fit_pca(const Basis& basis, InputView x, Index components, const FitOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   using namespace tasks;
   const Sample sample = Sample::read(basis, x, {}, options);
   const FeatureMap<double> phi = map_of(basis, sample.dim(), options);

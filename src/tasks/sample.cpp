@@ -33,6 +33,8 @@ Sample Sample::read(const Basis& basis, InputView x, InputView y, const FitOptio
   if (x.rows == 0) throw InvalidArgument("there are no points");
   if (basis.map && basis.map->kind() != MapKind::kPair)
     throw InvalidArgument("a model needs the pair map, not the phase map");
+  const Index m = basis.map ? basis.map->frequency_count() : detail::frequency_count(options);
+  detail::require_room_for_model(options.model_path, static_cast<double>(m * (x.cols + 2)));
   detail::Backend& backend = *basis.context.backend();
   Sample sample{backend.fetch(x), {}};
   detail::report_bad_point("x", detail::find_beyond_on_host(sample.x, kLargest), "a variance");

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "learning/feature_likelihood.hpp"
 #include "learning/fit_options.hpp"
@@ -237,6 +238,7 @@ detail::ModelData refit(const Basis& basis, const Sample& sample, const FitOptio
 
 VariableSelection select_variables(const Basis& basis, InputView x, InputView y,
                                    const FitOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   using namespace tasks;
   if (!basis.kernel)
     throw InvalidArgument("variable selection needs a kernel, not given frequencies");
@@ -258,6 +260,7 @@ VariableSelection select_variables(const Basis& basis, InputView x, InputView y,
 
 Model fit_derivative_lasso(const Basis& basis, InputView x, InputView y, double penalty,
                            const FitOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   using namespace tasks;
   detail::require_positive("the penalty", penalty);
   Sample sample = Sample::read(basis, x, y, options).labelled(1);

@@ -1,6 +1,7 @@
 // A gradient penalty is an observation that the gradient is 0, with noise that sets its weight.
 #include <cmath>
 
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "tasks/sample.hpp"
 
@@ -8,6 +9,7 @@ namespace drff {
 
 Model fit_semi_supervised(const Basis& basis, InputView x, InputView y, double penalty,
                           const FitOptions& options) {
+  const detail::DefaultFloatingPoint environment;
   using namespace tasks;
   detail::require_positive("the gradient penalty", penalty);
   const Sample all = Sample::read(basis, x, y, options);
