@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <string_view>
 
 #include "drff/export.hpp"
 #include "drff/view.hpp"
@@ -38,6 +39,10 @@ class DRFF_API Team {
   /// message of the lowest such rank, so that none is left waiting. The others learn of it when
   /// `work` ends or next needs the team; communication of your own inside it is not covered.
   void together(const std::function<void()>& work) const;
+
+  /// Inside together(): throws InvalidArgument unless every rank gives the same text. The message
+  /// says that they have different `things`.
+  void require_same(std::string_view text, std::string_view things) const;
 
   /// Internal: not part of the stable API.
   explicit Team(std::shared_ptr<detail::Transport> transport) : transport_(std::move(transport)) {}

@@ -40,6 +40,18 @@ std::uint64_t check_source(const PointSource& points, const Team& team,
     }
     mine += detail::Checksum().add(&first, 1).add(rows.data(), rows.size()).value();
   }
+  // Each rank computes from its own source, so they compare rows from all over it.
+  constexpr Index kCompared = 64;
+  detail::Checksum shared;
+  for (Index k = 0; k <= kCompared && team.size() > 1 && points.rows > 0; ++k) {
+    const Index count = std::min(points.rows, detail::ceil_div(step, kCompared));
+    const Matrix<double> rows =
+        read_run(points, {(points.rows - count) / kCompared * k +
+                              (k == kCompared ? (points.rows - count) % kCompared : 0),
+                          count});
+    shared.add(rows.data(), rows.size());
+  }
+  detail::require_same(team, cat(shared.value()), "points or options");
   std::uint64_t total = 0;
   for (const auto& part : detail::gather(team, std::vector{mine})) total += part[0];
   return total;

@@ -10,7 +10,6 @@
 #include "base/require.hpp"
 #include "jobs/tile_store.hpp"
 #include "team/collectives.hpp"
-#include "team/transport.hpp"
 
 namespace drff::jobs {
 namespace {
@@ -36,7 +35,10 @@ class Runner {
           cat("a result of ", detail::format_bytes(progress_.total), " is too large for any file"));
     const Tiling tiling(job_.shape, open());
     write_tiles(tiling);
-    if (shared_) shared_->close();
+    if (!is_first()) {
+      partial_.sync();
+      partial_.close();
+    }
     detail::meet(team_);
     if (direct_) direct_.close();
     if (journal_) journal_->commit(encoding_.header(), store_.total_bytes());
@@ -85,33 +87,28 @@ class Runner {
     const auto lists = detail::gather(team_, earlier);
     for (const WrittenTile& tile : lists[0]) earlier_[tile.number] = tile;
     const std::string partial = partial_path(destination_);
-    readable_ = {::open(partial.c_str(), O_RDONLY | O_CLOEXEC), destination_.name()};
-    if (!readable_) {
+    partial_ = {::open(partial.c_str(), O_RDWR | O_CLOEXEC), destination_.name()};
+    if (!partial_) {
       throw IoError(cat(partial, ": cannot open it: ", io::last_error(),
                         "; every rank must see the output's directory"));
     }
-    if (team_.transport() != nullptr)
-      shared_ = team_.transport()->open(partial, destination_.name());
     return detail::gather(team_, std::vector{steps})[0][0];
   }
 
   void write(std::string_view bytes, Index offset) const {
-    if (shared_) return shared_->write(bytes, offset);
+    if (team_.size() > 1) return partial_.write_locked(bytes, offset);
     journal_ ? journal_->partial().write(bytes, offset) : direct_.write(bytes);
   }
 
-  /// No write is in flight while the ranks talk, so MPI need not take two threads at once.
   void write_tiles(const Tiling& tiling) {
     const Index rounds = detail::ceil_div(tiling.count(), team_.size());
-    const bool overlaps =
-        rounds > 1 && (team_.transport() == nullptr || team_.transport()->allows_writer_thread);
     std::array<Matrix<double>, 2> buffers;
     std::future<Outcome> pending;
     for (Index round = 0; round <= rounds; ++round) {
       const Index number = round * team_.size() + team_.rank();
       const std::function<Outcome()> finish = prepare(tiling, number, buffers[round % 2]);
       if (round > 0) report(tiling, pending.get());
-      pending = std::async(overlaps ? std::launch::async : std::launch::deferred, finish);
+      pending = std::async(rounds > 1 ? std::launch::async : std::launch::deferred, finish);
     }
   }
 
@@ -120,7 +117,7 @@ class Runner {
     if (number >= tiling.count()) return [] { return Outcome{}; };
     const Tile tile = tiling[number];
     const auto found = earlier_.find(number);
-    if (found != earlier_.end() && store_.recognise(readable_, tile, found->second))
+    if (found != earlier_.end() && store_.recognise(partial_, tile, found->second))
       return [written = found->second] { return Outcome{written, true}; };
     if (is_text()) earlier_.clear();  // where the later ones start is not known
     if (buffer.size() == 0) {
@@ -161,8 +158,7 @@ class Runner {
   std::map<Index, WrittenTile> earlier_;
   io::Descriptor direct_;
   std::optional<Journal> journal_;  ///< rank 0's
-  io::Descriptor readable_;
-  std::unique_ptr<detail::SharedFile> shared_;
+  io::Descriptor partial_;
 };
 
 }  // namespace

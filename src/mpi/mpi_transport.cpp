@@ -1,19 +1,15 @@
 #include <algorithm>
-#include <array>
 #include <chrono>
 #include <limits>
 #include <thread>
 #include <vector>
 
-#include "base/text.hpp"
 #include "drff/error.hpp"
 #include "drff/mpi.hpp"
 #include "team/transport.hpp"
 
 namespace drff::mpi {
 namespace {
-
-using detail::cat;
 
 /// MPI counts in int.
 constexpr std::size_t kMostInOneCall = std::size_t{1} << 27;
@@ -23,50 +19,6 @@ void in_pieces(std::span<T> items, Send&& send) {
   for (std::size_t at = 0; at < items.size(); at += kMostInOneCall)
     send(items.data() + at, static_cast<int>(std::min(kMostInOneCall, items.size() - at)));
 }
-
-std::string describe(int status) {
-  std::array<char, MPI_MAX_ERROR_STRING> text{};
-  int size = 0;
-  MPI_Error_string(status, text.data(), &size);
-  return text.data();
-}
-
-/// Each rank opens the file by itself. A collective open or close would hang if one rank failed
-/// first, and tiles are large enough not to gain from collective writes.
-class MpiFile final : public detail::SharedFile {
- public:
-  MpiFile(const std::string& path, std::string name) : name_(std::move(name)) {
-    check(MPI_File_open(MPI_COMM_SELF, path.c_str(), MPI_MODE_RDWR, MPI_INFO_NULL, &file_));
-  }
-  MpiFile(const MpiFile&) = delete;
-  MpiFile& operator=(const MpiFile&) = delete;
-  ~MpiFile() override {
-    if (file_ != MPI_FILE_NULL) MPI_File_close(&file_);
-  }
-
-  void write(std::string_view bytes, Index offset) override {
-    in_pieces(std::span(bytes), [&](const char* piece, int count) {
-      MPI_Status status;
-      check(MPI_File_write_at(file_, offset + (piece - bytes.data()), piece, count, MPI_BYTE,
-                              &status));
-      // Open MPI reports a failed write only as a short one.
-      int written = 0;
-      MPI_Get_count(&status, MPI_BYTE, &written);
-      if (written != count)
-        throw IoError(name_ + ": cannot write it: the disk is full, or a size limit was reached");
-    });
-  }
-
-  void close() override { check(MPI_File_close(&file_)); }
-
- private:
-  void check(int status) const {
-    if (status != MPI_SUCCESS) throw IoError(cat(name_, ": cannot write it: ", describe(status)));
-  }
-
-  std::string name_;
-  MPI_File file_ = MPI_FILE_NULL;
-};
 
 detail::Transport::Place place_in(MPI_Comm communicator) {
   detail::Transport::Place place;
@@ -91,9 +43,6 @@ class MpiTransport final : public detail::Transport {
     MPI_Comm_set_errhandler(communicator_, MPI_ERRORS_ARE_FATAL);
     in_team = place_in(communicator_);
     on_node = place_on_node(communicator_);
-    int level = MPI_THREAD_SINGLE;
-    MPI_Query_thread(&level);
-    allows_writer_thread = level >= MPI_THREAD_SERIALIZED;
     counts_.resize(in_team.size);
     starts_.resize(in_team.size);
   }
@@ -146,11 +95,6 @@ class MpiTransport final : public detail::Transport {
                    MPI_BYTE, communicator_);
   }
 
-  std::unique_ptr<detail::SharedFile> open(const std::string& path,
-                                           const std::string& name) override {
-    return std::make_unique<MpiFile>(path, name);
-  }
-
  private:
   MPI_Comm communicator_ = MPI_COMM_NULL;
   bool ends_mpi_;
@@ -173,7 +117,7 @@ Team team(MPI_Comm communicator) {
 
 extern "C" DRFF_API void drff_mpi_join_world(const char* job, Team& team) {
   int level = 0;
-  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &level);
+  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &level);
   int named = job != nullptr ? 1 : 0;
   MPI_Allreduce(MPI_IN_PLACE, &named, 1, MPI_INT, MPI_MIN, MPI_COMM_WORLD);
   const std::size_t colour = named == 0 || job == nullptr ? 0 : std::hash<std::string_view>()(job);

@@ -8,6 +8,7 @@
 
 #include "base/arithmetic.hpp"
 #include "base/failure.hpp"
+#include "base/floating_point.hpp"
 #include "base/text.hpp"
 #include "drff/system.hpp"
 #include "team/collectives.hpp"
@@ -78,6 +79,7 @@ Team::Share Team::share(Index rows) const {
 }
 
 void Team::together(const std::function<void()>& work) const {
+  const detail::DefaultFloatingPoint environment;
   if (transport() == nullptr) return work();
   roll_call(*transport_, Call::kEnter);
   detail::Failure failure{detail::FailureKind::kOther, ""};
@@ -96,6 +98,10 @@ void Team::together(const std::function<void()>& work) const {
   } catch (const Interruption& interruption) {
     share_failure(*transport_, interruption.rank, failure, original);
   }
+}
+
+void Team::require_same(std::string_view text, std::string_view things) const {
+  detail::require_same(*this, text, things);
 }
 
 void detail::meet(const Team& team) {
