@@ -28,10 +28,12 @@ add_library(drff_objects OBJECT
   io/array_encoding.cpp
   io/atomic_file.cpp
   io/byte_store.cpp
+  io/column_spelling.cpp
   io/columns.cpp
   io/derivative_names.cpp
   io/descriptor.cpp
   io/destination.cpp
+  io/gradient_columns.cpp
   io/input_file.cpp
   io/npy_header.cpp
   io/npy_reader.cpp
@@ -44,6 +46,7 @@ add_library(drff_objects OBJECT
   io/text_input.cpp
   io/text_layout.cpp
   io/text_number.cpp
+  io/text_preamble.cpp
   io/text_reader.cpp
   io/text_records.cpp
   jobs/jobs.cpp

@@ -91,6 +91,7 @@ add_executable(drff-test-cpu
   unit/observation_table_test.cpp
   unit/operators_test.cpp
   unit/samplers_test.cpp
+  unit/simulation_files_test.cpp
   unit/spectra_test.cpp
   unit/system_limits_test.cpp
   unit/table_file_test.cpp

@@ -36,6 +36,10 @@ struct ReadOptions {
   /// For observations: the name of a column with the deviation of each row's values. It is no
   /// input.
   std::string noise_column{};
+  /// Lines of a text file to pass over before anything else.
+  Index skip_rows = 0;
+  /// With `allow_missing`, an empty line below the header is a row of gaps, and is not passed over.
+  bool keep_empty_rows = false;
 };
 
 struct Table {
@@ -133,6 +137,14 @@ DRFF_API ObservationFile open_observations(const std::string& path,
                                            const std::vector<std::string>& targets,
                                            const ReadOptions& options = {},
                                            Index memory_bytes = kDefaultTableBytes);
+
+/// For a table of gradients that comes apart from its points: its columns in the order of
+/// Observations::values, going by names such as `dy/dx1`, `grad_x1` or `x1`. `targets` may be
+/// empty. Where the names do not tell, the order stays, and the notes say so.
+DRFF_API TableFile order_gradients(const TableFile& gradients,
+                                   const std::vector<std::string>& inputs,
+                                   const std::vector<std::string>& targets,
+                                   std::vector<std::string>& notes);
 
 struct FrequencyTable {
   Matrix<double> frequencies;   ///< (m, d)

@@ -71,6 +71,7 @@ void add_input_options(CLI::App& command, Arguments& given) {
              "Input columns, by name or 0-based number [all but targets and derivatives]");
   CLI::Option* header = input.flag("--header", given.header, "The first row is names [detected]");
   input.flag("--no-header", given.no_header, "The first row is data")->excludes(header);
+  input.text("--skip-rows", given.skip_rows, "N", "Lines to pass over before the table [0]");
   input.choice("--decimal", given.decimal, {".", ","}, "The decimal mark [detected]");
 }
 
@@ -369,7 +370,17 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
   std::vector<std::string> names;
   for (const CommandLine& line : kCommands) {
     given.command = line.command;
-    if (app.got_subcommand(names.emplace_back(line.name))) return given;
+    if (!app.got_subcommand(names.emplace_back(line.name))) continue;
+    given.settings = line.name;
+    for (const CLI::Option* option : app.get_subcommand(line.name)->get_options()) {
+      const std::array<std::string_view, 5> machine{"--device", "--threads", "--simd", "--quiet",
+                                                    "--json"};
+      if (option->count() > 0 && option->get_type_name() != "FILE" &&
+          std::ranges::count(machine, option->get_name()) == 0)
+        given.settings +=
+            detail::cat(' ', option->get_name(), '=', detail::join(option->results()));
+    }
+    return given;
   }
   throw InvalidArgument(detail::cat("give a command: ", detail::join(names), " (see --help)"));
 }

@@ -42,6 +42,7 @@ struct Arguments {
   Text y;
   Text columns;
   Text decimal;
+  Text skip_rows;
   bool header = false;
   bool no_header = false;
 
@@ -121,6 +122,9 @@ struct Arguments {
   bool resume = false;
   bool tf32 = false;
 
+  /// Each option that was given and that the result depends on, with its values. Files are left
+  /// out.
+  std::string settings;
   Team team;  ///< the ranks that share the work
 
   [[nodiscard]] std::vector<Text> inputs() const {

@@ -4,6 +4,7 @@
 #include <iostream>
 
 #include "base/text.hpp"
+#include "cli/outputs.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
 
@@ -15,6 +16,8 @@ ReadOptions read_options(const Arguments& arguments, const std::vector<std::stri
   if (arguments.columns) options.columns = split_list(*arguments.columns);
   if (arguments.header || arguments.no_header) options.header = arguments.header;
   if (arguments.decimal) options.decimal = arguments.decimal->front();
+  if (arguments.skip_rows)
+    options.skip_rows = parse_integer("--skip-rows", *arguments.skip_rows, 0, Index{1} << 62);
   return options;
 }
 
@@ -35,11 +38,19 @@ TableFile open_points(const std::string& path, const Arguments& arguments,
   return open(path, arguments, read_options(arguments, names));
 }
 
-TableFile open_with_gaps(const std::string& path, const Arguments& arguments) {
-  return open(path, arguments,
-              {.decimal = read_options(arguments, {}).decimal,
-               .allow_missing = true,
-               .threads = threads_of(arguments)});
+// An empty line is a gap only if the rows then add up.
+TableFile open_with_gaps(const std::string& path, const Arguments& arguments, Index rows) {
+  ReadOptions options{.decimal = read_options(arguments, {}).decimal,
+                      .allow_missing = true,
+                      .threads = threads_of(arguments)};
+  TableFile file(path, options, memory_shares(arguments).table);
+  if (file.rows() < rows && !is_stream(path)) {
+    options.keep_empty_rows = true;
+    if (TableFile whole(path, options, memory_shares(arguments).table); whole.rows() == rows)
+      file = std::move(whole);
+  }
+  print_notes(path, file.notes());
+  return file;
 }
 
 bool has_noise_column(const Arguments& arguments) {
@@ -76,7 +87,13 @@ TableFile open_matching_points(const std::string& path, const Arguments& argumen
     const auto same = [&](const std::string& other) {
       return detail::lowercase(other) == detail::lowercase(name);
     };
-    if (std::ranges::count_if(y.names(), same) != 1) return y;
+    if (std::ranges::count_if(y.names(), same) != 1) {
+      if (!y.names().empty())
+        print_notes(path, {detail::cat("matched its columns ", detail::join(y.names()),
+                                       " by position with ", detail::join(x.names()),
+                                       ", since their names differ")});
+      return y;
+    }
     source.push_back(std::ranges::find_if(y.names(), same) - y.names().begin());
   }
   return std::ranges::is_sorted(source) ? y : y.with_columns(source);

@@ -16,7 +16,7 @@ TableFile open_points(const std::string& path, const Arguments& arguments,
 TableFile open_matching_points(const std::string& path, const Arguments& arguments,
                                const TableFile& x);
 /// Every column, with NaN for a missing entry.
-TableFile open_with_gaps(const std::string& path, const Arguments& arguments);
+TableFile open_with_gaps(const std::string& path, const Arguments& arguments, Index rows);
 /// X, with the columns of --target or else of `targets`.
 ObservationFile open_targets(const Arguments& arguments, const std::vector<std::string>& names,
                              const std::vector<std::string>& targets = {});

@@ -81,7 +81,7 @@ void TrainingData::open_arrays() {
   dim_ = files_[0].cols();
   input_names = files_[0].names();
   const auto add = [&](const std::string& path, const OperatorSet& operators) {
-    const TableFile& file = files_.emplace_back(open_with_gaps(path, arguments_));
+    const TableFile& file = files_.emplace_back(open_with_gaps(path, arguments_, files_[0].rows()));
     if (file.rows() != files_[0].rows()) {
       throw InvalidArgument(cat(path, " has ", counted(file.rows(), "row"), " but ", arguments_.x,
                                 " has ", files_[0].rows()));
@@ -95,6 +95,9 @@ void TrainingData::open_arrays() {
   }
   if (!arguments_.gradients) return;
   add(*arguments_.gradients, gradient(dim_));
+  std::vector<std::string> notes;
+  files_.back() = order_gradients(files_.back(), input_names, output_names, notes);
+  print_notes(*arguments_.gradients, notes);
   const Index width = columns_.back().count;
   const Index outputs = arguments_.values ? columns_[0].count : std::max<Index>(width / dim_, 1);
   if (width != dim_ * outputs) {

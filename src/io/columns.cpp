@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "base/arithmetic.hpp"
+#include "io/column_spelling.hpp"
 
 namespace drff::io {
 namespace {
@@ -43,6 +44,10 @@ std::vector<std::string> in_lower_case(std::vector<std::string> names) {
   return names;
 }
 
+bool has_unit(std::string_view name) {
+  return name.ends_with(']') || name.ends_with(')');
+}
+
 std::vector<Index> default_columns(const Header& header, const std::vector<Index>& taken,
                                    std::vector<std::string>& notes) {
   std::vector<Index> columns(header.width);
@@ -75,9 +80,13 @@ std::vector<Index> default_columns(const Header& header, const std::vector<Index
 
 std::optional<Index> find_name(const Header& header, const std::string& wanted) {
   const std::vector<std::string>& names = header.names;
-  for (const bool exact : {true, false}) {
+  const std::string bare = bare_name(wanted);
+  // A number is that of a column.
+  const bool has_letters = !std::ranges::all_of(bare, detail::is_digit);
+  for (int leniency = 0; leniency < (has_letters ? 3 : 2); ++leniency) {
     const auto matches = [&](const std::string& name) {
-      return exact ? name == wanted : lowercase(name) == lowercase(wanted);
+      if (leniency == 2) return bare_name(name) == bare && !(has_unit(name) && has_unit(wanted));
+      return leniency == 0 ? name == wanted : lowercase(name) == lowercase(wanted);
     };
     const auto found = std::find_if(names.begin(), names.end(), matches);
     if (found == names.end()) continue;

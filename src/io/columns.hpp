@@ -16,7 +16,8 @@ struct Header {
   Index width;
 };
 
-/// An exact match wins over one in another letter case.
+/// An exact match wins over one in another letter case, and that over one that differs in its
+/// punctuation, or that has a unit where the other has none.
 std::optional<Index> find_name(const Header& header, const std::string& wanted);
 /// By name or 0-based number; anything else is refused.
 Index find_column(const Header& header, const std::string& wanted);

@@ -47,7 +47,7 @@ const char* PlainRows::read_row(const char* at, const char* end, char mark, doub
       ++at;
     }
     while (is_blank(*at)) ++at;
-    if (*at == '#' || (spaced && is_line_end(*at))) return nullptr;
+    if (is_comment_mark(*at) || (spaced && is_line_end(*at))) return nullptr;
     const bool quoted = *at == '"';
     if (quoted) ++at;
     const Index place = places_[column];

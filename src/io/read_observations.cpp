@@ -3,6 +3,7 @@
 #include <map>
 
 #include "base/arithmetic.hpp"
+#include "io/column_spelling.hpp"
 #include "io/columns.hpp"
 #include "io/derivative_names.hpp"
 #include "io/readers.hpp"
@@ -52,6 +53,8 @@ class Chooser {
     Names inputs;
     for (const Index column : selection.columns) inputs.push_back(name_of(column));
 
+    if (options.columns.empty() && options.names_if_header.empty()) note_hints(inputs, targets);
+
     std::map<Axes, std::vector<Index>, ByOrder> observed;
     for (Index r = 0; r < length(targets); ++r) {
       for (const auto& [axes, column] : columns_of(targets[r], inputs))
@@ -73,6 +76,22 @@ class Chooser {
   std::vector<bool> is_absent;  ///< for each of the layout's value names
 
  private:
+  void note_hints(const Names& inputs, const std::vector<Target>& targets) const {
+    constexpr Index kMostChecked = 512;
+    Names hinted;
+    for (Index c = 0; c < length(inputs) && !names_.empty() && length(inputs) <= kMostChecked;
+         ++c) {
+      const auto hints = [&](const Target& target) {
+        return io::hints_at_derivative(inputs[c], target.name, inputs);
+      };
+      if (std::ranges::any_of(targets, hints)) hinted.push_back(quote(inputs[c]));
+    }
+    if (hinted.empty()) return;
+    notes_.push_back(cat("took ", detail::join(hinted), " as inputs; name them like d",
+                         targets[0].name, "/d", inputs[0],
+                         " if they are derivatives, or else list the inputs (--columns)"));
+  }
+
   [[nodiscard]] Index find_noise(const std::string& name, const std::vector<Index>& taken) const {
     const std::optional<Index> column = io::find_name(header_, name);
     if (!column) {

@@ -3,6 +3,7 @@
 #include <filesystem>
 
 #include "base/arithmetic.hpp"
+#include "base/floating_point.hpp"
 #include "base/host_memory.hpp"
 #include "base/require.hpp"
 #include "io/npy_header.hpp"
@@ -20,7 +21,10 @@ std::optional<FileFormat> format_from_extension(const std::string& path) {
 }
 
 TableFile io::open_table(InputFile& file, const ReadOptions& options, const Reading& reading) {
+  const detail::DefaultFloatingPoint environment;
   const std::string_view start = file.peek(kNpyMagic.size());
+  if (start == kNpyMagic && options.skip_rows != 0)
+    file.fail("it is a .npy file, which has no lines to skip");
   if (start == kNpyMagic) return TableFile(open_npy(file, reading));
   if (start.empty()) file.fail("it is empty");
   if (start.starts_with("PK\3\4")) {
@@ -98,6 +102,7 @@ TableFile TableFile::with_absent_columns(const std::vector<bool>& places) const 
 }
 
 void TableFile::read(Index first, MatrixView<double> out) const {
+  const detail::DefaultFloatingPoint environment;
   detail::require_between("the first row to read", first, 0, rows());
   detail::require_between("the number of rows to read", out.rows, 0, rows() - first);
   detail::require_between("the number of columns to read", out.cols, cols(), cols());

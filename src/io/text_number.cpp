@@ -38,6 +38,11 @@ std::optional<TextNumber> parse_respelt(std::string_view cell) {
       mark = ',';
     }
   }
+  // Fortran drops the E to make room for an exponent of three digits.
+  const std::size_t sign = text.find_last_of("+-");
+  if (mark != '\0' && sign != std::string::npos && sign > 0 && sign + 4 == text.size() &&
+      is_digit(text[sign - 1]))
+    text.insert(sign, "e");
   const std::optional<double> value = parse_plain(text);
   return value ? std::optional(TextNumber{*value, mark}) : std::nullopt;
 }
@@ -59,11 +64,35 @@ bool could_be_thousands(std::string_view cell) {
          std::all_of(digits.begin() + mark + 1, digits.end(), is_digit);
 }
 
+// Spreadsheets translate their errors. Those end in a mark, as #WERT! and #NOM? do, apart from
+// the words for "not available".
 bool is_missing_value(std::string_view cell) {
-  constexpr std::array<std::string_view, 11> kWords{"na",      "n/a",     "null",  "none",
-                                                    "#n/a",    "#div/0!", "#num!", "#name?",
-                                                    "#value!", "#null!",  "#ref!"};
-  return std::find(kWords.begin(), kWords.end(), detail::lowercase(cell)) != kWords.end();
+  constexpr std::array<std::string_view, 22> kWords{"na",
+                                                    "n/a",
+                                                    "null",
+                                                    "none",
+                                                    "<na>",
+                                                    "#n/a",
+                                                    "#na",
+                                                    "#nv",
+                                                    "#n/b",
+                                                    "#n/d",
+                                                    "#n/v",
+                                                    "#i/t",
+                                                    "#yok",
+                                                    "#puuttuu",
+                                                    "#saknas",
+                                                    "#null!",
+                                                    "#\xD0\x9D/\xD0\x94",
+                                                    "#div/0!",
+                                                    "#num!",
+                                                    "#name?",
+                                                    "#value!",
+                                                    "#ref!"};
+  if (std::ranges::count(kWords, detail::lowercase(cell)) > 0) return true;
+  const bool shouts =
+      std::ranges::none_of(cell, [](char c) { return c == ' ' || (c >= 'a' && c <= 'z'); });
+  return cell.size() > 3 && cell[0] == '#' && shouts && (cell.back() == '!' || cell.back() == '?');
 }
 
 }  // namespace drff::io

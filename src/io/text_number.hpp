@@ -1,4 +1,4 @@
-// Numbers as text files spell them: 1.5, +1.5, 1,5, 1.5D-3, and with a typographic minus.
+// Numbers as text files spell them: 1.5, +1.5, 1,5, 1.5D-3, 1.5-300, and with a typographic minus.
 #pragma once
 
 #include <optional>

@@ -3,7 +3,9 @@
 
 #include "base/arithmetic.hpp"
 #include "base/parallel.hpp"
+#include "base/require.hpp"
 #include "drff/limits.hpp"
+#include "io/column_spelling.hpp"
 #include "io/plain_rows.hpp"
 #include "io/readers.hpp"
 #include "io/text_input.hpp"
@@ -26,8 +28,8 @@ class CellReader {
         advice_(options.columns.empty() && layout.width > 1
                     ? "; if this column is not an input, name those that are (--columns)"
                     : ""),
-        mark_(options.decimal.value_or('\0')),
-        settled_(options.decimal) {}
+        mark_(options.decimal.value_or(layout.decimal.value_or('\0'))),
+        settled_(options.decimal || layout.decimal) {}
 
   double read(const Record& record, Index column, bool may_be_missing) {
     const std::string_view cell = record.cells[column];
@@ -49,7 +51,7 @@ class CellReader {
   /// The decimal mark, once it is beyond doubt; else none.
   [[nodiscard]] char certain_mark() const {
     // A point is the usual mark, except among semicolons, which are used where a comma is.
-    const bool usual = mark_ == (layout_.delimiter == ';' ? ',' : '.');
+    const bool usual = mark_ == (layout_.dialect.delimiter == ';' ? ',' : '.');
     return settled_ || usual ? mark_ : '\0';
   }
 
@@ -91,12 +93,18 @@ class CellReader {
 void check_width(const InputFile& file, const TextLayout& layout, const Record& record) {
   check_record(file, record);
   if (length(record.cells) >= layout.width && record.width() <= layout.width) return;
-  const bool split_decimals = layout.delimiter == ',' && record.width() == 2 * layout.width;
-  file.fail("line ", record.line, " has ",
-            detail::counted(std::min(length(record.cells), std::max(record.width(), layout.width)),
-                            "cell"),
-            " but line ", layout.width_line, " has ", layout.width,
-            split_decimals ? "; if the comma is a decimal mark, say so (--decimal ,)" : "");
+  const bool split_decimals = layout.dialect.delimiter == ',' && record.width() == 2 * layout.width;
+  file.fail(
+      "line ", record.line, " has ",
+      detail::counted(std::min(length(record.cells), std::max(record.width(), layout.width)),
+                      "cell"),
+      " but line ", layout.width_line, " has ", layout.width,
+      split_decimals ? "; if the comma is a decimal mark, say so (--decimal ,)"
+      : layout.dialect.is_tecplot
+          ? "; only Tecplot's ordered zones in POINT format, with a point on each line, are tables"
+      : record.line == layout.data_line || record.line == layout.width_line + 1
+          ? "; if the table starts later, pass over the lines above it (--skip-rows)"
+          : "");
 }
 
 /// Turns the rows of data into doubles, a block of lines at a time.
@@ -108,7 +116,7 @@ class RowParser {
         layout_(layout),
         selection_(selection),
         cells_(file, layout, options),
-        plain_(layout.delimiter, layout.width, selection),
+        plain_(layout.dialect.delimiter, layout.width, selection),
         threads_(options.threads > 0 ? options.threads : detail::default_threads()),
         line_(layout.data_line) {}
 
@@ -118,10 +126,12 @@ class RowParser {
     values_.clear();
     while (true) {
       line_ += plain_.read(text, cells_.certain_mark(), values_);
-      RecordReader reader(text, layout_.delimiter, line_);
+      RecordReader reader(text, layout_.dialect, line_);
       const bool found = reader.next(record_);
       if (found && record_.unclosed_quote && more && length(text) <= limits::kMaxLineBytes) break;
       text = reader.rest();
+      if (rows_in_comments_ == 0) first_row_in_comment_ = reader.first_row_in_comment;
+      rows_in_comments_ += reader.rows_in_comments;
       line_ = reader.line();
       if (!found) break;
       check_width(file_, layout_, record_);
@@ -131,7 +141,13 @@ class RowParser {
     out.append(detail::bytes_of(values_));
   }
 
-  void finish() const { cells_.finish(); }
+  void finish(std::vector<std::string>& notes) const {
+    cells_.finish();
+    if (rows_in_comments_ == 0) return;
+    notes.push_back(cat("skipped ", detail::counted(rows_in_comments_, "comment"),
+                        " that would fit the table, first in line ", first_row_in_comment_,
+                        "; put a first cell in quotes if it is a label"));
+  }
   [[nodiscard]] Index line() const { return line_; }
 
  private:
@@ -142,6 +158,8 @@ class RowParser {
   PlainRows plain_;
   int threads_;
   Index line_;
+  Index rows_in_comments_ = 0;
+  Index first_row_in_comment_ = 0;
   Record record_;
   std::vector<double> values_;
 };
@@ -168,9 +186,23 @@ StoredTable open_text(InputFile& file, const ReadOptions& options, const Reading
       more = input.append_lines(text);
     } while (more && length(text) <= wanted);
   };
+  detail::require_between("the number of lines to skip", options.skip_rows, 0, Index{1} << 62);
+  for (Index left = options.skip_rows; left > 0 && more;) {
+    more = input.append_lines(text);
+    std::size_t at = 0;
+    for (; left > 0 && at < text.size(); --left) {
+      at = std::min(text.find_first_of("\r\n", at), text.size() - 1);
+      at += text.compare(at, 2, "\r\n") == 0 ? 2 : 1;
+    }
+    text.erase(0, at);
+  }
+  if (options.skip_rows > 0 && !more && text.empty())
+    file.fail("it has no rows after the ", options.skip_rows, " that are to be skipped");
   while (more && !shows_layout(text)) extend();
-  if (input.overlong()) refuse_long_line(file, 1 + std::count(text.begin(), text.end(), '\n'));
-  const TextLayout layout = detect_layout(file, text, options, table.notes);
+  if (input.overlong())
+    refuse_long_line(file, 1 + options.skip_rows + std::count(text.begin(), text.end(), '\n'));
+  TextLayout layout = detect_layout(file, text, 1 + options.skip_rows, options, table.notes);
+  respell_derivatives(layout.names);
   const Selection chosen = reading.choose({file, layout.names, layout.width}, table.notes);
 
   const auto spool = std::make_shared<Spool>(file.name, reading.memory_bytes);
@@ -182,7 +214,7 @@ StoredTable open_text(InputFile& file, const ReadOptions& options, const Reading
     extend();
   }
   if (input.overlong()) refuse_long_line(file, parser.line());
-  parser.finish();
+  parser.finish(table.notes);
 
   const Index width = length(chosen.columns);
   table.array = {spool, find_element_type("f8"), spool->size() / (8 * width), width};

@@ -1,8 +1,10 @@
 #include "io/text_records.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "base/arithmetic.hpp"
+#include "base/text.hpp"
 #include "drff/limits.hpp"
 #include "io/text_number.hpp"
 
@@ -26,7 +28,29 @@ std::string_view trim(std::string_view cell) {
   return cell;
 }
 
+bool is_rule(std::string_view line) {
+  return line.find_first_not_of("-=_*+|: \t") == std::string_view::npos &&
+         std::ranges::any_of(std::array{"---", "===", "___"}, [&](const char* part) {
+           return line.find(part) != std::string_view::npos;
+         });
+}
+
 }  // namespace
+
+bool is_tecplot_line(std::string_view line) {
+  const std::string lower = detail::lowercase(trim(line));
+  const bool assigns = lower.find('=') != std::string::npos &&
+                       ((lower[0] >= 'a' && lower[0] <= 'z') || lower[0] == ',');
+  return assigns || lower.starts_with("zone") || lower.starts_with('"');
+}
+
+bool is_other_tecplot_packing(std::string_view line) {
+  std::string lower = detail::lowercase(line);
+  std::erase_if(lower, is_blank);
+  return std::ranges::any_of(
+      std::array{"packing=block", "f=block", "f=fe", "zonetype=fe", "varsharelist="},
+      [&](const char* part) { return lower.find(part) != std::string::npos; });
+}
 
 Index Record::width() const {
   Index count = detail::length(cells);
@@ -40,14 +64,13 @@ bool RecordReader::next(Record& record) {
     record.cells.clear();
     record.unclosed_quote = record.too_wide = false;
     skip_blanks();
-    if (at_comment()) {
-      comment_ = skip_line().substr(1);
-      continue;
-    }
+    if (skip_if_no_row()) continue;
     record.starts_quoted = rest_.starts_with('"');
     read_cells(record);
     skip_line();
-    if (record.width() > 0 || record.unclosed_quote || record.too_wide) return true;
+    if (dialect_.keeps_empty_rows && record.width() == 0) record.cells.resize(dialect_.width);
+    if (record.width() > 0 || dialect_.keeps_empty_rows || record.unclosed_quote || record.too_wide)
+      return true;
   }
   return false;
 }
@@ -66,9 +89,47 @@ std::size_t RecordReader::cell_length() const {
   return length;
 }
 
+std::string_view RecordReader::this_line() const {
+  return rest_.substr(0, std::ranges::find_if(rest_, is_line_end) - rest_.begin());
+}
+
 // A spreadsheet's #N/A is a bad value, which must be reported and not passed over.
 bool RecordReader::at_comment() const {
-  return rest_.starts_with('#') && !is_missing_value(trim(rest_.substr(0, cell_length())));
+  return !rest_.empty() && is_comment_mark(rest_[0]) &&
+         !is_missing_value(trim(rest_.substr(0, cell_length())));
+}
+
+bool RecordReader::skip_if_no_row() {
+  constexpr std::size_t kKeptComments = 4;
+  const std::string_view line = this_line();
+  if (dialect_.width != 1 && is_rule(line)) last_rule = line_;
+  const bool starts_zone =
+      dialect_.is_tecplot && is_tecplot_line(line) && !is_other_tecplot_packing(line);
+  if (last_rule != line_ && !starts_zone && !at_comment()) return false;
+  if (last_rule == line_ || starts_zone) {
+    skip_line();
+    return true;
+  }
+  const std::string_view text = line.substr(std::min(line.find_first_not_of("#%!"), line.size()));
+  Record row;
+  RecordReader cells(text, {delimiter_});
+  cells.skip_blanks();
+  cells.read_cells(row);
+  const Index numbers = std::count_if(row.cells.begin() + 1, row.cells.end(),
+                                      [](auto cell) { return parse_number(cell).has_value(); });
+  const bool is_joined = !text.empty() && !is_blank(text[0]);
+  const bool is_like_a_row = row.width() == dialect_.width && 2 * numbers >= dialect_.width - 1 &&
+                             (numbers > 0 || parse_number(row.cells[0]));
+  // A row may have a label, or the hashes of a cell that was too narrow. A header may start with %.
+  if (is_like_a_row && is_joined && (dialect_.has_labels || row.cells[0].empty())) return false;
+  if (line[0] != '#' && is_joined && delimiter_ != kSpaces && row.width() > 1 && numbers == 0 &&
+      dialect_.width == 0)
+    return false;
+  if (is_like_a_row && rows_in_comments++ == 0) first_row_in_comment = line_;
+  if (!trim(text).empty() && !is_rule(text)) comments_.push_back(text);
+  if (comments_.size() > kKeptComments) comments_.erase(comments_.begin());
+  skip_line();
+  return true;
 }
 
 void RecordReader::skip_blanks() {
@@ -79,7 +140,7 @@ void RecordReader::skip_blanks() {
 }
 
 std::string_view RecordReader::skip_line() {
-  const std::string_view line = rest_.substr(0, rest_.find_first_of("\r\n"));
+  const std::string_view line = this_line();
   rest_.remove_prefix(line.size());
   if (rest_.starts_with('\r')) rest_.remove_prefix(1);
   if (rest_.starts_with('\n')) rest_.remove_prefix(1);
@@ -105,7 +166,10 @@ void RecordReader::read_cells(Record& record) {
     if (at_line_end()) return;
     rest_.remove_prefix(1);
     skip_blanks();
-    if (delimiter_ == kSpaces && (at_line_end() || at_comment())) return;
+    // In a header, a sign such as % may be a name.
+    if (delimiter_ == kSpaces &&
+        (at_line_end() || (at_comment() && (rest_[0] == '#' || parse_number(cell)))))
+      return;
   }
 }
 

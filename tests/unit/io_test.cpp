@@ -143,7 +143,7 @@ TEST_F(Files, BadTextIsRefusedWithItsLineAndColumn) {
   EXPECT_TRUE(rejects("1,1e999\n", "not finite"));
   EXPECT_TRUE(rejects("NA,NA\n2,3\n", "line 1, column 1"));
   EXPECT_TRUE(rejects("a,b\n1,2\n#N/A,3\n", "line 3, column 1"));
-  EXPECT_TRUE(rejects("a,b\nm,s\n1,2\n", "line 2, column 1"));
+  EXPECT_TRUE(rejects("a,b\nleft,right\n1,2\n", "line 2, column 1"));
   EXPECT_TRUE(rejects("a,b\n1,\"2\n3,4\n", "line 2: a quote is never closed"));
   EXPECT_TRUE(rejects("# nothing\n\n", "empty"));
   EXPECT_TRUE(rejects("PK\3\4", "zip"));
