@@ -4,7 +4,9 @@ add_library(drff_cli_objects OBJECT
   arguments.cpp
   info.cpp
   inputs.cpp
+  job_identity.cpp
   launch.cpp
+  launch_notes.cpp
   learning.cpp
   learning_commands.cpp
   main.cpp
@@ -26,6 +28,9 @@ target_link_libraries(drff_cli_objects
 set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(drff_tool)
+if(NOT DRFF_SANITIZE)  # a sanitizer is not ready that early, and needs no such limit
+  target_sources(drff_tool PRIVATE blas_start.cpp)
+endif()
 target_link_libraries(drff_tool PRIVATE drff_cli_objects)
 set_target_properties(drff_tool PROPERTIES OUTPUT_NAME drff)
 if(DRFF_HAVE_CUDA AND NOT DRFF_SANITIZE)  # sanitizers reach the CUDA sources through the rig

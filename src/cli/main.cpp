@@ -69,8 +69,7 @@ int main(int argc, char** argv) {
     }
     team.together([&] {
       if (mistake) std::rethrow_exception(mistake);
-      if (arguments && (team.size() == 1 || cli::is_shared(*arguments))) arguments->team = team;
-      if (arguments && arguments->team.rank() == team.rank()) run(*arguments);
+      if (arguments) cli::run_in_launch(team, *arguments, [&] { run(*arguments); });
       if (team.rank() == 0 && !std::cout.flush()) throw IoError("cannot write to standard output");
     });
     return 0;
