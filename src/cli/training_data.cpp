@@ -130,7 +130,7 @@ void TrainingData::set_noise(const std::vector<double>& levels) {
       const Index by_order = count == length(orders)
                                  ? std::distance(orders.begin(), orders.find(op.order()))
                                  : op.order();
-      group.noise.push_back(levels[count == 1 || count == operators ? next++ % count : by_order]);
+      group.noise.push_back(levels[count == 1 ? 0 : (count == operators ? next++ : by_order)]);
     }
   }
 }

@@ -1,4 +1,7 @@
 #include "learning/observed.hpp"
+
+#include <cmath>
+
 #include "learning/fit_options.hpp"
 #include "team/collectives.hpp"
 
@@ -25,7 +28,9 @@ Observed Observed::of_outputs(const std::vector<Index>& chosen) const {
 
 // What is missing may have fallen just where a small sample is, which then grows.
 Observed Observed::sample(double rows) const {
-  for (double share = rows / static_cast<double>(data.observations); share < 0.9; share *= 2) {
+  const double least = rows / static_cast<double>(data.observations);
+  for (int doublings = 0; std::ldexp(least, doublings) < 0.9; ++doublings) {
+    const double share = std::ldexp(least, doublings);
     ObservationReader part = reader.sample(algebra(), share);
     double sites = 0;
     for (const Design& design : part.designs)

@@ -215,7 +215,8 @@ class Search {
     out_ = std::move(entries);
     if (std::ranges::none_of(changed, in_pilot)) return;
     if (first_ && std::ranges::none_of(out_, in_pilot)) {
-      pilot_ = std::move(*std::exchange(first_, {}));
+      pilot_ = std::move(*first_);
+      first_.reset();
       return;
     }
     if (pilot_.model.exact && (first_ || pilot_.model.factor.size() > kMostKeptEntries)) {

@@ -148,9 +148,10 @@ class FactorSearch {
     const double gain = baseline().inspection.loss - fitted.inspection.loss + jacobian;
     // Slopes that the trend explains to rounding can swamp the likelihood, so the errors count too.
     const double ratio = value_error(fitted) / value_error(best_ ? *best_ : baseline());
-    if (!(ratio < kFarBetter ||
-          (gain > gain_ && fitted.score() < kAsGood * (best_ ? *best_ : baseline()).score())))
-      return false;
+    const bool is_better =
+        ratio < kFarBetter ||
+        (gain > gain_ && fitted.score() < kAsGood * (best_ ? *best_ : baseline()).score());
+    if (!is_better) return false;
     gain_ = gain;
     best_ = std::move(fitted);
     return true;
@@ -176,9 +177,9 @@ class FactorSearch {
     const double error = value_error(*best_);
     for (Index s = 0; s < length(factors); ++s) {
       const bool is_modest = factors[s] < kModest && factors[s] > 1 / kModest;
-      if (is_modest &&
-          !(2 * error < value_error(baseline()) && 2 * error < std::abs(std::log(factors[s]))))
-        continue;
+      const bool halves_error =
+          2 * error < value_error(baseline()) && 2 * error < std::abs(std::log(factors[s]));
+      if (is_modest && !halves_error) continue;
       if (evidence < 2 && !predicts_better) continue;
       if (is_far_from_one(factors[s]) &&
           (evidence > 3 || relative_error(*best_, [s](Index t) { return t == s; }) < kMostError))

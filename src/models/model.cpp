@@ -62,6 +62,7 @@ class Model::State {
   /// For each part, as added_deviations.
   [[nodiscard]] std::vector<Vector> added_to_band(const OperatorSet& operators, Band band) const {
     std::vector<Vector> added;
+    added.reserve(parts.size());
     for (const ModelPart& part : parts)
       added.push_back(added_deviations(part.data(), part.posterior(), operators, band));
     return added;

@@ -173,12 +173,12 @@ class Selector {
       }
       const FeatureMap<double> reduced(phi.context(), w, TableOptions{.weights = phi.weights()});
       double least = HUGE_VAL;
-      for (double trial = precision;
-           least >= enough && trial > kLeastPrecision * std::min(prior_.precision, 1.0);
-           trial /= 8) {
+      double trial = precision;
+      while (least >= enough && trial > kLeastPrecision * std::min(prior_.precision, 1.0)) {
         const auto found = detail::likelihood(reduced, blocks, {trial}, {}, false);
         if (found && found->value > least) break;
         if (found) std::tie(least, precision) = std::pair(found->value, trial);
+        trial /= 8;
       }
       return least;
     };
