@@ -93,6 +93,18 @@ double value_error(const Pilot& pilot) {
   return relative_error(pilot, [&](Index s) { return pilot.observed.data.order_of(s) == 0; });
 }
 
+/// The points are then on a level set, and its normals may have any length.
+bool has_constant_values(const Statistics& data) {
+  constexpr double kRounding = 1e-20;  // of a standardised mean square
+  bool has_values = false;
+  for (Index s = 0; s < length(data.series); ++s) {
+    if (data.order_of(s) != 0 || data.series[s].count == 0) continue;
+    if (std::ranges::max(data.series[s].mean_squares) > kRounding) return false;
+    has_values = true;
+  }
+  return has_values;
+}
+
 class FactorSearch {
  public:
   FactorSearch(const Pilot& pilot, const PilotPlan& plan)
@@ -175,14 +187,17 @@ class FactorSearch {
     // then neither fall much, nor below what that factor would cause.
     const bool predicts_better = best_->score() < kBetter * baseline().score();
     const double error = value_error(*best_);
-    for (Index s = 0; s < length(factors); ++s) {
-      const bool is_modest = factors[s] < kModest && factors[s] > 1 / kModest;
+    const auto is_spurious = [&](double factor) {
       const bool halves_error =
-          2 * error < value_error(baseline()) && 2 * error < std::abs(std::log(factors[s]));
-      if (is_modest && !halves_error) continue;
-      if (evidence < 2 && !predicts_better) continue;
+          2 * error < value_error(baseline()) && 2 * error < std::abs(std::log(factor));
+      return is_far_from_one(factor) && factor < kModest && factor > 1 / kModest && !halves_error;
+    };
+    // The gain from such factors is no evidence against another column.
+    const bool is_ample = evidence > 3 && std::ranges::none_of(factors, is_spurious);
+    for (Index s = 0; s < length(factors); ++s) {
+      if (is_spurious(factors[s]) || (evidence < 2 && !predicts_better)) continue;
       if (is_far_from_one(factors[s]) &&
-          (evidence > 3 || relative_error(*best_, [s](Index t) { return t == s; }) < kMostError))
+          (is_ample || relative_error(*best_, [s](Index t) { return t == s; }) < kMostError))
         faults.push_back({s, 1 / factors[s]});
     }
     return faults;
@@ -268,7 +283,8 @@ ObservationReader without_faults(ObservationReader reader, const std::vector<Slo
 
 std::vector<SlopeFault> check_slopes(const Pilot& pilot, const PilotPlan& plan) {
   constexpr Index kLeastSites = 4;
-  if (pilot.inspection.products.empty() || pilot.observed.data.observed_sites() < kLeastSites)
+  if (pilot.inspection.products.empty() || pilot.observed.data.observed_sites() < kLeastSites ||
+      has_constant_values(pilot.observed.data))
     return {};
   const std::vector<bool> vanishing = find_vanishing(pilot.observed.data);
   const auto counts = [&](Index s) { return is_slope(pilot.observed.data, s) && !vanishing[s]; };

@@ -135,6 +135,28 @@ TEST_F(MessyFit, LearnsASurfaceFromNormalsAlone) {
   }
 }
 
+TEST_F(MessyFit, TheNormalsOfARoughSurfaceAreNotAccused) {
+  Runs star([](auto z) { return z[0]; }, 150, 2, 1);
+  for (Index i = 0; i < 150; ++i) {
+    const double angle = std::numbers::pi * star.x(i, 0);
+    const double radius = 1 + 0.3 * std::abs(std::sin(5 * angle));
+    const double turn =
+        std::atan2(1.5 * std::cos(5 * angle) * std::copysign(1, std::sin(5 * angle)), radius);
+    star.x(i, 0) = radius * std::cos(angle);
+    star.x(i, 1) = radius * std::sin(angle);
+    star.y(i, 0) = 2;
+    star.y(i, 1) = std::cos(angle - turn);
+    star.y(i, 2) = std::sin(angle - turn);
+  }
+  const Model model = fit(context, star.with_gradients());
+  EXPECT_FALSE(contains(warnings_of(model), "the slopes in"));
+  const Matrix<double> slopes = model.predict(star.x, gradient(2));
+  double agreement = 0;
+  for (Index i = 0; i < 150; ++i)
+    agreement += (slopes(i, 0) * star.y(i, 1) + slopes(i, 1) * star.y(i, 2)) / 150;
+  EXPECT_GT(agreement, 0.7);
+}
+
 TEST_F(MessyFit, SaysWhenItIsUselessAndWhatToTry) {
   const Matrix<double> noise = normal_points(150, 1, 2);
   EXPECT_TRUE(contains(warnings_of(fit(context, {{random_points(150, 2, 1), value(2), noise}})),
