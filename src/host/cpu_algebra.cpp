@@ -10,6 +10,7 @@
 #include "base/host_arrays.hpp"
 #include "base/mirror.hpp"
 #include "base/parallel.hpp"
+#include "drff/matrix.hpp"
 #include "host/eigenpairs.hpp"
 
 namespace drff::host {

@@ -7,6 +7,7 @@
 #include <nlohmann/json.hpp>
 #include <numeric>
 
+#include "base/arithmetic.hpp"
 #include "base/host_arrays.hpp"
 #include "base/host_memory.hpp"
 #include "io/atomic_file.hpp"

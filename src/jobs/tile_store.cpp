@@ -1,5 +1,6 @@
 #include "jobs/tile_store.hpp"
 
+#include "base/arithmetic.hpp"
 #include "base/checksum.hpp"
 #include "base/host_arrays.hpp"
 

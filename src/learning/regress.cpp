@@ -83,7 +83,7 @@ ModelData fit_screened(const MethodChoice& choice, const Basis& basis, const Obs
 double numbers_in_model(Route route, const Basis& basis, const Observed& observed) {
   const auto& [context, reader, options, data] = observed;
   const auto triangle = [&](Index side, bool is_kept) {
-    return options.posterior && is_kept
+    return observed.options.posterior && is_kept
                ? static_cast<double>(side) * static_cast<double>(side + 1) / 2
                : 0;
   };
