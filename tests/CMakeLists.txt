@@ -157,7 +157,9 @@ add_library(drff_cuda_tests OBJECT cuda/graphs_test.cpp cuda/streams_test.cpp su
 target_include_directories(drff_cuda_tests PUBLIC ${PROJECT_SOURCE_DIR}/bench)
 target_link_libraries(drff_cuda_tests PUBLIC drff_test_support drff_cuda_headers)
 
-add_executable(drff-test-rig cuda/observed_test.cpp)
+add_executable(drff-test-rig
+  cuda/observed_test.cpp
+)
 drff_rig_sources(drff-test-rig
   cuda/planted_faults_test.cu ${PROJECT_SOURCE_DIR}/bench/gpu_workload.cu)
 target_link_libraries(drff-test-rig PRIVATE
