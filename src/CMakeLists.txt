@@ -10,6 +10,7 @@ add_library(drff_objects OBJECT
   base/host_memory.cpp
   base/matrix.cpp
   base/parallel.cpp
+  base/parallel_copy.cpp
   base/view_checks.cpp
   c/basics.cpp
   c/fortran_arrays.cpp
