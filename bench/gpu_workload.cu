@@ -9,7 +9,7 @@
 #include "cuda/cos_sin.cuh"
 #include "cuda/cublas.hpp"
 #include "cuda/launch.cuh"
-#include "cuda/thrust_policy.cuh"
+#include "thrust_policy.cuh"
 
 namespace drff::bench {
 namespace {

@@ -54,6 +54,9 @@ struct CudaOptions {
   GramMethod gram_method = GramMethod::kAuto;
   /// A block of the feature kernel draws its frequencies if it has this many points to repay that.
   Index points_per_draw = 1024;
+  /// Arrays share a few large allocations. Without this each has its own, which is slower, but lets
+  /// a memory checker see overruns.
+  bool pool_memory = true;
 };
 
 /// Where work runs. Copies share one back end, which lives as long as any map made from it.
@@ -62,7 +65,8 @@ class DRFF_API Context {
   static Context cpu(const CpuOptions& options = {});
   /// Throws DeviceError if there is no such GPU; it never falls back to the CPU.
   static Context cuda(const CudaOptions& options = {});
-  /// The GPU if there is one, else the CPU.
+  /// The GPU if there is one that can be used, else the CPU. Under an MPI launcher, the ranks of a
+  /// node take its GPUs in turn, unless the program has chosen one or has begun to use one.
   static Context automatic(const CpuOptions& cpu_options = {},
                            const CudaOptions& cuda_options = {});
   /// One of those three, by the name "cpu", "cuda", "cuda:N" or "auto".
@@ -73,6 +77,9 @@ class DRFF_API Context {
   [[nodiscard]] std::string device() const;
   /// The SIMD target and thread count, or the name of the GPU.
   [[nodiscard]] std::string description() const;
+  /// Why automatic() took the CPU on a machine that lists a GPU: it was busy, full or too old. It
+  /// is empty for every other context.
+  [[nodiscard]] const std::string& fallback_reason() const;
   /// Waits for all work ordered so far.
   void synchronize() const;
 

@@ -80,6 +80,8 @@ DRFF_API drff_status drff_context_create(const char* device, void* stream,
                                          const drff_options* options, drff_context** context);
 /* "cpu" or "cuda:N", owned by the context. */
 DRFF_API const char* drff_context_device(const drff_context* context);
+/* Why "auto" took the CPU on a machine that lists a GPU, or else "". Owned by the context. */
+DRFF_API const char* drff_context_fallback_reason(const drff_context* context);
 DRFF_API drff_status drff_context_synchronize(const drff_context* context);
 DRFF_API void drff_context_destroy(drff_context* context);
 

@@ -2,7 +2,9 @@
 
 #include <functional>
 #include <memory>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "drff/export.hpp"
 #include "drff/view.hpp"
@@ -43,6 +45,9 @@ class DRFF_API Team {
   /// Inside together(): throws InvalidArgument unless every rank gives the same text. The message
   /// says that they have different `things`.
   void require_same(std::string_view text, std::string_view things) const;
+
+  /// Inside together(): every rank's text, in their order.
+  [[nodiscard]] std::vector<std::string> gather(std::string_view text) const;
 
   /// Internal: not part of the stable API.
   explicit Team(std::shared_ptr<detail::Transport> transport) : transport_(std::move(transport)) {}

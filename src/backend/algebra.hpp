@@ -3,12 +3,13 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "backend/array_pool.hpp"
 #include "drff/error.hpp"
 #include "drff/view.hpp"
 
@@ -48,6 +49,11 @@ struct Combination {
   double beta = 0;
 };
 
+/// Whether a diagonal is that of a Cholesky factor.
+inline bool are_pivots(std::span<const double> numbers) {
+  return std::ranges::all_of(numbers, [](double pivot) { return pivot > 0 && pivot < HUGE_VAL; });
+}
+
 /// Numbers of rows, in a back end's memory.
 struct RowList {
   const Index* numbers;
@@ -71,9 +77,7 @@ struct BlasOperand {
 class Algebra {
  public:
   Algebra(Index workspace_bytes, Index cache_bytes)
-      : tile_bytes_(workspace_bytes / 4),
-        pass_bytes_(std::min(tile_bytes_, cache_bytes)),
-        pool_(std::make_shared<ArrayPool>(workspace_bytes / 2)) {}
+      : tile_bytes_(workspace_bytes / 4), pass_bytes_(std::min(tile_bytes_, cache_bytes)) {}
   virtual ~Algebra() = default;
 
   /// How large a temporary tile of features may be.
@@ -87,18 +91,19 @@ class Algebra {
     if (__builtin_mul_overflow(rows, cols, &count) || count > Index{1} << 56) {
       throw OutOfMemory("no machine has the memory for " + std::string(what));
     }
-    std::shared_ptr<double> block = pool_->take(count);
-    try {
-      if (!block) block = acquire(rows, cols, what);
-    } catch (const OutOfMemory&) {
-      pool_->clear();
-      block = acquire(rows, cols, what);
-    }
-    return {{block.get(), rows, cols}, pool_->lend(block, count)};
+    std::shared_ptr<double> block = acquire(rows, cols, what);
+    return {{block.get(), rows, cols}, std::move(block)};
   }
-
   /// Frees the arrays that were kept for reuse.
-  void trim() { pool_->clear(); }
+  virtual void trim() = 0;
+  /// How much of its memory is free.
+  [[nodiscard]] virtual Index available_bytes() const = 0;
+
+  /// For work that is too small to repay waiting for a GPU. The CPU's algebra is its own.
+  virtual Algebra& on_host() = 0;
+  [[nodiscard]] bool is_on_host() { return &on_host() == this; }
+  /// Waits for the work that the caller has ordered, which may be what fills a host array.
+  virtual void await_caller() {}
 
   Array zeros(Index rows, Index cols, std::string_view what = "a working array") {
     Array array = allocate(rows, cols, what);
@@ -134,13 +139,25 @@ class Algebra {
   virtual void syrk(ConstView a, double beta, View c) = 0;
   /// Copies the lower triangle over the upper one.
   virtual void mirror(View square) = 0;
-  /// The lower triangle of a becomes L, with L L' = a. False if a is not positive definite.
-  virtual bool cholesky(View a) = 0;
+  /// The lower triangle of a becomes L, with L L' = a, and the upper one is lost. If a is not
+  /// positive definite, L's diagonal fails are_pivots. This does not wait to find out.
+  virtual void factor(View a) = 0;
+  /// The same, and whether it succeeded.
+  bool cholesky(View a) {
+    factor(a);
+    std::vector<double> pivots(a.rows);
+    copy(diagonal(a), View(pivots.data(), 1, a.rows));
+    return are_pivots(pivots);
+  }
+  /// Factors each of the dense squares in `a`, which lie one under another, and solves it for its
+  /// row of the dense `b`.
+  virtual void solve_each(View a, View b) = 0;
   /// L becomes the factor of L L' + u u', in O(n^2 k) for a dense (n, k) u, which is lost.
   virtual void update_cholesky(View factor, View u) = 0;
   /// b becomes L^-1 b, or L'^-1 b. It may be column-major.
   virtual void solve_triangular(ConstView factor, bool transposed, View b) = 0;
-  /// L becomes the lower triangle of (L L')^-1.
+  /// L becomes the lower triangle of (L L')^-1, and the upper one is lost. If L is singular, the
+  /// first entry becomes NaN.
   virtual void invert(View factor) = 0;
   /// The largest eigenvalues of the lower triangle of a, in rising order. Its first rows become
   /// their eigenvectors, and the rest is lost.
@@ -152,7 +169,6 @@ class Algebra {
  private:
   Index tile_bytes_;
   Index pass_bytes_;
-  std::shared_ptr<ArrayPool> pool_;
 };
 
 }  // namespace drff::detail

@@ -134,14 +134,15 @@ class Backend {
   [[nodiscard]] virtual std::string device() const = 0;
   [[nodiscard]] virtual std::string description() const = 0;
   [[nodiscard]] virtual GramMethod gram_method() const = 0;
-  /// How much of its memory is free.
-  [[nodiscard]] virtual Index available_bytes() const = 0;
   virtual void synchronize() = 0;
   virtual Algebra& algebra() = 0;
   virtual RadialEngine& radial() = 0;
   /// For a profiler: see Stage.
   virtual void begin_stage(const char* /*name*/) {}
   virtual void end_stage() {}
+  /// See Computation.
+  virtual void begin_computation() {}
+  virtual void end_computation() noexcept {}
 
   /// Fills the dense host matrix `out` with the first frequencies of a plan.
   virtual void draw(const DrawPlan& plan, MatrixView<double> out) = 0;
@@ -172,6 +173,24 @@ class Backend {
   /// The engine borrows `map` and this back end.
   virtual std::unique_ptr<MapEngine<float>> load(const MapData<float>& map) = 0;
   virtual std::unique_ptr<MapEngine<double>> load(const MapData<double>& map) = 0;
+
+  std::string fallback_reason;  ///< as Context::fallback_reason
+};
+
+/// A run of calls that the library makes for itself, as in a fit. It waits once for the caller's
+/// earlier work. After that a GPU's stream is not waited for before pageable host memory is read,
+/// and large arrays are kept for reuse.
+class Computation {
+ public:
+  explicit Computation(const Context& context) : backend_(*context.backend()) {
+    backend_.begin_computation();
+  }
+  Computation(const Computation&) = delete;
+  Computation& operator=(const Computation&) = delete;
+  ~Computation() { backend_.end_computation(); }
+
+ private:
+  Backend& backend_;
 };
 
 /// Names a stage of a solver until the end of the scope.

@@ -15,6 +15,8 @@ struct CudaPlugin {
   const char* version;  ///< first, so that a mismatch is seen before the rest is trusted
   CudaInfo (*info)();
   std::shared_ptr<Backend> (*create)(const CudaOptions&);
+  /// For Context::automatic, on the process of this rank on its node.
+  std::shared_ptr<Backend> (*create_if_usable)(const CudaOptions&, int rank_on_node);
 };
 
 }  // namespace drff::detail

@@ -54,6 +54,10 @@ const char* drff_context_device(const drff_context* context) {
   return context == nullptr ? "" : context->device.c_str();
 }
 
+const char* drff_context_fallback_reason(const drff_context* context) {
+  return context == nullptr ? "" : context->context.fallback_reason().c_str();
+}
+
 drff_status drff_context_synchronize(const drff_context* context) {
   return c::guarded([&] { c::given(context, "the context")->context.synchronize(); });
 }

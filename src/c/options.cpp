@@ -84,6 +84,7 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("check_device_points", cuda.check_device_points);
   setting.offer("tf32", cuda.tf32);
   setting.offer("points_per_draw", cuda.points_per_draw);
+  setting.offer("pool_memory", cuda.pool_memory);
   setting.offer("map", map.map);
   setting.offer("seed", map.seed, fit.seed);
   setting.offer("sampler", map.sampler, fit.sampler);

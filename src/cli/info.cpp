@@ -2,6 +2,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/report.hpp"
+#include "drff/context.hpp"
 #include "drff/system.hpp"
 
 namespace drff::cli {
@@ -20,7 +21,9 @@ void run_info(const Arguments& arguments) {
 
   Report report;
   report.add("version", std::string(version()));
-  report.add("default_device", devices.empty() ? "cpu" : "cuda:0");
+  const Context automatic = Context::automatic();
+  report.add("default_device", automatic.device());
+  if (!automatic.fallback_reason().empty()) report.warn(automatic.fallback_reason());
   report.add("threads", Index{cpu.threads});
   report.add("simd_target", cpu.simd_targets.front());
   report.add("simd_targets", cpu.simd_targets);

@@ -3,7 +3,6 @@
 #include <dlfcn.h>
 #include <unistd.h>
 
-#include <charconv>
 #include <condition_variable>
 #include <cstdlib>
 #include <filesystem>
@@ -11,6 +10,7 @@
 #include <iostream>
 #include <thread>
 
+#include "base/launcher.hpp"
 #include "base/text.hpp"
 #include "cli/job_identity.hpp"
 #include "cli/launch_notes.hpp"
@@ -21,21 +21,8 @@ namespace drff::cli {
 namespace {
 
 namespace fs = std::filesystem;
-using Variables = std::initializer_list<const char*>;
-
-/// The first that is set. Lists have the names of Open MPI, of MPICH and its kin, and of Slurm.
-std::string_view environment(Variables names) {
-  for (const char* name : names) {
-    if (const char* value = std::getenv(name); value != nullptr && *value != '\0') return value;
-  }
-  return {};
-}
-
-int number_in(Variables names, int otherwise) {
-  const std::string_view text = environment(names);
-  std::from_chars(text.data(), text.data() + text.size(), otherwise);
-  return otherwise;
-}
+using detail::environment;
+using detail::number_in;
 
 bool has_other_ranks() {
   const std::string_view size = environment({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"});
@@ -43,8 +30,7 @@ bool has_other_ranks() {
 }
 
 detail::Transport::Place place_on_node() {
-  const int rank =
-      std::max(number_in({"OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID"}, 0), 0);
+  const int rank = detail::launched_rank_on_node();
   return {rank, std::max(number_in({"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS",
                                     "SLURM_STEP_TASKS_PER_NODE"},
                                    1),

@@ -132,7 +132,7 @@ Learning::Learning(const Arguments& arguments, const char* command)
     : options(make_fit_options(arguments)),
       arguments_(arguments),
       kernel_(make_kernel(arguments, report)),
-      context_(make_context(arguments, false)),
+      context_(make_context(arguments, false, report)),
       outputs_(arguments),
       progress_(arguments) {
   report.add("command", command);

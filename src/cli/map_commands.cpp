@@ -23,8 +23,8 @@ class MapCommand {
       : arguments_(arguments),
         has_two_sides_(arguments.command != Command::kFeatures),
         kernel_(make_kernel(arguments, report_)),
-        context_(make_context(arguments,
-                              arguments.exact && !has_exact_gram_on_gpu(kernel_of(arguments)))),
+        context_(make_context(
+            arguments, arguments.exact && !has_exact_gram_on_gpu(kernel_of(arguments)), report_)),
         outputs_(arguments),
         x_(open_points(arguments.x, arguments)),
         x_operators_(make_operators(arguments.x_operators, "", dim())),

@@ -68,7 +68,7 @@ class PredictCommand {
  public:
   explicit PredictCommand(const Arguments& arguments)
       : arguments_(arguments),
-        model_(Model::load(make_context(arguments, false), arguments.model)),
+        model_(Model::load(make_context(arguments, false, report_), arguments.model)),
         shown_(drawn_from(model_, arguments)),
         operators_(make_operators(arguments.x_operators, "", model_.dim())),
         outputs_(arguments),
@@ -94,21 +94,20 @@ class PredictCommand {
     std::vector<std::string> labels;
     for (const Operator& op : operators_)
       labels.push_back(op.to_string(model_.summary().input_names));
-    Report report;
-    report.add("command", "predict");
-    report.add("output", arguments_.output ? Report::Value(*arguments_.output) : Report::Value());
-    report.add("shape", shape);
-    report.add("dtype", std::string(detail::dtype_name(dtype_)));
-    report.add("columns", model_.summary().input_names);
-    report.add("targets", model_.summary().output_names);
-    report.add("operators", labels);
-    report.add("device", model_.context().device());
-    if (score_) report.add("score", score_->report().nested());
+    report_.add("command", "predict");
+    report_.add("output", arguments_.output ? Report::Value(*arguments_.output) : Report::Value());
+    report_.add("shape", shape);
+    report_.add("dtype", std::string(detail::dtype_name(dtype_)));
+    report_.add("columns", model_.summary().input_names);
+    report_.add("targets", model_.summary().output_names);
+    report_.add("operators", labels);
+    report_.add("device", model_.context().device());
+    if (score_) report_.add("score", score_->report().nested());
     const Matrix<double> corner =
         shown_.predict(first_points(arguments_.output ? 0 : kPreviewRows), operators_);
     outputs_.commit();
     std::ostream& out = outputs_.report_stream();
-    report.print(out, arguments_.json);
+    report_.print(out, arguments_.json);
     if (arguments_.output || arguments_.json || arguments_.score) return;
     print_preview(out,
                   MatrixView<const double>(corner.data(), corner.rows() * operators_.size(),
@@ -175,6 +174,7 @@ class PredictCommand {
   }
 
   const Arguments& arguments_;
+  Report report_;
   Model model_;
   Model shown_;  ///< the model, or samples of it
   OperatorSet operators_;

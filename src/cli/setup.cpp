@@ -62,7 +62,7 @@ MemoryShares memory_shares(const Arguments& arguments) {
           std::max(bytes / 32, 16 * kLeast)};
 }
 
-Context make_context(const Arguments& arguments, bool cpu_work) {
+Context make_context(const Arguments& arguments, bool cpu_work, Report& report) {
   const Index workspace = memory_shares(arguments).workspace;
   const CpuOptions cpu{threads_of(arguments), workspace, arguments.simd.value_or("")};
   const bool has_own_pool =
@@ -77,7 +77,14 @@ Context make_context(const Arguments& arguments, bool cpu_work) {
   CudaOptions cuda{.workspace_bytes = workspace, .tf32 = arguments.tf32};
   if (device != "cpu" && arguments.team.size_on_node() > 1)
     cuda.device = arguments.team.cuda_device();
-  return Context::named(device == "auto" && cpu_work ? "cpu" : device, cpu, cuda);
+  Context context = Context::named(device == "auto" && cpu_work ? "cpu" : device, cpu, cuda);
+  // Only the first rank prints, and it must speak for the others too.
+  for (const std::string& reason : arguments.team.gather(context.fallback_reason())) {
+    if (reason.empty()) continue;
+    report.warn(reason);
+    break;
+  }
+  return context;
 }
 
 Kernel kernel_of(const Arguments& arguments) {

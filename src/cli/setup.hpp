@@ -25,7 +25,7 @@ struct MemoryShares {
 MemoryShares memory_shares(const Arguments& arguments);
 
 /// With `cpu_work`, the device `auto` is the CPU.
-Context make_context(const Arguments& arguments, bool cpu_work);
+Context make_context(const Arguments& arguments, bool cpu_work, Report& report);
 
 Kernel kernel_of(const Arguments& arguments);
 

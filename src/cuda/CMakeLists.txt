@@ -14,16 +14,19 @@ set(sources
   cuda_algebra.cpp
   cuda_backend.cpp
   cuda_engine.cpp
+  cuda_solvers.cpp
+  device_pool.cpp
+  device_scope.cpp
   device_state.cpp
-  reductions.cu
   resources.cpp
+  small_uploads.cpp
   transfers.cpp)
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 
 # libdrff opens this library when a GPU is first asked for. A program may also link it.
 add_library(drff_cuda SHARED ${kernels} ${sources})
 target_link_libraries(drff_cuda PRIVATE drff drff_private CUDA::cudart CUDA::cublas CUDA::cusolver
-                                        CUDA::nvtx3)
+                                        CUDA::nvtx3 ${CMAKE_DL_LIBS})
 drff_export_only_own_symbols(drff_cuda)
 
 # The test rig compiles the same files.

@@ -1,10 +1,8 @@
-// A row-major matrix is its own transpose to the column-major cuBLAS and cuSOLVER, so a lower
-// triangle here is an upper one there.
 #include "cuda/cuda_algebra.hpp"
 
 #include <vector>
 
-#include "base/require.hpp"
+#include "cuda/cuda_solvers.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/staging.hpp"
 #include "cuda/status.hpp"
@@ -16,7 +14,6 @@ using detail::BlasOperand;
 using detail::ConstView;
 using detail::View;
 
-constexpr cublasFillMode_t kTriangle = CUBLAS_FILL_MODE_UPPER;
 constexpr double kOne = 1;
 constexpr double kZero = 0;
 
@@ -24,16 +21,25 @@ cublasOperation_t operation(bool transposed) {
   return transposed ? CUBLAS_OP_T : CUBLAS_OP_N;
 }
 
-/// For the routines that count entries in 32 bits.
-int narrowed(Index side) {
-  detail::require_between("the side of a matrix for cuSOLVER", side, 1, 46340);
-  return static_cast<int>(side);
-}
-
 class CudaAlgebra final : public detail::Algebra {
  public:
   explicit CudaAlgebra(DeviceState& device)
       : Algebra(device.options.workspace_bytes, device.options.workspace_bytes), device_(device) {}
+
+  // The pool gives its memory up by itself when an allocation needs it.
+  void trim() override { on_host().trim(); }
+
+  [[nodiscard]] Index available_bytes() const override {
+    const DeviceState::Call call(device_, "free memory");
+    return device_.available_bytes();
+  }
+
+  Algebra& on_host() override { return host_.backend()->algebra(); }
+
+  void await_caller() override {
+    const DeviceState::Call call(device_, "wait");
+    device_.drain();
+  }
 
   void copy(InputView from, View to) override {
     const DeviceState::Call call(device_, "copy");
@@ -104,20 +110,14 @@ class CudaAlgebra final : public detail::Algebra {
     launch_mirror(square, device_.stream());
   }
 
-  bool cholesky(View a) override {
+  void factor(View a) override {
     const DeviceState::Call call(device_, "Cholesky");
-    std::size_t device_bytes = 0;
-    std::size_t host_bytes = 0;
-    check(cusolverDnXpotrf_bufferSize(cusolver(), nullptr, kTriangle, a.rows, CUDA_R_64F, a.data,
-                                      a.row_stride, CUDA_R_64F, &device_bytes, &host_bytes),
-          "sizing a Cholesky factorisation");
-    std::vector<std::byte> host_work(host_bytes);
-    check(cusolverDnXpotrf(cusolver(), nullptr, kTriangle, a.rows, CUDA_R_64F, a.data, a.row_stride,
-                           CUDA_R_64F,
-                           device_.tiles.reserve<std::byte>(static_cast<Index>(device_bytes)),
-                           device_bytes, host_work.data(), host_bytes, info_.reserve<int>(1)),
-          "running a Cholesky factorisation");
-    return succeeded();
+    solvers_.factor(a);
+  }
+
+  void solve_each(View a, View b) override {
+    const DeviceState::Call call(device_, "batched Cholesky");
+    solvers_.solve_each(a, b);
   }
 
   void update_cholesky(View factor, View u) override {
@@ -145,68 +145,40 @@ class CudaAlgebra final : public detail::Algebra {
 
   void invert(View factor) override {
     const DeviceState::Call call(device_, "inverse");
-    const auto side = static_cast<int>(factor.rows);
-    const auto leading = narrowed(factor.row_stride);
-    int work = 0;
-    check(cusolverDnDpotri_bufferSize(cusolver(), kTriangle, side, factor.data, leading, &work),
-          "sizing an inversion");
-    check(cusolverDnDpotri(cusolver(), kTriangle, side, factor.data, leading,
-                           device_.tiles.reserve<double>(work), work, info_.reserve<int>(1)),
-          "inverting a matrix");
+    if (solvers_.invert(factor)) return;
+    through_host(factor, [&](View copy) { on_host().invert(copy); });
   }
 
   std::vector<double> largest_eigenpairs(View a, Index count) override {
     const DeviceState::Call call(device_, "eigenpairs");
-    const int side = narrowed(a.rows);
-    const int first = narrowed(a.rows - count + 1);
-    auto* values = device_.coefficients.reserve<double>(side);
-    int found = 0;
-    int work = 0;
-    check(cusolverDnDsyevdx_bufferSize(cusolver(), CUSOLVER_EIG_MODE_VECTOR, CUSOLVER_EIG_RANGE_I,
-                                       kTriangle, side, a.data, narrowed(a.row_stride), 0, 0, first,
-                                       side, &found, values, &work),
-          "sizing an eigenproblem");
-    check(cusolverDnDsyevdx(cusolver(), CUSOLVER_EIG_MODE_VECTOR, CUSOLVER_EIG_RANGE_I, kTriangle,
-                            side, a.data, narrowed(a.row_stride), 0, 0, first, side, &found, values,
-                            device_.tiles.reserve<double>(work), work, info_.reserve<int>(1)),
-          "solving an eigenproblem");
-    if (!succeeded()) throw NumericalError("the eigenvalues did not converge");
-    std::vector<double> on_host(count);
-    copy_anywhere(device_, View(values, 1, count), View(on_host.data(), 1, count));
-    return on_host;
+    if (auto found = solvers_.largest_eigenpairs(a, count)) return std::move(*found);
+    std::vector<double> values;
+    through_host(a, [&](View copy) { values = on_host().largest_eigenpairs(copy, count); });
+    return values;
   }
 
  private:
-  /// Waits for the outcome of the last cuSOLVER call.
-  bool succeeded() {
-    int* info = host_info_.reserve<int>(1);
-    check(cudaMemcpyAsync(info, info_.data<int>(), sizeof(int), cudaMemcpyDeviceToHost,
-                          device_.stream()),
-          "reading the outcome of a factorisation");
-    device_.synchronize();
-    return *info == 0;
+  void through_host(View matrix, const std::function<void(View)>& change) {
+    const detail::Array there =
+        on_host().allocate(matrix.rows, matrix.cols, "a matrix that is too large for cuSOLVER");
+    copy(matrix, there);
+    change(there);
+    copy(there, matrix);
   }
 
   std::shared_ptr<double> acquire(Index rows, Index cols, std::string_view what) override {
     const DeviceState::Call call(device_, "allocate");
-    device_.refuse_in_capture("allocate an array");
-    const auto buffer = std::make_shared<Buffer>();
     try {
-      return {buffer, buffer->reserve<double>(rows * cols)};
+      return std::static_pointer_cast<double>(device_.allocate(
+          std::max<Index>(rows * cols, 1) * detail::kBytes<double>, "allocate an array"));
     } catch (const OutOfMemory& error) {
       throw OutOfMemory(detail::cat("not enough device memory for ", what, ": ", error.what()));
     }
   }
 
-  cusolverDnHandle_t cusolver() {
-    if (!cusolver_) cusolver_ = make_cusolver(device_.stream());
-    return cusolver_.get();
-  }
-
   DeviceState& device_;
-  Owned<cusolverDnContext> cusolver_;
-  Buffer info_;
-  Buffer host_info_{Memory::kPinned};
+  CudaSolvers solvers_{device_};
+  Context host_ = Context::cpu();
 };
 
 }  // namespace

@@ -23,21 +23,13 @@ class CudaBackend final : public detail::Backend {
   }
 
   [[nodiscard]] std::string description() const override {
-    return device_.name + (device_.options.tf32 ? " with TF32" : "");
+    return device_.hardware.name + (device_.options.tf32 ? " with TF32" : "");
   }
 
   [[nodiscard]] GramMethod gram_method() const override { return device_.options.gram_method; }
 
-  [[nodiscard]] Index available_bytes() const override {
-    const DeviceScope scope(device_.options.device);
-    std::size_t free = 0;
-    std::size_t total = 0;
-    check(cudaMemGetInfo(&free, &total), "asking for the free memory");
-    return static_cast<Index>(free);
-  }
-
   void synchronize() override {
-    const DeviceScope scope(device_.options.device);
+    const DeviceState::Call call(device_, "wait");
     device_.synchronize();
   }
 
@@ -45,6 +37,8 @@ class CudaBackend final : public detail::Backend {
   detail::RadialEngine& radial() override { return radial_; }
   void begin_stage(const char* name) override { push_range(name); }
   void end_stage() override { pop_range(); }
+  void begin_computation() override { device_.begin_computation(); }
+  void end_computation() noexcept override { device_.end_computation(); }
 
   void draw(const detail::DrawPlan& plan, MatrixView<double> out) override {
     const DeviceState::Call call(device_, "draw frequencies");
@@ -109,7 +103,13 @@ class CudaBackend final : public detail::Backend {
     if (!device_.locate_input(points)) return detail::find_beyond_on_host(points, limit);
     if (!device_.options.check_device_points) return std::nullopt;
     device_.refuse_in_capture("check the points");
-    return find_beyond_on_device(points, limit, device_.stream());
+    const MatrixView<double> found(device_.phases.reserve<double>(2 * kSearchers), 2, kSearchers);
+    launch_find_beyond(points, limit, found, device_.stream());
+    const Matrix<double> firsts = fetch(found);
+    const Index least = std::min_element(firsts.data(), &firsts(1, 0)) - firsts.data();
+    if (firsts(0, least) == HUGE_VAL) return std::nullopt;
+    const auto position = static_cast<Index>(firsts(0, least));
+    return detail::BadEntry{position / points.cols, position % points.cols, firsts(1, least)};
   }
 
   void include(InputView points, detail::BoundingBox& box) override {
@@ -168,7 +168,26 @@ std::shared_ptr<detail::Backend> create(const CudaOptions& requested) {
                                   detail::counted(count, "device"), ", numbered from 0"));
   }
   const DeviceScope scope(options.device);
+  require_kernels();
   return std::make_shared<CudaBackend>(options);
+}
+
+// A program that has chosen a device, by name, by its stream or by using it, keeps that one.
+std::shared_ptr<detail::Backend> create_if_usable(const CudaOptions& requested, int rank_on_node) {
+  const int count = count_devices();
+  CudaOptions options = requested;
+  const bool has_own_stream = options.stream != nullptr && options.stream != cudaStreamLegacy &&
+                              options.stream != cudaStreamPerThread;
+  if (options.device == -1 && !has_own_stream && !uses_current_device())
+    options.device = rank_on_node % count;
+  std::shared_ptr<detail::Backend> backend = create(options);
+  const Index needed = std::min(options.workspace_bytes, kDefaultWorkspaceBytes);
+  if (const Index free = backend->algebra().available_bytes(); free < needed) {
+    throw OutOfMemory(detail::cat(backend->device(), " has only ",
+                                  detail::format_bytes(static_cast<double>(free)),
+                                  " of memory free"));
+  }
+  return backend;
 }
 
 }  // namespace
@@ -176,6 +195,6 @@ std::shared_ptr<detail::Backend> create(const CudaOptions& requested) {
 
 const drff::detail::CudaPlugin* drff_cuda_plugin() {
   static constexpr drff::detail::CudaPlugin kPlugin{DRFF_VERSION, drff::gpu::info,
-                                                    drff::gpu::create};
+                                                    drff::gpu::create, drff::gpu::create_if_usable};
   return &kPlugin;
 }

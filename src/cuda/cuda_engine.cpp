@@ -65,9 +65,12 @@ class CudaEngine final : public detail::MapEngine<T> {
                              {memory, part.points, part.operators, part.columns});
           },
           [part](const T* dense) {
-            for (Index row = 0; row < part.points * part.operators; ++row) {
-              std::copy_n(dense + row * part.columns, part.columns,
-                          part.row(row / part.operators, row % part.operators));
+            const Index step_between = part.operators * part.columns;
+            for (Index op = 0; op < part.operators; ++op) {
+              detail::copy_in_parallel(
+                  MatrixView<const T>(dense + op * part.columns, part.points, part.columns,
+                                      step_between),
+                  MatrixView<T>(part.row(0, op), part.points, part.columns, part.point_stride));
             }
           });
     }
@@ -170,7 +173,7 @@ class CudaEngine final : public detail::MapEngine<T> {
   void launch(const FeatureArguments<T>& arguments) const {
     const Index dim = map_.dim();
     if (dim <= kMaxFusedDim) {
-      launch_features(arguments, device_.multiprocessors, device_.stream());
+      launch_features(arguments, device_.hardware.multiprocessors, device_.stream());
       return;
     }
     // At this d the phases are a GEMM, and cuBLAS does that best.
@@ -190,7 +193,7 @@ class CudaEngine final : public detail::MapEngine<T> {
       Cublas<T>{device_.cublas()}.gemm(
           {packed, rows, dim}, batch.table.block(0, first_frequency, dim, count).transposed(), 0,
           {phases, rows, count});
-      launch_features(batch, device_.multiprocessors, device_.stream());
+      launch_features(batch, device_.hardware.multiprocessors, device_.stream());
     }
   }
 

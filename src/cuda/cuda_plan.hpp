@@ -20,7 +20,7 @@ struct PairTables {
 /// One list of operators in device memory. It is used only during a DeviceState::Call.
 class CudaPlan final : public detail::OperatorPlan {
  public:
-  CudaPlan(const DeviceState& device, const detail::SymbolTable& table, bool is_weighted)
+  CudaPlan(DeviceState& device, const detail::SymbolTable& table, bool is_weighted)
       : device_(device),
         is_weighted_(is_weighted),
         table_(std::make_shared<const detail::SymbolTable>(table)),
@@ -64,7 +64,7 @@ class CudaPlan final : public detail::OperatorPlan {
     std::optional<PairTables> pairs;
   };
 
-  const DeviceState& device_;
+  DeviceState& device_;
   bool is_weighted_;
   std::shared_ptr<const detail::SymbolTable> table_;
   Tables tables_;

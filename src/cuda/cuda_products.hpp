@@ -116,7 +116,7 @@ class DeviceProduct {
   [[nodiscard]] Index slab_count(Index targets, Index sources, Index columns) const {
     constexpr Index kThreadsPerMultiprocessor = 1024;
     constexpr Index kLeastSources = 32;
-    const Index filling = device_.multiprocessors * kThreadsPerMultiprocessor /
+    const Index filling = device_.hardware.multiprocessors * kThreadsPerMultiprocessor /
                           (targets * detail::ceil_div(columns, kSumColumns));
     const Index fitting =
         device_.tile_bytes() / 2 / (2 * columns * targets * detail::kBytes<double>);

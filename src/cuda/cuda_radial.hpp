@@ -19,7 +19,7 @@ class CudaRadial final : public detail::RadialEngine {
   void lengthscale_slopes(const detail::RadialMatrix& job, detail::View slopes) override {
     constexpr Index kThreadsPerMultiprocessor = 512;
     const DeviceState::Call call(device_, "lengthscale slopes");
-    const Index threads = std::min(device_.multiprocessors * kThreadsPerMultiprocessor,
+    const Index threads = std::min(device_.hardware.multiprocessors * kThreadsPerMultiprocessor,
                                    device_.phase_bytes() / (8 * slopes.rows));
     const Index items = job.y.rows * std::clamp<Index>(threads / job.y.rows, 1, job.x.rows);
     const detail::View partial(device_.phases.reserve<double>(slopes.rows * items), slopes.rows,

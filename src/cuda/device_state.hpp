@@ -1,4 +1,4 @@
-// What the maps of one CUDA context share: the stream, cuBLAS and the workspace.
+// What the maps of one CUDA context share: the stream, its memory, cuBLAS and the workspace.
 #pragma once
 
 #include <mutex>
@@ -7,8 +7,11 @@
 #include <string_view>
 #include <vector>
 
+#include "cuda/device_pool.hpp"
+#include "cuda/hardware.hpp"
 #include "cuda/profiling.hpp"
 #include "cuda/resources.hpp"
+#include "cuda/small_uploads.hpp"
 #include "cuda/transfers.hpp"
 #include "drff/context.hpp"
 
@@ -20,21 +23,23 @@ class DeviceState;
 /// point into is kept when it does.
 class Scratch {
  public:
-  explicit Scratch(const DeviceState& device) : device_(device) {}
+  explicit Scratch(DeviceState& device) : device_(device) {}
 
+  /// Growing loses the contents.
   template <class T>
   T* reserve(Index count) {
-    if (count * static_cast<Index>(sizeof(T)) > buffer_.bytes()) prepare_to_grow();
-    return buffer_.reserve<T>(count);
+    if (const Index bytes = count * static_cast<Index>(sizeof(T)); bytes > bytes_) grow(bytes);
+    return static_cast<T*>(block_.get());
   }
 
  private:
-  void prepare_to_grow();
+  void grow(Index bytes);
 
-  const DeviceState& device_;
-  Buffer buffer_;
+  DeviceState& device_;
+  std::shared_ptr<void> block_;
+  Index bytes_ = 0;
   Index captures_before_ = 0;
-  std::vector<Buffer> in_graphs_;
+  std::vector<std::shared_ptr<void>> in_graphs_;
 };
 
 class DeviceState {
@@ -47,15 +52,33 @@ class DeviceState {
   class Call {
    public:
     Call(DeviceState& state, const char* name);
+    Call(const Call&) = delete;
+    Call& operator=(const Call&) = delete;
+    ~Call();
 
    private:
+    DeviceState& state_;
     std::scoped_lock<std::recursive_mutex> lock_;
     DeviceScope scope_;
     Range range_;
+    bool hands_over_ = false;
   };
+
+  /// See detail::Computation.
+  void begin_computation();
+  void end_computation() noexcept;
+
+  // The rest is for use during a Call.
 
   [[nodiscard]] cudaStream_t stream() const { return options.stream; }
   void synchronize() const;
+  /// The same, unless the stream has nothing to do.
+  void drain() const;
+
+  /// `doing` is for the message if the stream is being captured.
+  std::shared_ptr<void> allocate(Index bytes, std::string_view doing);
+  [[nodiscard]] Index available_bytes() const;
+
   cublasHandle_t cublas();
   /// For Gram matrices: the same, or one with TF32 if that was asked for.
   cublasHandle_t gram_cublas();
@@ -68,17 +91,16 @@ class DeviceState {
   /// Whether kernels can use `data` in place. Memory of another GPU is refused.
   [[nodiscard]] bool is_on_device(const void* data, std::string_view what) const;
   /// The same for an input. If it is on the host, this waits for the stream, whose earlier work
-  /// may be what fills it.
+  /// may be what fills it. In a computation, that is only so for pinned memory.
   [[nodiscard]] bool locate_input(InputView input) const;
 
-  /// The shares of the workspace. The transfer slots have the rest.
+  /// The shares of the workspace. The transfer slots and cuBLAS have the rest.
   [[nodiscard]] Index tile_bytes() const { return options.workspace_bytes / 2; }
   [[nodiscard]] Index phase_bytes() const { return options.workspace_bytes / 8; }
 
   const CudaOptions options;
-  std::string name;
-  int multiprocessors = 0;
-  int capability = 0;  ///< 80 for sm_80
+  const Hardware hardware;
+  SmallUploads small_uploads;
   TransferChannel uploads;
   TransferChannel downloads;
   Scratch tiles{*this};
@@ -89,10 +111,20 @@ class DeviceState {
 
  private:
   [[nodiscard]] bool is_capturing() const;
-  cublasHandle_t cublas(Owned<cublasContext>& handle, cublasMath_t math) const;
+  [[nodiscard]] cudaMemoryType memory_type(const void* data, std::string_view what) const;
+  [[nodiscard]] Index most_idle_bytes() const;
+  cublasHandle_t cublas(Owned<cublasContext>& handle, cublasMath_t math);
 
-  Index captures_ = 0;
   std::recursive_mutex mutex_;
+  int call_depth_ = 0;
+  int computations_ = 0;  ///< of all threads
+  Index captures_ = 0;
+  /// cudaStreamPerThread is another stream on each thread. This marks the end of the last call, for
+  /// the next one to wait for.
+  Owned<CUevent_st> handover_;
+  std::shared_ptr<DevicePool> pool_;
+  std::shared_ptr<void> cublas_workspace_;
+  Index cublas_workspace_bytes_ = 0;
   Owned<cublasContext> cublas_;
   Owned<cublasContext> tf32_cublas_;
 };
@@ -100,10 +132,9 @@ class DeviceState {
 /// Read-only device copies of host arrays, which last as long as this does.
 class Tables {
  public:
-  explicit Tables(const DeviceState& device) : device_(device) {}
+  explicit Tables(DeviceState& device) : device_(device) {}
 
-  /// Null for an empty array. The copy is complete on return, and the caller's stream is not
-  /// waited for.
+  /// Null for an empty array. The copy is ordered on the stream, and nothing is waited for.
   template <class Array>
   auto operator()(const Array& host) {
     using Element = std::ranges::range_value_t<Array>;
@@ -114,8 +145,8 @@ class Tables {
  private:
   const void* upload(const void* host, Index bytes);
 
-  const DeviceState& device_;
-  std::vector<Buffer> buffers_;
+  DeviceState& device_;
+  std::vector<std::shared_ptr<void>> blocks_;
 };
 
 }  // namespace drff::gpu

@@ -1,6 +1,6 @@
 // Chooses between cuBLAS on tiles of features and the pairwise kernels. Costs count multiply-adds
-// for each frequency. The rates are estimates from the hardware's layout, and not measurements:
-// CudaOptions::gram_method overrides the choice, and drff-bench times both.
+// for each frequency. The rates are those of hardware.hpp. CudaOptions::gram_method overrides the
+// choice, and drff-bench times both.
 #pragma once
 
 #include <algorithm>
@@ -22,8 +22,8 @@ struct PairTiling {
 /// How many times the plain rate of multiply-adds a GEMM reaches, on tensor cores.
 template <Real T>
 double gemm_speedup(const DeviceState& device) {
-  if (sizeof(T) == 4) return device.options.tf32 && device.capability >= 80 ? 8 : 1;
-  return device.capability == 80 || device.capability == 90 ? 2 : 1;
+  if (sizeof(T) == 8) return device.hardware.f64_gemm_speedup();
+  return device.options.tf32 ? device.hardware.tf32_speedup() : 1;
 }
 
 /// The largest tiles that fit the workspace; empty if no whole block of the kernel does.
@@ -61,22 +61,21 @@ std::optional<PairTiling> choose_pairwise(const DeviceState& device, const detai
   const double dense =
       (job.symmetric ? 1 : 2) * real(blocks) * real(nx) * real(ny) / gemm_speedup<T>(device);
 
-  // The pairwise kernel also issues loads and barriers, and every multiprocessor waits for the
-  // last.
-  constexpr double kOverhead = 1.4;
+  // Every multiprocessor waits for the last.
   const auto pairwise = [&](Index x_points, Index y_points, Index groups, Index steps) {
     const auto launched = [&](Index rows, Index cols, bool lower) {
       const Index down = detail::ceil_div(rows, kPairTile);
       const Index squares =
           lower ? down * (down + 1) / 2 : down * detail::ceil_div(cols, kPairTile);
-      return real(detail::round_up(squares * groups, device.multiprocessors));
+      return real(detail::round_up(squares * groups, device.hardware.multiprocessors));
     };
     const double tiles = real(nx) / real(x_points) * real(ny) / real(y_points);
     const double diagonal = job.symmetric ? real(nx) / real(x_points) : 0;
     const double total =
         diagonal * launched(x_points, y_points, true) +
         (tiles - diagonal) / (job.symmetric ? 2 : 1) * launched(x_points, y_points, false);
-    return kOverhead * total * kPairTile * kPairTile * real(steps) / real(groups);
+    return device.hardware.kernel_overhead<T>() * total * kPairTile * kPairTile * real(steps) /
+           real(groups);
   };
   // Finding the distinct sums takes time and memory for each block, so first ask if it could pay.
   constexpr Index kMostBlocks = 1 << 18;

@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "backend/gram_tiles.hpp"
-#include "base/host_arrays.hpp"
+#include "base/parallel_copy.hpp"
 #include "cuda/device_state.hpp"
 #include "cuda/kernels.hpp"
 
@@ -53,8 +53,8 @@ class GramOutput {
           },
           [out = tile.out, mirror](const T* memory) {
             const MatrixView<const T> dense(memory, out.rows, out.cols);
-            detail::copy_matrix(dense, out);
-            if (mirror.data != nullptr) detail::copy_matrix(dense.transposed(), mirror);
+            detail::copy_in_parallel(dense, out);
+            if (mirror.data != nullptr) detail::copy_in_parallel(dense.transposed(), mirror);
           });
     });
     download.finish();

@@ -4,8 +4,6 @@
 
 #include <cuda_runtime_api.h>
 
-#include <optional>
-
 #include "backend/backend.hpp"
 #include "drff/view.hpp"
 #include "operators/symbols.hpp"
@@ -82,8 +80,17 @@ void launch_cholesky_update(detail::View factor, detail::View u, double* rotatio
 template <Real T>
 void launch_mirror(MatrixView<T> matrix, cudaStream_t stream);
 
-/// The first entry that is NaN or exceeds `limit` in magnitude. It waits for the stream.
-std::optional<detail::BadEntry> find_beyond_on_device(InputView points, double limit,
-                                                      cudaStream_t stream);
+inline constexpr Index kSearchers = 8192;
+/// Column k of `found` becomes the position and the value of the first of entries k, k +
+/// found.cols,
+/// ... that is NaN or exceeds `limit` in magnitude. The position is infinite if there is none.
+void launch_find_beyond(InputView points, double limit, detail::View found, cudaStream_t stream);
+
+/// The first entry of each of the squares in `a`, one under another, becomes NaN unless its outcome
+/// is 0.
+void launch_mark_failures(const int* outcomes, detail::View a, cudaStream_t stream);
+
+/// Throws unless the build has code for the current device.
+void require_kernels();
 
 }  // namespace drff::gpu

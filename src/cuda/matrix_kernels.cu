@@ -1,4 +1,6 @@
 // Small kernels on whole matrices, around the feature kernel and cuBLAS.
+#include <cmath>
+
 #include "backend/centre.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/launch.cuh"
@@ -57,6 +59,25 @@ __global__ void move_rows(const detail::ConstView from, const detail::RowList ro
   }
 }
 
+__global__ void find_beyond(const InputView points, double limit, const detail::View found) {
+  const Index searcher = thread_number();
+  if (searcher >= found.cols) return;
+  found(0, searcher) = HUGE_VAL;
+  for (Index k = searcher; k < points.rows * points.cols; k += found.cols) {
+    const double number = detail::entry(points, k / points.cols, k % points.cols);
+    if (std::fabs(number) <= limit) continue;
+    found(0, searcher) = static_cast<double>(k);
+    found(1, searcher) = number;
+    return;
+  }
+}
+
+__global__ void mark_failures(const int* outcomes, const detail::View a) {
+  for (Index k = thread_number(); k < a.rows / a.cols; k += thread_count()) {
+    if (outcomes[k] != 0) a(k * a.cols, 0) = NAN;
+  }
+}
+
 constexpr int kSide = 32;
 constexpr int kMirrorThreads = 256;
 
@@ -112,6 +133,22 @@ void launch_move_rows(detail::ConstView from, detail::RowList rows, detail::View
                       cudaStream_t stream) {
   launch("moving rows", move_rows, grid_stride_shape((gathers ? to.rows : from.rows) * to.cols),
          stream, from, rows, to, gathers);
+}
+
+void launch_find_beyond(InputView points, double limit, detail::View found, cudaStream_t stream) {
+  launch("checking the points", find_beyond, grid_stride_shape(found.cols), stream, points, limit,
+         found);
+}
+
+void launch_mark_failures(const int* outcomes, detail::View a, cudaStream_t stream) {
+  launch("reading cuSOLVER's outcome", mark_failures, grid_stride_shape(a.rows / a.cols), stream,
+         outcomes, a);
+}
+
+void require_kernels() {
+  cudaFuncAttributes attributes{};
+  check(cudaFuncGetAttributes(&attributes, reinterpret_cast<const void*>(combine)),
+        "loading the kernels");
 }
 
 template <Real T>

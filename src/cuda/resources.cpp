@@ -1,36 +1,27 @@
 #include "cuda/resources.hpp"
 
+#include <mutex>
+
 #include "cuda/status.hpp"
 
 namespace drff::gpu {
 namespace {
 
-/// A destructor has nobody to tell of a failure, and the runtime may be shutting down.
 template <class Resource, class Destroy>
 Owned<Resource> own(Resource* resource, int device, Destroy destroy) {
-  return {resource, [device, destroy](Resource* owned) {
-            int previous = device;
-            forget(cudaGetDevice(&previous));
-            if (previous != device) forget(cudaSetDevice(device));
-            destroy(owned);
-            if (previous != device) forget(cudaSetDevice(previous));
-          }};
+  return {resource,
+          [device, destroy](Resource* owned) { release_on(device, [&] { destroy(owned); }); }};
 }
 
 }  // namespace
 
-int current_device() {
-  int device = 0;
-  check(cudaGetDevice(&device), "asking for the current device");
-  return device;
-}
-
-DeviceScope::DeviceScope(int device) : previous_(current_device()), device_(device) {
-  if (previous_ != device_) check(cudaSetDevice(device_), "selecting the device");
-}
-
-DeviceScope::~DeviceScope() {
-  if (previous_ != device_) forget(cudaSetDevice(previous_));
+void release_on(int device, const std::function<void()>& release) noexcept {
+  if (is_exiting()) return;
+  try {
+    const DeviceScope scope(device);
+    release();
+  } catch (...) {  // NOLINT(bugprone-empty-catch): the device is lost, and all that it held
+  }
 }
 
 Owned<CUstream_st> make_stream() {
@@ -53,6 +44,8 @@ Owned<cublasContext> make_cublas(cudaStream_t stream, cublasMath_t math) {
   check(cublasCreate(&created), "starting");
   Owned<cublasContext> handle =
       own(created, device, [](cublasHandle_t owned) { std::ignore = cublasDestroy(owned); });
+  static std::once_flag first;
+  std::call_once(first, watch_for_exit);
   check(cublasSetStream(created, stream), "taking the stream");
   check(cublasSetPointerMode(created, CUBLAS_POINTER_MODE_HOST), "setting its pointer mode");
   check(cublasSetMathMode(created, math), "setting its math mode");
@@ -65,6 +58,8 @@ Owned<cusolverDnContext> make_cusolver(cudaStream_t stream) {
   check(cusolverDnCreate(&created), "starting");
   Owned<cusolverDnContext> handle = own(
       created, device, [](cusolverDnHandle_t owned) { std::ignore = cusolverDnDestroy(owned); });
+  static std::once_flag first;
+  std::call_once(first, watch_for_exit);
   check(cusolverDnSetStream(created, stream), "taking the stream");
   return handle;
 }
@@ -78,8 +73,10 @@ void Buffer::grow(Index bytes) {
   check(pinned ? cudaMallocHost(&memory, bytes) : cudaMalloc(&memory, bytes),
         detail::cat("allocating ", detail::format_bytes(static_cast<double>(bytes)),
                     pinned ? " of pinned host memory" : " of device memory"));
-  memory_ = own(memory, device,
-                [pinned](void* owned) { forget(pinned ? cudaFreeHost(owned) : cudaFree(owned)); });
+  memory_ = own(memory, device, [pinned](void* owned) {
+    forget(cudaDeviceSynchronize());
+    forget(pinned ? cudaFreeHost(owned) : cudaFree(owned));
+  });
   bytes_ = bytes;
 }
 

@@ -10,27 +10,17 @@
 #include <functional>
 #include <memory>
 
+#include "cuda/device_scope.hpp"
 #include "drff/view.hpp"
 
 namespace drff::gpu {
 
-/// Makes `device` current, and the caller's device current again at the end of the scope.
-class DeviceScope {
- public:
-  explicit DeviceScope(int device);
-  DeviceScope(const DeviceScope&) = delete;
-  DeviceScope& operator=(const DeviceScope&) = delete;
-  ~DeviceScope();
-
- private:
-  int previous_ = 0;
-  int device_;
-};
-
-int current_device();
-
 template <class Resource>
 using Owned = std::unique_ptr<Resource, std::function<void(Resource*)>>;
+
+/// Runs `release` with `device` current, unless CUDA has ended. A destructor has nobody to tell of
+/// a failure.
+void release_on(int device, const std::function<void()>& release) noexcept;
 
 /// It does not synchronise with the default stream.
 Owned<CUstream_st> make_stream();
@@ -41,7 +31,8 @@ Owned<cusolverDnContext> make_cusolver(cudaStream_t stream);
 
 enum class Memory : std::uint8_t { kDevice, kPinned };
 
-/// Memory that only grows. Freeing waits for the device, so work in flight may still use it.
+/// Memory that only grows. Freeing it stalls the whole device first, so work in flight may still
+/// use it. DevicePool has memory without that cost.
 class Buffer {
  public:
   explicit Buffer(Memory kind = Memory::kDevice) : kind_(kind) {}

@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "base/arithmetic.hpp"
-#include "base/host_arrays.hpp"
+#include "base/parallel_copy.hpp"
 #include "cuda/device_state.hpp"
 #include "cuda/kernels.hpp"
 
@@ -30,9 +30,23 @@ void write_rows(DeviceState& device, Download<T>& download, MatrixView<T> out, b
         part.rows * part.cols,
         [&](T* memory) { produce(first, MatrixView<T>(memory, part.rows, part.cols)); },
         [part](const T* dense) {
-          detail::copy_matrix(MatrixView<const T>(dense, part.rows, part.cols), part);
+          detail::copy_in_parallel(MatrixView<const T>(dense, part.rows, part.cols), part);
         });
   }
+}
+
+template <Real T>
+void upload_small(DeviceState& device, InputView from, MatrixView<T> to) {
+  const Index bytes = to.rows * to.cols * detail::kBytes<T>;
+  const bool is_dense =
+      (to.cols == 1 || to.col_stride == 1) && (to.rows == 1 || to.row_stride == to.cols);
+  const std::shared_ptr<void> spare =
+      is_dense ? nullptr : device.allocate(bytes, "allocate an array");
+  const MatrixView<T> dense(is_dense ? to.data : static_cast<T*>(spare.get()), to.rows, to.cols);
+  device.small_uploads.send(dense.data, bytes, [&](void* packed) {
+    detail::copy_in_parallel(from, MatrixView<T>(static_cast<T*>(packed), to.rows, to.cols));
+  });
+  if (!is_dense) launch_convert(dense, nullptr, to, device.stream());
 }
 
 /// Between any memories and any strides.
@@ -40,9 +54,9 @@ template <Real T>
 void copy_anywhere(DeviceState& device, InputView from, MatrixView<T> to) {
   const bool from_device = device.locate_input(from);
   const bool to_device = device.is_on_device(to.data, "an output");
-  if (!from_device && !to_device) {
-    return from.visit([&](auto typed) { detail::copy_matrix(typed, to); });
-  }
+  if (!from_device && !to_device) return detail::copy_in_parallel(from, to);
+  if (!from_device && to.rows * to.cols * detail::kBytes<T> <= device.small_uploads.most_bytes())
+    return upload_small(device, from, to);
   Download<T> download(device.downloads);
   write_rows(device, download, to, to_device, [&](Index first, MatrixView<T> part) {
     read_rows(device, from.slice_rows(first, part.rows), from_device,

@@ -24,10 +24,24 @@ inline void check(cudaError_t status, std::string_view doing) {
   forget(status);
   std::string message = detail::cat("CUDA failed while ", doing, ": ", cudaGetErrorString(status));
   if (status == cudaErrorMemoryAllocation) throw OutOfMemory(message);
-  if (status == cudaErrorNoKernelImageForDevice) {
+  if (status == cudaErrorNoKernelImageForDevice || status == cudaErrorInvalidDeviceFunction) {
     message += "; rebuild drff with this GPU in CMAKE_CUDA_ARCHITECTURES";
   }
   throw DeviceError(message);
+}
+
+/// For the answer to a query.
+inline bool is_ready(cudaError_t status) {
+  if (status == cudaErrorNotReady) {
+    forget(status);
+    return false;
+  }
+  check(status, "asking whether its work is done");
+  return true;
+}
+
+inline void await(cudaEvent_t event) {
+  if (!is_ready(cudaEventQuery(event))) check(cudaEventSynchronize(event), "waiting for a copy");
 }
 
 inline void check(cublasStatus_t status, std::string_view doing) {

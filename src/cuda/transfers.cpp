@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/arithmetic.hpp"
-#include "base/host_arrays.hpp"
+#include "base/parallel_copy.hpp"
 #include "cuda/status.hpp"
 
 namespace drff::gpu {
@@ -28,9 +28,9 @@ void copy_slot(TransferChannel& channel, TransferSlot& slot, void* to, const voi
 template <Real T>
 InputView upload_batch(TransferChannel& channel, TransferSlot& slot, MatrixView<const T> batch) {
   const Index count = batch.rows * batch.cols;
-  T* pinned = slot.pinned.reserve<T>(count);
-  T* device = slot.device.reserve<T>(count);
-  detail::copy_matrix(batch, MatrixView<T>(pinned, batch.rows, batch.cols));
+  T* pinned = slot.on_host<T>();
+  T* device = slot.on_device<T>();
+  detail::copy_in_parallel(batch, MatrixView<T>(pinned, batch.rows, batch.cols));
   copy_slot(channel, slot, device, pinned, count * detail::kBytes<T>, cudaMemcpyHostToDevice);
   wait_for(slot.copied, channel.compute);
   return MatrixView<T>(device, batch.rows, batch.cols);
@@ -38,22 +38,36 @@ InputView upload_batch(TransferChannel& channel, TransferSlot& slot, MatrixView<
 
 }  // namespace
 
-TransferSlot& TransferChannel::next_slot() {
-  turn = 1 - turn;
-  check(cudaEventSynchronize(slots[turn].copied.get()), "waiting for a copy");
-  return slots[turn];
+TransferSlot& TransferChannel::next_slot(Index bytes) {
+  constexpr Index kLeastPinned = 256 << 10;
+  turn_ = 1 - turn_;
+  TransferSlot& slot = slots_[turn_];
+  await(slot.copied.get());
+  if (slot.pinned.empty() || slot.pinned.back().bytes() < bytes) {
+    Buffer larger(Memory::kPinned);
+    larger.reserve<char>(std::max(bytes, std::min(std::max(8 * bytes, kLeastPinned), slot_bytes_)));
+    slot.pinned.push_back(std::move(larger));
+  }
+  if (slot.device_bytes < bytes) {
+    slot.device.reset();
+    slot.device_bytes = 0;
+    slot.device = allocate_(bytes);
+    record(slot.computed, compute);  // until then, the block is its last owner's
+    slot.device_bytes = bytes;
+  }
+  return slot;
 }
 
 Index TransferChannel::capacity(Index item_bytes) const {
-  return std::max<Index>(slot_bytes / item_bytes, 1);
+  return std::max<Index>(slot_bytes_ / item_bytes, 1);
 }
 
 void upload_rows(TransferChannel& channel, InputView rows,
                  const std::function<void(InputView, Index)>& use) {
   const Index step = channel.capacity(rows.cols * rows.element_bytes());
   for (Index first = 0; first < rows.rows; first += step) {
-    TransferSlot& slot = channel.next_slot();
     const InputView batch = rows.slice_rows(first, std::min(step, rows.rows - first));
+    TransferSlot& slot = channel.next_slot(batch.rows * batch.cols * batch.element_bytes());
     use(batch.visit([&](auto typed) { return upload_batch(channel, slot, typed); }), first);
     record(slot.computed, channel.compute);
   }
@@ -62,9 +76,9 @@ void upload_rows(TransferChannel& channel, InputView rows,
 template <Real T>
 void Download<T>::add(Index count, const std::function<void(T*)>& produce,
                       std::function<void(const T*)> deliver) {
-  TransferSlot& slot = channel_.next_slot();
-  T* pinned = slot.pinned.reserve<T>(count);
-  T* device = slot.device.reserve<T>(count);
+  TransferSlot& slot = channel_.next_slot(count * detail::kBytes<T>);
+  T* pinned = slot.on_host<T>();
+  T* device = slot.on_device<T>();
   produce(device);
   record(slot.computed, channel_.compute);
   copy_slot(channel_, slot, pinned, device, count * detail::kBytes<T>, cudaMemcpyDeviceToHost);
@@ -76,8 +90,8 @@ void Download<T>::add(Index count, const std::function<void(T*)>& produce,
 template <Real T>
 void Download<T>::finish() {
   if (pending_ == nullptr) return;
-  check(cudaEventSynchronize(pending_->copied.get()), "waiting for results");
-  deliver_(pending_->pinned.data<T>());
+  await(pending_->copied.get());
+  deliver_(pending_->on_host<T>());
   pending_ = nullptr;
 }
 

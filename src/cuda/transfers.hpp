@@ -4,6 +4,7 @@
 
 #include <array>
 #include <functional>
+#include <vector>
 
 #include "cuda/resources.hpp"
 #include "drff/view.hpp"
@@ -11,23 +12,43 @@
 namespace drff::gpu {
 
 struct TransferSlot {
-  Buffer device{Memory::kDevice};
-  Buffer pinned{Memory::kPinned};
+  std::shared_ptr<void> device;
+  Index device_bytes = 0;
+  /// The last is in use. Freeing the smaller ones would stall the device.
+  std::vector<Buffer> pinned;
   Owned<CUevent_st> copied = make_event();    ///< recorded on the copy stream
   Owned<CUevent_st> computed = make_event();  ///< recorded on the compute stream
+
+  template <class T>
+  [[nodiscard]] T* on_device() const {
+    return static_cast<T*>(device.get());
+  }
+  template <class T>
+  [[nodiscard]] T* on_host() const {
+    return pinned.back().data<T>();
+  }
 };
 
-struct TransferChannel {
-  cudaStream_t compute;
-  Index slot_bytes;
-  Owned<CUstream_st> copy = make_stream();
-  std::array<TransferSlot, 2> slots{};
-  int turn = 0;
+class TransferChannel {
+ public:
+  using Allocate = std::function<std::shared_ptr<void>(Index bytes)>;
 
-  /// The slot used least recently, once its last copy is over.
-  TransferSlot& next_slot();
+  TransferChannel(cudaStream_t stream, Index slot_bytes, Allocate allocate)
+      : compute(stream), slot_bytes_(slot_bytes), allocate_(std::move(allocate)) {}
+
+  /// The slot used least recently, with room for `bytes`, once its last copy is over.
+  TransferSlot& next_slot(Index bytes);
   /// How many items of a size a slot takes; one at least.
   [[nodiscard]] Index capacity(Index item_bytes) const;
+
+  cudaStream_t compute;
+  Owned<CUstream_st> copy = make_stream();
+
+ private:
+  Index slot_bytes_;
+  Allocate allocate_;
+  std::array<TransferSlot, 2> slots_{};
+  int turn_ = 0;
 };
 
 /// Sends host rows in batches and calls `use(device_rows, first_row)` for each. `use` orders its

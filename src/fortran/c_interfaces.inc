@@ -47,6 +47,7 @@
   procedure(size_of), bind(c, name='drff_model_outputs') :: c_model_outputs
   procedure(size_of), bind(c, name='strlen') :: c_strlen
   procedure(text_of), bind(c, name='drff_context_device') :: c_context_device
+  procedure(text_of), bind(c, name='drff_context_fallback_reason') :: c_context_fallback_reason
   procedure(text_of), bind(c, name='drff_model_summary') :: c_model_summary
   procedure(global_text), bind(c, name='drff_last_error') :: c_last_error
   procedure(global_text), bind(c, name='drff_version') :: c_version

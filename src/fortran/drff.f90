@@ -14,6 +14,7 @@ module drff
 
   public :: drff_last_error, drff_version, drff_destroy
   public :: drff_options_set, drff_context_create, drff_context_device, drff_context_synchronize
+  public :: drff_context_fallback_reason
   public :: drff_kernel_create, drff_operators_of_orders, drff_operators_partials
   public :: drff_operators_combine, drff_operators_concatenate, drff_operators_count
   public :: drff_map_create, drff_map_from_frequencies, drff_map_columns, drff_map_get_frequencies
@@ -175,6 +176,12 @@ contains
     type(drff_context), intent(in) :: context
     character(:), allocatable :: text
     text = from_c(c_context_device(context%pointer))
+  end function
+
+  function drff_context_fallback_reason(context) result(text)
+    type(drff_context), intent(in) :: context
+    character(:), allocatable :: text
+    text = from_c(c_context_fallback_reason(context%pointer))
   end function
 
   subroutine drff_context_synchronize(context, stat)

@@ -7,10 +7,9 @@
 
 #include "drff/view.hpp"
 
-namespace drff::detail {
+namespace drff::host {
 
-/// Keeps freed arrays for reuse: fresh memory costs page faults on a CPU, and a wait on a GPU. All
-/// of a GPU's work is on one stream, so a block can be lent again while work on it is in flight.
+/// Keeps freed arrays for reuse, since fresh memory costs page faults.
 class ArrayPool : public std::enable_shared_from_this<ArrayPool> {
  public:
   explicit ArrayPool(Index budget_bytes) : budget_(budget_bytes / Index{sizeof(double)}) {}
@@ -62,4 +61,4 @@ class ArrayPool : public std::enable_shared_from_this<ArrayPool> {
   Index budget_;
 };
 
-}  // namespace drff::detail
+}  // namespace drff::host

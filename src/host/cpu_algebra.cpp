@@ -4,13 +4,16 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <vector>
 
 #include "base/fortran_blas.hpp"
 #include "base/host_arrays.hpp"
+#include "base/host_memory.hpp"
 #include "base/mirror.hpp"
 #include "base/parallel.hpp"
 #include "drff/matrix.hpp"
+#include "host/array_pool.hpp"
 #include "host/eigenpairs.hpp"
 
 namespace drff::host {
@@ -75,7 +78,13 @@ void for_each_entry(ConstView matrix, Visit&& visit) {
 class CpuAlgebra final : public detail::Algebra {
  public:
   CpuAlgebra(Index workspace_bytes, int threads)
-      : Algebra(workspace_bytes, kCacheBytes), threads_(threads) {}
+      : Algebra(workspace_bytes, kCacheBytes),
+        threads_(threads),
+        pool_(std::make_shared<ArrayPool>(workspace_bytes / 2)) {}
+
+  void trim() override { pool_->clear(); }
+  [[nodiscard]] Index available_bytes() const override { return detail::available_host_bytes(); }
+  Algebra& on_host() override { return *this; }
 
   void copy(InputView from, View to) override {
     from.visit([&](auto typed) { detail::copy_matrix(typed, to); });
@@ -151,10 +160,19 @@ class CpuAlgebra final : public detail::Algebra {
     detail::mirror_lower(square, team_for(square));
   }
 
-  bool cholesky(View a) override {
+  void factor(View a) override {
     int info = 0;
     dpotrf_("U", BlasSize(a.rows), a.data, BlasSize(a.row_stride), &info, 1);
-    return info == 0;
+    if (info != 0) a(0, 0) = NAN;
+  }
+
+  void solve_each(View a, View b) override {
+    for (Index k = 0; k < b.rows; ++k) {
+      const View square = a.slice_rows(k * a.cols, a.cols);
+      factor(square);
+      for (const bool transposed : {false, true})
+        solve_triangular(square, transposed, View(&b(k, 0), b.cols, 1));
+    }
   }
 
   // The QR factorisation of L' over u', whose reflections may leave a column of L negated.
@@ -188,8 +206,9 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   void invert(View factor) override {
-    int info = 0;  // a Cholesky factor has no zero on its diagonal
+    int info = 0;
     dpotri_("U", BlasSize(factor.rows), factor.data, BlasSize(factor.row_stride), &info, 1);
+    if (info != 0) factor(0, 0) = NAN;
   }
 
   std::vector<double> largest_eigenpairs(View a, Index count) override {
@@ -200,8 +219,18 @@ class CpuAlgebra final : public detail::Algebra {
 
  private:
   std::shared_ptr<double> acquire(Index rows, Index cols, std::string_view what) override {
-    const auto matrix = std::make_shared<Matrix<double>>(rows, cols, what);
-    return {matrix, matrix->data()};
+    const auto fresh = [&] {
+      const auto matrix = std::make_shared<Matrix<double>>(rows, cols, what);
+      return std::shared_ptr<double>(matrix, matrix->data());
+    };
+    std::shared_ptr<double> block = pool_->take(rows * cols);
+    try {
+      if (!block) block = fresh();
+    } catch (const OutOfMemory&) {
+      pool_->clear();
+      block = fresh();
+    }
+    return pool_->lend(block, rows * cols);
   }
 
   /// These loops alternate with the BLAS, whose threads an idle OpenMP team spins against for
@@ -212,6 +241,7 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   int threads_;
+  std::shared_ptr<ArrayPool> pool_;
 };
 
 }  // namespace

@@ -2,7 +2,6 @@
 
 #include "backend/centre.hpp"
 #include "base/host_arrays.hpp"
-#include "base/host_memory.hpp"
 #include "base/parallel.hpp"
 #include "base/text.hpp"
 #include "host/blas_gram.hpp"
@@ -74,8 +73,6 @@ class CpuBackend final : public detail::Backend {
   }
 
   [[nodiscard]] GramMethod gram_method() const override { return method_; }
-
-  [[nodiscard]] Index available_bytes() const override { return detail::available_host_bytes(); }
 
   void synchronize() override {}
 

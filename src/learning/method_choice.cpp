@@ -41,7 +41,8 @@ void check_exact(const Basis& basis, const FitOptions& options) {
 double allowed_bytes(const Context& context, const FitOptions& options) {
   auto bytes = static_cast<double>(options.memory_bytes);
   if (bytes == 0) {
-    const Index free = std::min(available_host_bytes(), context.backend()->available_bytes());
+    const Index free =
+        std::min(available_host_bytes(), context.backend()->algebra().available_bytes());
     bytes = kShareOfFreeMemory * static_cast<double>(free) / options.team.size_on_node();
   }
   for (const Vector& other : gather(options.team, Vector{bytes})) bytes = std::min(bytes, other[0]);

@@ -7,6 +7,7 @@
 #include "base/blas.hpp"
 #include "base/floating_point.hpp"
 #include "base/host_memory.hpp"
+#include "base/launcher.hpp"
 #include "base/parallel.hpp"
 #include "base/require.hpp"
 #include "base/text.hpp"
@@ -45,7 +46,25 @@ Context Context::cuda(const CudaOptions& options) {
 
 Context Context::automatic(const CpuOptions& cpu_options, const CudaOptions& cuda_options) {
   const detail::DefaultFloatingPoint environment;
-  return cuda_info().devices.empty() ? cpu(cpu_options) : cuda(cuda_options);
+  const detail::CudaPlugin* plugin = detail::load_cuda().plugin;
+  const Index devices = plugin == nullptr ? 0 : detail::length(plugin->info().devices);
+  if (devices == 0) return cpu(cpu_options);
+  if (cuda_options.device < -1 || cuda_options.device >= devices)
+    return cuda(cuda_options);  // which throws
+  check_workspace(cuda_options.workspace_bytes);
+  const auto instead = [&](const Error& error) {
+    const Context context = cpu(cpu_options);
+    context.backend_->fallback_reason =
+        detail::cat("the GPU cannot be used, so the CPU is: ", error.what());
+    return context;
+  };
+  try {
+    return Context(plugin->create_if_usable(cuda_options, detail::launched_rank_on_node()));
+  } catch (const DeviceError& error) {
+    return instead(error);
+  } catch (const OutOfMemory& error) {
+    return instead(error);
+  }
 }
 
 Context Context::named(std::string_view device, const CpuOptions& cpu_options,
@@ -71,6 +90,10 @@ std::string Context::device() const {
 
 std::string Context::description() const {
   return backend_->description();
+}
+
+const std::string& Context::fallback_reason() const {
+  return backend_->fallback_reason;
 }
 
 void Context::synchronize() const {

@@ -104,6 +104,10 @@ void Team::require_same(std::string_view text, std::string_view things) const {
   detail::require_same(*this, text, things);
 }
 
+std::vector<std::string> Team::gather(std::string_view text) const {
+  return detail::gather(*this, text);
+}
+
 void detail::meet(const Team& team) {
   if (team.transport() != nullptr) roll_call(*team.transport(), Call::kMeet);
 }

@@ -1,7 +1,7 @@
 // Promises of the CUDA back end that only the rig can observe or provoke.
 #include "cuda/resources.hpp"
+#include "cuda/rig_test.hpp"
 #include "drff/drff.h"
-#include "rig/control.hpp"
 #include "support/cuda_arena.hpp"
 #include "support/errors.hpp"
 #include "support/reference.hpp"
@@ -9,25 +9,12 @@
 namespace drff::test {
 namespace {
 
-class Observed : public testing::Test {
+using rig::count_from_now;
+
+class Observed : public RigTest {
  protected:
-  void TearDown() override {
-    rig::settings() = original_;
-    ASSERT_EQ(cudaSetDevice(0), cudaSuccess);
-  }
-
-  static const rig::Counters& count_from_now() {
-    rig::Counters& counters = rig::counters();
-    counters = {.live_device_bytes = counters.live_device_bytes,
-                .live_resources = counters.live_resources};
-    return counters;
-  }
-
   const MapOptions options{.dim = 3, .frequencies = 64};
   const OperatorSet operators = up_to_order(3, 1);
-
- private:
-  rig::Settings original_ = rig::settings();
 };
 
 TEST_F(Observed, DeviceFeaturesAreOneLaunchWithNoCopyAllocationOrWait) {
@@ -74,7 +61,7 @@ TEST_F(Observed, HostArraysGoThroughTwoPinnedBuffersWithinTheWorkspace) {
     const rig::Counters& counted = count_from_now();
     EXPECT_TRUE(matches(phi.features(x, operators), reference_features(phi, x, operators)));
     EXPECT_TRUE(matches(phi.gram(x, operators), reference_gram(phi, x, operators, x, operators)));
-    EXPECT_EQ(counted.pageable_copies, method == GramMethod::kDense ? 0 : 3) << "its tables";
+    EXPECT_EQ(counted.pageable_copies, 0);
     EXPECT_EQ(counted.most_downloads_queued, 2);
     EXPECT_LE(counted.peak_device_bytes, kWorkspace);
   }
@@ -97,7 +84,7 @@ TEST_F(Observed, TheCostModelPicksEachGramMethodOnItsSideOfEachSwitch) {
     rig::profiled_ranges().clear();
     std::ignore =
         phi.gram(random_points(nx, set.dim(), 1), set, random_points(ny, set.dim(), 2), set);
-    return *rig::profiled_ranges().upper_bound("Gram matrix");
+    return rig::profiled_ranges().upper_bound("Gram matrix")->first;
   };
   const OperatorSet slopes = up_to_order(8, 1);
   EXPECT_EQ(method(0.0F, 32, 32, slopes), "Gram matrix/pairwise");

@@ -8,8 +8,10 @@ foreach(directory IN LISTS CUDAToolkit_INCLUDE_DIRS)
 endforeach()
 
 add_library(drff_rig STATIC
-  cublas.cpp cusolver.cpp graphs.cpp memory.cpp profiler.cpp runtime.cpp scheduler.cpp state.cpp
-  streams.cpp)
+  allocation.cpp cublas.cpp cusolver.cpp devices.cpp graphs.cpp memory.cpp profiler.cpp runtime.cpp
+  scheduler.cpp state.cpp streams.cpp)
+# The back end looks the driver's functions up by name.
+set_target_properties(drff_rig PROPERTIES CXX_VISIBILITY_PRESET default)
 set_source_files_properties(profiler.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(drff_rig PUBLIC ${PROJECT_SOURCE_DIR}/tests)
 target_link_libraries(drff_rig PUBLIC drff_private drff_cuda_headers

@@ -1,18 +1,29 @@
 // How tests steer and watch the rig.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <set>
 #include <string>
 
 namespace drff::rig {
 
-inline constexpr int kDeviceCount = 2;
+inline constexpr int kDeviceCount = 4;
 
 /// The order in which blocks, and the threads of a block, run. It starts as the environment's
 /// DRFF_RIG_ORDER says: `forward` (the default) or `reverse`.
 enum class ThreadOrder : std::uint8_t { kForward, kReverse };
+
+/// A device that is listed may still be of no use. If the environment's DRFF_RIG_ONLY_DEVICE names
+/// one, the others start as busy.
+enum class Health : std::uint8_t {
+  kUsable,
+  kBusy,    ///< in exclusive mode, and taken by another process
+  kFull,    ///< with no room for a context
+  kTooOld,  ///< for any code in the build
+};
 
 struct Launch {
   const void* kernel;
@@ -26,6 +37,10 @@ struct Settings {
   int multiprocessors = 2;
   int capability = 0;  ///< 80 for sm_80
   std::int64_t device_capacity = std::int64_t{64} << 30;
+  std::array<Health, kDeviceCount> health{};
+  bool has_memory_pools = true;
+  /// cuSOLVER refuses eigenproblems from this side on.
+  int refused_eigenproblem = 23'000;
   /// If positive, counts down with each runtime or library call, and the call that reaches 0 fails.
   /// Calls that only release or restore something are not counted.
   std::int64_t calls_until_failure = 0;
@@ -39,10 +54,15 @@ struct Counters {
   std::int64_t gemms = 0;
   std::int64_t syrks = 0;
   std::int64_t triangular_solves = 0;
-  std::int64_t allocations = 0;
+  std::int64_t choleskys = 0;
+  std::int64_t cholesky_batches = 0;
+  std::int64_t single_precision_calls = 0;  ///< of the GEMMs and SYRKs
+  std::int64_t allocations = 0;             ///< of device, pinned and managed memory
   std::int64_t host_waits = 0;
+  std::int64_t device_stalls = 0;  ///< calls that may wait for all of a device's streams
   std::int64_t copies = 0;
   std::int64_t copied_bytes = 0;
+  std::int64_t uploaded_bytes = 0;
   std::int64_t pageable_copies = 0;  ///< which a real GPU cannot overlap with anything
   std::int64_t most_downloads_queued = 0;
   std::int64_t peak_device_bytes = 0;
@@ -53,8 +73,12 @@ struct Counters {
 Settings& settings();
 Counters& counters();
 
-/// The NVTX ranges so far, each as "outer/inner".
-std::set<std::string>& profiled_ranges();
+/// Resets them.
+const Counters& count_from_now();
+/// The devices on which this process has a primary context, and so holds memory.
+std::set<int> devices_with_context();
+/// The NVTX ranges so far, each as "outer/inner", and how often each was opened.
+std::map<std::string, std::int64_t>& profiled_ranges();
 
 /// Work that is ordered but has not run.
 std::int64_t queued_work();

@@ -9,11 +9,14 @@
 
 #include "base/fortran_blas.hpp"
 #include "base/precision.hpp"
+#include "rig/graphs.hpp"
 #include "rig/library_support.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): cuBLAS's name
 struct cublasContext : drff::rig::LibraryHandle {
   bool tf32 = false;
+  char* workspace = nullptr;
+  std::size_t workspace_bytes = 0;
 };
 
 namespace drff::rig {
@@ -25,6 +28,7 @@ using detail::for_precision;
 template <class Body>
 cublasStatus_t cublas_call(Body&& body) {
   const std::scoped_lock lock(rig_mutex());
+  require_loaded();
   return failure_is_due() ? CUBLAS_STATUS_EXECUTION_FAILED : body();
 }
 
@@ -76,8 +80,19 @@ Operand<const T> as_multiplied(Operand<const T> a, bool tf32, std::vector<T>& st
   return a;
 }
 
-cublasStatus_t submit(cublasHandle_t handle, std::function<void()> run, std::int64_t& counter) {
-  if (!handle->submit(std::move(run))) return CUBLAS_STATUS_EXECUTION_FAILED;
+// Any call may use the workspace, or allocate one if it was given none.
+cublasStatus_t submit(cublasHandle_t handle, const std::function<void()>& run,
+                      std::int64_t& counter) {
+  if (handle->workspace == nullptr) {
+    ++counters().allocations;
+    spoils_capture();
+  }
+  const bool ordered =
+      handle->submit([run, workspace = handle->workspace, bytes = handle->workspace_bytes] {
+        if (workspace != nullptr) workspace[0] = workspace[bytes - 1] = -1;
+        run();
+      });
+  if (!ordered) return CUBLAS_STATUS_EXECUTION_FAILED;
   ++counter;
   return CUBLAS_STATUS_SUCCESS;
 }
@@ -93,6 +108,7 @@ cublasStatus_t gemm(cublasHandle_t handle, T alpha, Operand<const T> a, Operand<
       std::vector<T> right;
       run_gemm(alpha, as_multiplied(a, tf32, left), as_multiplied(b, tf32, right), beta, c);
     };
+    counters().single_precision_calls += sizeof(T) == 4 ? 1 : 0;
     return submit(handle, run, counters().gemms);
   });
 }
@@ -108,6 +124,7 @@ cublasStatus_t syrk(cublasHandle_t handle, cublasFillMode_t fill, T alpha, Opera
       std::vector<T> rows;
       run_syrk(fill == CUBLAS_FILL_MODE_UPPER, alpha, as_multiplied(a, tf32, rows), beta, c);
     };
+    counters().single_precision_calls += sizeof(T) == 4 ? 1 : 0;
     return submit(handle, run, counters().syrks);
   });
 }
@@ -140,6 +157,7 @@ const char* cublasGetStatusString(cublasStatus_t status) {
 
 cublasStatus_t cublasCreate(cublasHandle_t* handle) {
   return cublas_call([&] {
+    if (bind_context() != cudaSuccess) return CUBLAS_STATUS_NOT_INITIALIZED;
     *handle = new cublasContext{{current_device()}};
     ++counters().live_resources;
     return CUBLAS_STATUS_SUCCESS;
@@ -148,6 +166,7 @@ cublasStatus_t cublasCreate(cublasHandle_t* handle) {
 
 cublasStatus_t cublasDestroy(cublasHandle_t handle) {
   const std::scoped_lock lock(rig_mutex());
+  require_loaded();
   run_device(handle->device);
   delete handle;
   --counters().live_resources;
@@ -157,6 +176,18 @@ cublasStatus_t cublasDestroy(cublasHandle_t handle) {
 cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream) {
   return cublas_call([&] {
     handle->stream = stream;
+    handle->workspace = nullptr;
+    return CUBLAS_STATUS_SUCCESS;
+  });
+}
+
+cublasStatus_t cublasSetWorkspace(cublasHandle_t handle, void* workspace, size_t bytes) {
+  return cublas_call([&] {
+    if (reinterpret_cast<std::uintptr_t>(workspace) % 256 != 0 || bytes < (16 << 10) ||
+        !is_device_range(workspace, bytes))
+      return CUBLAS_STATUS_INVALID_VALUE;
+    handle->workspace = static_cast<char*>(workspace);
+    handle->workspace_bytes = bytes;
     return CUBLAS_STATUS_SUCCESS;
   });
 }

@@ -10,6 +10,10 @@
 
 namespace drff::rig {
 
+inline void require_loaded() {
+  if (is_unloaded()) die("a library is called after the process has unloaded it");
+}
+
 struct LibraryHandle {
   int device;
   cudaStream_t stream = nullptr;

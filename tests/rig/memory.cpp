@@ -21,7 +21,8 @@ constexpr std::size_t kMargin = 4096 + 256;
 /// Beyond this, pages stay untouched, so that a test can spread a few rows over gigabytes.
 constexpr std::size_t kMostFilled = std::size_t{64} << 20;
 
-std::map<const char*, Allocation> allocations;
+// NOLINTNEXTLINE(bugprone-throwing-static-initialization)
+auto& allocations = *new std::map<const char*, Allocation>;
 int open_count = 0;
 struct sigaction earlier_handler;
 
@@ -74,7 +75,7 @@ void* allocate(std::size_t bytes, cudaMemoryType type) {
                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (mapping == MAP_FAILED) return nullptr;
   const Allocation allocation{static_cast<char*>(mapping) + kMargin, bytes, type, current_device()};
-  std::memset(allocation.start, 0xFF, std::min(bytes, kMostFilled));
+  fill_with_nan(allocation);
   poison_margins(allocation, true);
   protect(allocation, open_count > 0);
   allocations.emplace(allocation.start, allocation);
@@ -85,9 +86,16 @@ void* allocate(std::size_t bytes, cudaMemoryType type) {
   return allocation.start;
 }
 
-void deallocate(const Allocation& allocation) {
+void fill_with_nan(const Allocation& allocation) {
+  std::memset(allocation.start, 0xFF, std::min(allocation.bytes, kMostFilled));
+}
+
+void count_as_freed(const Allocation& allocation) {
   --counters().live_resources;
   counters().live_device_bytes -= device_bytes(allocation.bytes, allocation.type);
+}
+
+void unmap(const Allocation& allocation) {
   poison_margins(allocation, false);
   munmap(allocation.start - kMargin, allocation.bytes + 2 * kMargin);
   allocations.erase(allocations.find(allocation.start));

@@ -16,7 +16,10 @@ struct Allocation {
 
 /// Null if the device is full. New memory reads as NaN.
 void* allocate(std::size_t bytes, cudaMemoryType type);
-void deallocate(const Allocation& allocation);
+void fill_with_nan(const Allocation& allocation);
+/// The two halves of freeing, which a stream may separate.
+void count_as_freed(const Allocation& allocation);
+void unmap(const Allocation& allocation);
 
 /// Null for pageable host memory.
 const Allocation* find_allocation(const void* address);

@@ -15,7 +15,7 @@ int push(nvtxDomainHandle_t /*domain*/, const nvtxEventAttributes_t* attributes)
   const std::string outer = open_ranges.empty() ? "" : open_ranges.back() + '/';
   open_ranges.push_back(outer + attributes->message.ascii);
   const std::scoped_lock lock(rig_mutex());
-  profiled_ranges().insert(open_ranges.back());
+  ++profiled_ranges()[open_ranges.back()];
   return 0;
 }
 
@@ -37,8 +37,8 @@ int attach(NvtxGetExportTableFunc_t get_table) {
 
 }  // namespace
 
-std::set<std::string>& profiled_ranges() {
-  static std::set<std::string> ranges;
+std::map<std::string, std::int64_t>& profiled_ranges() {
+  static auto& ranges = *new std::map<std::string, std::int64_t>;
   return ranges;
 }
 

@@ -1,16 +1,17 @@
-// Doubles of the CUDA runtime's entry points, with the limits of real hardware.
+// Doubles of the CUDA runtime's launches, copies, streams and events, with the limits of real
+// hardware.
 #include <cuda_runtime_api.h>
 
 #include <algorithm>
 #include <cstring>
-#include <string_view>
+
 #include <utility>
 
 #include "rig/graphs.hpp"
 #include "rig/kernel_support.hpp"
 #include "rig/memory.hpp"
+#include "rig/runtime_call.hpp"
 #include "rig/scheduler.hpp"
-#include "rig/state.hpp"
 #include "rig/streams.hpp"
 
 struct CUevent_st {  // NOLINT(readability-identifier-naming): CUDA's name
@@ -24,51 +25,7 @@ namespace {
 constexpr std::size_t kSharedBytesPerBlock = 48 << 10;
 constexpr std::size_t kSharedBytesPerMultiprocessor = 64 << 10;
 
-thread_local cudaError_t last_error = cudaSuccess;
 std::int64_t downloads_queued = 0;
-
-/// An entry point that only releases or restores, and is never made to fail.
-template <class Body>
-cudaError_t reliable_call(Body&& body) {
-  const std::scoped_lock lock(rig_mutex());
-  cudaError_t status = cudaSuccess;
-  if constexpr (std::is_void_v<decltype(body())>) {
-    body();
-  } else {
-    status = body();
-  }
-  if (status != cudaSuccess) last_error = status;
-  return status;
-}
-
-template <class Body>
-cudaError_t call(Body&& body) {
-  const std::scoped_lock lock(rig_mutex());
-  return failure_is_due() ? reliable_call([] { return cudaErrorUnknown; }) : reliable_call(body);
-}
-
-cudaError_t allocate_into(void** memory, std::size_t bytes, cudaMemoryType type) {
-  return call([&] {
-    if (spoils_capture()) return cudaErrorStreamCaptureUnsupported;
-    *memory = bytes == 0 ? nullptr : allocate(bytes, type);
-    return *memory == nullptr && bytes > 0 ? cudaErrorMemoryAllocation : cudaSuccess;
-  });
-}
-
-cudaError_t free_memory(void* memory, bool pinned) {
-  return reliable_call([&] {
-    if (memory == nullptr) return cudaSuccess;
-    if (spoils_capture()) return cudaErrorStreamCaptureUnsupported;
-    const Allocation* allocation = find_allocation(memory);
-    if (allocation == nullptr || allocation->start != memory ||
-        (allocation->type == cudaMemoryTypeHost) != pinned) {
-      die("this memory was not allocated by the matching call");
-    }
-    run_device(allocation->device);
-    deallocate(*allocation);
-    return cudaSuccess;
-  });
-}
 
 bool is_host_range(const void* start, std::size_t bytes) {
   const Allocation* allocation = find_allocation(start);
@@ -92,6 +49,7 @@ cudaError_t enqueue_copy(void* to, const void* from, std::size_t bytes, cudaMemc
   Counters& count = counters();
   ++count.copies;
   count.copied_bytes += static_cast<std::int64_t>(bytes);
+  count.uploaded_bytes += upload ? static_cast<std::int64_t>(bytes) : 0;
   count.pageable_copies += pageable ? 1 : 0;
   downloads_queued += download ? 1 : 0;
   count.most_downloads_queued = std::max(count.most_downloads_queued, downloads_queued);
@@ -109,6 +67,15 @@ cudaError_t enqueue_copy(void* to, const void* from, std::size_t bytes, cudaMemc
   return cudaSuccess;
 }
 
+bool has_kernel_images() {
+  return settings().health[current_device()] != Health::kTooOld;
+}
+
+cudaError_t readiness(Mark mark) {
+  spoils_capture();
+  return is_finished(mark) ? cudaSuccess : cudaErrorNotReady;
+}
+
 bool is_valid_shape(dim3 grid, dim3 block) {
   const std::size_t threads = std::size_t{block.x} * block.y * block.z;
   return threads >= 1 && threads <= kMaxBlockThreads && block.z <= 64 &&
@@ -121,6 +88,7 @@ bool is_valid_shape(dim3 grid, dim3 block) {
 cudaError_t enqueue_kernel(const cudaLaunchConfig_t& config, const void* kernel,
                            std::function<void()> thread_body) {
   return call([&] {
+    if (!has_kernel_images()) return cudaErrorNoKernelImageForDevice;
     if (!is_valid_shape(config.gridDim, config.blockDim)) return cudaErrorInvalidConfiguration;
     if (config.dynamicSmemBytes > kSharedBytesPerBlock) return cudaErrorInvalidValue;
     CUstream_st& stream = resolve(config.stream);
@@ -166,42 +134,19 @@ const char* cudaGetErrorString(cudaError_t error) {
       return "invalid argument";
     case cudaErrorInvalidResourceHandle:
       return "invalid resource handle";
+    case cudaErrorDevicesUnavailable:
+      return "CUDA-capable device(s) is/are busy or unavailable";
+    case cudaErrorNoKernelImageForDevice:
+      return "no kernel image is available for execution on the device";
     default:
       return "unknown error";
   }
 }
 
-cudaError_t cudaGetDeviceCount(int* count) {
-  return call([&] { *count = kDeviceCount; });
-}
-
-cudaError_t cudaGetDevice(int* device) {
-  return reliable_call([&] { *device = current_device(); });
-}
-
-cudaError_t cudaSetDevice(int device) {
-  return reliable_call([&] {
-    if (device < 0 || device >= kDeviceCount) return cudaErrorInvalidDevice;
-    current_device() = device;
-    return cudaSuccess;
-  });
-}
-
-cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) {
+cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attributes, const void* /*kernel*/) {
   return call([&] {
-    *properties = {};
-    std::string_view("test rig on the CPU (not a GPU)").copy(properties->name, 255);
-    properties->multiProcessorCount = settings().multiprocessors;
-    properties->major = settings().capability / 10;
-    properties->minor = settings().capability % 10;
-    properties->totalGlobalMem = settings().device_capacity;
-  });
-}
-
-cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
-  return call([&] {
-    *total = settings().device_capacity;
-    *free = settings().device_capacity - counters().live_device_bytes;
+    *attributes = {};
+    return has_kernel_images() ? cudaSuccess : cudaErrorNoKernelImageForDevice;
   });
 }
 
@@ -216,35 +161,10 @@ cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks,
 }
 
 cudaError_t cudaDeviceSynchronize() {
-  return call([] { run_device(current_device()); });
-}
-
-cudaError_t cudaMalloc(void** memory, size_t bytes) {
-  return allocate_into(memory, bytes, cudaMemoryTypeDevice);
-}
-
-cudaError_t cudaMallocHost(void** memory, size_t bytes) {
-  return allocate_into(memory, bytes, cudaMemoryTypeHost);
-}
-
-cudaError_t cudaMallocManaged(void** memory, size_t bytes, unsigned /*flags*/) {
-  return allocate_into(memory, bytes, cudaMemoryTypeManaged);
-}
-
-cudaError_t cudaFree(void* memory) {
-  return free_memory(memory, false);
-}
-
-cudaError_t cudaFreeHost(void* memory) {
-  return free_memory(memory, true);
-}
-
-cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* address) {
-  return call([&] {
-    const Allocation* allocation = find_allocation(address);
-    *attributes = {};
-    attributes->type = allocation == nullptr ? cudaMemoryTypeUnregistered : allocation->type;
-    attributes->device = allocation == nullptr ? cudaInvalidDeviceId : allocation->device;
+  return reliable_call([] {
+    ++counters().device_stalls;
+    run_device(current_device());
+    return bind_context();
   });
 }
 
@@ -277,6 +197,14 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   return call([&] { run_stream(resolve(stream)); });
+}
+
+cudaError_t cudaStreamQuery(cudaStream_t stream) {
+  return call([&] { return readiness(end_of(resolve(stream))); });
+}
+
+cudaError_t cudaEventQuery(cudaEvent_t event) {
+  return call([&] { return readiness(event->mark); });
 }
 
 cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {

@@ -6,7 +6,7 @@
 namespace drff::rig {
 
 std::recursive_mutex& rig_mutex() {
-  static std::recursive_mutex mutex;
+  static auto& mutex = *new std::recursive_mutex;
   return mutex;
 }
 
@@ -20,7 +20,12 @@ Settings& settings() {
     const char* variable = std::getenv("DRFF_RIG_ORDER");
     const std::string_view order = variable == nullptr ? "forward" : variable;
     if (order != "forward" && order != "reverse") die("DRFF_RIG_ORDER must be forward or reverse");
-    return Settings{.order = order == "reverse" ? ThreadOrder::kReverse : ThreadOrder::kForward};
+    Settings chosen{.order = order == "reverse" ? ThreadOrder::kReverse : ThreadOrder::kForward};
+    if (const char* only = std::getenv("DRFF_RIG_ONLY_DEVICE")) {
+      chosen.health.fill(Health::kBusy);
+      chosen.health.at(std::stoi(only)) = Health::kUsable;
+    }
+    return chosen;
   }();
   return current;
 }
@@ -30,6 +35,12 @@ Counters& counters() {
   return current;
 }
 
+const Counters& count_from_now() {
+  Counters& all = counters();
+  all = {.live_device_bytes = all.live_device_bytes, .live_resources = all.live_resources};
+  return all;
+}
+
 bool failure_is_due() {
   std::int64_t& remaining = settings().calls_until_failure;
   if (remaining == 0) return false;
@@ -37,9 +48,10 @@ bool failure_is_due() {
   return remaining == 0;
 }
 
-int& current_device() {
-  thread_local int device = 0;
-  return device;
+bool is_unloaded() {
+  static bool unloaded = false;
+  [[maybe_unused]] static const int registered = std::atexit([] { unloaded = true; });
+  return unloaded;
 }
 
 }  // namespace drff::rig

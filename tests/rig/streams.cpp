@@ -11,11 +11,11 @@ namespace {
 
 /// The default streams come first. None is ever freed, so a use after destruction can be named.
 std::list<CUstream_st>& all_streams() {
-  static std::list<CUstream_st> streams = [] {
+  static auto& streams = *new std::list<CUstream_st>([] {
     std::list<CUstream_st> defaults;
     for (int device = 0; device < kDeviceCount; ++device) defaults.push_back({.device = device});
     return defaults;
-  }();
+  }());
   return streams;
 }
 
@@ -23,12 +23,8 @@ CUstream_st& default_stream(int device) {
   return *std::next(all_streams().begin(), device);
 }
 
-Mark end_of(CUstream_st& stream) {
-  return {&stream, stream.finished + static_cast<std::int64_t>(stream.queue.size())};
-}
-
 void advance(Mark mark) {
-  while (mark.stream != nullptr && mark.stream->finished < mark.position) {
+  while (!is_finished(mark)) {
     const Work& work = mark.stream->queue.front();
     for (const Mark& earlier : work.after) advance(earlier);
     if (work.run) work.run();
@@ -44,8 +40,22 @@ CUstream_st* create_stream(bool blocking) {
   return &all_streams().back();
 }
 
+Mark end_of(CUstream_st& stream) {
+  return {&stream, stream.finished + static_cast<std::int64_t>(stream.queue.size())};
+}
+
+bool is_finished(Mark mark) {
+  return mark.stream == nullptr || mark.stream->finished >= mark.position;
+}
+
 CUstream_st& resolve(cudaStream_t stream) {
-  if (stream == nullptr) return default_stream(current_device());
+  if (stream == nullptr || stream == cudaStreamLegacy) return default_stream(current_device());
+  if (stream == cudaStreamPerThread) {
+    thread_local std::array<CUstream_st*, kDeviceCount> own{};
+    CUstream_st*& mine = own[current_device()];
+    if (mine == nullptr) mine = create_stream(true);
+    return *mine;
+  }
   if (stream->destroyed) die("a stream is used after its destruction");
   return *stream;
 }
@@ -68,7 +78,7 @@ Mark enqueue(CUstream_st& stream, Work work) {
 void run_until(Mark mark) {
   ++counters().host_waits;
   spoils_capture();
-  if (mark.stream == nullptr || mark.stream->finished >= mark.position) return;
+  if (is_finished(mark)) return;
   open_device_memory();
   advance(mark);
   close_device_memory();

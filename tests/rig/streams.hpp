@@ -35,10 +35,12 @@ struct CUstream_st {  // NOLINT(readability-identifier-naming): CUDA's name
 namespace drff::rig {
 
 CUstream_st* create_stream(bool blocking);
-/// Null is the current device's default stream.
+/// Null is the current device's default stream, and cudaStreamPerThread the calling thread's own.
 CUstream_st& resolve(cudaStream_t stream);
 
 Mark enqueue(CUstream_st& stream, Work work);
+Mark end_of(CUstream_st& stream);
+bool is_finished(Mark mark);
 /// The host waits.
 void run_until(Mark mark);
 void run_stream(CUstream_st& stream);

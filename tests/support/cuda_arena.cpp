@@ -13,6 +13,7 @@ CudaArena::CudaArena(bool device_arrays, CudaOptions options)
 }
 
 CudaArena::~CudaArena() {
+  EXPECT_EQ(cudaStreamSynchronize(stream()), cudaSuccess);
   for (void* block : device_blocks_) EXPECT_EQ(cudaFree(block), cudaSuccess);
   EXPECT_EQ(cudaStreamDestroy(stream()), cudaSuccess);
 }
@@ -44,9 +45,12 @@ Context CudaArena::context(Index workspace_bytes) {
 }
 
 std::vector<Target> targets() {
-  // The first draws in the kernel even for a few points.
+  // The first draws in the kernel even for a few points, and shows each array to a memory checker.
   return {{"DeviceArrays",
-           [] { return std::make_unique<CudaArena>(true, CudaOptions{.points_per_draw = 0}); }},
+           [] {
+             return std::make_unique<CudaArena>(
+                 true, CudaOptions{.points_per_draw = 0, .pool_memory = false});
+           }},
           {"HostArrays", [] { return std::make_unique<CudaArena>(false); }},
           {"StoredFrequencies", [] {
              return std::make_unique<CudaArena>(true, CudaOptions{.store_frequencies = true});

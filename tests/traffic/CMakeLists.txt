@@ -3,7 +3,6 @@
 get_property(others GLOBAL PROPERTY DRFF_CUDA_SOURCES)
 set(kernels ${others})
 list(FILTER kernels INCLUDE REGEX "\\.cu$")
-list(FILTER kernels EXCLUDE REGEX "reductions")
 list(REMOVE_ITEM others ${kernels})
 
 add_library(drff_metered_kernels OBJECT EXCLUDE_FROM_ALL)
