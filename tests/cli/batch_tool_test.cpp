@@ -154,15 +154,27 @@ TEST_F(BatchTool, EachRankTakesTheGpuOfItsPlaceOnTheNode) {
   DRFF_NEEDS_MPI();
   if (std::string_view(DRFF_CUDASIM).empty()) GTEST_SKIP() << "built without CUDA";
   succeed(
-      "mpirun -n 3 sh -c 'r=$OMPI_COMM_WORLD_RANK; exec \"$CUDASIM\" gram x.csv -m 4 --json -o "
+      "mpirun -n 3 sh -c 'r=$OMPI_COMM_WORLD_RANK; DRFF_RIG_ONLY_DEVICE=$r exec \"$CUDASIM\" gram "
+      "x.csv -m 4 --json -o "
       "$r.npy > $r.json'");
   for (const int rank : {0, 1, 2}) {
     EXPECT_EQ(nlohmann::json::parse(read_file(files.path(cat(rank, ".json"))))["device"],
-              cat("cuda:", rank % 2));
+              cat("cuda:", rank));
   }
   const std::string fit = " fit x.csv --target b -m 4 --ridge 1 --lengthscale 1 -o ";
   succeed("mpirun -n 2 \"$CUDASIM\"" + fit + "a && drff" + fit +
           "b && drff predict a x.csv -o a.npy && drff predict b x.csv -o b.npy");
+  EXPECT_LT(largest_difference(table("a.npy"), table("b.npy")), 1e-14);
+}
+
+TEST_F(BatchTool, ARankWhoseGpuIsBusyTakesTheCpuAndTheReportSaysWhy) {
+  DRFF_NEEDS_MPI();
+  if (std::string_view(DRFF_CUDASIM).empty()) GTEST_SKIP() << "built without CUDA";
+  const auto report = nlohmann::json::parse(succeed(
+      "export DRFF_RIG_ONLY_DEVICE=0; mpirun -n 2 \"$CUDASIM\" gram x.csv -m 4 --json -o a.npy"));
+  EXPECT_EQ(report["device"], "cuda:0");
+  EXPECT_TRUE(contains(report["warnings"].dump(), "busy"));
+  succeed("drff gram x.csv -m 4 -o b.npy");
   EXPECT_LT(largest_difference(table("a.npy"), table("b.npy")), 1e-14);
 }
 

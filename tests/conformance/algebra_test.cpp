@@ -1,4 +1,5 @@
 // The dense routines that no library supplies on both back ends, against their definitions.
+#include <cmath>
 #include "backend/tables.hpp"
 #include "support/dense.hpp"
 #include "support/target.hpp"
@@ -44,6 +45,23 @@ TEST_P(DenseAlgebra, AnUpdateGivesTheFactorOfTheSum) {
               1e-12);
     for (Index i = 0; i < side; ++i) EXPECT_GT(after(i, i), 0);
   }
+}
+
+TEST_P(DenseAlgebra, CholeskyRefusesAllThatIsNotPositiveDefinite) {
+  const auto factors = [&](const Matrix<double>& a) {
+    return algebra.cholesky(algebra.copy_of(a));
+  };
+  EXPECT_TRUE(factors(matrix_of({{4, 2}, {2, 2}})));
+  EXPECT_FALSE(factors(matrix_of({{-4, 2}, {2, 2}})));
+  EXPECT_FALSE(factors(matrix_of({{4, 2}, {2, 0.5}})));
+  EXPECT_FALSE(factors(matrix_of({{4, NAN}, {NAN, 2}})));
+  EXPECT_FALSE(factors(matrix_of({{HUGE_VAL, 2}, {2, 2}})));
+}
+
+TEST_P(DenseAlgebra, ASingularFactorHasNoInverse) {
+  const detail::Array factor = algebra.copy_of(matrix_of({{2, 0}, {1, 0}}));
+  algebra.invert(factor);
+  EXPECT_TRUE(std::isnan(backend.fetch(factor)(0, 0)));
 }
 
 DRFF_RUN_ON_EVERY_TARGET(DenseAlgebra);
