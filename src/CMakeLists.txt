@@ -5,6 +5,7 @@ add_library(drff_objects OBJECT
   accuracy/certificates.cpp
   accuracy/measured_error.cpp
   backend/dense.cpp
+  backend/readback.cpp
   base/blas.cpp
   base/control_groups.cpp
   base/host_memory.cpp

@@ -177,6 +177,7 @@ if(NOT DRFF_SANITIZE)
   drff_rig_sources(drff-example-cuda-on-rig ${PROJECT_SOURCE_DIR}/examples/cuda/own_stream.cu)
   target_link_libraries(drff-example-cuda-on-rig PRIVATE drff_cuda_on_rig drff)
   add_test(NAME rig.example COMMAND drff-example-cuda-on-rig)
+  add_subdirectory(ptx)
   add_subdirectory(traffic)
 endif()
 

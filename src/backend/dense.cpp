@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "backend/readback.hpp"
 #include "base/arithmetic.hpp"
 
 namespace drff::detail {
@@ -51,6 +52,36 @@ bool solve_shifted(Algebra& algebra, View a, double shift, View b) {
   if (!algebra.cholesky(a)) return false;
   solve_cholesky(algebra, a, b);
   return true;
+}
+
+std::vector<bool> solve_each_shifted(Algebra& algebra, ConstView a, const Vector& shifts, View b) {
+  const Index side = a.rows;
+  const Index batch =
+      even_step(b.cols, std::max<Index>(algebra.pass_bytes() / (8 * side * side), 1));
+  const Array squares = algebra.allocate(batch * side, side, "a batch of systems");
+  const Array rows = algebra.copy_of(b.transposed());
+  const Array amounts = upload(algebra, shifts);
+  std::vector<bool> solved;
+  Readback readback(algebra);
+  for (Index first = 0; first < b.cols; first += batch) {
+    const Index count = std::min(batch, b.cols - first);
+    const View diagonals(squares.data, count, side, side * side, side + 1);
+    algebra.combine({1, broadcast(reshaped(a, side * side), count, side * side)},
+                    View(squares.data, count, side * side));
+    algebra.combine({1, broadcast(amounts.slice_rows(first, count), count, side), {}, 1},
+                    diagonals);
+    algebra.solve_each(squares.slice_rows(0, count * side), rows.slice_rows(first, count));
+    readback.add(diagonals, [&solved, side](const Vector& pivots) {
+      for (Index at = 0; at < length(pivots); at += side)
+        solved.push_back(are_pivots(std::span(pivots).subspan(at, side)));
+    });
+  }
+  readback.finish();
+  for (Index k = 0; k < b.cols; ++k) {
+    if (!solved[k]) algebra.combine({0}, rows.slice_rows(k, 1));
+  }
+  algebra.copy(rows.transposed(), b);
+  return solved;
 }
 
 }  // namespace drff::detail

@@ -25,5 +25,8 @@ Vector download(Algebra& algebra, ConstView dense);
 Array upload(Algebra& algebra, const Vector& numbers, Index cols = 1);
 /// Factors a + shift I in place, and solves for `b`. False if that is not positive definite.
 bool solve_shifted(Algebra& algebra, View a, double shift, View b);
+/// Column k of `b` is solved for with the dense a + shifts[k] I, or becomes 0 where the result says
+/// that this is not positive definite. A GPU factors them together.
+std::vector<bool> solve_each_shifted(Algebra& algebra, ConstView a, const Vector& shifts, View b);
 
 }  // namespace drff::detail

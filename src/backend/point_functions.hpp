@@ -8,10 +8,12 @@
 
 #include "backend/mixture.hpp"
 #include "backend/polynomial.hpp"
+#include "backend/series_noise.hpp"
 #include "backend/window.hpp"
 
 namespace drff::detail {
 
-using PointFunction = std::variant<Polynomial, Monomials, MixtureArrays, Window>;
+using PointFunction =
+    std::variant<Polynomial, Monomials, MixtureArrays, Window, AddNoise, CarryBackNoise>;
 
 }  // namespace drff::detail

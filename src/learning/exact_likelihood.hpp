@@ -7,6 +7,7 @@
 #include <functional>
 #include <optional>
 
+#include "backend/readback.hpp"
 #include "learning/marginal_likelihood.hpp"
 #include "solvers/exact_system.hpp"
 #include "solvers/kernel_matrix.hpp"
@@ -36,6 +37,8 @@ struct ExactProblem {
   SiteBlocks blocks;
   Array values;
   Array basis;  ///< H
+  ResidentTables tables;
+  const Index* series;  ///< of each observation
 };
 
 class ExactEvaluation {
@@ -48,8 +51,9 @@ class ExactEvaluation {
   /// Drops the kinds of monomial, from the last, that the likelihood can do without.
   void prune_trend();
   /// `kernel_at(c, step)` is the kernel with ln l_c moved by `step`, for c below `lengthscales`. It
-  /// uses up the factor.
-  Loss differentiate(Index lengthscales, const std::function<Kernel(Index, double)>& kernel_at) &&;
+  /// uses up the factor, and is empty if that cannot be inverted.
+  std::optional<Loss> differentiate(Index lengthscales,
+                                    const std::function<Kernel(Index, double)>& kernel_at) &&;
 
   ExactHyperparameters chosen;
   Nugget nugget;
@@ -64,18 +68,28 @@ class ExactEvaluation {
 
   bool factorise(double floor);
   void solve();
+  void publish();
   void learn_trend();
   [[nodiscard]] std::array<double, 4> trend_steps() const;
   [[nodiscard]] double active_outputs() const;
   void form_weights();
-  [[nodiscard]] Vector carry_back_nugget();
+  [[nodiscard]] Array for_each_series(const PointFunction& function, const Vector& first,
+                                      const Vector& second) const;
+  void settle_nugget(const Vector& priors, double floor);
 
   const ExactProblem* problem_;
   Algebra* algebra_;
   KernelMatrix matrix_;
-  Vector prior_;   ///< the diagonal of K
-  Vector counts_;  ///< of each series
+  Array prior_;                 ///< the diagonal of K
+  Vector counts_;               ///< of each series
+  double log_determinant_ = 0;  ///< of K + D
+  Array basis_;                 ///< B
+  /// Learning the trend takes many small steps, each of which needs the result of the last. So
+  /// unless B is large, a GPU's are taken on the host.
+  Algebra* learner_;
   Array whitened_;
+  TrendSystem learned_trend_;
+  ExactSolution learned_solution_;
 };
 
 }  // namespace drff::detail

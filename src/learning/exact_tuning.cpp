@@ -161,11 +161,13 @@ class ExactSearch {
     if (!with_gradient) return slope;
 
     const ExactHyperparameters trial = evaluation->chosen;
-    const Loss loss = std::move(*evaluation).differentiate(scales_, [&](Index c, double step) {
+    const auto found = std::move(*evaluation).differentiate(scales_, [&](Index c, double step) {
       Vector moved = x;
       moved[c] += step;
       return variables_.decode(choices_.kernels[candidate.found.kernel], moved, floor_).kernel;
     });
+    if (!found) return std::nullopt;
+    const Loss& loss = *found;
     for (Index c = 0; c < scales_; ++c) slope.gradient[c] += loss.by_lengthscale[c];
     if (variables_.learns_variance()) slope.gradient.back() = loss.by_variance;
     for (Index s = 0; s < length(data_.series); ++s) {

@@ -15,8 +15,9 @@ namespace {
 /// The last steps back, to the logarithms of the frequencies.
 class FrequencyGradient {
  public:
-  explicit FrequencyGradient(const FeatureMap<double>& phi)
+  FrequencyGradient(const FeatureMap<double>& phi, Readback& readback)
       : algebra_(algebra_of(phi)),
+        readback_(readback),
         w_(phi.frequencies()),
         by_phase_(algebra_.zeros(w_.rows, w_.cols)),
         total_(w_.rows, w_.cols) {
@@ -31,17 +32,31 @@ class FrequencyGradient {
     algebra_.gemm(1, phases.transposed(), points, 1, by_phase_);
   }
 
-  /// w_c times the derivative of a monomial by w_c is the monomial, once for each factor w_c.
   void add_symbols(const OperatorSet& operators, ConstView adjoint) {
-    Matrix<double> on_host(adjoint.rows, adjoint.cols);
-    algebra_.copy(adjoint, on_host);
+    readback_.add(adjoint, [this, operators](const Vector& numbers) {
+      add_symbols_on_host(operators, {numbers.data(), operators.size(), 2 * w_.rows});
+    });
+  }
+
+  /// It finishes the readback.
+  Matrix<double> finish() && {
+    readback_.add(by_phase_, [this](const Vector& by_phase) {
+      for (Index k = 0; k < total_.size(); ++k) total_.data()[k] += by_phase[k] * w_.data[k];
+    });
+    readback_.finish();
+    return std::move(total_);
+  }
+
+ private:
+  /// w_c times the derivative of a monomial by w_c is the monomial, once for each factor w_c.
+  void add_symbols_on_host(const OperatorSet& operators, ConstView adjoint) {
     const SymbolTable table(operators, 1);
     for (Index op = 0; op < table.size(); ++op) {
       for (Index t = table.first_term[op]; t < table.first_term[op + 1]; ++t) {
         const auto [coefficient, first_axis, order] = table.terms[t];
         const auto axes = std::span(table.axes).subspan(first_axis, order);
         for (Index j = 0; j < w_.rows; ++j) {
-          double term = coefficient * on_host(op, order % 2 * w_.rows + j);
+          double term = coefficient * adjoint(op, order % 2 * w_.rows + j);
           for (const int axis : axes) term *= w_(j, axis);
           for (const int axis : axes) total_(j, axis) += term;
         }
@@ -49,15 +64,8 @@ class FrequencyGradient {
     }
   }
 
-  Matrix<double> finish() && {
-    Matrix<double> by_phase(w_.rows, w_.cols);
-    algebra_.copy(by_phase_, by_phase);
-    for (Index k = 0; k < total_.size(); ++k) total_.data()[k] += by_phase.data()[k] * w_.data[k];
-    return std::move(total_);
-  }
-
- private:
   Algebra& algebra_;
+  Readback& readback_;
   ConstView w_;
   Array by_phase_;
   Matrix<double> total_;
@@ -98,31 +106,33 @@ class Evaluation {
     algebra_.combine({}, diagonal(factor_));
     for (Part& part : parts_) prepare(part);
     if (stack_.data != nullptr) algebra_.syrk(dual_ ? stack_ : stack_.transposed(), 1, factor_);
-    if (!algebra_.cholesky(factor_)) return false;
+    algebra_.factor(factor_);
+    readback_.add(diagonal(factor_), pivots_);
+    if (algebra_.is_on_host() && !are_pivots(pivots_)) return false;
     theta_ = algebra_.zeros(phi_.columns(), outputs_);
     dual_ ? solve_dual() : solve_primal();
     for (const Part& part : parts_) {
       const View errors = part.rows_of(errors_);
-      add_series_dots(algebra_, part.block, errors, errors,
+      add_series_dots(readback_, part.block, errors, errors,
                       {squares_.data(), length(counts_), outputs_});
     }
-    return true;
+    readback_.add_column_dots(theta_, theta_,
+                              [this](Vector found) { objectives_ = std::move(found); });
+    readback_.finish();
+    return are_pivots(pivots_);
   }
 
   /// An output that is all zeros says nothing, and is left out.
   void set_value(std::optional<double> variance, Likelihood& result) {
-    std::vector<double> pivots(factor_.rows);
-    algebra_.copy(diagonal(factor_), View(pivots.data(), 1, factor_.rows));
     double shared = 0;
-    for (const double pivot : pivots) shared += 2 * std::log(pivot);
+    for (const double pivot : pivots_) shared += 2 * std::log(pivot);
     for (Index s = 0; s < length(counts_); ++s) {
       if (precisions_[s] == 0) counts_[s] = 0;
       if (counts_[s] > 0) shared -= counts_[s] * std::log(precisions_[s]);
     }
     const double count = std::accumulate(counts_.begin(), counts_.end(), 0.0);
-    std::vector<double> objectives = column_dots(algebra_, theta_, theta_);
-    for (Index k = 0; k < length(squares_); ++k) objectives[k % outputs_] += squares_[k];
-    for (const double objective : objectives) {
+    for (Index k = 0; k < length(squares_); ++k) objectives_[k % outputs_] += squares_[k];
+    for (const double objective : objectives_) {
       const double a = variance.value_or(objective / count);
       inverse_variances_.push_back(objective > 0 ? 1 / a : 0);
       if (objective == 0) continue;
@@ -139,17 +149,17 @@ class Evaluation {
     add_scaled_columns(algebra_, errors_, inverse_variances_, 0, pulls);
     std::vector<double>& by_precision = result.by_precision;
     by_precision.assign(counts_.size(), 0);  // at first R tr(U_s A^-1 U_s')
-    FrequencyGradient gradient(phi_);
+    FrequencyGradient gradient(phi_, readback_);
     if (stack_.data != nullptr) carry_back_stack(pulls, gradient, by_precision);
     for (const Part& part : parts_) {
       if (!part.stacked) carry_back_waves(part, part.rows_of(pulls), gradient, by_precision);
     }
+    result.by_frequency = std::move(gradient).finish();
     for (Index s = 0; s < length(counts_); ++s) {
       const double fit = std::inner_product(inverse_variances_.begin(), inverse_variances_.end(),
                                             &squares_[s * outputs_], 0.0);
       by_precision[s] = (by_precision[s] + fit - active_ * counts_[s]) / 2;
     }
-    result.by_frequency = std::move(gradient).finish();
   }
 
  private:
@@ -248,17 +258,19 @@ class Evaluation {
   }
 
   void carry_back_waves(const Part& part, ConstView pulls, FrequencyGradient& gradient,
-                        std::vector<double>& leverages) const {
+                        std::vector<double>& leverages) {
     const SymbolRows symbols = symbols_of(part.block);
     std::vector<double> weights = part.block.pick(precisions_);
     for (double& weight : weights) weight *= active_;
 
     const Array by_symbol = symbols.sandwich_gradient(part.g, factor_, weights);
-    const std::vector<double> traces =
-        column_dots(algebra_, by_symbol.transposed(), symbols.rows().transposed());
+    readback_.add_column_dots(by_symbol.transposed(), symbols.rows().transposed(),
+                              [&part, &leverages](const Vector& traces) {
+                                for (Index op = 0; op < length(traces); ++op)
+                                  leverages[part.block.series[op]] += traces[op];
+                              });
     const Array sums = wave_sums(part, pulls);
     for (Index op = 0; op < part.block.operators.size(); ++op) {
-      leverages[part.block.series[op]] += traces[op];
       symbols.add_product_gradient(-1, sums.slice_rows(op * outputs_, outputs_),
                                    theta_.transposed(), op, by_symbol);
     }
@@ -276,17 +288,20 @@ class Evaluation {
   }
 
   void carry_back_stack(ConstView pulls, FrequencyGradient& gradient,
-                        std::vector<double>& leverages) const {
+                        std::vector<double>& leverages) {
     const Array by_row = algebra_.allocate(stack_.rows, stack_.cols, "the features for tuning");
     algebra_.gemm(active_, dual_ ? factor_ : stack_, dual_ ? stack_ : factor_, 0, by_row);
-    const std::vector<double> traces =
-        column_dots(algebra_, by_row.transposed(), stack_.transposed());
+    readback_.add_column_dots(
+        by_row.transposed(), stack_.transposed(), [this, &leverages](const Vector& traces) {
+          for (const Part& part : parts_) {
+            for (Index row = 0; part.stacked && row < part.block.values.rows; ++row)
+              leverages[part.block.series[row % part.block.site_rows()]] +=
+                  traces[part.first_row + row];
+          }
+        });
     algebra_.gemm(-1, pulls.slice_rows(0, stack_.rows), theta_.transposed(), 1, by_row);
     for (const Part& part : parts_) {
       if (!part.stacked) continue;
-      for (Index row = 0; row < part.block.values.rows; ++row) {
-        leverages[part.block.series[row % part.block.site_rows()]] += traces[part.first_row + row];
-      }
       scale_rows(algebra_, part.block, roots_, part.rows_of(by_row));
       carry_back_rows(part.block, part.rows_of(by_row), gradient);
     }
@@ -315,6 +330,7 @@ class Evaluation {
 
   const FeatureMap<double>& phi_;
   Algebra& algebra_;
+  Readback readback_{algebra_};  ///< finished once for the value, and once for the gradient
   const std::vector<double>& precisions_;
   std::vector<double> roots_;
   std::vector<double> counts_;
@@ -325,7 +341,9 @@ class Evaluation {
   Array stack_;   ///< the rows of U for the stacked parts
   Array errors_;  ///< the whitened residuals
   Array factor_;  ///< of A, or of its dual; later the inverse
+  Vector pivots_;
   Array theta_;
+  Vector objectives_;
   std::vector<double> inverse_variances_;
   double active_ = 0;  ///< outputs that count
 };
@@ -335,12 +353,16 @@ class Evaluation {
 std::optional<Likelihood> likelihood(const FeatureMap<double>& phi, const Blocks& blocks,
                                      const std::vector<double>& precisions,
                                      std::optional<double> variance, bool with_gradient) {
+  const Stage stage(phi.context(), "likelihood");
   Evaluation evaluation(phi, blocks, precisions);
   if (!evaluation.solve()) return std::nullopt;
   Likelihood result;
   evaluation.set_value(variance, result);
   if (!std::isfinite(result.value)) return std::nullopt;
-  if (with_gradient) evaluation.set_gradient(result);
+  if (!with_gradient) return result;
+  evaluation.set_gradient(result);
+  if (std::ranges::any_of(result.by_precision, [](double slope) { return std::isnan(slope); }))
+    return std::nullopt;
   return result;
 }
 

@@ -19,6 +19,7 @@ template <class Observed>
 Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& options) {
   std::optional<Model> model;
   options.team.together([&] {
+    const Computation computation(basis.context);
     check_options(options);
     model.emplace(basis.context, regress(basis, ObservationReader(observed, options), options));
   });

@@ -1,5 +1,6 @@
 #include "learning/leave_one_out.hpp"
 
+#include "backend/readback.hpp"
 #include "base/fortran_blas.hpp"
 #include "base/mirror.hpp"
 
@@ -28,12 +29,12 @@ void leave_out_fold(View precision, const std::vector<Index>& rows, const Vector
 }
 
 /// The lower triangle of these rows and columns of S^-1, of which the first is the least.
-Matrix<double> precision_block(Backend& backend, const ExactEvaluation& fitted,
-                               const std::vector<Index>& rows) {
+Array precision_block(Backend& backend, const ExactEvaluation& fitted,
+                      const std::vector<Index>& rows) {
   Algebra& algebra = backend.algebra();
   const Index all = fitted.factor.rows;
   const Index top = rows[0];
-  const Array precision = algebra.zeros(length(rows), length(rows));
+  Array precision = algebra.zeros(length(rows), length(rows));
   algebra.combine({}, diagonal(precision));
   // These columns of L^-1 are 0 above the first row. What the trend leaves of them gives P as a sum
   // of squares, where the difference of two inverses could lose every digit.
@@ -42,14 +43,14 @@ Matrix<double> precision_block(Backend& backend, const ExactEvaluation& fitted,
   algebra.scatter_rows(precision, {tables(rows), 0}, columns);
   algebra.solve_triangular(fitted.factor.block(top, top, all - top, all - top), false,
                            columns.slice_rows(top, all - top));
-  const auto [beta, residuals, objectives] = fitted.trend.solve(columns);
+  const auto [beta, residuals, objectives] = fitted.trend.project(columns);
   algebra.syrk(residuals.transposed(), 0, precision);
   if (beta.data != nullptr) {
     add_scaled_columns(algebra, beta.transposed(), roots_of(fitted.trend.precisions()), 0,
                        beta.transposed());
     algebra.syrk(beta.transposed(), 1, precision);
   }
-  return backend.fetch(precision);
+  return precision;
 }
 
 }  // namespace
@@ -60,17 +61,27 @@ LeftOut leave_one_out(const ExactProblem& problem, const ExactEvaluation& fitted
   constexpr Index kPanelRows = 384;
   const Index all = fitted.factor.rows;
   LeftOut found{problem.sites.series, Vector(alpha.size()), Vector(all), Vector(all)};
+  Readback readback(problem.context.backend()->algebra());
   for (auto fold = folds.begin(); fold != folds.end();) {
     std::vector<Index> rows = *fold;
     auto end = fold + 1;
     for (; end != folds.end() && length(rows) + length(*end) <= kPanelRows; ++end)
       rows.insert(rows.end(), end->begin(), end->end());
     if (options.progress) options.progress({"validating", rows[0], all});
-    Matrix<double> precision = precision_block(*problem.context.backend(), fitted, rows);
-    for (Index at = 0; fold != end; at += length(*fold++))
-      leave_out_fold(precision.view().block(at, at, length(*fold), length(*fold)), *fold, alpha,
-                     found);
+    const Index side = length(rows);
+    readback.add(precision_block(*problem.context.backend(), fitted, rows),
+                 [&, side, panel = std::span(fold, end)](Vector numbers) {
+                   const View precision(numbers.data(), side, side);
+                   Index at = 0;
+                   for (const std::vector<Index>& own : panel) {
+                     leave_out_fold(precision.block(at, at, length(own), length(own)), own, alpha,
+                                    found);
+                     at += length(own);
+                   }
+                 });
+    fold = end;
   }
+  readback.finish();
   return found;
 }
 

@@ -16,7 +16,7 @@ namespace {
 Vector solve(Algebra& algebra, const ExactEvaluation& fitted, const Vector& b) {
   const Array whitened = upload(algebra, b, length(b) / fitted.factor.rows);
   algebra.solve_triangular(fitted.factor, false, whitened);
-  const Array solved = fitted.trend.solve(whitened).residuals;
+  const Array solved = fitted.trend.project(whitened).residuals;
   algebra.solve_triangular(fitted.factor, true, solved);
   return download(algebra, solved);
 }

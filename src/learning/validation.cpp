@@ -37,10 +37,12 @@ void validate(Algebra& algebra, const Blocks& blocks, const Residuals& residuals
   const Index count = length(data.series);
   const Index outputs = length(data.mean);
   Vector squares(count * outputs);
+  Readback readback(algebra);
   for (const Block& block : blocks) {
     const Array errors = residuals(block);
-    add_series_dots(algebra, block, errors, errors, {squares.data(), count, outputs});
+    add_series_dots(readback, block, errors, errors, {squares.data(), count, outputs});
   }
+  readback.finish();
   Vector counts = count_by_series(blocks, count);
   sum(team, squares);
   sum(team, counts);
@@ -53,11 +55,13 @@ LeftOut left_out_of(Algebra& algebra, const Blocks& blocks, const Residuals& res
   const auto append = [](auto& all, const auto& more) {
     all.insert(all.end(), more.begin(), more.end());
   };
+  Readback readback(algebra);
   for (const Block& block : blocks) {
-    append(found.errors, download(algebra, residuals(block)));
+    readback.add(residuals(block), [&](const Vector& errors) { append(found.errors, errors); });
     append(found.variances, variances(block));
     for (Index site = 0; site < block.sites; ++site) append(found.series, block.series);
   }
+  readback.finish();
   return found;
 }
 

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "backend/readback.hpp"
 #include "maps/exact_blocks.hpp"
 #include "models/packed_triangle.hpp"
 #include "models/prior_draws.hpp"
@@ -20,13 +21,18 @@ void store_solution(Algebra& algebra, ConstView factor, const TrendSystem& trend
                     const ExactSolution& solution, double scale, KernelExpansion& exact,
                     ModelData& model) {
   algebra.solve_triangular(factor, true, solution.residuals);
-  exact.coefficients = scaled(download(algebra, solution.residuals), scale);
+  Readback readback(algebra);
+  readback.add(solution.residuals, exact.coefficients);
   model.trend.count = trend.size();
-  if (trend.size() > 0) model.trend_coefficients = scaled(download(algebra, solution.beta), scale);
+  if (trend.size() > 0) readback.add(solution.beta, model.trend_coefficients);
+  if (trend.size() > 0 && exact.has_posterior) readback.add(trend.basis(), exact.whitened_basis);
+  readback.finish();
+  exact.coefficients = scaled(std::move(exact.coefficients), scale);
+  if (trend.size() > 0)
+    model.trend_coefficients = scaled(std::move(model.trend_coefficients), scale);
   if (!exact.has_posterior) return;
   model.factor = pack_triangle(algebra, factor);
   exact.trend_precisions = trend.precisions();
-  if (trend.size() > 0) exact.whitened_basis = download(algebra, trend.basis());
 }
 
 ExactPosterior::ExactPosterior(const Context& context, const ModelData& data,
@@ -161,7 +167,7 @@ void ExactPosterior::add_observations(const Sites& more, ModelData& model) const
   exact.sites.append(more);
   const Array whitened = upload(algebra_, exact.sites.values, data_.outputs());
   algebra_.solve_triangular(factor, false, whitened);
-  store_solution(algebra_, factor, trend, trend.solve(whitened), 1, exact, model);
+  store_solution(algebra_, factor, trend, trend.project(whitened), 1, exact, model);
 }
 
 ModelData ExactPosterior::sample(Index count, std::uint64_t seed) const {
@@ -169,7 +175,7 @@ ModelData ExactPosterior::sample(Index count, std::uint64_t seed) const {
   algebra_.solve_triangular(factor_, false, targets);
   KernelExpansion exact{
       exact_.kernel, {exact_.sites.groups, {}, exact_.sites.series}, {}, exact_.map};
-  store_solution(algebra_, factor_, trend_, trend_.solve(targets, pull), 1, exact, drawn);
+  store_solution(algebra_, factor_, trend_, trend_.project(targets, pull), 1, exact, drawn);
   drawn.exact = std::move(exact);
   return std::move(drawn);
 }

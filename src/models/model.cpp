@@ -159,6 +159,7 @@ void Model::standard_deviation(InputView x, const OperatorSet& operators, Band b
                                View out) const {
   const DefaultFloatingPoint environment;
   state_->check(x, operators, out);
+  const Computation computation(context());
   const std::vector<Vector> added = state_->added_to_band(operators, band);
   Index step = x.rows;
   for (const ModelPart& part : state_->parts)
@@ -195,6 +196,7 @@ void Model::covariance(InputView x, const OperatorSet& operators, Band band, Vie
   check_output("the output", out, row_count(side, outputs()), side);
   const std::vector<Vector> added = state_->added_to_band(operators, band);
   if (side == 0) return;
+  const Computation computation(context());
   const Array z = centred_copy(state_->algebra, x, state_->centre);
   for (Index k = 0; k < length(added); ++k)
     state_->parts[k].covariance(state_->query(z, operators), added[k], out);
@@ -210,6 +212,7 @@ Matrix<double> Model::covariance(InputView x, const OperatorSet& operators, Band
 
 Model Model::update(const std::vector<Observations>& groups) const {
   const DefaultFloatingPoint environment;
+  const Computation computation(context());
   const Stage stage(context(), "updating");
   const ObservationReader reader = read_update(state_->algebra, state_->data, groups);
   return state_->remade(1, [&](const ModelPart& part) {
@@ -221,6 +224,7 @@ Model Model::update(const std::vector<Observations>& groups) const {
 Model Model::sample(Index count, std::uint64_t seed) const {
   const DefaultFloatingPoint environment;
   require_between("the number of samples", count, 1, limits::kMaxOutputs / outputs());
+  const Computation computation(context());
   return state_->remade(count, [&](const ModelPart& part) {
     // Each part needs random numbers of its own.
     constexpr std::uint64_t kOdd = 0x9e3779b97f4a7c15;

@@ -53,12 +53,14 @@ void scale_rows(Algebra& algebra, const Block& block, std::span<const double> pe
   algebra.combine({1, rows, broadcast(reshaped(of_row, 1), rows.rows, rows.cols)}, rows);
 }
 
-void add_series_dots(Algebra& algebra, const Block& block, ConstView a, ConstView b, View totals) {
+void add_series_dots(Readback& readback, const Block& block, ConstView a, ConstView b,
+                     View totals) {
   const Index width = block.site_rows() * a.cols;
-  const std::vector<double> sums = column_dots(algebra, reshaped(a, width), reshaped(b, width));
-  for (Index k = 0; k < width; ++k) {
-    totals(block.series[k / a.cols], k % a.cols) += sums[k];
-  }
+  readback.add_column_dots(reshaped(a, width), reshaped(b, width),
+                           [series = block.series, totals](const Vector& sums) {
+                             for (Index k = 0; k < length(sums); ++k)
+                               totals(series[k / totals.cols], k % totals.cols) += sums[k];
+                           });
 }
 
 }  // namespace drff::detail

@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "backend/dense.hpp"
+#include "backend/readback.hpp"
 #include "base/arithmetic.hpp"
 #include "drff/operators.hpp"
 
@@ -66,6 +66,6 @@ Array uncombine(Algebra& algebra, const Block& block, const Array& rows);
 void scale_rows(Algebra& algebra, const Block& block, std::span<const double> per_series,
                 View rows);
 /// totals(s, c) += the sum of a o b over the rows of series s. `a` and `b` are dense, and `totals`
-/// is on the host.
-void add_series_dots(Algebra& algebra, const Block& block, ConstView a, ConstView b, View totals);
+/// is on the host. It is complete once the readback is finished.
+void add_series_dots(Readback& readback, const Block& block, ConstView a, ConstView b, View totals);
 }  // namespace drff::detail

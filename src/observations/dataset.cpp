@@ -120,9 +120,11 @@ void pick_sites(Algebra& algebra, const ObservationReader& reader, const Design&
 }
 
 /// `feed(s, builder)` feeds a builder with the sites of design s, which have this many outputs.
+/// Blocks that a GPU keeps are also put in `on_device`, if that is set.
 BlockStream built_stream(Algebra& algebra, const ObservationReader& reader, Index outputs,
-                         const std::function<void(Index, BlockBuilder&)>& feed) {
-  const bool keeps = reader.can_keep(outputs);
+                         Blocks* on_device, const std::function<void(Index, BlockBuilder&)>& feed) {
+  if (on_device != nullptr && !on_device->empty()) return stream_of(*on_device);
+  const bool keeps = reader.can_keep(algebra, outputs);
   BlockStream stream{0, [&algebra, &reader, outputs, keeps, feed](const VisitBlock& visit) {
                        for (Index s = 0; s < length(reader.designs); ++s) {
                          Design widened = reader.designs[s];
@@ -138,6 +140,7 @@ BlockStream built_stream(Algebra& algebra, const ObservationReader& reader, Inde
   if (!keeps) return stream;
   Blocks blocks;
   stream.for_each(into(blocks));
+  if (on_device != nullptr && !algebra.is_on_host()) *on_device = blocks;
   return stream_of(std::move(blocks));
 }
 
@@ -186,13 +189,14 @@ Blocks shuffled_sample(Algebra& algebra, const ObservationReader& reader, const 
 
 BlockStream training_blocks(Algebra& algebra, const ObservationReader& reader,
                             const Dataset& data) {
-  return built_stream(algebra, reader, reader.outputs, [&](Index s, BlockBuilder& builder) {
-    reader.for_each_site(algebra, reader.designs[s], [&](Index number, const Site& site) {
-      if (reader.rank(number, site, data.validation_ends[s]) < data.validation_ends[s]) return;
-      data.standardise(reader.designs[s], site);
-      builder.add(site);
-    });
-  });
+  return built_stream(
+      algebra, reader, reader.outputs, data.on_device.get(), [&](Index s, BlockBuilder& builder) {
+        reader.for_each_site(algebra, reader.designs[s], [&](Index number, const Site& site) {
+          if (reader.rank(number, site, data.validation_ends[s]) < data.validation_ends[s]) return;
+          data.standardise(reader.designs[s], site);
+          builder.add(site);
+        });
+      });
 }
 
 BlockStream noise_blocks(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
@@ -212,7 +216,7 @@ BlockStream noise_blocks(Algebra& algebra, const ObservationReader& reader, cons
       builder.add(site);
     });
   };
-  return built_stream(algebra, reader, count, feed);
+  return built_stream(algebra, reader, count, nullptr, feed);
 }
 
 }  // namespace drff::detail

@@ -19,6 +19,8 @@ struct Dataset : Statistics {
   Blocks validation;  ///< this rank's
   Index validation_sites = 0;
   std::vector<double> validation_ends;  ///< of each design, in the ranks of its sites
+  /// The training blocks, once a GPU holds them. Copies of the data set share them.
+  std::shared_ptr<Blocks> on_device = std::make_shared<Blocks>();
 };
 
 /// Unless `for_tuning`, no site is for tuning or validation. `most_validated` is for each design.

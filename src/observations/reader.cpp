@@ -262,6 +262,7 @@ void ObservationReader::read(Algebra& algebra, const Design& design, Index first
   const Index count = out.rows;
   const std::vector<Observations> streamed =
       stream_ != nullptr ? stream_->read(first, count) : std::vector<Observations>();
+  if (stream_ != nullptr) algebra.await_caller();
   const std::vector<Observations>& groups = stream_ != nullptr ? streamed : *groups_;
   if (length(groups) <= design.groups.back())
     throw InvalidArgument("a stream must give the same groups in every call");
@@ -311,12 +312,14 @@ void ObservationReader::read(Algebra& algebra, const Design& design, Index first
   }
 }
 
-bool ObservationReader::can_keep(Index output_count) const {
+bool ObservationReader::can_keep(Algebra& algebra, Index output_count) const {
   double entries = 0;
   for (Design design : designs) {
     design.outputs = output_count;
     entries += static_cast<double>(design.mine.count) * static_cast<double>(design.site_entries());
   }
+  if (!algebra.is_on_host())
+    return 8 * entries <= static_cast<double>(algebra.available_bytes()) / 2;
   return stream_ == nullptr || 8 * entries <= static_cast<double>(stream_->memory_bytes);
 }
 

@@ -113,8 +113,9 @@ class ObservationReader {
   /// Its revision also drops these.
   [[nodiscard]] ObservationReader without(const std::vector<Entry>& entries) const;
 
-  /// Whether this rank may keep its observations in memory, with this many outputs.
-  [[nodiscard]] bool can_keep(Index output_count) const;
+  /// Whether this rank may keep its observations in the back end's memory, with this many outputs.
+  /// They may take half of what a GPU has free.
+  [[nodiscard]] bool can_keep(Algebra& algebra, Index output_count) const;
 
   std::vector<Design> designs;
   std::vector<Series> series;

@@ -72,18 +72,22 @@ std::vector<double> prior_variances(const FeatureMap<double>& phi, const Blocks&
   Algebra& algebra = algebra_of(phi);
   std::vector<double> sums(series);
   std::vector<double> counts(series);
+  std::vector<bool> is_known(series);
+  Readback readback(algebra);
   for (const Block& block : blocks) {
-    const auto is_known = [&](Index s) { return sums[s] > 0; };
-    if (std::all_of(block.series.begin(), block.series.end(), is_known)) continue;
+    if (std::ranges::all_of(block.series, [&](Index s) -> bool { return is_known[s]; })) continue;
+    for (const Index s : block.series) is_known[s] = is_known[s] || !block.combines();
     const Block part = block.slice(0, block.combines() ? std::min(block.sites, kSampledSites) : 1);
     const Array rows = algebra.allocate(part.values.rows, phi.columns());
     stack_features(phi, part, rows);
-    const std::vector<double> squares = column_dots(algebra, rows.transposed(), rows.transposed());
-    for (Index row = 0; row < rows.rows; ++row) {
-      sums[part.series[row % part.site_rows()]] += squares[row];
-      counts[part.series[row % part.site_rows()]] += squares[row] > 0 ? 1 : 0;
-    }
+    readback.add_column_dots(rows.transposed(), rows.transposed(), [&](const Vector& squares) {
+      for (Index row = 0; row < length(squares); ++row) {
+        sums[block.series[row % block.site_rows()]] += squares[row];
+        counts[block.series[row % block.site_rows()]] += squares[row] > 0 ? 1 : 0;
+      }
+    });
   }
+  readback.finish();
   for (Index s = 0; s < series; ++s) sums[s] /= std::max(counts[s], 1.0);
   return sums;
 }

@@ -3,16 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "backend/readback.hpp"
 #include "base/arithmetic.hpp"
 
 namespace drff::detail {
-
-void Nugget::add_to(Algebra& algebra, const std::vector<Index>& series, const Vector& prior,
-                    View k) const {
-  Vector sums(k.rows);
-  for (Index i = 0; i < k.rows; ++i) sums[i] = prior[i] + of(series[i], prior[i]);
-  algebra.copy(ConstView(sums.data(), 1, k.rows), diagonal(k));
-}
 
 // Entries of K are rounded independently, which moves its eigenvalues by about eps sqrt(N).
 double least_floor(Index rows) {
@@ -23,10 +17,14 @@ Vector diagonal_of(Algebra& algebra, ConstView square) {
   return download(algebra, diagonal(square));
 }
 
-double log_determinant(Algebra& algebra, ConstView factor) {
+double log_determinant(const Vector& pivots) {
   double sum = 0;
-  for (const double pivot : diagonal_of(algebra, factor)) sum += 2 * std::log(pivot);
+  for (const double pivot : pivots) sum += 2 * std::log(pivot);
   return sum;
+}
+
+double log_determinant(Algebra& algebra, ConstView factor) {
+  return log_determinant(diagonal_of(algebra, factor));
 }
 
 TrendSystem::TrendSystem(Algebra& algebra, Array whitened_basis)
@@ -35,6 +33,16 @@ TrendSystem::TrendSystem(Algebra& algebra, Array whitened_basis)
   gram_ = algebra.zeros(basis_.cols, basis_.cols, "the trend");
   algebra.syrk(basis_.transposed(), 0, gram_);
   information_ = diagonal_of(algebra, gram_);
+}
+
+TrendSystem TrendSystem::moved_to(Algebra& algebra, Array whitened_basis) const {
+  TrendSystem moved = *this;
+  moved.algebra_ = &algebra;
+  moved.basis_ = std::move(whitened_basis);
+  for (Array* part : {&moved.gram_, &moved.factor_}) {
+    if (part->data != nullptr) *part = algebra.copy_of(*part);
+  }
+  return moved;
 }
 
 void TrendSystem::set_precisions(Vector precisions) {
@@ -54,27 +62,39 @@ void TrendSystem::set_precisions(Vector precisions) {
 }
 
 // A has the square of B's condition number, so the second round refines the first.
-ExactSolution TrendSystem::solve(ConstView whitened, ConstView pull) const {
+ExactSolution TrendSystem::project(ConstView whitened, ConstView pull) const {
   Algebra& algebra = *algebra_;
-  ExactSolution found{{}, algebra.copy_of(whitened), Vector(whitened.cols)};
-  if (size() > 0) {
-    const Array precisions = upload(algebra, precisions_);
-    const ConstView weights = broadcast(precisions, size(), whitened.cols);
-    const Array step = algebra.allocate(size(), whitened.cols);
-    found.beta = algebra.zeros(size(), whitened.cols);
-    for (int round = 0; round < 2; ++round) {
-      algebra.combine({-1, found.beta, weights}, step);
-      if (pull.data != nullptr) algebra.combine({1, pull, {}, 1}, step);
-      algebra.gemm(1, basis().transposed(), found.residuals, 1, step);
-      solve_cholesky(algebra, factor_, step);
-      algebra.combine({1, step, {}, 1}, found.beta);
-      algebra.gemm(-1, basis(), step, 1, found.residuals);
-    }
-    algebra.combine({1, found.beta, weights}, step);
-    found.objectives = column_dots(algebra, found.beta, step);
+  ExactSolution found{{}, algebra.copy_of(whitened), {}};
+  if (size() == 0) return found;
+  const Array precisions = upload(algebra, precisions_);
+  const Array step = algebra.allocate(size(), whitened.cols);
+  found.beta = algebra.zeros(size(), whitened.cols);
+  for (int round = 0; round < 2; ++round) {
+    algebra.combine({-1, found.beta, broadcast(precisions, size(), whitened.cols)}, step);
+    if (pull.data != nullptr) algebra.combine({1, pull, {}, 1}, step);
+    algebra.gemm(1, basis().transposed(), found.residuals, 1, step);
+    solve_cholesky(algebra, factor_, step);
+    algebra.combine({1, step, {}, 1}, found.beta);
+    algebra.gemm(-1, basis(), step, 1, found.residuals);
   }
-  const Vector squares = column_dots(algebra, found.residuals, found.residuals);
-  for (Index r = 0; r < whitened.cols; ++r) found.objectives[r] += squares[r];
+  return found;
+}
+
+ExactSolution TrendSystem::solve(ConstView whitened, ConstView pull) const {
+  ExactSolution found = project(whitened, pull);
+  found.objectives.resize(whitened.cols);
+  const auto add = [&](const Vector& squares) {
+    for (Index r = 0; r < whitened.cols; ++r) found.objectives[r] += squares[r];
+  };
+  Readback readback(*algebra_);
+  if (size() > 0) {
+    const Array pulled = algebra_->allocate(size(), whitened.cols);
+    const Array precisions = upload(*algebra_, precisions_);
+    algebra_->combine({1, found.beta, broadcast(precisions, size(), whitened.cols)}, pulled);
+    readback.add_column_dots(found.beta, pulled, add);
+  }
+  readback.add_column_dots(found.residuals, found.residuals, add);
+  readback.finish();
   return found;
 }
 

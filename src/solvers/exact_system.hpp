@@ -22,9 +22,6 @@ struct Nugget {
   [[nodiscard]] double of(Index series, double prior) const {
     return std::max(levels[series], floor * prior);
   }
-  /// `prior` is the diagonal of the square K.
-  void add_to(Algebra& algebra, const std::vector<Index>& series, const Vector& prior,
-              View k) const;
 };
 
 /// The least floor at which a matrix of this size can be relied on to factor.
@@ -48,7 +45,8 @@ void factor_with_nugget(Algebra& algebra, Nugget nugget, const std::vector<Index
   throw NumericalError("the covariance of the observations is not positive definite");
 }
 
-/// ln det L L'
+/// ln det L L', from L or from its diagonal.
+double log_determinant(const Vector& pivots);
 double log_determinant(Algebra& algebra, ConstView factor);
 
 struct ExactSolution {
@@ -66,6 +64,9 @@ class TrendSystem {
   /// B has no data if there is no trend.
   TrendSystem(Algebra& algebra, Array whitened_basis);
 
+  /// This system, from the host's memory in that of `algebra`, where B is already.
+  [[nodiscard]] TrendSystem moved_to(Algebra& algebra, Array whitened_basis) const;
+
   [[nodiscard]] Index size() const { return length(precisions_); }
   /// The diagonal of B'B.
   [[nodiscard]] const Vector& information() const { return information_; }
@@ -80,6 +81,8 @@ class TrendSystem {
 
   /// From L^-1 y. `pull`, if it has data, is the prior mean of beta times its precisions.
   [[nodiscard]] ExactSolution solve(ConstView whitened, ConstView pull = {}) const;
+  /// The same without the objectives, which a GPU would have to be waited for.
+  [[nodiscard]] ExactSolution project(ConstView whitened, ConstView pull = {}) const;
   /// ln det S - ln det (K + D)
   [[nodiscard]] double log_determinant() const;
   /// The diagonal of A^-1.

@@ -106,9 +106,9 @@ void KernelMatrix::fill_lower(const SiteBlocks& blocks, View out) const {
   }
 }
 
-Vector KernelMatrix::lengthscale_slopes(const SiteBlocks& blocks, View w) const {
+Array KernelMatrix::lengthscale_slopes(const SiteBlocks& blocks, View w) const {
   const RadialKernel kernel = radial_.value().kernel;  // NOLINT(bugprone-unchecked-optional-access)
-  const Array slopes = algebra_.zeros(kernel.dim, 1);
+  Array slopes = algebra_.zeros(kernel.dim, 1);
   const Array part = algebra_.allocate(kernel.dim, 1);
   for (const SiteBlock& a : blocks) {
     for (const SiteBlock* b = blocks.data(); b <= &a; ++b) {
@@ -123,7 +123,7 @@ Vector KernelMatrix::lengthscale_slopes(const SiteBlocks& blocks, View w) const 
       });
     }
   }
-  return download(algebra_, slopes);
+  return slopes;
 }
 
 }  // namespace drff::detail

@@ -22,7 +22,7 @@ class KernelMatrix {
   /// The lower triangle of K(blocks, blocks), and some entries above it.
   void fill_lower(const SiteBlocks& blocks, View out) const;
   /// The derivatives of <w, K> by each ln l_c, for a whole symmetric w. The blocks must be fused.
-  [[nodiscard]] Vector lengthscale_slopes(const SiteBlocks& blocks, View w) const;
+  [[nodiscard]] Array lengthscale_slopes(const SiteBlocks& blocks, View w) const;
 
  private:
   void fill_pair(const SiteBlock& a, const SiteBlock& b, bool symmetric, View out) const;

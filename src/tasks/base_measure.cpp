@@ -203,8 +203,9 @@ NormalMixture refit_mixture(NormalMixture start, const Sample& z) {
   return start;
 }
 
-ComponentDraws draw_component(Algebra& algebra, const NormalMixture& mixture, Index component,
+ComponentDraws draw_component(Algebra& destination, const NormalMixture& mixture, Index component,
                               Index count, double widening) {
+  Algebra& algebra = destination.on_host();  // the factor is only d x d
   const Index dim = mixture.dim;
   const Array factor =
       algebra.copy_of(ConstView(&mixture.precisions[component * dim * dim], dim, dim));
@@ -214,10 +215,11 @@ ComponentDraws draw_component(Algebra& algebra, const NormalMixture& mixture, In
   algebra.solve_triangular(factor, true, points.transposed());
   const Array mean = algebra.copy_of(ConstView(&mixture.means[component * dim], 1, dim));
   algebra.combine({1, detail::broadcast(mean, count, dim), {}, widening}, points);
-  return {points, mixture.log_heights[component] +
-                      (static_cast<double>(dim) * std::log(2 * std::numbers::pi) -
-                       detail::log_determinant(algebra, factor)) /
-                          2};
+  return {
+      destination.copy_of(points),
+      mixture.log_heights[component] + (static_cast<double>(dim) * std::log(2 * std::numbers::pi) -
+                                        detail::log_determinant(algebra, factor)) /
+                                           2};
 }
 
 }  // namespace drff::tasks

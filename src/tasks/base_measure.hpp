@@ -23,7 +23,7 @@ struct ComponentDraws {
   double log_mass;  ///< of the component in the mixture
 };
 /// From one component, with its deviations multiplied by `widening`.
-ComponentDraws draw_component(Algebra& algebra, const NormalMixture& mixture, Index component,
+ComponentDraws draw_component(Algebra& destination, const NormalMixture& mixture, Index component,
                               Index count, double widening);
 
 }  // namespace drff::tasks

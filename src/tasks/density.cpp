@@ -30,6 +30,7 @@ Sample independent_part(const Context& context, const Sample& z, Index lag,
 Model fit_density(const Basis& basis, InputView x, const BaseMeasure& base,
                   const FitOptions& options) {
   const detail::DefaultFloatingPoint environment;
+  const detail::Computation computation(basis.context);
   using namespace tasks;
   Sample sample = Sample::read(basis, x, {}, options);
   const Vector centre = Moments(sample.x.view()).mean;

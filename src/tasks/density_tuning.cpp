@@ -204,10 +204,10 @@ class DensityTuner {
       algebra_.combine({1, right, {}, -1}, parts[k].right);
       const Array thetas = algebra_.allocate(phi.columns(), length(shifts));
       algebra_.combine({1, detail::broadcast(parts[k].right, thetas.rows, thetas.cols)}, thetas);
+      const std::vector<bool> solved =
+          solve_each_shifted(algebra_, parts[k].matrix, shifts, thetas);
       for (Index s = 0; s < thetas.cols; ++s) {
-        if (!solve_shifted(algebra_, algebra_.copy_of(parts[k].matrix), shifts[s],
-                           thetas.block(0, s, thetas.rows, 1)))
-          failed.insert(s);
+        if (!solved[s]) failed.insert(s);
       }
       if (k == 0 && !options_.ridge) reject_false_peaks(phi, thetas, failed);
       const Vector losses = folds_[k].losses(phi, thetas);

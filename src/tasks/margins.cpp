@@ -119,6 +119,7 @@ class MarginFit {
 
 Model fit_hinge(const Basis& basis, InputView x, InputView labels, const FitOptions& options) {
   const detail::DefaultFloatingPoint environment;
+  const detail::Computation computation(basis.context);
   tasks::Sample sample = tasks::Sample::read(basis, x, labels, options).labelled(1);
   const std::set<double> classes(sample.y.begin(), sample.y.end());
   if (classes.size() != 2) {
@@ -138,6 +139,7 @@ Model fit_hinge(const Basis& basis, InputView x, InputView labels, const FitOpti
 Model fit_epsilon_insensitive(const Basis& basis, InputView x, InputView y,
                               std::optional<double> epsilon, const FitOptions& options) {
   const detail::DefaultFloatingPoint environment;
+  const detail::Computation computation(basis.context);
   if (epsilon != 0) detail::require_positive("epsilon, unless it is 0,", epsilon.value_or(1));
   tasks::Sample sample = tasks::Sample::read(basis, x, y, options).labelled(1);
   const tasks::Moments moments(sample.values());

@@ -10,6 +10,7 @@ namespace drff {
 
 Model fit_pca(const Basis& basis, InputView x, Index components, const FitOptions& options) {
   const detail::DefaultFloatingPoint environment;
+  const detail::Computation computation(basis.context);
   using namespace tasks;
   const Sample sample = Sample::read(basis, x, {}, options);
   const FeatureMap<double> phi = map_of(basis, sample.dim(), options);

@@ -239,6 +239,7 @@ detail::ModelData refit(const Basis& basis, const Sample& sample, const FitOptio
 VariableSelection select_variables(const Basis& basis, InputView x, InputView y,
                                    const FitOptions& options) {
   const detail::DefaultFloatingPoint environment;
+  const detail::Computation computation(basis.context);
   using namespace tasks;
   if (!basis.kernel)
     throw InvalidArgument("variable selection needs a kernel, not given frequencies");
@@ -261,6 +262,7 @@ VariableSelection select_variables(const Basis& basis, InputView x, InputView y,
 Model fit_derivative_lasso(const Basis& basis, InputView x, InputView y, double penalty,
                            const FitOptions& options) {
   const detail::DefaultFloatingPoint environment;
+  const detail::Computation computation(basis.context);
   using namespace tasks;
   detail::require_positive("the penalty", penalty);
   Sample sample = Sample::read(basis, x, y, options).labelled(1);

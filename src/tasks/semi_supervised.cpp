@@ -10,6 +10,7 @@ namespace drff {
 Model fit_semi_supervised(const Basis& basis, InputView x, InputView y, double penalty,
                           const FitOptions& options) {
   const detail::DefaultFloatingPoint environment;
+  const detail::Computation computation(basis.context);
   using namespace tasks;
   detail::require_positive("the gradient penalty", penalty);
   const Sample all = Sample::read(basis, x, y, options);
