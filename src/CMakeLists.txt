@@ -19,6 +19,7 @@ add_library(drff_objects OBJECT
   c/models.cpp
   c/options.cpp
   host/blas_gram.cpp
+  host/blas_products.cpp
   host/cpu_algebra.cpp
   host/cpu_backend.cpp
   host/cpu_features.cpp

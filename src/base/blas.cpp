@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "base/address_space.hpp"
+#include "base/blas_operand.hpp"
 #include "base/fortran_blas.hpp"
 #include "base/precision.hpp"
 
@@ -33,10 +34,12 @@ void Blas<T>::gemm(MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixV
     return;
   }
   const T one = 1;
-  for_precision<T>(sgemm_, dgemm_)("T", "N", BlasSize(c.cols), BlasSize(c.rows), BlasSize(a.cols),
-                                   &one, b.data, BlasSize(b.row_stride), a.data,
-                                   BlasSize(a.row_stride), &beta, c.data, BlasSize(c.row_stride), 1,
-                                   1);
+  const BlasOperand left(a);
+  const BlasOperand right(b);
+  for_precision<T>(sgemm_, dgemm_)(right.transposed ? "N" : "T", left.transposed ? "T" : "N",
+                                   BlasSize(c.cols), BlasSize(c.rows), BlasSize(a.cols), &one,
+                                   b.data, BlasSize(right.leading), a.data, BlasSize(left.leading),
+                                   &beta, c.data, BlasSize(c.row_stride), 1, 1);
 }
 
 template <Real T>

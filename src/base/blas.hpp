@@ -9,7 +9,7 @@ namespace drff::detail {
 
 template <Real T>
 struct Blas {
-  /// c = a b' + beta c
+  /// c = a b' + beta c, where a and b may be column-major.
   static void gemm(MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixView<T> c);
   /// The lower triangle of c = a a' + beta c
   static void syrk(MatrixView<const T> a, T beta, MatrixView<T> c);

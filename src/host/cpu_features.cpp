@@ -39,7 +39,7 @@ CpuFeatures<T>::CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>
 }
 
 template <Real T>
-CpuPlan<T> CpuFeatures<T>::plan(const detail::SymbolTable& table) const {
+CpuPlan<T> CpuFeatures<T>::plan(const detail::SymbolTable& table, bool is_weighted) const {
   CpuPlan<T> plan(table);
   Index row_count = 0;
   for (const Parity parity : table.parity) {
@@ -52,7 +52,7 @@ CpuPlan<T> CpuFeatures<T>::plan(const detail::SymbolTable& table) const {
   const Index stride = detail::round_up(map_.count(), kPanel<T>) + kLine<T>;
   plan.symbols = Matrix<T>(row_count, stride, "the operators' symbols");
   std::fill_n(plan.symbols.data(), plan.symbols.size(), T{0});
-  const double* weights = map_.weights.empty() ? nullptr : map_.weights.data();
+  const double* weights = map_.weights.empty() || !is_weighted ? nullptr : map_.weights.data();
   const detail::SymbolArrays arrays = table.arrays();
   for (Index op = 0; op < table.size(); ++op) {
     const auto [parity, row] = plan.rows[op];
@@ -97,7 +97,7 @@ void CpuFeatures<T>::compute(InputView x, const double* centre, const CpuPlan<T>
                        .symbols = &plan.symbols(0, frequency),
                        .symbol_stride = plan.symbols.cols(),
                        .out = tile,
-                       .sine_offset = map_.kind == MapKind::kPair ? range.count : 0,
+                       .sine_offset = out.columns > range.count ? range.count : 0,
                        .stream = out_bytes > kStreamingBytes});
   };
   const Index each = is_dense<T>(x, centre) ? 0 : detail::round_up(block * dim, kLine<T>);

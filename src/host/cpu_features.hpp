@@ -33,9 +33,10 @@ class CpuFeatures {
  public:
   CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>& kernels, Workspace& workspace);
 
-  [[nodiscard]] CpuPlan<T> plan(const detail::SymbolTable& table) const;
+  [[nodiscard]] CpuPlan<T> plan(const detail::SymbolTable& table, bool is_weighted = true) const;
 
-  /// The features of x - centre, or of x if `centre` is null.
+  /// The features of x - centre, or of x if `centre` is null. A phase map has sines too, if
+  /// `out` has room for them.
   void compute(InputView x, const double* centre, const CpuPlan<T>& plan,
                detail::FrequencyRange range, FeatureView<T> out, int threads) const;
 

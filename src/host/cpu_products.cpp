@@ -214,7 +214,9 @@ class SplitProduct {
 template <Real T>
 void multiply(const CpuFeatures<T>& features, const FrequencySizes& sizes,
               const detail::ProductJob<T>& job, int threads) {
-  SplitProduct<T>(features, sizes, job, threads).run();
+  job.for_each_run(detail::kMostRightSides, [&](const detail::ProductJob<T>& part) {
+    SplitProduct<T>(features, sizes, part, threads).run();
+  });
 }
 
 template void multiply(const CpuFeatures<float>&, const FrequencySizes&,

@@ -164,15 +164,7 @@ class FeatureMap<T>::State {
     if (in.rows > 0) {
       detail::report_non_finite(name, context.backend()->find_beyond(in, kLargest));
     }
-    run(job);
-  }
-
-  void run(const detail::ProductJob<T>& job) const {
-    for (Index first = 0; first < job.in.cols; first += detail::kMostRightSides) {
-      const Index count = std::min(detail::kMostRightSides, job.in.cols - first);
-      engine->multiply({job.from, job.to, job.in.slice_cols(job.in.rows == 0 ? 0 : first, count),
-                        job.out.block(0, first, job.out.rows, count)});
-    }
+    engine->multiply(job);
   }
 
   void gram(const detail::GramJob<T>& job) const {
@@ -380,7 +372,8 @@ void FeatureMap<T>::apply(InputView x, const OperatorSet& operators, InputView c
 template <Real T>
 void FeatureMap<T>::apply_unchecked(InputView x, const OperatorSet& operators, InputView c,
                                     MatrixView<T> out) const {
-  state_->run({{}, {x, state_->prepare(operators).plan.get(), operators.size()}, c, out});
+  state_->engine->multiply(
+      {{}, {x, state_->prepare(operators).plan.get(), operators.size()}, c, out});
 }
 
 template <Real T>

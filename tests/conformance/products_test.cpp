@@ -87,6 +87,24 @@ TEST_P(Products, MatchTheDenseOnes) {
   check({2, value(60), 5, 1});
 }
 
+// Both back ends take these by GEMMs, and so does a GPU at large d.
+TEST_P(Products, MatchTheDenseOnesWithManyColumns) {
+  for (const MapKind kind : {MapKind::kPair, MapKind::kPhase}) {
+    check({90, value(2), 7, 70, kind});
+    check({150, of_every_parity(), 5, 23, kind, 6000, {3, 1, true}});
+  }
+  check({0, value(2), 5, 70});
+  check({1, gradient(50), 3, 1});
+}
+
+// The sizes straddle a tile of sources and a block's second target.
+TEST_P(Products, MatchTheDenseOnesAtTheEdgesOfTiles) {
+  for (const Index count : {31, 129, 257}) {
+    check({count, gradient(2), 3, 11});
+    check({2, value(2), count, 1});
+  }
+}
+
 TEST_P(Products, AreAdjoint) {
   const FeatureMap<double> phi(context(), matern(2.5), {2, 50});
   const Matrix<double> x = random_points(21, 2, 1);
