@@ -184,31 +184,44 @@ DRFF_HOST_DEVICE double dot(const double* a, const double* b, Index count) {
   return sum;
 }
 
-/// Draws frequencies first, ..., first + count - 1 into dense rows: one group, or the start of one.
-///
-/// Orthogonal rows are normal vectors after Gram-Schmidt, each at its original length. That length
-/// is independent of the new direction, so each row is still normal. Gram-Schmidt leaves no choice
-/// of sign, where a QR routine's choice would bias the directions.
+// Orthogonal rows are normal vectors after Gram-Schmidt, each at its original length. That length
+// is independent of the new direction, so each row is still normal. Gram-Schmidt leaves no choice
+// of sign, where a QR routine's choice would bias the directions. A row goes through these three
+// steps.
+
+/// Returns the squared length.
 template <class Random>
-DRFF_HOST_DEVICE void draw_group(const DrawProgram& program, Index first, Index count,
-                                 double* rows) {
+DRFF_HOST_DEVICE double draw_normal_row(const DrawProgram& program, Index frequency, double* w) {
+  RandomStream<Random> stream(program.seed, frequency, Lane::kCoordinates);
+  for (Index c = 0; c < program.dim; c += 2) {
+    const VariatePair normal = stream.normals();
+    w[c] = normal.first;
+    if (c + 1 < program.dim) w[c + 1] = normal.second;
+  }
+  return dot(w, w, program.dim);
+}
+
+/// For each finished row before it, in their order.
+DRFF_HOST_DEVICE void project_out(const double* earlier, Index dim, double* w) {
+  const double share = dot(w, earlier, dim) / dot(earlier, earlier, dim);
+  for (Index c = 0; c < dim; ++c) w[c] -= share * earlier[c];
+}
+
+DRFF_HOST_DEVICE void restore_length(double squared_length, Index dim, double* w) {
+  const double stretch = std::sqrt(squared_length / dot(w, w, dim));
+  for (Index c = 0; c < dim; ++c) w[c] *= stretch;
+}
+
+/// Draws frequencies first, ..., first + count - 1 into dense rows: one group, or the start of one.
+template <class Random>
+void draw_group(const DrawProgram& program, Index first, Index count, double* rows) {
   const Index dim = program.dim;
   if (!program.orthogonal) return FrequencyDraw<Random>(program, first).write(rows);
   for (Index j = 0; j < count; ++j) {
     double* w = rows + j * dim;
-    RandomStream<Random> stream(program.seed, first + j, Lane::kCoordinates);
-    for (Index c = 0; c < dim; c += 2) {
-      const VariatePair normal = stream.normals();
-      w[c] = normal.first;
-      if (c + 1 < dim) w[c + 1] = normal.second;
-    }
-    const double squared_length = dot(w, w, dim);
-    for (const double* earlier = rows; earlier != w; earlier += dim) {
-      const double share = dot(w, earlier, dim) / dot(earlier, earlier, dim);
-      for (Index c = 0; c < dim; ++c) w[c] -= share * earlier[c];
-    }
-    const double stretch = std::sqrt(squared_length / dot(w, w, dim));
-    for (Index c = 0; c < dim; ++c) w[c] *= stretch;
+    const double squared_length = draw_normal_row<Random>(program, first + j, w);
+    for (const double* earlier = rows; earlier != w; earlier += dim) project_out(earlier, dim, w);
+    restore_length(squared_length, dim, w);
   }
   for (Index j = 0; j < count; ++j) {
     FrequencyDraw<Random>(program, first + j).scale_normals(rows + j * dim);
