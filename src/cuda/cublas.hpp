@@ -4,33 +4,40 @@
 
 #include <cublas_v2.h>
 
+#include "base/blas_operand.hpp"
 #include "base/precision.hpp"
 #include "cuda/status.hpp"
 #include "drff/view.hpp"
 
 namespace drff::gpu {
 
+inline cublasOperation_t operation(bool transposed) {
+  return transposed ? CUBLAS_OP_T : CUBLAS_OP_N;
+}
+
 template <Real T>
 struct Cublas {
   cublasHandle_t handle;
 
-  /// c = a b' + beta c, where b may be column-major.
-  void gemm(MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixView<T> c) const {
-    const T one = 1;
-    const bool by_rows = b.col_stride == 1;
+  /// c = alpha a b' + beta c, where a and b may be column-major.
+  void gemm(MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixView<T> c,
+            T alpha = 1) const {
+    const detail::BlasOperand left(a);
+    const detail::BlasOperand right(b);
     check(detail::for_precision<T>(cublasSgemm_64, cublasDgemm_64)(
-              handle, by_rows ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_OP_N, c.cols, c.rows, a.cols,
-              &one, b.data, by_rows ? b.row_stride : b.col_stride, a.data, a.row_stride, &beta,
-              c.data, c.row_stride),
+              handle, operation(!right.transposed), operation(left.transposed), c.cols, c.rows,
+              a.cols, &alpha, b.data, right.leading, a.data, left.leading, &beta, c.data,
+              detail::BlasOperand(c).leading),
           "running GEMM");
   }
 
-  /// The lower triangle of c = a a' + beta c
+  /// The lower triangle of c = a a' + beta c, where a may be column-major.
   void syrk(MatrixView<const T> a, T beta, MatrixView<T> c) const {
     const T one = 1;
+    const detail::BlasOperand rows(a);
     check(detail::for_precision<T>(cublasSsyrk_64, cublasDsyrk_64)(
-              handle, CUBLAS_FILL_MODE_UPPER, CUBLAS_OP_T, c.rows, a.cols, &one, a.data,
-              a.row_stride, &beta, c.data, c.row_stride),
+              handle, CUBLAS_FILL_MODE_UPPER, operation(!rows.transposed), c.rows, a.cols, &one,
+              a.data, rows.leading, &beta, c.data, c.row_stride),
           "running SYRK");
   }
 };

@@ -1,97 +1,40 @@
 // Runs one matrix-free product: the sum over the points of one side, a pass over the coefficients,
-// and the sum for the points of the other, in batches that fit the workspace.
+// and the sum for the points of the other, in batches that fit the workspace. The sums are either
+// fused with their sines, or GEMMs on a tile of stored ones.
 #pragma once
 
 #include <algorithm>
 
 #include "backend/backend.hpp"
-#include "cuda/cuda_plan.hpp"
+#include "cuda/cuda_features.hpp"
 #include "cuda/product_kernels.hpp"
-#include "cuda/staging.hpp"
-#include "cuda/status.hpp"
 
 namespace drff::gpu {
 
-/// `map` with the operators of one side.
-template <Real T>
-DeviceMap<T> with_operators(DeviceMap<T> map, const detail::GramSide& side) {
-  map.symbols = CudaPlan::of(*side.plan).symbols();
-  map.operators = side.operators;
-  return map;
-}
-
-template <Real T>
+/// It computes in T, and writes Out.
+template <Real T, Real Out>
 class DeviceProduct {
  public:
-  /// `map` has its frequencies, weights, offsets and centre set. `origin`, if set, is subtracted
-  /// from the points.
-  DeviceProduct(DeviceState& device, const detail::ProductJob<T>& job, DeviceMap<T> map,
-                const double* origin)
-      : device_(device), job_(job), device_map_(map), origin_(origin) {
-    const Index columns = (map.offsets == nullptr ? 2 : 1) * map.frequencies.cols;
-    device_map_.coefficients = {device.coefficients.reserve<double>(columns * job.in.cols), columns,
-                                job.in.cols};
+  /// `origin`, if set, is subtracted from the points. `turned_by` is WaveMap::centre.
+  DeviceProduct(DeviceState& device, const CudaFeatures<T>& features,
+                const detail::ProductJob<Out>& job, const double* origin, const double* turned_by)
+      : device_(device), features_(features), job_(job), map_(features.map()), origin_(origin) {
+    const Index columns = (map_.offsets == nullptr ? 2 : 1) * features.count();
+    map_.centre = turned_by;
+    map_.coefficients = {device.coefficients.reserve<double>(columns * job.in.cols), columns,
+                         job.in.cols};
   }
 
-  void read_coefficients() const { copy_anywhere(device_, job_.in, device_map_.coefficients); }
-  void write_coefficients() const { copy_anywhere(device_, device_map_.coefficients, job_.out); }
-
-  void project() const {
-    const detail::GramSide& from = job_.from;
-    const MatrixView<const T> w = device_map_.frequencies;
-    const Index columns = from.operators * job_.in.cols;
-    const Index step = batch_size(from.points.rows, (w.rows + columns) * detail::kBytes<T>);
-    const Index slabs = slab_count(w.cols, step, columns);
-    const Index slab_size = 2 * columns * w.cols;
-    Carving memory(device_, (slabs + 1) * slab_size, (w.rows + columns) * step);
-    const MatrixView<double> sums{memory.doubles, 2 * columns, w.cols};
-    const MatrixView<double> totals{memory.doubles + slabs * slab_size, w.cols, 2 * columns};
-    clear(sums.data, slabs * slab_size);
-    const bool x_on_device = from.points.rows > 0 && device_.locate_input(from.points);
-    const bool v_on_device = from.points.rows > 0 && device_.locate_input(job_.in);
-    for (Index first = 0; first < from.points.rows; first += step) {
-      const Index count = std::min(step, from.points.rows - first);
-      const MatrixView<T> x{memory.reals, w.rows, count, step};
-      const MatrixView<T> v{memory.reals + w.rows * step, columns, count, step};
-      if (count < step) clear(memory.reals, (w.rows + columns) * step);
-      scatter(from.points.slice_rows(first, count), x_on_device, 1, origin_, x);
-      scatter(job_.in.slice_rows(first * from.operators, count * from.operators), v_on_device,
-              from.operators, nullptr, v);
-      launch_projection<T>({w, x, v, slabs, sums.data}, device_.stream());
+  void run(bool by_gemm) const {
+    if (job_.from.plan == nullptr) {
+      copy_anywhere(device_, job_.in, map_.coefficients);
+    } else if (job_.from.points.rows == 0) {
+      clear(map_.coefficients.data, map_.coefficients.rows * map_.coefficients.cols);
+    } else {
+      by_gemm ? project_by_gemm() : project();
     }
-    launch_collect<double>(sums, slabs, {0, 1}, totals, device_.stream());
-    launch_unfold<T>(with_operators(device_map_, from), totals, device_.stream());
-  }
-
-  void evaluate() const {
-    const detail::GramSide& to = job_.to;
-    const MatrixView<const T> w = device_map_.frequencies;
-    const Index columns = to.operators * job_.in.cols;
-    const Index step =
-        batch_size(to.points.rows, w.rows * detail::kBytes<T> + columns * detail::kBytes<double>);
-    const Index slabs = slab_count(step, w.cols, columns);
-    const Index weight_count = 2 * columns * w.row_stride;
-    Carving memory(device_, slabs * columns * step, weight_count + w.rows * step);
-    const MatrixView<T> weights{memory.reals, 2 * columns, w.cols, w.row_stride};
-    if (w.cols < w.row_stride) clear(weights.data, weight_count);
-    launch_fold(with_operators(device_map_, to), weights, device_.stream());
-
-    const bool x_on_device = device_.locate_input(to.points);
-    const bool out_on_device = device_.is_on_device(job_.out.data, "the output");
-    Download<T> download(device_.downloads);
-    for (Index first = 0; first < to.points.rows; first += step) {
-      const Index count = std::min(step, to.points.rows - first);
-      const MatrixView<T> x{memory.reals + weight_count, w.rows, count, step};
-      const MatrixView<double> sums{memory.doubles, columns, count};
-      scatter(to.points.slice_rows(first, count), x_on_device, 1, origin_, x);
-      clear(sums.data, slabs * columns * count);
-      launch_evaluation<T>({x, w, weights, slabs, sums.data}, device_.stream());
-      write_rows(device_, download, job_.out.slice_rows(first * to.operators, count * to.operators),
-                 out_on_device, [&](Index row, MatrixView<T> rows) {
-                   launch_collect<T>(sums, slabs, {row, to.operators}, rows, device_.stream());
-                 });
-    }
-    download.finish();
+    if (job_.to.plan == nullptr) return copy_anywhere(device_, map_.coefficients, job_.out);
+    by_gemm ? evaluate_by_gemm() : evaluate();
   }
 
  private:
@@ -102,43 +45,179 @@ class DeviceProduct {
               device.tiles.reserve<double>(detail::round_up(double_count, 4) +
                                            detail::ceil_div(real_count * detail::kBytes<T>, 8))),
           reals(reinterpret_cast<T*>(doubles + detail::round_up(double_count, 4))) {}
-
     double* doubles;
     T* reals;
   };
 
-  [[nodiscard]] Index batch_size(Index points, Index bytes_each) const {
-    const Index most = std::min(points, device_.tile_bytes() / 2 / bytes_each);
-    return detail::round_up(std::max<Index>(most, 1), kSourceGroup);
+  void project() const {
+    const detail::GramSide& from = job_.from;
+    const MatrixView<const T> w = map_.frequencies;
+    const Index columns = from.operators * job_.in.cols;
+    const Index step = batch_size(from, (w.rows + columns) * detail::kBytes<T>);
+    const Index slabs = slab_count(w.cols, step, columns);
+    const Index slab_size = 2 * columns * w.cols;
+    const Carving memory(device_, (slabs + 1) * slab_size, (w.rows + columns) * step);
+    const MatrixView<double> sums{memory.doubles, 2 * columns, w.cols};
+    const MatrixView<double> totals{memory.doubles + slabs * slab_size, 2 * columns, w.cols};
+    clear(sums.data, slabs * slab_size);
+    const bool v_on_device = device_.locate_input(job_.in);
+    for_each_batch(from, step, [&](const LocatedPoints& points, Index first) {
+      const Index count = points.points.rows;
+      const MatrixView<T> x{memory.reals, w.rows, count};
+      const MatrixView<T> v{memory.reals + w.rows * step, columns, count};
+      scatter(points, 1, x);
+      scatter({job_.in.slice_rows(first * from.operators, count * from.operators), v_on_device,
+               nullptr},
+              from.operators, v);
+      launch_projection<T>({w, x, v, slabs, sums.data}, device_.stream());
+    });
+    launch_collect<double>(sums, slabs, {0, 1}, totals.transposed(), device_.stream());
+    launch_unfold<T>(with_operators(map_, from), rows_of<const double>(totals.data, columns),
+                     device_.stream());
   }
 
-  /// Few targets cannot fill the GPU alone, so their sources are split.
-  [[nodiscard]] Index slab_count(Index targets, Index sources, Index columns) const {
+  void project_by_gemm() const {
+    // In f32 a sum runs over this many points, and then in double.
+    constexpr Index kStretch = sizeof(T) == 4 ? 2048 : Index{1} << 40;
+    const detail::GramSide& from = job_.from;
+    const Index columns = from.operators * job_.in.cols;
+    const Index waves = 2 * features_.count();
+    const Index step = std::min(batch_size(from, (waves + columns) * detail::kBytes<T>), kStretch);
+    const Index spare = sizeof(T) == 4 ? columns * waves : 0;
+    const Carving memory(device_, columns * waves, step * (waves + columns) + spare);
+    const MatrixView<double> totals{memory.doubles, columns, waves};
+    for_each_batch(from, step, [&](const LocatedPoints& points, Index first) {
+      const Index count = points.points.rows;
+      const MatrixView<const T> z = features_.bare_waves(points, memory.reals);
+      const MatrixView<T> v{memory.reals + step * waves, count * from.operators, job_.in.cols};
+      copy_anywhere(device_, job_.in.slice_rows(first * from.operators, v.rows), v);
+      const MatrixView<const T> by_column = detail::reshaped(v, columns).transposed();
+      const Cublas<T> cublas{device_.cublas()};
+      if constexpr (sizeof(T) == 8) {
+        cublas.gemm(by_column, z.transposed(), first == 0 ? 0 : 1, totals);
+      } else {
+        const MatrixView<T> sums{v.data + step * columns, columns, waves};
+        cublas.gemm(by_column, z.transposed(), 0, sums);
+        launch_widen({sums, first == 0 ? 0.0 : 1.0, false}, totals, device_.stream());
+      }
+    });
+    launch_unfold<T>(with_operators(map_, from), rows_of<const double>(totals.data, columns),
+                     device_.stream());
+  }
+
+  void evaluate() const {
+    const detail::GramSide& to = job_.to;
+    const MatrixView<const T> w = map_.frequencies;
+    const Index columns = to.operators * job_.in.cols;
+    const Index step =
+        batch_size(to, w.rows * detail::kBytes<T> + columns * detail::kBytes<double>);
+    const Index slabs = slab_count(detail::ceil_div(step, 2), w.cols, columns);
+    const Carving memory(device_, slabs * columns * step, 2 * columns * w.cols + w.rows * step);
+    const MatrixView<T> weights{memory.reals, 2 * columns, w.cols};
+    launch_fold(with_operators(map_, to), rows_of(weights.data, columns), device_.stream());
+    write_batches(step, [&](const LocatedPoints& points) {
+      const Index count = points.points.rows;
+      const MatrixView<T> x{weights.data + weights.rows * weights.cols, w.rows, count};
+      const MatrixView<double> sums{memory.doubles, columns, count};
+      scatter(points, 1, x);
+      clear(sums.data, slabs * columns * count);
+      launch_evaluation<T>({x, w, weights, slabs, sums.data}, device_.stream());
+      return [this, sums, slabs](Index row, MatrixView<Out> rows) {
+        launch_collect<Out>(sums, slabs, {row, job_.to.operators}, rows, device_.stream());
+      };
+    });
+  }
+
+  void evaluate_by_gemm() const {
+    const detail::GramSide& to = job_.to;
+    const Index columns = to.operators * job_.in.cols;
+    const Index waves = 2 * features_.count();
+    const Index step = batch_size(to, (waves + columns) * detail::kBytes<T>);
+    const Carving memory(device_, 0, columns * waves + step * (waves + columns));
+    const MatrixView<T> weights{memory.reals + step * waves, columns, waves};
+    launch_fold(with_operators(map_, to), rows_of(weights.data, columns), device_.stream());
+    write_batches(step, [&](const LocatedPoints& points) {
+      const MatrixView<T> sums{weights.data + columns * waves, points.points.rows, columns};
+      Cublas<T>{device_.cublas()}.gemm(features_.bare_waves(points, memory.reals), weights, 0,
+                                       sums);
+      return [this, all = detail::reshaped(sums, job_.in.cols)](Index row, MatrixView<Out> rows) {
+        launch_convert(all.slice_rows(row, rows.rows), nullptr, rows, device_.stream());
+      };
+    });
+  }
+
+  template <class Visit>
+  void for_each_batch(const detail::GramSide& side, Index step, Visit&& visit) const {
+    const LocatedPoints all{side.points, device_.locate_input(side.points), origin_};
+    for (Index first = 0; first < side.points.rows; first += step)
+      visit(all.with(side.points.slice_rows(first, std::min(step, side.points.rows - first))),
+            first);
+  }
+
+  /// `compute(points)` returns what writes rows of those points' result, as in write_rows.
+  template <class Compute>
+  void write_batches(Index step, Compute&& compute) const {
+    const Index operators = job_.to.operators;
+    const bool on_device = device_.is_on_device(job_.out.data, "the output");
+    Download<Out> download(device_.downloads);
+    for_each_batch(job_.to, step, [&](const LocatedPoints& points, Index first) {
+      write_rows(device_, download,
+                 job_.out.slice_rows(first * operators, points.points.rows * operators), on_device,
+                 compute(points));
+    });
+    download.finish();
+  }
+
+  /// Of a dense array in which each column's sines follow its cosines.
+  template <class Number>
+  [[nodiscard]] detail::WaveRows<Number> rows_of(Number* memory, Index columns) const {
+    return detail::WaveRows<Number>::side_by_side({memory, columns, 2 * features_.count()});
+  }
+
+  [[nodiscard]] Index batch_size(const detail::GramSide& side, Index bytes_each) const {
+    return detail::even_step(side.points.rows,
+                             std::max<Index>(device_.tile_bytes() / 2 / bytes_each, 1));
+  }
+
+  /// Few threads cannot fill the GPU alone, so their sources are split.
+  [[nodiscard]] Index slab_count(Index threads, Index sources, Index columns) const {
     constexpr Index kThreadsPerMultiprocessor = 1024;
     constexpr Index kLeastSources = 32;
     const Index filling = device_.hardware.multiprocessors * kThreadsPerMultiprocessor /
-                          (targets * detail::ceil_div(columns, kSumColumns));
+                          (threads * detail::ceil_div(columns, kSumColumns));
     const Index fitting =
-        device_.tile_bytes() / 2 / (2 * columns * targets * detail::kBytes<double>);
+        device_.tile_bytes() / 2 / (2 * columns * threads * detail::kBytes<double>);
     return std::max<Index>(std::min({filling, fitting, sources / kLeastSources}), 1);
   }
 
-  template <class Element>
-  void clear(Element* memory, Index count) const {
-    check(cudaMemsetAsync(memory, 0, count * sizeof(Element), device_.stream()), "clearing sums");
+  void clear(double* memory, Index count) const {
+    check(cudaMemsetAsync(memory, 0, count * sizeof(double), device_.stream()), "clearing sums");
   }
 
-  void scatter(InputView all, bool on_device, Index operators, const double* centre,
-               MatrixView<T> out) const {
-    read_rows(device_, all, on_device, [&](InputView rows, Index first) {
-      launch_scatter(rows, {first, operators}, centre, out, device_.stream());
+  void scatter(const LocatedPoints& all, Index operators, MatrixView<T> out) const {
+    read_rows(device_, all.points, all.on_device, [&](InputView rows, Index first) {
+      launch_scatter(rows, {first, operators}, all.centre, out, device_.stream());
     });
   }
 
   DeviceState& device_;
-  const detail::ProductJob<T>& job_;
-  DeviceMap<T> device_map_;
+  const CudaFeatures<T>& features_;
+  const detail::ProductJob<Out>& job_;
+  detail::WaveMap<T> map_;
   const double* origin_;
 };
+
+template <Real T, Real Out>
+void multiply(DeviceState& device, const CudaFeatures<T>& features,
+              const detail::ProductJob<Out>& job, const double* origin, const double* turned_by) {
+  const bool by_gemm = features.dim() > kMaxFusedDim ||
+                       job.operators() * job.in.cols >= device.hardware.least_gemm_columns<T>();
+  const Range method(by_gemm ? "GEMM" : "fused");
+  job.for_each_run(
+      detail::columns_within(device.tile_bytes() / 2, job.operators(), features.count()),
+      [&](const detail::ProductJob<Out>& part) {
+        DeviceProduct<T, Out>(device, features, part, origin, turned_by).run(by_gemm);
+      });
+}
 
 }  // namespace drff::gpu

@@ -46,6 +46,14 @@ struct Hardware {
     return sizeof(T) == 8 && has_slow_f64() ? 1 : 1.4;
   }
 
+  /// From this many columns on, counting each operator's, a product stores its sines for a GEMM.
+  /// The fused kernel takes them again for every 20, while storing costs about as much as three
+  /// such runs, and next to nothing beside slow f64.
+  template <Real T>
+  [[nodiscard]] Index least_gemm_columns() const {
+    return sizeof(T) == 8 && has_slow_f64() ? 21 : 61;
+  }
+
   std::string name;
   int multiprocessors = 0;
   int capability = 0;    ///< 80 for sm_80

@@ -4,7 +4,7 @@
 
 #include <cuda_runtime_api.h>
 
-#include "cuda/product_kernels.hpp"
+#include "backend/wave_coefficients.hpp"
 #include "operators/pair_structure.hpp"
 
 namespace drff::gpu {
@@ -26,8 +26,8 @@ struct PairArrays {
 /// weights(g, j, r) = s_a(w_j) s_b(w_j) for sum r of group g, and 0 past the group's end. Each
 /// map has the map and the symbols of one side.
 template <Real T>
-void launch_pair_weights(const DeviceMap<T>& x, const DeviceMap<T>& y, const PairArrays& structure,
-                         T* weights, cudaStream_t stream);
+void launch_pair_weights(const detail::WaveMap<T>& x, const detail::WaveMap<T>& y,
+                         const PairArrays& structure, T* weights, cudaStream_t stream);
 
 template <Real T>
 struct PairSums {

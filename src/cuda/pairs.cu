@@ -3,7 +3,8 @@
 // A block stages the cosines and sines of its 32 + 32 points in shared memory, a run of frequencies
 // at a time. A thread owns 2 x 2 pairs. For each frequency it forms their cos or sin(w.x - w.y) in
 // registers and spends them on up to 12 sums: 56 multiply-adds for five loads of four numbers.
-#include "cuda/device_map.cuh"
+#include <cmath>
+
 #include "cuda/launch.cuh"
 #include "cuda/pair_kernels.hpp"
 
@@ -128,7 +129,7 @@ __global__ void __launch_bounds__(kPairThreads, sizeof(T) == 4 ? 2 : 1)
 
 template <class T>
 __global__ void __launch_bounds__(kGridStrideThreads, 1)
-    pair_weights(const DeviceMap<T> x, const DeviceMap<T> y, const PairArrays structure,
+    pair_weights(const detail::WaveMap<T> x, const detail::WaveMap<T> y, const PairArrays structure,
                  T* weights) {
   const Index m = x.frequencies.cols;
   for (Index k = thread_number(); k < structure.group_count * m * kGroupSums; k += thread_count()) {
@@ -136,8 +137,8 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
     weights[k] = 0;
     if (k % kGroupSums >= group.rows) continue;
     const auto [a, b] = structure.sums[group.first + k % kGroupSums];
-    const detail::Symbol left = symbol_of(x, a, k / kGroupSums % m);
-    const detail::Symbol right = symbol_of(y, b, k / kGroupSums % m);
+    const detail::Symbol left = x.symbol(a, k / kGroupSums % m);
+    const detail::Symbol right = y.symbol(b, k / kGroupSums % m);
     // One part of each symbol is 0.
     weights[k] = static_cast<T>((left.real + left.imaginary) * (right.real + right.imaginary));
   }
@@ -164,8 +165,8 @@ __global__ void pair_blocks(const PairSums<T> job, const MatrixView<T> out) {
 }  // namespace
 
 template <Real T>
-void launch_pair_weights(const DeviceMap<T>& x, const DeviceMap<T>& y, const PairArrays& structure,
-                         T* weights, cudaStream_t stream) {
+void launch_pair_weights(const detail::WaveMap<T>& x, const detail::WaveMap<T>& y,
+                         const PairArrays& structure, T* weights, cudaStream_t stream) {
   launch("weighing the distinct sums", pair_weights<T>,
          grid_stride_shape(structure.group_count * x.frequencies.cols * kGroupSums), stream, x, y,
          structure, weights);
@@ -186,10 +187,10 @@ void launch_pair_blocks(const PairSums<T>& job, MatrixView<T> out, cudaStream_t 
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): T is a type
-#define DRFF_INSTANTIATE_PAIRS(T)                                                                \
-  template void launch_pair_weights(const DeviceMap<T>&, const DeviceMap<T>&, const PairArrays&, \
-                                    T*, cudaStream_t);                                           \
-  template void launch_pair_sums(const PairSums<T>&, cudaStream_t);                              \
+#define DRFF_INSTANTIATE_PAIRS(T)                                                         \
+  template void launch_pair_weights(const detail::WaveMap<T>&, const detail::WaveMap<T>&, \
+                                    const PairArrays&, T*, cudaStream_t);                 \
+  template void launch_pair_sums(const PairSums<T>&, cudaStream_t);                       \
   template void launch_pair_blocks(const PairSums<T>&, MatrixView<T>, cudaStream_t)
 // NOLINTEND(bugprone-macro-parentheses)
 

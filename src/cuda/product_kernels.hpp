@@ -1,25 +1,22 @@
 // The device work of Phi c and Phi' v, with the conventions of kernels.hpp.
 //
-// Both are sums over pairs of a point and a frequency. A thread owns one of either kind, its
-// target, and runs through many of the other kind, the sources.
+// Both are sums over pairs of a point and a frequency. A thread owns one or two of either kind, its
+// targets, and runs through many of the other kind, the sources.
 #pragma once
 
 #include <cuda_runtime_api.h>
 
+#include "backend/wave_coefficients.hpp"
 #include "drff/view.hpp"
-#include "operators/symbols.hpp"
 
 namespace drff::gpu {
 
-/// Sources are taken this many at a time. Every array below has one column for each point or
-/// frequency, and is padded with zeros to a multiple of this.
-inline constexpr Index kSourceGroup = 4;
 /// A thread sums this many columns of the result. Further ones repeat its phases.
 inline constexpr Index kSumColumns = 20;
 
 template <Real T>
 struct FourierSums {
-  MatrixView<const T> targets;  ///< (d, targets)
+  MatrixView<const T> targets;  ///< (d, targets), where d <= kMaxFusedDim
   MatrixView<const T> sources;  ///< (d, sources)
   MatrixView<const T> weights;  ///< (rows, sources)
   Index slabs;                  ///< runs of the sources, each with sums of its own
@@ -51,24 +48,13 @@ template <Real T>
 void launch_collect(MatrixView<const double> sums, Index slabs, RowRun run, MatrixView<T> rows,
                     cudaStream_t stream);
 
-/// What relates a map's coefficients to the weights and sums of bare phases.
+/// WaveMap::fold, for every operator and frequency.
 template <Real T>
-struct DeviceMap {
-  MatrixView<const T> frequencies;  ///< (d, m)
-  const double* weights;            ///< (m), if set
-  const T* offsets;                 ///< (m), for the phase map
-  const double* centre;             ///< if the coefficients must be turned by w.centre
-  detail::SymbolArrays symbols;
-  Index operators;
-  MatrixView<double> coefficients;  ///< (columns, R)
-};
-
-/// From the coefficients to the weights of launch_evaluation.
+void launch_fold(const detail::WaveMap<T>& map, const detail::WaveRows<T>& weights,
+                 cudaStream_t stream);
+/// WaveMap::unfold, for every frequency and column.
 template <Real T>
-void launch_fold(const DeviceMap<T>& map, MatrixView<T> weights, cudaStream_t stream);
-
-/// From the collected sums of launch_projection, of shape (m, 2 P R), to the coefficients.
-template <Real T>
-void launch_unfold(const DeviceMap<T>& map, MatrixView<const double> sums, cudaStream_t stream);
+void launch_unfold(const detail::WaveMap<T>& map, const detail::WaveRows<const double>& sums,
+                   cudaStream_t stream);
 
 }  // namespace drff::gpu

@@ -1,10 +1,8 @@
-// The fused kernels of the matrix-free products. Phases, sines and sums stay in registers. All
-// threads of a warp read the same sources, so each such load is one broadcast from the L1 cache,
-// and neither shared memory nor a barrier is needed.
+// The fused kernels of the matrix-free products. A block stages a tile of sources and their weights
+// in shared memory, from which every load is one broadcast to a warp. A thread keeps 8 phases and
+// its sums in registers, so that each load of four numbers serves 8 multiply-adds of the sums.
 #include "backend/centre.hpp"
-#include "backend/phase_rotation.hpp"
 #include "cuda/cos_sin.cuh"
-#include "cuda/device_map.cuh"
 #include "cuda/launch.cuh"
 #include "cuda/product_kernels.hpp"
 
@@ -12,9 +10,11 @@ namespace drff::gpu {
 namespace {
 
 using detail::ceil_div;
-using detail::WavePair;
 
-/// A sum runs in T over this many sources, and then in double.
+constexpr int kSumThreads = 128;
+constexpr int kSourceGroup = 4;
+constexpr int kSourceTile = 32;
+/// A sum runs in f32 over this many sources, and then in double.
 constexpr Index kStretch = 256;
 
 template <class T>
@@ -22,87 +22,160 @@ struct alignas(16) Group {
   T at[kSourceGroup];
 };
 
-template <class T>
-__device__ __forceinline__ Group<T> group_at(MatrixView<const T> array, Index row, Index source) {
-  return *reinterpret_cast<const Group<T>*>(array.data + row * array.row_stride + source);
-}
-
-template <class T>
-__device__ __forceinline__ void form_waves(const FourierSums<T>& job, Index target, Index source,
-                                           Group<T>& cosines, Group<T>& sines) {
-  Group<T> phases{};
-  for (Index c = 0; c < job.targets.rows; ++c) {
-    const T own = job.targets.data[c * job.targets.row_stride + target];
-    const Group<T> others = group_at(job.sources, c, source);
-    for (int e = 0; e < kSourceGroup; ++e) phases.at[e] = std::fma(own, others.at[e], phases.at[e]);
-  }
-  DRFF_UNROLL
-  for (int e = 0; e < kSourceGroup; ++e) cos_sin(phases.at[e], cosines.at[e], sines.at[e]);
-}
-
-template <class T>
-__device__ __forceinline__ void add_dot(const Group<T>& a, const Group<T>& b, T& sum) {
-  for (int e = 0; e < kSourceGroup; ++e) sum = std::fma(a.at[e], b.at[e], sum);
-}
-
-/// Columns first_column, ..., first_column + columns - 1, over sources first, ..., end - 1.
+/// What one thread does for its block's targets, slab of sources and run of columns.
+///
+/// Phi c has two targets and one group of sources at a time, since a weight meets a cosine or a
+/// sine. Phi' v has one target and two groups, since a weight meets both.
 template <class T, bool Project>
-__device__ __forceinline__ void add_stretch(const FourierSums<T>& job, Index target, Index first,
-                                            Index end, Index first_column, int columns,
-                                            double* out) {
-  constexpr int kEach = Project ? 2 : 1;
-  T sums[kSumColumns * kEach] = {};
-  for (Index source = first; source < end; source += kSourceGroup) {
-    Group<T> cosines;
-    Group<T> sines;
-    form_waves(job, target, source, cosines, sines);
-    DRFF_UNROLL
-    for (int k = 0; k < kSumColumns; ++k) {
-      if (k >= columns) break;
-      const Index row = (Project ? 1 : 2) * (first_column + k);
-      add_dot(group_at(job.weights, row, source), cosines, sums[kEach * k]);
-      add_dot(group_at(job.weights, row + 2 - kEach, source), sines, sums[kEach * k + kEach - 1]);
+class SumWorker {
+ public:
+  static constexpr int kTargets = Project ? 1 : 2;
+  static constexpr int kGroups = 2 / kTargets;
+  static constexpr int kWeightRows = Project ? 1 : 2;  ///< for each column
+
+  __host__ __device__ static Index column_count(const FourierSums<T>& job) {
+    return job.weights.rows / kWeightRows;
+  }
+  __host__ __device__ static Index target_tiles(const FourierSums<T>& job) {
+    return ceil_div(job.targets.cols, kTargets * kSumThreads);
+  }
+  __host__ __device__ static Index item_count(const FourierSums<T>& job) {
+    return target_tiles(job) * job.slabs * ceil_div(column_count(job), kSumColumns);
+  }
+
+  __device__ __forceinline__ SumWorker(const FourierSums<T>& job, Index item)
+      : job_(job),
+        dim_(static_cast<int>(job.targets.rows)),
+        first_target_(item % target_tiles(job) * kTargets * kSumThreads + threadIdx.x),
+        slab_(item / target_tiles(job) % job.slabs),
+        first_column_(item / target_tiles(job) / job.slabs * kSumColumns),
+        columns_(at_most(column_count(job) - first_column_, kSumColumns)) {}
+
+  __device__ __forceinline__ void run() const {
+    const Index tiles = ceil_div(job_.sources.cols, kSourceTile);
+    const Index end_tile = (slab_ + 1) * tiles / job_.slabs;
+    constexpr Index kTilesInStretch = sizeof(T) == 4 ? kStretch / kSourceTile : Index{1} << 40;
+    for (Index tile = slab_ * tiles / job_.slabs; tile < end_tile;) {
+      T sums[2][kSumColumns] = {};  // of each target, or of the cosines and the sines
+      for (const Index begin = tile; tile < end_tile && tile - begin < kTilesInStretch; ++tile) {
+        const int count = at_most(job_.sources.cols - tile * kSourceTile, kSourceTile);
+        stage(tile * kSourceTile, count);
+        __syncthreads();
+        DRFF_DO_NOT_UNROLL
+        for (int group = 0; group * kSourceGroup < count && first_target_ < job_.targets.cols;
+             group += kGroups)
+          add_groups(group, sums);
+        __syncthreads();
+      }
+      add_to_memory(sums);
     }
   }
-  DRFF_UNROLL
-  for (int k = 0; k < kSumColumns * kEach; ++k) {
-    if (k < columns * kEach) out[(kEach * first_column + k) * job.targets.cols] += sums[k];
+
+ private:
+  __device__ __forceinline__ static int at_most(Index count, Index limit) {
+    return static_cast<int>(count < limit ? count : limit);
   }
-}
 
-template <class T, bool Project>
-__host__ __device__ Index column_count(const FourierSums<T>& job) {
-  return Project ? job.weights.rows : job.weights.rows / 2;
-}
+  /// Shared memory has a row for each coordinate, and then for each weight.
+  __device__ __forceinline__ static Group<T> staged(int row, int group) {
+    return dynamic_shared<Group<T>>()[row * (kSourceTile / kSourceGroup) + group];
+  }
 
-/// Targets are padded to whole blocks, so that a warp has one slab and one run of columns.
-template <class T, bool Project>
-__host__ __device__ Index item_count(const FourierSums<T>& job) {
-  return detail::round_up(job.targets.cols, kGridStrideThreads) * job.slabs *
-         ceil_div(column_count<T, Project>(job), kSumColumns);
-}
+  __device__ __forceinline__ void stage(Index first, int count) const {
+    const int source = static_cast<int>(threadIdx.x) % kSourceTile;
+    for (int row = static_cast<int>(threadIdx.x) / kSourceTile; row < dim_ + kWeightRows * columns_;
+         row += kSumThreads / kSourceTile) {
+      const T* from = row < dim_ ? &job_.sources(row, first)
+                                 : &job_.weights(kWeightRows * first_column_ + row - dim_, first);
+      dynamic_shared<T>()[row * kSourceTile + source] = source < count ? from[source] : 0;
+    }
+  }
+
+  __device__ __forceinline__ void form_phases(int group, Group<T> (&phases)[2]) const {
+    const T* own = job_.targets.data + first_target_;
+    const int second = first_target_ + kSumThreads < job_.targets.cols ? kSumThreads : 0;
+    for (int c = 0; c < dim_; ++c, own += job_.targets.row_stride) {
+      DRFF_UNROLL
+      for (int half = 0; half < 2; ++half) {
+        const T coordinate = own[Project ? 0 : half * second];
+        const Group<T> others = staged(c, group + (Project ? half : 0));
+        for (int e = 0; e < kSourceGroup; ++e)
+          phases[half].at[e] = std::fma(coordinate, others.at[e], phases[half].at[e]);
+      }
+    }
+  }
+
+  __device__ __forceinline__ static void form_waves(const Group<T>& phases, Group<T>& cosines,
+                                                    Group<T>& sines) {
+    DRFF_UNROLL
+    for (int e = 0; e < kSourceGroup; ++e) cos_sin(phases.at[e], cosines.at[e], sines.at[e]);
+  }
+
+  __device__ __forceinline__ static void add_dot(const Group<T>& a, const Group<T>& b, T& sum) {
+    for (int e = 0; e < kSourceGroup; ++e) sum = std::fma(a.at[e], b.at[e], sum);
+  }
+
+  __device__ __forceinline__ void add_groups(int group, T (&sums)[2][kSumColumns]) const {
+    Group<T> phases[2] = {};
+    form_phases(group, phases);
+    Group<T> cosines[2];
+    Group<T> sines[2];
+    form_waves(phases[0], cosines[0], sines[0]);
+    form_waves(phases[1], cosines[1], sines[1]);
+    DRFF_UNROLL
+    for (int k = 0; k < kSumColumns; ++k) {
+      if (k >= columns_) break;
+      const Group<T> first = staged(dim_ + kWeightRows * k, group);
+      const Group<T> second =
+          Project ? staged(dim_ + k, group + 1) : staged(dim_ + 2 * k + 1, group);
+      add_dot(first, cosines[0], sums[0][k]);
+      add_dot(first, Project ? sines[0] : cosines[1], sums[1][k]);
+      add_dot(second, Project ? cosines[1] : sines[0], sums[0][k]);
+      add_dot(second, sines[1], sums[1][k]);
+    }
+  }
+
+  __device__ __forceinline__ void add_to_memory(const T (&sums)[2][kSumColumns]) const {
+    constexpr int kSumRows = Project ? 2 : 1;
+    const Index targets = job_.targets.cols;
+    double* out = job_.sums + kSumRows * (slab_ * column_count(job_) + first_column_) * targets +
+                  first_target_;
+    const Index second = Project ? targets : kSumThreads;
+    const bool has_second = first_target_ + (Project ? 0 : kSumThreads) < targets;
+    DRFF_UNROLL
+    for (int k = 0; k < kSumColumns; ++k, out += kSumRows * targets) {
+      if (k >= columns_ || first_target_ >= targets) break;
+      out[0] += sums[0][k];
+      if (has_second) out[second] += sums[1][k];
+    }
+  }
+
+  const FourierSums<T>& job_;
+  int dim_;
+  Index first_target_;
+  Index slab_;
+  Index first_column_;
+  int columns_;
+};
 
 /// As many resident blocks as leave room for a thread's sums in registers.
 template <class T, bool Project>
-__global__ void __launch_bounds__(kGridStrideThreads, (sizeof(T) == 4 ? 5 : 4) - (Project ? 1 : 0))
+__global__ void __launch_bounds__(kSumThreads, sizeof(T) == 4 ? 4 : 2)
     fourier_sums(const FourierSums<T> job) {
-  const Index padded = detail::round_up(job.targets.cols, kGridStrideThreads);
-  const Index columns = column_count<T, Project>(job);
-  const Index groups = ceil_div(job.sources.cols, kSourceGroup);
-  for (Index item = thread_number(); item < item_count<T, Project>(job); item += thread_count()) {
-    const Index target = item % padded;
-    if (target >= job.targets.cols) continue;
-    const Index slab = item / padded % job.slabs;
-    const Index first_column = item / padded / job.slabs * kSumColumns;
-    const Index left = columns - first_column;
-    const Index end = (slab + 1) * groups / job.slabs * kSourceGroup;
-    double* out = job.sums + slab * (Project ? 2 : 1) * columns * job.targets.cols + target;
-    for (Index first = slab * groups / job.slabs * kSourceGroup; first < end; first += kStretch) {
-      add_stretch<T, Project>(job, target, first, first + kStretch < end ? first + kStretch : end,
-                              first_column,
-                              static_cast<int>(left < kSumColumns ? left : kSumColumns), out);
-    }
-  }
+  using Worker = SumWorker<T, Project>;
+  for (Index item = blockIdx.x; item < Worker::item_count(job); item += gridDim.x)
+    Worker(job, item).run();
+}
+
+template <class T, bool Project>
+void launch_sums(std::string_view doing, const FourierSums<T>& job, cudaStream_t stream) {
+  using Worker = SumWorker<T, Project>;
+  const Index rows =
+      job.targets.rows + std::min(job.weights.rows, Worker::kWeightRows * kSumColumns);
+  launch(doing, fourier_sums<T, Project>,
+         {std::min<Index>(Worker::item_count(job), 1 << 16), kSumThreads,
+          rows * kSourceTile * detail::kBytes<T>},
+         stream, job);
 }
 
 template <class T>
@@ -129,64 +202,31 @@ __global__ void collect(const MatrixView<const double> sums, Index slabs, const 
 }
 
 template <class T>
-__device__ __forceinline__ WavePair turn_of(const DeviceMap<T>& map, Index j) {
-  const MatrixView<const T>& w = map.frequencies;
-  return detail::phase_turn(&w(0, j), w.row_stride, w.rows, map.centre,
-                            map.offsets == nullptr ? 0 : map.offsets[j]);
+__global__ void __launch_bounds__(kGridStrideThreads, 1)
+    fold(const detail::WaveMap<T> map, const detail::WaveRows<T> weights) {
+  const Index m = map.frequencies.cols;
+  for (Index k = thread_number(); k < map.operators * m; k += thread_count())
+    map.fold(k / m, k % m, weights);
 }
 
 template <class T>
 __global__ void __launch_bounds__(kGridStrideThreads, 1)
-    fold(const DeviceMap<T> map, const MatrixView<T> weights) {
-  const MatrixView<double>& given = map.coefficients;
+    unfold(const detail::WaveMap<T> map, const detail::WaveRows<const double> sums) {
   const Index m = map.frequencies.cols;
-  for (Index k = thread_number(); k < map.operators * m; k += thread_count()) {
-    const Index j = k % m;
-    const WavePair turn = turn_of(map, j);
-    const detail::Symbol symbol = symbol_of(map, k / m, j);
-    for (Index side = 0; side < given.cols; ++side) {
-      const WavePair pair{given(j, side), given.rows > m ? given(m + j, side) : 0};
-      const WavePair folded = detail::to_bare(pair, turn).times(symbol.real, -symbol.imaginary);
-      const Index row = 2 * (k / m * given.cols + side);
-      weights(row, j) = static_cast<T>(folded.cosine);
-      weights(row + 1, j) = static_cast<T>(folded.sine);
-    }
-  }
-}
-
-template <class T>
-__global__ void __launch_bounds__(kGridStrideThreads, 1)
-    unfold(const DeviceMap<T> map, const MatrixView<const double> sums) {
-  const MatrixView<double>& out = map.coefficients;
-  const Index m = map.frequencies.cols;
-  for (Index k = thread_number(); k < out.cols * m; k += thread_count()) {
-    const Index j = k % m;
-    const Index side = k / m;
-    WavePair total;
-    for (Index op = 0; op < map.operators; ++op) {
-      const detail::Symbol symbol = symbol_of(map, op, j);
-      const double* sum = &sums(j, 2 * (op * out.cols + side));
-      const WavePair term = WavePair{sum[0], sum[1]}.times(symbol.real, symbol.imaginary);
-      total = {total.cosine + term.cosine, total.sine + term.sine};
-    }
-    total = detail::to_map(total, turn_of(map, j), out.rows > m);
-    out(j, side) = total.cosine;
-    if (out.rows > m) out(m + j, side) = total.sine;
-  }
+  for (Index k = thread_number(); k < map.coefficients.cols * m; k += thread_count())
+    map.unfold(k % m, k / m, k / m + 1, sums);
 }
 
 }  // namespace
 
 template <Real T>
 void launch_evaluation(const FourierSums<T>& job, cudaStream_t stream) {
-  launch("summing over frequencies", fourier_sums<T, false>,
-         grid_stride_shape(item_count<T, false>(job)), stream, job);
+  launch_sums<T, false>("summing over frequencies", job, stream);
 }
 
 template <Real T>
 void launch_projection(const FourierSums<T>& job, cudaStream_t stream) {
-  launch("summing over points", fourier_sums<T, true>, grid_stride_shape(item_count<T, true>(job)),
-         stream, job);
+  launch_sums<T, true>("summing over points", job, stream);
 }
 
 template <Real T>
@@ -204,26 +244,29 @@ void launch_collect(MatrixView<const double> sums, Index slabs, RowRun run, Matr
 }
 
 template <Real T>
-void launch_fold(const DeviceMap<T>& map, MatrixView<T> weights, cudaStream_t stream) {
+void launch_fold(const detail::WaveMap<T>& map, const detail::WaveRows<T>& weights,
+                 cudaStream_t stream) {
   launch("folding symbols into coefficients", fold<T>,
          grid_stride_shape(map.operators * map.frequencies.cols), stream, map, weights);
 }
 
 template <Real T>
-void launch_unfold(const DeviceMap<T>& map, MatrixView<const double> sums, cudaStream_t stream) {
+void launch_unfold(const detail::WaveMap<T>& map, const detail::WaveRows<const double>& sums,
+                   cudaStream_t stream) {
   launch("applying symbols to sums", unfold<T>,
          grid_stride_shape(map.coefficients.cols * map.frequencies.cols), stream, map, sums);
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): T is a type
-#define DRFF_INSTANTIATE_PRODUCTS(T)                                                           \
-  template void launch_evaluation(const FourierSums<T>&, cudaStream_t);                        \
-  template void launch_projection(const FourierSums<T>&, cudaStream_t);                        \
-  template void launch_scatter(InputView, RowRun, const double*, MatrixView<T>, cudaStream_t); \
-  template void launch_collect(MatrixView<const double>, Index, RowRun, MatrixView<T>,         \
-                               cudaStream_t);                                                  \
-  template void launch_fold(const DeviceMap<T>&, MatrixView<T>, cudaStream_t);                 \
-  template void launch_unfold(const DeviceMap<T>&, MatrixView<const double>, cudaStream_t)
+#define DRFF_INSTANTIATE_PRODUCTS(T)                                                              \
+  template void launch_evaluation(const FourierSums<T>&, cudaStream_t);                           \
+  template void launch_projection(const FourierSums<T>&, cudaStream_t);                           \
+  template void launch_scatter(InputView, RowRun, const double*, MatrixView<T>, cudaStream_t);    \
+  template void launch_collect(MatrixView<const double>, Index, RowRun, MatrixView<T>,            \
+                               cudaStream_t);                                                     \
+  template void launch_fold(const detail::WaveMap<T>&, const detail::WaveRows<T>&, cudaStream_t); \
+  template void launch_unfold(const detail::WaveMap<T>&, const detail::WaveRows<const double>&,   \
+                              cudaStream_t)
 // NOLINTEND(bugprone-macro-parentheses)
 
 DRFF_INSTANTIATE_PRODUCTS(float);

@@ -19,52 +19,61 @@ inline constexpr double kLeastDistance = 1e-50;
 /// Smaller exponentials are 0, which keeps subnormal numbers out of a factorisation.
 inline constexpr double kLeastExponent = -200;
 
-struct Profile {
-  double g[4];
+template <class T>
+struct BasicProfile {
+  T g[4];
 };
+using Profile = BasicProfile<double>;
 
-struct RadialKernel {
+template <class T>
+struct BasicRadialKernel {
   Family family;
-  double shape;  ///< nu, a half-integer; or a of the gamma mixture
-  double variance;
+  T shape;  ///< nu, a half-integer; or a of the gamma mixture
+  T variance;
   Index dim;
-  const double* inverse_lengthscales;
+  const T* inverse_lengthscales;
 
   /// k(x, x) / theta_p(0), in the terms below.
-  [[nodiscard]] DRFF_HOST_DEVICE double matern_scale() const {
-    double scale = variance;
-    for (int m = 1; m < shape; ++m) scale /= 2 * m - 1;
+  [[nodiscard]] DRFF_HOST_DEVICE T matern_scale() const {
+    T scale = variance;
+    for (int m = 1; static_cast<T>(m) < shape; ++m) scale /= static_cast<T>(2 * m - 1);
     return scale;
   }
 
   /// At s = |t|^2. For nu = p + 1/2 and y = sqrt(2 nu s), g_n is a multiple of exp(-y) times the
   /// reverse Bessel polynomial theta_(p - n)(y), and theta_m = (2m - 1) theta_(m-1) + y^2
   /// theta_(m-2).
-  [[nodiscard]] DRFF_HOST_DEVICE Profile profile(double s) const {
+  [[nodiscard]] DRFF_HOST_DEVICE BasicProfile<T> profile(T s) const {
+    constexpr auto kLeast = static_cast<T>(kLeastExponent);
+    constexpr auto kNearest = static_cast<T>(sizeof(T) == 4 ? 1e-7 : kLeastDistance);
     if (family == Family::kGaussian) {
-      const double k = -s / 2 < kLeastExponent ? 0 : variance * std::exp(-s / 2);
+      const T k = -s / 2 < kLeast ? 0 : variance * std::exp(-s / 2);
       return {{k, -k, k, -k}};
     }
     if (family == Family::kGammaMixture) {
-      const double exponent = -shape * std::log1p(s / 2);
-      Profile found{{exponent < kLeastExponent ? 0 : variance * std::exp(exponent)}};
-      for (int n = 0; n < 3; ++n) found.g[n + 1] = -(shape + n) / (1 + s / 2) * found.g[n];
+      const T exponent = -shape * std::log1p(s / 2);
+      BasicProfile<T> found{{exponent < kLeast ? 0 : variance * std::exp(exponent)}};
+      for (int n = 0; n < 3; ++n)
+        found.g[n + 1] = -(shape + static_cast<T>(n)) / (1 + s / 2) * found.g[n];
       return found;
     }
-    const double y = std::fmax(std::sqrt(2 * shape * s), kLeastDistance);
-    if (-y < kLeastExponent) return {};
-    const double v = 1 / y;
-    Profile theta{{1, v, (v + 1) * v * v, ((3 * v + 3) * v + 1) * v * v * v}};
-    for (int m = 1; m < shape; ++m)
-      theta = {{(2 * m - 1) * theta.g[0] + y * y * theta.g[1], theta.g[0], theta.g[1], theta.g[2]}};
-    double factor = matern_scale() * std::exp(-y);
-    for (double& g : theta.g) {
+    const T y = std::fmax(std::sqrt(2 * shape * s), kNearest);
+    if (-y < kLeast) return {};
+    const T v = 1 / y;
+    BasicProfile<T> theta{{1, v, (v + 1) * v * v, ((3 * v + 3) * v + 1) * v * v * v}};
+    for (int m = 1; static_cast<T>(m) < shape; ++m) {
+      theta = {{static_cast<T>(2 * m - 1) * theta.g[0] + y * y * theta.g[1], theta.g[0], theta.g[1],
+                theta.g[2]}};
+    }
+    T factor = matern_scale() * std::exp(-y);
+    for (T& g : theta.g) {
       g *= factor;
       factor *= -2 * shape;
     }
     return theta;
   }
 };
+using RadialKernel = BasicRadialKernel<double>;
 
 /// One pair of points. `t(c)` is (x_c - y_c) / l_c. Row or column 0 of its block is the value, and
 /// 1 + c the derivative by input c.

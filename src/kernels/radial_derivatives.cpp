@@ -59,14 +59,12 @@ class RadialDerivatives final : public Derivatives {
  public:
   explicit RadialDerivatives(RadialFormula formula)
       : formula_(std::move(formula)),
-        arrays_(formula_.arrays([](const auto& array) { return array.data(); })) {
-    for (const RadialTerm& term : formula_.terms) profiles_ = std::max(profiles_, term.profile + 1);
-  }
+        arrays_(formula_.arrays([](const auto& array) { return array.data(); })) {}
 
   void evaluate(const double* z, double* out, double* scratch) const override {
     const auto difference = [z](Index c) { return z[c]; };
     const double rho = arrays_.distance(difference);
-    for (int n = 0; n < profiles_ && rho > 0; ++n) {
+    for (int n = 0; n < arrays_.profiles && rho > 0; ++n) {
       const bool repeats = n > 0 && formula_.distribution.family == Family::kGaussian;
       scratch[n] = repeats ? scratch[0] : profile(formula_.distribution, n, rho);
     }
@@ -78,12 +76,11 @@ class RadialDerivatives final : public Derivatives {
     }
   }
 
-  [[nodiscard]] Index scratch_size() const override { return profiles_; }
+  [[nodiscard]] Index scratch_size() const override { return arrays_.profiles; }
 
  private:
   RadialFormula formula_;
   RadialArrays arrays_;
-  int profiles_ = 0;
 };
 
 /// Appends the terms of coefficient * d^r psi, where `pending` lists the axes of r not yet done.

@@ -6,6 +6,7 @@
 // of the profile. So nothing overflows or cancels as x approaches y.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -61,6 +62,7 @@ struct RadialArrays {
   const Index* first_term;  ///< (outputs + 1)
   const RadialTerm* terms;
   const int* axes;
+  int profiles;  ///< every term has one below this
 
   /// `z(c)` is x_c - y_c.
   template <class Difference>
@@ -113,9 +115,15 @@ struct RadialFormula {
   /// `place(array)` returns where the evaluator can read that array.
   template <class Place>
   [[nodiscard]] RadialArrays arrays(Place&& place) const {
-    return {distribution,        static_cast<Index>(lengthscales.size()),
-            place(lengthscales), place(first_term),
-            place(terms),        place(axes)};
+    int profiles = 0;
+    for (const RadialTerm& term : terms) profiles = std::max(profiles, term.profile + 1);
+    return {distribution,
+            static_cast<Index>(lengthscales.size()),
+            place(lengthscales),
+            place(first_term),
+            place(terms),
+            place(axes),
+            profiles};
   }
 };
 
