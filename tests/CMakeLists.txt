@@ -158,7 +158,9 @@ target_include_directories(drff_cuda_tests PUBLIC ${PROJECT_SOURCE_DIR}/bench)
 target_link_libraries(drff_cuda_tests PUBLIC drff_test_support drff_cuda_headers)
 
 add_executable(drff-test-rig
+  cuda/counted_test.cpp
   cuda/device_contracts_test.cpp
+  cuda/mixed_precision_test.cpp
   cuda/observed_test.cpp
   cuda/stream_contracts_test.cpp
 )

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -57,6 +58,9 @@ struct CudaOptions {
   /// Arrays share a few large allocations. Without this each has its own, which is slower, but lets
   /// a memory checker see overruns.
   bool pool_memory = true;
+  /// Iterative solvers take their heavy products in f32 and refine in f64, to the same tolerance.
+  /// Where that fails they go on in f64. Unset, this is on where f64 is at least 16 times slower.
+  std::optional<bool> mixed_precision{};
 };
 
 /// Where work runs. Copies share one back end, which lives as long as any map made from it.

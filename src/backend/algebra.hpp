@@ -62,18 +62,6 @@ struct RowList {
   constexpr Index operator[](Index k) const { return numbers[k] - offset; }
 };
 
-/// A matrix as a row-major BLAS takes it. One of its strides must be 1.
-struct BlasOperand {
-  explicit BlasOperand(ConstView view)
-      : data(view.data),
-        transposed(view.cols > 1 && view.col_stride != 1),
-        leading(transposed ? view.col_stride : (view.rows == 1 ? view.cols : view.row_stride)) {}
-
-  const double* data;
-  bool transposed;
-  Index leading;
-};
-
 class Algebra {
  public:
   Algebra(Index workspace_bytes, Index cache_bytes)

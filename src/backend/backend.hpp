@@ -72,7 +72,7 @@ struct GramJob {
 };
 
 /// out = Phi_to Phi_from' in. A side with no plan is left out, and its array then has a row for
-/// each column of the map. No more than kMostRightSides columns come at once.
+/// each column of the map.
 template <Real T>
 struct ProductJob {
   GramSide from{};
@@ -89,8 +89,22 @@ struct ProductJob {
     return kind == MapKind::kPair && from.plan != nullptr && to.plan != nullptr;
   }
   [[nodiscard]] InputView points() const { return to.plan != nullptr ? to.points : from.points; }
+  /// Of the side that has more.
+  [[nodiscard]] Index operators() const { return std::max(from.operators, to.operators); }
+
+  /// Calls `run(part)` for even runs of at most `most` columns.
+  template <class Run>
+  void for_each_run(Index most, Run&& run) const {
+    const Index step = even_step(in.cols, most);
+    for (Index first = 0; first < in.cols; first += step) {
+      const Index count = std::min(step, in.cols - first);
+      run(ProductJob{from, to, in.slice_cols(in.rows == 0 ? 0 : first, count),
+                     out.block(0, first, out.rows, count)});
+    }
+  }
 };
 
+/// For the fused products.
 inline constexpr Index kMostRightSides = 16;
 
 /// One map, loaded on one back end.
@@ -143,6 +157,10 @@ class Backend {
   /// See Computation.
   virtual void begin_computation() {}
   virtual void end_computation() noexcept {}
+  /// Whether f32 is so much faster here that solvers should work in it, and refine in f64.
+  [[nodiscard]] virtual bool mixes_precisions() const { return false; }
+  /// See SinglePrecision.
+  virtual void work_in_f32(bool /*on*/) noexcept {}
 
   /// Fills the dense host matrix `out` with the first frequencies of a plan.
   virtual void draw(const DrawPlan& plan, MatrixView<double> out) = 0;
@@ -188,6 +206,21 @@ class Computation {
   Computation(const Computation&) = delete;
   Computation& operator=(const Computation&) = delete;
   ~Computation() { backend_.end_computation(); }
+
+ private:
+  Backend& backend_;
+};
+
+/// If `on`, this thread's f64 features, products, SYRKs and radial expansions may be computed in
+/// f32 until the end of the scope. Their arrays stay f64. Scopes do not nest.
+class SinglePrecision {
+ public:
+  SinglePrecision(const Context& context, bool on) : backend_(*context.backend()) {
+    backend_.work_in_f32(on);
+  }
+  SinglePrecision(const SinglePrecision&) = delete;
+  SinglePrecision& operator=(const SinglePrecision&) = delete;
+  ~SinglePrecision() { backend_.work_in_f32(false); }
 
  private:
   Backend& backend_;

@@ -24,17 +24,20 @@ struct RadialMatrix {
 inline constexpr Index kCentrePadding = 8;
 
 /// out(i P + a, r) = sum_j sum_b block(z_i, y_j)(first + a, b) coefficients(r Q + b, j)
-struct RadialExpansion {
-  RadialKernel kernel;
-  ConstView z;
-  ConstView centres;       ///< (d, n'): y, transposed
-  ConstView coefficients;  ///< (R Q, n')
-  Index first;             ///< 1 for the gradient alone
+template <class T>
+struct BasicRadialExpansion {
+  BasicRadialKernel<T> kernel;
+  MatrixView<const T> z;
+  MatrixView<const T> centres;       ///< (d, n'): y, transposed
+  MatrixView<const T> coefficients;  ///< (R Q, n')
+  Index first;                       ///< 1 for the gradient alone
   View out;
 
   [[nodiscard]] DRFF_HOST_DEVICE Index p() const { return out.rows / z.rows; }
   [[nodiscard]] DRFF_HOST_DEVICE Index q() const { return coefficients.rows / out.cols; }
 };
+
+using RadialExpansion = BasicRadialExpansion<double>;
 
 class RadialEngine {
  public:

@@ -54,8 +54,9 @@ class Setting {
     field = whole == nullptr ? as<double>("a number") : static_cast<double>(*whole);
   }
 
-  void read(std::optional<double>& field) const {
-    double number = 0;
+  template <class Number>
+  void read(std::optional<Number>& field) const {
+    Number number{};
     read(number);
     field = number;
   }
@@ -85,6 +86,7 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("tf32", cuda.tf32);
   setting.offer("points_per_draw", cuda.points_per_draw);
   setting.offer("pool_memory", cuda.pool_memory);
+  setting.offer("mixed_precision", cuda.mixed_precision);
   setting.offer("map", map.map);
   setting.offer("seed", map.seed, fit.seed);
   setting.offer("sampler", map.sampler, fit.sampler);

@@ -28,6 +28,9 @@ add_library(drff_cuda SHARED ${kernels} ${sources})
 target_link_libraries(drff_cuda PRIVATE drff drff_private CUDA::cudart CUDA::cublas CUDA::cusolver
                                         CUDA::nvtx3 ${CMAKE_DL_LIBS})
 drff_export_only_own_symbols(drff_cuda)
+if(DRFF_TESTS)  # which read the PTX out of this library
+  target_compile_options(drff_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Xfatbin=-compress=false>)
+endif()
 
 # The test rig compiles the same files.
 set_property(GLOBAL PROPERTY DRFF_CUDA_SOURCES ${kernels} ${sources})

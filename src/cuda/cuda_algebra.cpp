@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "cuda/cublas.hpp"
 #include "cuda/cuda_solvers.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/staging.hpp"
@@ -16,10 +17,6 @@ using detail::View;
 
 constexpr double kOne = 1;
 constexpr double kZero = 0;
-
-cublasOperation_t operation(bool transposed) {
-  return transposed ? CUBLAS_OP_T : CUBLAS_OP_N;
-}
 
 class CudaAlgebra final : public detail::Algebra {
  public:
@@ -79,12 +76,7 @@ class CudaAlgebra final : public detail::Algebra {
 
   void gemm(double alpha, ConstView a, ConstView b, double beta, View c) override {
     const DeviceState::Call call(device_, "GEMM");
-    const BlasOperand left(a);
-    const BlasOperand right(b);
-    check(cublasDgemm_64(device_.cublas(), operation(right.transposed), operation(left.transposed),
-                         c.cols, c.rows, a.cols, &alpha, right.data, right.leading, left.data,
-                         left.leading, &beta, c.data, BlasOperand(c).leading),
-          "running GEMM");
+    Cublas<double>{device_.cublas()}.gemm(a, b.transposed(), beta, c, alpha);
   }
 
   void gemm_each(Index count, ConstView a, bool transpose_a, ConstView b, View c) override {
@@ -98,11 +90,8 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
   void syrk(ConstView a, double beta, View c) override {
-    const DeviceState::Call call(device_, "SYRK");
-    const BlasOperand rows(a);
-    check(cublasDsyrk_64(device_.cublas(), kTriangle, operation(!rows.transposed), c.rows, a.cols,
-                         &kOne, rows.data, rows.leading, &beta, c.data, c.row_stride),
-          "running SYRK");
+    const DeviceState::Call call(device_, works_in_f32 ? "SYRK in f32" : "SYRK");
+    works_in_f32 ? syrk_in_f32(a, beta, c) : Cublas<double>{device_.cublas()}.syrk(a, beta, c);
   }
 
   void mirror(View square) override {
@@ -158,6 +147,22 @@ class CudaAlgebra final : public detail::Algebra {
   }
 
  private:
+  /// Each sum runs in f32 over a stretch, and in f64 beyond that.
+  void syrk_in_f32(ConstView a, double beta, View c) {
+    constexpr Index kStretch = 2048;
+    const Index step = detail::even_step(a.cols, kStretch);
+    const std::shared_ptr<void> memory =
+        device_.allocate((c.rows + step) * c.rows * detail::kBytes<float>, "allocate an array");
+    const MatrixView<float> sums(static_cast<float*>(memory.get()), c.rows, c.rows);
+    for (Index first = 0; first < a.cols; first += step) {
+      const MatrixView<float> part(sums.data + c.rows * c.rows, std::min(step, a.cols - first),
+                                   c.rows);
+      launch_convert(a.transposed().slice_rows(first, part.rows), nullptr, part, device_.stream());
+      Cublas<float>{device_.cublas()}.syrk(part.transposed(), 0, sums);
+      launch_widen({sums, first == 0 ? beta : 1, true}, c, device_.stream());
+    }
+  }
+
   void through_host(View matrix, const std::function<void(View)>& change) {
     const detail::Array there =
         on_host().allocate(matrix.rows, matrix.cols, "a matrix that is too large for cuSOLVER");

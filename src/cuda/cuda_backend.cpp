@@ -37,6 +37,10 @@ class CudaBackend final : public detail::Backend {
   detail::RadialEngine& radial() override { return radial_; }
   void begin_stage(const char* name) override { push_range(name); }
   void end_stage() override { pop_range(); }
+  [[nodiscard]] bool mixes_precisions() const override {
+    return device_.options.mixed_precision.value_or(device_.hardware.has_slow_f64());
+  }
+  void work_in_f32(bool on) noexcept override { works_in_f32 = on; }
   void begin_computation() override { device_.begin_computation(); }
   void end_computation() noexcept override { device_.end_computation(); }
 
@@ -46,7 +50,8 @@ class CudaBackend final : public detail::Backend {
     const detail::DrawProgram program = plan.program(tables);
     Download<double> download(device_.downloads);
     const auto produce = [&](Index first, MatrixView<double> rows) {
-      launch_draw(program, first, rows, device_.stream());
+      launch_draw(program, first, rows, device_.phases.reserve<double>(rows.rows),
+                  device_.stream());
     };
     write_rows(device_, download, out, false, produce, program.group_size());
     download.finish();

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cuda/device_state.hpp"
+#include "cuda/kernels.hpp"
 #include "cuda/radial_kernels.hpp"
 
 namespace drff::gpu {
@@ -29,11 +30,33 @@ class CudaRadial final : public detail::RadialEngine {
   }
 
   void evaluate(const detail::RadialExpansion& job) override {
-    const DeviceState::Call call(device_, "kernel expansion");
-    launch_radial_expansion(job, device_.stream());
+    const DeviceState::Call call(device_,
+                                 works_in_f32 ? "kernel expansion in f32" : "kernel expansion");
+    if (!works_in_f32) return launch_radial_expansion(job, device_.stream());
+    launch_radial_expansion(narrowed(job), device_.stream());
   }
 
  private:
+  /// Converting in the kernel would be as slow as f64 itself.
+  detail::BasicRadialExpansion<float> narrowed(const detail::RadialExpansion& job) {
+    const detail::RadialKernel& kernel = job.kernel;
+    auto* next = device_.tiles.reserve<float>(kernel.dim * (1 + job.z.rows + job.centres.cols) +
+                                              job.coefficients.rows * job.coefficients.cols);
+    const auto narrow = [&](detail::ConstView wide) {
+      const MatrixView<float> copy(next, wide.rows, wide.cols);
+      launch_convert(wide, nullptr, copy, device_.stream());
+      next += wide.rows * wide.cols;
+      return copy;
+    };
+    return {{kernel.family, static_cast<float>(kernel.shape), static_cast<float>(kernel.variance),
+             kernel.dim, narrow({kernel.inverse_lengthscales, 1, kernel.dim}).data},
+            narrow(job.z),
+            narrow(job.centres),
+            narrow(job.coefficients),
+            job.first,
+            job.out};
+  }
+
   DeviceState& device_;
   detail::Algebra& algebra_;
 };

@@ -19,6 +19,9 @@ namespace drff::gpu {
 
 class DeviceState;
 
+/// See detail::SinglePrecision.
+inline thread_local bool works_in_f32 = false;
+
 /// Device memory for the length of a call. It only grows, and a block that a captured graph may
 /// point into is kept when it does.
 class Scratch {

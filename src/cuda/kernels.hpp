@@ -36,9 +36,10 @@ template <Real T>
 void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
                      cudaStream_t stream);
 
-/// Row i of the dense `out` becomes frequency first + i, where `first` starts a group.
+/// Row i of the dense `out` becomes frequency first + i, where `first` starts a group. `scratch`
+/// has a number for each row.
 void launch_draw(const detail::DrawProgram& program, Index first, MatrixView<double> out,
-                 cudaStream_t stream);
+                 double* scratch, cudaStream_t stream);
 
 /// Of a symmetric job, the lower triangle.
 template <Real T>
@@ -60,6 +61,14 @@ void launch_medians(InputView sample, double* centre, cudaStream_t stream);
 /// out = x - centre, with any strides. `centre` may be null.
 template <Real T>
 void launch_convert(InputView x, const double* centre, MatrixView<T> out, cudaStream_t stream);
+
+/// out = in + beta out, where beta = 0 does not read the output.
+struct Widening {
+  MatrixView<const float> in;
+  double beta;
+  bool lower_only;
+};
+void launch_widen(const Widening& job, detail::View out, cudaStream_t stream);
 
 void launch_combine(const detail::Combination& terms, detail::View out, cudaStream_t stream);
 

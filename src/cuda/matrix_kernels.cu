@@ -21,6 +21,15 @@ __global__ void convert(const InputView x, const double* centre, const MatrixVie
   }
 }
 
+__global__ void widen(const Widening job, const detail::View out) {
+  for (Index k = thread_number(); k < out.rows * out.cols; k += thread_count()) {
+    const Index i = k / out.cols;
+    const Index j = k % out.cols;
+    if (job.lower_only && j > i) continue;
+    out(i, j) = job.beta == 0 ? job.in(i, j) : std::fma(job.beta, out(i, j), double{job.in(i, j)});
+  }
+}
+
 __device__ __forceinline__ double entry_or_one(detail::ConstView factor, Index i, Index j) {
   return factor.data == nullptr ? 1 : factor(i, j);
 }
@@ -117,6 +126,10 @@ template <Real T>
 void launch_convert(InputView x, const double* centre, MatrixView<T> out, cudaStream_t stream) {
   launch("converting a matrix", convert<T>, grid_stride_shape(x.rows * x.cols), stream, x, centre,
          out);
+}
+
+void launch_widen(const Widening& job, detail::View out, cudaStream_t stream) {
+  launch("widening sums", widen, grid_stride_shape(out.rows * out.cols), stream, job, out);
 }
 
 void launch_combine(const detail::Combination& terms, detail::View out, cudaStream_t stream) {

@@ -6,32 +6,35 @@
 namespace drff::gpu {
 namespace {
 
+using detail::BasicRadialExpansion;
 using detail::ceil_div;
 using detail::Profile;
-using detail::RadialExpansion;
-using detail::RadialKernel;
+
 using detail::RadialMatrix;
 
 constexpr Index kMostRadialBlocks = 1 << 16;
 
 /// t = (x - y) / l, where y_c is y[c * stride].
+template <class T>
 struct Offsets {
-  const double* x;
-  const double* y;
+  const T* x;
+  const T* y;
   Index stride;
-  const double* inverse_lengthscales;
+  const T* inverse_lengthscales;
 
-  __device__ __forceinline__ double operator()(Index c) const {
+  __device__ __forceinline__ T operator()(Index c) const {
     return (x[c] - y[c * stride]) * inverse_lengthscales[c];
   }
 };
 
-__device__ __forceinline__ Offsets offsets_of(const RadialMatrix& job, Index i, Index j) {
+__device__ __forceinline__ Offsets<double> offsets_of(const RadialMatrix& job, Index i, Index j) {
   return {&job.x(i, 0), &job.y(j, 0), 1, job.kernel.inverse_lengthscales};
 }
 
-__device__ __forceinline__ Profile profile_of(const RadialKernel& kernel, const Offsets& t) {
-  double s = 0;
+template <class T>
+__device__ __forceinline__ detail::BasicProfile<T> profile_of(
+    const detail::BasicRadialKernel<T>& kernel, const Offsets<T>& t) {
+  T s = 0;
   for (Index c = 0; c < kernel.dim; ++c) s = std::fma(t(c), t(c), s);
   return kernel.profile(s);
 }
@@ -82,7 +85,7 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
     for (Index c = 0; c < partial.rows; ++c) partial(c, item) = 0;
     for (Index i = item / job.y.rows; i < job.x.rows; i += slabs) {
       if (job.symmetric && j > i) continue;
-      const Offsets t = offsets_of(job, i, j);
+      const Offsets<double> t = offsets_of(job, i, j);
       const double shared =
           radial_pair(job.kernel, profile_of(job.kernel, t), t)
               .add_slopes(job.blocks.block(i * p, j * q, p, q), job.symmetric && j < i ? 2 : 1,
@@ -96,42 +99,46 @@ constexpr int kExpansionThreads = 64;
 /// A thread keeps this many of a point's results in registers. Further ones repeat its profiles.
 constexpr int kExpansionRows = 12;
 
-__host__ __device__ Index expansion_items(const RadialExpansion& job) {
+template <class T>
+__host__ __device__ Index expansion_items(const BasicRadialExpansion<T>& job) {
   return job.z.rows * job.out.cols * ceil_div(job.p(), kExpansionRows);
 }
 
 /// Centre j's part of rows first, first + 1, ... of the blocks' products; the sums are those of
 /// add_expansion in host/radial-inl.hpp.
-__device__ __forceinline__ void add_centre(const RadialExpansion& job, Index i, Index j,
-                                           detail::ConstView coefficients, Index first,
-                                           double (&sums)[kExpansionRows]) {
-  const Offsets t{&job.z(i, 0), &job.centres(0, j), job.centres.row_stride,
-                  job.kernel.inverse_lengthscales};
-  const auto pair = radial_pair(job.kernel, profile_of(job.kernel, t), t);
-  const double* g = pair.profile.g;
-  double e = 0;
+template <class T>
+__device__ __forceinline__ void add_centre(const BasicRadialExpansion<T>& job, Index i, Index j,
+                                           MatrixView<const T> coefficients, Index first,
+                                           T (&sums)[kExpansionRows]) {
+  const T* inverse = job.kernel.inverse_lengthscales;
+  const Offsets<T> t{&job.z(i, 0), &job.centres(0, j), job.centres.row_stride, inverse};
+  const detail::BasicProfile<T> profile = profile_of(job.kernel, t);
+  const T* g = profile.g;
+  T e = 0;
   for (Index c = 0; c + 1 < coefficients.rows; ++c)
-    e = std::fma(coefficients(1 + c, j), pair.u(c), e);
-  const double along = g[1] * coefficients(0, j) - g[2] * e;
+    e = std::fma(coefficients(1 + c, j), t(c) * inverse[c], e);
+  const T along = g[1] * coefficients(0, j) - g[2] * e;
   DRFF_UNROLL
   for (int k = 0; k < kExpansionRows; ++k) {
     const Index c = first + k - 1;
     if (first + k >= job.first + job.p()) break;
-    const double own = coefficients.rows > 1 || c < 0 ? coefficients(1 + c, j) : 0;
-    sums[k] += c < 0 ? g[0] * own - g[1] * e : along * pair.u(c) - g[1] * own * pair.curvature(c);
+    const T own = coefficients.rows > 1 || c < 0 ? coefficients(1 + c, j) : 0;
+    sums[k] +=
+        c < 0 ? g[0] * own - g[1] * e : (along * t(c) - g[1] * own * inverse[c]) * inverse[c];
   }
 }
 
 /// A block takes one output at one point, and its threads share the centres.
+template <class T>
 __global__ void __launch_bounds__(kExpansionThreads, 1)
-    radial_expansion(const RadialExpansion job) {
+    radial_expansion(const BasicRadialExpansion<T> job) {
   __shared__ double by_thread[kExpansionRows][kExpansionThreads + 1];
   const int thread = static_cast<int>(threadIdx.x);
   for (Index item = blockIdx.x; item < expansion_items(job); item += gridDim.x) {
     const Index i = item % job.z.rows;
     const Index r = item / job.z.rows % job.out.cols;
     const Index row = item / job.z.rows / job.out.cols * kExpansionRows;
-    double sums[kExpansionRows] = {};
+    T sums[kExpansionRows] = {};
     for (Index j = thread; j < job.centres.cols; j += kExpansionThreads)
       add_centre(job, i, j, job.coefficients.slice_rows(r * job.q(), job.q()), job.first + row,
                  sums);
@@ -160,9 +167,13 @@ void launch_radial_slopes(const RadialMatrix& job, detail::View partial, cudaStr
          stream, job, partial);
 }
 
-void launch_radial_expansion(const RadialExpansion& job, cudaStream_t stream) {
-  launch("summing over centres", radial_expansion,
+template <Real T>
+void launch_radial_expansion(const BasicRadialExpansion<T>& job, cudaStream_t stream) {
+  launch("summing over centres", radial_expansion<T>,
          {std::min(expansion_items(job), kMostRadialBlocks), kExpansionThreads}, stream, job);
 }
+
+template void launch_radial_expansion(const BasicRadialExpansion<float>&, cudaStream_t);
+template void launch_radial_expansion(const BasicRadialExpansion<double>&, cudaStream_t);
 
 }  // namespace drff::gpu

@@ -164,7 +164,7 @@ class Regression {
     return variances;
   }
 
-  Solution solve_and_validate(const LeastSquares& system, FitSummary& summary) const {
+  Solution solve_and_validate(LeastSquares& system, FitSummary& summary) const {
     Solution solution =
         system.solve({}, std::max(options_.tolerance, kRoughTolerance), extras_.prior);
     validate(algebra_of(phi_), data_.validation, residuals_at(solution), data_, options_.team,

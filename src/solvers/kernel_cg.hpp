@@ -1,5 +1,9 @@
 // Solves (K + D) alpha = y by preconditioned conjugate gradients, in O(N) memory. Every iterate is
 // the coefficients of a smooth function, so a caller may stop whenever that is good enough.
+//
+// Where f64 is slow, the products are taken in f32. Now and then the residual is computed in f64.
+// If the recurrence has kept close to it, it takes the recurrence's place. If not, the iterations
+// since the last such check are done again, and all later ones, in f64.
 #pragma once
 
 #include "solvers/sparse_inverse.hpp"
@@ -23,13 +27,27 @@ class KernelCg {
   [[nodiscard]] double residual() const;
 
  private:
-  [[nodiscard]] Array times(ConstView p) const;
+  struct Checkpoint {
+    Array alpha;
+    Array rest;
+    Array direction;
+    Vector excess;
+    Index iterations;
+  };
+
+  [[nodiscard]] Array times(ConstView p, bool in_f32) const;
+  /// False if rounding has made the matrix indefinite.
+  bool step();
+  /// The iterations between two checks.
+  void run_in_f32(Index most_iterations, double tolerance, const std::function<void()>& report);
 
   Context context_;
   Algebra& algebra_;
   Kernel kernel_;
   SiteBlocks blocks_;
   SparseInverse preconditioner_;
+  bool in_f32_;
+  Array y_;      ///< kept for the checks
   Array noise_;  ///< the diagonal of D
   Array alpha_;
   Array rest_;  ///< y - (K + D) alpha

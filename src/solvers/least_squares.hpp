@@ -7,6 +7,10 @@
 // A grid's frequencies are all needed, but are nearly orthogonal. With k < m its preconditioner is
 // the diagonal of A.
 //
+// Where f64 is slow, the products inside a cycle of iterations are taken in f32, and so is the
+// factor if it serves only as a preconditioner. Every cycle starts from a gradient in f64, which
+// also decides when to stop. What f32 fails to do is done again in f64.
+//
 // In a team each rank has blocks of its own and a copy of every vector. Sums over the blocks are
 // added up over the ranks. Rank 0's scalars and solves serve all, so that they stay in step even if
 // their processors round differently.
@@ -42,7 +46,7 @@ class LeastSquares {
   [[nodiscard]] const std::vector<double>& precisions() const { return precisions_; }
 
   /// For the observations so far. An array with no data stands for zeros.
-  [[nodiscard]] Solution solve(const Array& start, double tolerance, const Array& prior = {}) const;
+  [[nodiscard]] Solution solve(const Array& start, double tolerance, const Array& prior = {});
   /// Each column of the result has covariance A^-1. `noise` is the observations, with `count`
   /// outputs of pure noise for their values.
   [[nodiscard]] Solution draw_deviations(const BlockStream& noise, Index count, std::uint64_t seed,
@@ -63,10 +67,13 @@ class LeastSquares {
     return grid_ && !block.combines();
   }
   void factorise();
+  /// Whether the factor could be found, which one in f32 may not be.
+  bool try_to_factorise();
+  void accumulate_again_in_f64();
   [[nodiscard]] std::vector<double> dots(ConstView a, ConstView b) const;
-  [[nodiscard]] Array times(ConstView p) const;
+  [[nodiscard]] Array times(ConstView p, bool in_f32) const;
   [[nodiscard]] Array solve_factored(ConstView g) const;
-  [[nodiscard]] Array precondition(ConstView g) const;
+  [[nodiscard]] Array precondition(ConstView g, bool in_f32) const;
 
   FeatureMap<double> phi_;
   FeatureMap<double> factored_;
@@ -79,6 +86,8 @@ class LeastSquares {
   Array inverse_diagonal_;  ///< of A, where that is the preconditioner
   NormalMatrix sum_;
   Array factor_;
+  bool mixes_precisions_;
+  bool is_sum_in_f32_ = false;
   double jitter_ = 0;
   double trace_ = 0;
 };

@@ -5,6 +5,7 @@
 
 #include "backend/backend.hpp"
 #include "backend/dense.hpp"
+#include "base/parallel.hpp"
 #include "drff/feature_map.hpp"
 #include "solvers/symbol_rows.hpp"
 
@@ -24,6 +25,7 @@ Array waves_at(const FeatureMap<double>& phi, InputView points);
 template <class Use>
 void for_each_wave_tile(const FeatureMap<double>& phi, InputView points, Use&& use) {
   const Index step = even_step(points.rows, tile_capacity(phi, 1));
+  const TransientThreads beside_blas;
   for (Index first = 0; first < points.rows; first += step) {
     use(waves_at(phi, points.slice_rows(first, std::min(step, points.rows - first))), first);
   }

@@ -46,6 +46,7 @@ Context CudaArena::context(Index workspace_bytes) {
 
 std::vector<Target> targets() {
   // The first draws in the kernel even for a few points, and shows each array to a memory checker.
+  // The last solves as a GPU with slow f64 does.
   return {{"DeviceArrays",
            [] {
              return std::make_unique<CudaArena>(
@@ -53,7 +54,8 @@ std::vector<Target> targets() {
            }},
           {"HostArrays", [] { return std::make_unique<CudaArena>(false); }},
           {"StoredFrequencies", [] {
-             return std::make_unique<CudaArena>(true, CudaOptions{.store_frequencies = true});
+             return std::make_unique<CudaArena>(
+                 true, CudaOptions{.store_frequencies = true, .mixed_precision = true});
            }}};
 }
 

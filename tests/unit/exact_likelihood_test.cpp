@@ -62,7 +62,8 @@ void check_exact_likelihood(const Kernel& family, const std::vector<Observations
   setting.given.relative[1] = std::exchange(setting.given.absolute[1], 0);
   for (const bool knows_variance : {true, false}) {
     if (!knows_variance) setting.given.variances.clear();
-    const detail::Loss loss = setting.at(setting.given).differentiate(dim, kernel_at);
+    const detail::Loss loss =
+        setting.at(setting.given).differentiate(dim, kernel_at).value_or(detail::Loss());
     const auto expect_slope = [&](double slope, const auto& move) {
       constexpr double kStep = 1e-5;
       ExactHyperparameters ahead = setting.given;
