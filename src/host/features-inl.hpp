@@ -17,6 +17,7 @@
 #include <cstdint>
 #include <cstring>
 
+#include "host/line_features-inl.hpp"
 #include "host/simd_kernels.hpp"
 #include "host/sincos-inl.hpp"
 
@@ -189,6 +190,12 @@ template <class T, bool Stream>
 void block_features(const FeatureTask<T>& task) {
   constexpr int kGroup = 4;  // points that share each load of a frequency
   Index point = 0;
+  using Lines = LineFeatures<T>;
+  if (Stream && Lines::suits(task)) {
+    // Where one point has a large phase, others will have too.
+    while (point + Lines::kPoints <= task.out.points && Lines::write(task, point))
+      point += Lines::kPoints;
+  }
   for (; point + kGroup <= task.out.points; point += kGroup) {
     group_features<T, kGroup, Stream>(task, point);
   }

@@ -69,45 +69,41 @@ struct Reduction<double> {
 /// processor does not look far enough ahead to overlap the chains by itself.
 inline constexpr int kChains = 4;
 
-/// Writes (-1)^q r and the sign bit of (-1)^q, and returns the largest |x|.
 template <class T>
-HWY_INLINE Vec<T> reduce(const T* HWY_RESTRICT phases, T* HWY_RESTRICT remainders,
-                         T* HWY_RESTRICT signs) {
+using Chains = Vec<T>[kChains];
+
+/// Phases become (-1)^q r, and `sign` the sign bit of (-1)^q. Returns the largest |x|.
+template <class T>
+HWY_INLINE Vec<T> reduce(Chains<T>& r, Chains<T>& sign) {
   const Tag<T> d;
   const hn::RebindToUnsigned<Tag<T>> bits;
   const Vec<T> rounder = hn::Set(d, Reduction<T>::kRounder);
-  Vec<T> r[kChains];
-  Vec<T> q[kChains];
-  Vec<T> sign[kChains];
+  Chains<T> q;
   Vec<T> largest;
   for (int v = 0; v < kChains; ++v) {
-    r[v] = hn::Load(d, phases + v * kLanes<T>);
     q[v] = hn::MulAdd(r[v], hn::Set(d, static_cast<T>(M_1_PI)), rounder);
     largest = v == 0 ? hn::Abs(r[v]) : hn::Max(largest, hn::Abs(r[v]));
   }
   for (int v = 0; v < kChains; ++v) {
     sign[v] = hn::BitCast(d, hn::ShiftLeft<8 * sizeof(T) - 1>(hn::BitCast(bits, q[v])));
-    hn::Store(sign[v], d, signs + v * kLanes<T>);
     q[v] = hn::Sub(q[v], rounder);
   }
 #pragma GCC unroll 4
   for (const T part : Reduction<T>::kPi) {
     for (int v = 0; v < kChains; ++v) r[v] = hn::NegMulAdd(q[v], hn::Set(d, part), r[v]);
   }
-  for (int v = 0; v < kChains; ++v)
-    hn::Store(hn::Xor(r[v], sign[v]), d, remainders + v * kLanes<T>);
+  for (int v = 0; v < kChains; ++v) r[v] = hn::Xor(r[v], sign[v]);
   return largest;
 }
 
-/// Remainders become sines, and signs cosines, by Horner's rule.
+/// By Horner's rule, from what `reduce` left.
 template <class T>
-HWY_INLINE void finish(T* HWY_RESTRICT remainders, T* HWY_RESTRICT signs) {
+HWY_INLINE void finish(const T* HWY_RESTRICT remainders, const T* HWY_RESTRICT signs, Chains<T>& c,
+                       Chains<T>& s) {
   constexpr auto& kSin = Reduction<T>::kSin;
   constexpr auto& kCos = Reduction<T>::kCos;
   const Tag<T> d;
-  Vec<T> z[kChains];
-  Vec<T> s[kChains];
-  Vec<T> c[kChains];
+  Chains<T> z;
   for (int v = 0; v < kChains; ++v) {
     const Vec<T> r = hn::Load(d, remainders + v * kLanes<T>);
     z[v] = hn::Mul(r, r);
@@ -128,9 +124,19 @@ HWY_INLINE void finish(T* HWY_RESTRICT remainders, T* HWY_RESTRICT signs) {
   }
   for (int v = 0; v < kChains; ++v) {
     const Vec<T> r = hn::Load(d, remainders + v * kLanes<T>);
-    hn::Store(hn::MulAdd(r, s[v], r), d, remainders + v * kLanes<T>);
-    hn::Store(hn::Xor(c[v], hn::Load(d, signs + v * kLanes<T>)), d, signs + v * kLanes<T>);
+    s[v] = hn::MulAdd(r, s[v], r);
+    c[v] = hn::Xor(c[v], hn::Load(d, signs + v * kLanes<T>));
   }
+}
+
+template <class T>
+HWY_INLINE void store_chains(const Chains<T>& chains, T* HWY_RESTRICT to) {
+  for (int v = 0; v < kChains; ++v) hn::Store(chains[v], Tag<T>(), to + v * kLanes<T>);
+}
+
+template <class T>
+HWY_INLINE bool needs_exact_reduction(Vec<T> largest) {
+  return !hn::AllFalse(Tag<T>(), hn::Gt(largest, hn::Set(Tag<T>(), Reduction<T>::kLimit)));
 }
 
 /// Heavy-tailed spectra give a few phases that need libm's exact reduction.
@@ -155,16 +161,26 @@ HWY_NOINLINE void sincos_panels(const T* HWY_RESTRICT phases, int count, T* HWY_
   for (int i = 0; i < count; ++i) {
 #pragma GCC unroll 1
     for (Index k = 0; k < kPanel<T>; k += kStep) {
-      const Index at = i * stride + k;
-      largest = hn::Max(largest, reduce(phases + i * kPanel<T> + k, sines + at, cosines + at));
+      Chains<T> r;
+      Chains<T> sign;
+      for (int v = 0; v < kChains; ++v)
+        r[v] = hn::Load(d, phases + i * kPanel<T> + k + v * kLanes<T>);
+      largest = hn::Max(largest, reduce<T>(r, sign));
+      store_chains(sign, cosines + i * stride + k);
+      store_chains(r, sines + i * stride + k);
     }
   }
   for (int i = 0; i < count; ++i) {
 #pragma GCC unroll 1
-    for (Index k = 0; k < kPanel<T>; k += kStep)
-      finish(sines + i * stride + k, cosines + i * stride + k);
+    for (Index k = 0; k < kPanel<T>; k += kStep) {
+      Chains<T> c;
+      Chains<T> s;
+      finish(sines + i * stride + k, cosines + i * stride + k, c, s);
+      store_chains(c, cosines + i * stride + k);
+      store_chains(s, sines + i * stride + k);
+    }
   }
-  if (HWY_LIKELY(hn::AllFalse(d, hn::Gt(largest, hn::Set(d, Reduction<T>::kLimit))))) return;
+  if (HWY_LIKELY(!needs_exact_reduction<T>(largest))) return;
   for (int i = 0; i < count; ++i) {
     redo_large_phases(phases + i * kPanel<T>, cosines + i * stride, sines + i * stride);
   }
