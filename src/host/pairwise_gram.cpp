@@ -207,12 +207,11 @@ class PairwiseGram {
   }
 
   /// A task's part of a row is too short for the processor to see the pattern by itself.
-  static void prefetch_ahead(MatrixView<T> out, Index row, Index col, Index count) {
-    constexpr Index kRowsAhead = 2;
+  static void prefetch(MatrixView<T> out, Index row, Index col, Index count) {
     constexpr Index kMostLines = 24;
-    if (row + kRowsAhead >= out.rows) return;
+    if (row >= out.rows) return;
     for (Index k = 0; k < std::min(count, kMostLines * kLine<T>); k += kLine<T>) {
-      __builtin_prefetch(&out(row + kRowsAhead, col + k), 1);
+      __builtin_prefetch(&out(row, col + k), 1);
     }
   }
 
@@ -222,7 +221,7 @@ class PairwiseGram {
     for (Index row = task.i * p; row < task.i_end * p; ++row) {
       const Index i = row / p;
       const Index j_end = tile.symmetric ? std::min(task.j_end, i + 1) : task.j_end;
-      prefetch_ahead(tile.out, row, task.j * q, (j_end - task.j) * q);
+      prefetch(tile.out, row + kRowsAhead, task.j * q, (j_end - task.j) * q);
       for (Index j = task.j; j < j_end; j += width_) {
         rows_.write(row % p, sums_at(task, i, j), 1, std::min(width_, j_end - j),
                     &tile.out(row, j * q));
@@ -232,15 +231,19 @@ class PairwiseGram {
 
   void scatter_transposed(const Task& task, const GramJob<T>& tile, MatrixView<T> mirror) const {
     const Index p = tile.x.operators;
-    for (Index row = task.j * p; row < task.j_end * p; ++row) {
-      const Index j = row / p;
-      const Index i = tile.symmetric ? std::max(task.i, j + 1) : task.i;
-      if (i >= task.i_end) return;
-      prefetch_ahead(mirror, row, i * p, (task.i_end - i) * p);
-      mirrored_rows_.write(row % p, sums_at(task, i, j), sum_count_ * width_, task.i_end - i,
-                           &mirror(row, i * p));
+    // The points of y share cache lines of sums, so they are the inner loop.
+    for (Index a = 0; a < p; ++a) {
+      for (Index j = task.j; j < task.j_end; ++j) {
+        const Index i = tile.symmetric ? std::max(task.i, j + 1) : task.i;
+        if (i >= task.i_end) break;
+        prefetch(mirror, (j + kRowsAhead) * p + a, i * p, (task.i_end - i) * p);
+        mirrored_rows_.write(a, sums_at(task, i, j), sum_count_ * width_, task.i_end - i,
+                             &mirror(j * p + a, i * p));
+      }
     }
   }
+
+  static constexpr Index kRowsAhead = 2;
 
   const CpuFeatures<T>& features_;
   const PairStructure& structure_;
