@@ -94,6 +94,7 @@ add_executable(drff-test-cpu
   unit/samplers_test.cpp
   unit/simulation_files_test.cpp
   unit/spectra_test.cpp
+  unit/streamed_features_test.cpp
   unit/system_limits_test.cpp
   unit/table_file_test.cpp
   unit/tasks_test.cpp)

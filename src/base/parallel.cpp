@@ -5,6 +5,9 @@
 #include <atomic>
 #include <cmath>
 #include <cstdlib>
+#include <system_error>
+#include <thread>
+#include <vector>
 
 #include "base/address_space.hpp"
 #include "base/control_groups.hpp"
@@ -35,6 +38,19 @@ bool has_lost_threads() {
 void watch_for_fork() {
   [[maybe_unused]] static const int registered =
       pthread_atfork(nullptr, nullptr, [] { is_child() = true; });
+}
+
+void TransientThreads::run(int threads, const std::function<void(int)>& work) {
+  const auto alone = [&](int worker) {
+    const SerialScope no_nesting;
+    work(worker);
+  };
+  std::vector<std::jthread> others;
+  try {
+    for (int worker = 1; worker < threads; ++worker) others.emplace_back(alone, worker);
+  } catch (const std::system_error&) {  // those that started share the work
+  }
+  alone(0);
 }
 
 }  // namespace drff::detail

@@ -3,7 +3,9 @@
 #include <omp.h>
 
 #include <algorithm>
+#include <atomic>
 #include <exception>
+#include <functional>
 
 #include "base/floating_point.hpp"
 #include "drff/export.hpp"
@@ -36,7 +38,30 @@ class SerialScope {
   }
 };
 
-/// True there, and inside the application's own parallel region unless it has allowed nested ones.
+/// While one lives, this thread's loops use threads that end with each loop. It is for long loops
+/// that alternate with other threads, such as the BLAS's or a writer's, against which an idle
+/// OpenMP team would spin.
+class TransientThreads {
+ public:
+  TransientThreads() { ++depth(); }
+  TransientThreads(const TransientThreads&) = delete;
+  TransientThreads& operator=(const TransientThreads&) = delete;
+  ~TransientThreads() { --depth(); }
+
+  /// A new thread inherits its parent's place, so bound threads must stay OpenMP's.
+  static bool are_wanted() { return depth() > 0 && omp_get_proc_bind() == omp_proc_bind_false; }
+  /// Calls `work(worker)` on this thread, and on as many of `threads` - 1 others as will start.
+  DRFF_API static void run(int threads, const std::function<void(int)>& work);
+
+ private:
+  static int& depth() {
+    thread_local int count = 0;
+    return count;
+  }
+};
+
+/// True in a SerialScope, and inside the application's own parallel region unless it has allowed
+/// nested ones.
 inline bool cannot_fork() {
   return SerialScope::depth() > 0 || omp_get_active_level() >= omp_get_max_active_levels() ||
          has_lost_threads();
@@ -50,21 +75,26 @@ void parallel_for(Index tasks, int threads, Run&& run) {
     for (Index task = 0; task < tasks; ++task) run(task, 0);
     return;
   }
-  std::exception_ptr failure;  // an exception must not leave a parallel region
-  watch_for_fork();
-  const HostFloatingPoint inherited;
-#pragma omp parallel num_threads(threads)
-  {
+  std::exception_ptr failure;  // an exception must not leave a thread
+  std::atomic_flag has_failed;
+  std::atomic<Index> next = 0;
+  const auto work = [&](int worker) {
     const DefaultFloatingPoint environment;
-#pragma omp for schedule(dynamic) nowait
-    for (Index task = 0; task < tasks; ++task) {
+    for (Index task = next++; task < tasks; task = next++) {
       try {
-        run(task, omp_get_thread_num());
+        run(task, worker);
       } catch (...) {
-#pragma omp critical(drff_failure)
-        failure = std::current_exception();
+        if (!has_failed.test_and_set()) failure = std::current_exception();
       }
     }
+  };
+  const HostFloatingPoint inherited;
+  if (TransientThreads::are_wanted()) {
+    TransientThreads::run(static_cast<int>(std::min<Index>(threads, tasks)), std::cref(work));
+  } else {
+    watch_for_fork();
+#pragma omp parallel num_threads(threads)
+    work(omp_get_thread_num());
   }
   if (failure) std::rethrow_exception(failure);
 }

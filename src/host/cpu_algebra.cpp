@@ -7,6 +7,7 @@
 #include <cmath>
 #include <vector>
 
+#include "base/blas_operand.hpp"
 #include "base/fortran_blas.hpp"
 #include "base/host_arrays.hpp"
 #include "base/host_memory.hpp"
@@ -87,7 +88,11 @@ class CpuAlgebra final : public detail::Algebra {
   Algebra& on_host() override { return *this; }
 
   void copy(InputView from, View to) override {
-    from.visit([&](auto typed) { detail::copy_matrix(typed, to); });
+    for_each_band(to, [&](Index first, Index count) {
+      from.slice_rows(first, count).visit([&](auto typed) {
+        detail::copy_matrix(typed, to.slice_rows(first, count));
+      });
+    });
   }
 
   void combine(const Combination& terms, View out) override {
@@ -95,10 +100,8 @@ class CpuAlgebra final : public detail::Algebra {
       return combine({terms.alpha, terms.a.transposed(), terms.b.transposed(), terms.beta},
                      out.transposed());
     }
-    const int team = team_for(out);
-    detail::parallel_for(team, team, [&](Index part, int) {
-      combine_rows(terms, out, part * out.rows / team, (part + 1) * out.rows / team);
-    });
+    for_each_band(
+        out, [&](Index first, Index count) { combine_rows(terms, out, first, first + count); });
   }
 
   void row_dots(ConstView a, ConstView b, View out) override {
@@ -157,6 +160,7 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   void mirror(View square) override {
+    const detail::TransientThreads beside_blas;
     detail::mirror_lower(square, team_for(square));
   }
 
@@ -233,11 +237,23 @@ class CpuAlgebra final : public detail::Algebra {
     return pool_->lend(block, rows * cols);
   }
 
-  /// These loops alternate with the BLAS, whose threads an idle OpenMP team spins against for
-  /// milliseconds. So a team must get that much work.
+  /// These loops alternate with the BLAS. Threads of their own must repay starting them, and
+  /// OpenMP's the milliseconds for which they then spin.
   [[nodiscard]] int team_for(View out) const {
-    constexpr Index kLeastEntries = Index{8} << 20;
-    return out.rows * out.cols < kLeastEntries ? 1 : threads_;
+    const Index least_entries = detail::TransientThreads::are_wanted() ? 1 << 19 : 8 << 20;
+    return out.rows * out.cols < least_entries ? 1 : threads_;
+  }
+
+  /// Calls `visit(first_row, rows)` for bands that cover `out`.
+  template <class Visit>
+  void for_each_band(View out, Visit&& visit) const {
+    const detail::TransientThreads beside_blas;
+    const int team = team_for(out);
+    const Index bands = team == 1 ? 1 : std::min<Index>(Index{8} * team, out.rows);
+    detail::parallel_for(bands, team, [&](Index band, int) {
+      const Index first = band * out.rows / bands;
+      visit(first, (band + 1) * out.rows / bands - first);
+    });
   }
 
   int threads_;

@@ -3,10 +3,12 @@
 #include <fcntl.h>
 
 #include <array>
+#include <chrono>
 #include <future>
 #include <map>
 
 #include "base/arithmetic.hpp"
+#include "base/parallel.hpp"
 #include "base/require.hpp"
 #include "jobs/tile_store.hpp"
 #include "team/collectives.hpp"
@@ -16,6 +18,8 @@ namespace {
 
 using detail::cat;
 
+constexpr std::chrono::microseconds kWorthAThread{500};
+
 class Runner {
  public:
   Runner(const Job& job, const io::Destination& destination, const JobOptions& options, Team team)
@@ -24,7 +28,7 @@ class Runner {
         options_(options),
         team_(std::move(team)),
         encoding_{options.format, job.shape.dtype, job.array_shape},
-        store_(encoding_, job.shape,
+        store_(encoding_, job.shape, !destination.is_direct(),
                [this](std::string_view bytes, Index offset) { write(bytes, offset); }),
         progress_{.total = encoding_.entries() * static_cast<double>(job.shape.entry_bytes())} {}
 
@@ -104,11 +108,24 @@ class Runner {
     const Index rounds = detail::ceil_div(tiling.count(), team_.size());
     std::array<Matrix<double>, 2> buffers;
     std::future<Outcome> pending;
+    // A write that costs next to nothing, as to a null device, is not worth a thread. Otherwise no
+    // idle team may spin against the writer.
+    bool overlaps = false;
     for (Index round = 0; round <= rounds; ++round) {
+      std::optional<detail::TransientThreads> beside_writer;
+      if (overlaps) beside_writer.emplace();
       const Index number = round * team_.size() + team_.rank();
       const std::function<Outcome()> finish = prepare(tiling, number, buffers[round % 2]);
       if (round > 0) report(tiling, pending.get());
-      pending = std::async(rounds > 1 ? std::launch::async : std::launch::deferred, finish);
+      if (overlaps) {
+        pending = std::async(std::launch::async, finish);
+        continue;
+      }
+      const auto start = std::chrono::steady_clock::now();
+      std::packaged_task<Outcome()> at_once(finish);
+      at_once();
+      pending = at_once.get_future();
+      overlaps = std::chrono::steady_clock::now() - start > kWorthAThread;
     }
   }
 

@@ -8,9 +8,11 @@ namespace drff::jobs {
 
 using detail::length;
 
-TileStore::TileStore(io::ArrayEncoding encoding, const ResultShape& shape, Write write)
+TileStore::TileStore(io::ArrayEncoding encoding, const ResultShape& shape, bool has_checksums,
+                     Write write)
     : encoding_(std::move(encoding)),
       shape_(shape),
+      has_checksums_(has_checksums),
       write_(std::move(write)),
       header_bytes_(length(encoding_.header())) {}
 
@@ -29,7 +31,7 @@ WrittenTile TileStore::write(Index number, const Tile& tile, InputView values) {
       Index place = header_bytes_ + first * shape_.entry_bytes();
       Index& offset = is_text() ? text_end_ : place;
       encoding_.encode(block.slice_rows(row, height), first, [&](std::string_view bytes) {
-        checksum.add(bytes);
+        if (has_checksums_) checksum.add(bytes);
         write_(bytes, offset);
         offset += length(bytes);
         total += length(bytes);

@@ -12,7 +12,8 @@ class TileStore {
  public:
   using Write = std::function<void(std::string_view bytes, Index offset)>;
 
-  TileStore(io::ArrayEncoding encoding, const ResultShape& shape, Write write);
+  /// Checksums serve only to resume, which a pipe or a device cannot.
+  TileStore(io::ArrayEncoding encoding, const ResultShape& shape, bool has_checksums, Write write);
 
   /// CSV tiles must come in order.
   WrittenTile write(Index number, const Tile& tile, InputView values);
@@ -31,6 +32,7 @@ class TileStore {
 
   io::ArrayEncoding encoding_;
   ResultShape shape_;
+  bool has_checksums_;
   Write write_;
   Index header_bytes_;
   Index text_end_ = 0;
