@@ -16,7 +16,7 @@ set_source_files_properties(main.cpp PROPERTIES
 set_source_files_properties(streaming_fill.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 if(DRFF_HAVE_CUDA)
-  target_sources(drff-bench PRIVATE gpu_cases.cpp gpu_workload.cu
+  target_sources(drff-bench PRIVATE gpu_cases.cpp gpu_constants.cpp gpu_workload.cu
                                     ${PROJECT_SOURCE_DIR}/src/cuda/device_scope.cpp
                                     ${PROJECT_SOURCE_DIR}/src/cuda/resources.cpp)
   target_link_libraries(drff-bench PRIVATE CUDA::cudart CUDA::cublas CUDA::cusolver)

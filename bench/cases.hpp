@@ -19,7 +19,9 @@ enum class Job : std::uint8_t {
   kFit,
   kPoint,
   kGrid,
-  kGridFit
+  kGridFit,
+  kRefinedFit,
+  kConstants
 };
 
 struct Case {
@@ -30,6 +32,7 @@ struct Case {
   Index dim;
   Index frequencies;
   Index points;
+  Index columns = 1;  ///< of a product
 };
 
 struct Settings {
@@ -43,6 +46,10 @@ struct Settings {
   Index grid_points = 10'000'000;
   int turns = 7;
 };
+
+inline int device_number(const Settings& settings) {
+  return std::stoi(settings.device.substr(settings.device.find(':') + 1));
+}
 
 /// Rows from N(0, I / d).
 template <Real T>
@@ -61,6 +68,7 @@ FeatureMap<T> make_map(const Context& context, const Case& job) {
 
 void run_on_cpu(benchmark::State& state, const Case& job, const Settings& settings);
 void run_solver_case(benchmark::State& state, const Case& job, const Settings& settings);
+void run_gpu_constants(benchmark::State& state, const Case& job, const Settings& settings);
 void run_on_gpu(benchmark::State& state, const Case& job, const Settings& settings);
 
 }  // namespace drff::bench

@@ -7,7 +7,7 @@ namespace {
 
 template <Real T>
 void run_gpu_case(benchmark::State& state, const Case& job, const Settings& settings) {
-  const gpu::DeviceScope scope(std::stoi(settings.device.substr(settings.device.find(':') + 1)));
+  const gpu::DeviceScope scope(device_number(settings));
   const auto stream = gpu::make_stream();
   const Context context = Context::cuda({.stream = stream.get()});
   const auto workload_with = [&](CudaOptions options) {

@@ -3,6 +3,7 @@
 #include <thrust/for_each.h>
 #include <thrust/iterator/counting_iterator.h>
 
+#include <cmath>
 #include <vector>
 
 #include "base/arithmetic.hpp"
@@ -36,6 +37,26 @@ struct ExpandPhase {
       out.row(point, op)[j] = a * cosine - b * sine;
       out.row(point, op)[m + j] = a * sine + b * cosine;
     }
+  }
+};
+
+constexpr int kCountingChains = 8;
+
+template <class T>
+struct CountUp {
+  T one;  ///< which the compiler must not know
+  int steps;
+  T* out;
+
+  __device__ void operator()(Index k) const {
+    T sums[kCountingChains];
+    for (int c = 0; c < kCountingChains; ++c) sums[c] = static_cast<T>(c);
+    for (int step = 0; step < steps; ++step) {
+      for (T& sum : sums) sum = std::fma(sum, one, one);
+    }
+    T total = 0;
+    for (int c = 0; c < kCountingChains; ++c) total += sums[c] - static_cast<T>(c);
+    out[k] = total / kCountingChains;
   }
 };
 
@@ -80,6 +101,22 @@ void GpuWorkload<T>::unfused_features() {
 template <Real T>
 void GpuWorkload<T>::memset_features() {
   gpu::check(cudaMemsetAsync(features_.data<T>(), 1, feature_bytes(), stream_), "filling memory");
+}
+
+template <Real T>
+double GpuWorkload<T>::multiply_adds(int steps) {
+  const Index threads = rows() * phi_.columns();
+  gpu::with_thrust("counting", stream_, [&](const auto& policy) {
+    thrust::for_each_n(policy, thrust::counting_iterator<Index>(0), threads,
+                       CountUp<T>{1, steps, features_.data<T>()});
+  });
+  return static_cast<double>(threads * steps * kCountingChains);
+}
+
+template <Real T>
+void GpuWorkload<T>::product(Index columns) {
+  phi_.apply(x(), operators_, gram_view().block(0, 0, phi_.columns(), columns),
+             MatrixView<T>(features_.data<T>(), rows(), columns));
 }
 
 template <Real T>

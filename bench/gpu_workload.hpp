@@ -22,6 +22,12 @@ class GpuWorkload {
   void unfused_features();
   void memset_features();
   void gram();
+  /// Phi c, with the first `columns` columns of the last Gram matrix as c, into the features'
+  /// place. It needs at least as many rows as the map has columns.
+  void product(Index columns);
+  /// Nothing but multiply-adds, to find their plain rate. Returns their number. Every entry
+  /// of the features becomes `steps`.
+  double multiply_adds(int steps);
   /// One triangle, from the features last written.
   void syrk_on_stored_features();
 

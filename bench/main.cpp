@@ -10,21 +10,23 @@ namespace drff::bench {
 namespace {
 
 void register_case(const Case& job, const Settings& settings) {
-  constexpr std::array kNames{"features/", "gram/",  "product/", "normal/",  "long_normal/",
-                              "fit/",      "point/", "grid/",    "grid_fit/"};
+  constexpr std::array kNames{"features/",    "gram/",        "product/",  "normal/",
+                              "long_normal/", "fit/",         "point/",    "grid/",
+                              "grid_fit/",    "refined_fit/", "constants/"};
   const bool on_cpu = settings.device == "cpu";
-  const std::string name =
-      detail::cat(kNames[static_cast<std::size_t>(job.job)], detail::dtype_name(job.dtype),
-                  "/order:", job.order, on_cpu ? detail::cat("/threads:", job.threads) : "");
+  const std::string name = detail::cat(kNames[static_cast<std::size_t>(job.job)],
+                                       detail::dtype_name(job.dtype), "/order:", job.order,
+                                       job.columns > 1 ? detail::cat("/columns:", job.columns) : "",
+                                       on_cpu ? detail::cat("/threads:", job.threads) : "");
   const auto run = [=](benchmark::State& state) {
-    if (job.job > Job::kGram) return run_solver_case(state, job, settings);
 #if DRFF_BENCH_CUDA
-    if (!on_cpu) return run_on_gpu(state, job, settings);
+    if (job.job == Job::kConstants) return run_gpu_constants(state, job, settings);
+    if (!on_cpu && job.job <= Job::kGram) return run_on_gpu(state, job, settings);
 #endif
-    run_on_cpu(state, job, settings);
+    (job.job <= Job::kGram ? run_on_cpu : run_solver_case)(state, job, settings);
   };
   benchmark::RegisterBenchmark(name.c_str(), run)
-      ->Iterations(job.job == Job::kFit || job.job == Job::kGridFit ? 1 : settings.turns)
+      ->Iterations(job.job == Job::kFit || job.job >= Job::kGridFit ? 1 : settings.turns)
       ->UseManualTime()
       ->Unit(benchmark::kMillisecond);
 }
@@ -56,9 +58,11 @@ void register_cases(const Settings& settings) {
   register_case({Job::kPoint, DType::kF64, 1, 1, settings.dim, settings.frequencies, 1000},
                 settings);
   for (const int threads : teams) {
-    if (settings.device == "cpu")
-      register_case({Job::kProduct, DType::kF32, 1, threads, 16, 1024, 8192}, settings);
-    register_case({Job::kProduct, DType::kF64, 1, threads, 16, 1024, 8192}, settings);
+    for (const Index columns : {1, 64}) {
+      if (settings.device == "cpu")
+        register_case({Job::kProduct, DType::kF32, 1, threads, 16, 1024, 8192, columns}, settings);
+      register_case({Job::kProduct, DType::kF64, 1, threads, 16, 1024, 8192, columns}, settings);
+    }
     register_case({Job::kNormal, DType::kF64, 1, threads, 16, 1024, 4096}, settings);
     register_case({Job::kLongNormal, DType::kF64, 1, threads, 16, 1024, 20'000}, settings);
   }
@@ -67,6 +71,13 @@ void register_cases(const Settings& settings) {
       settings);
   register_case({Job::kGrid, DType::kF64, 1, cores, 2, 1024, 100'000}, settings);
   register_case({Job::kGridFit, DType::kF64, 0, cores, 2, 2048, settings.grid_points}, settings);
+  if (settings.device == "cpu") return;
+  register_case({Job::kRefinedFit, DType::kF64, 1, 1, settings.dim, 4 * settings.frequencies,
+                 settings.fit_points},
+                settings);
+  register_case({Job::kConstants, DType::kF64, 0, 1, settings.dim, settings.frequencies,
+                 16 * settings.frequencies},
+                settings);
 }
 
 Settings parse_settings(CLI::App& app, int argc, char** argv) {

@@ -4,6 +4,7 @@
 #include <fstream>
 
 #include "backend/backend.hpp"
+#include "base/blas.hpp"
 #include "base/fortran_blas.hpp"
 #include "cases.hpp"
 #include "comparison.hpp"
@@ -54,22 +55,26 @@ void run_normal_equations(benchmark::State& state, const Case& job, const Contex
   compare(state, timed_on(context, "drff", ours), baselines);
 }
 
+const char* stored_name(const Case& product) {
+  return product.columns == 1 ? "two_gemvs" : "two_gemms";
+}
+
 void run_double_product(benchmark::State& state, const Case& job, const Context& context) {
   Algebra& algebra = context.backend()->algebra();
   const FeatureMap<double> phi = make_map<double>(context, job);
   const OperatorSet operators = up_to_order(job.dim, job.order);
   const Array x = algebra.copy_of(make_points<double>(job));
   const Array rows = algebra.allocate(job.points * operators.size(), phi.columns());
-  const Array v = algebra.copy_of(random_matrix(job, rows.rows, 1));
-  const Array c = algebra.allocate(rows.cols, 1);
-  const Array out = algebra.allocate(rows.rows, 1);
+  const Array v = algebra.copy_of(random_matrix(job, rows.rows, job.columns));
+  const Array c = algebra.allocate(rows.cols, job.columns);
+  const Array out = algebra.allocate(rows.rows, job.columns);
   phi.features(x, operators, rows);
   const auto stored = [&] {
     algebra.gemm(1, rows.transposed(), v, 0, c);
     algebra.gemm(1, rows, c, 0, out);
   };
   compare(state, timed_on(context, "drff", [&] { phi.apply_gram(x, operators, v, out); }),
-          {timed_on(context, "two_gemvs", stored)});
+          {timed_on(context, stored_name(job), stored)});
 }
 
 void run_single_product(benchmark::State& state, const Case& job, const Context& context) {
@@ -77,9 +82,9 @@ void run_single_product(benchmark::State& state, const Case& job, const Context&
   const OperatorSet operators = up_to_order(job.dim, job.order);
   const Matrix<float> x = make_points<float>(job);
   const Matrix<float> rows = phi.features(x, operators);
-  const Matrix<float> v = Matrix<float>::copy_of(random_matrix(job, rows.rows(), 1));
-  Matrix<float> c(rows.cols(), 1);
-  Matrix<float> out(rows.rows(), 1);
+  const Matrix<float> v = Matrix<float>::copy_of(random_matrix(job, rows.rows(), job.columns));
+  Matrix<float> c(rows.cols(), job.columns);
+  Matrix<float> out(rows.rows(), job.columns);
   const auto gemv = [&](const char* mode, const float* in, float* to) {
     const float one = 1;
     const float zero = 0;
@@ -89,11 +94,15 @@ void run_single_product(benchmark::State& state, const Case& job, const Context&
            step, 1);
   };
   const auto stored = [&] {
+    if (job.columns > 1) {
+      detail::Blas<float>::gemm(rows.view().transposed(), v.view().transposed(), 0, c);
+      return detail::Blas<float>::gemm(rows.view(), c.view().transposed(), 0, out);
+    }
     gemv("N", v.data(), c.data());
     gemv("T", c.data(), out.data());
   };
   const FeatureMap<float> serial = make_map<float>(Context::cpu({.threads = 1}), job);
-  std::vector baselines{timed("two_gemvs", stored)};
+  std::vector baselines{timed(stored_name(job), stored)};
   if (job.threads > 1)
     baselines.push_back(timed("one_thread", [&] { serial.apply_gram(x, operators, v, out); }));
   compare(state, timed("drff", [&] { phi.apply_gram(x, operators, v, out); }), baselines);
@@ -166,6 +175,21 @@ void run_fit(benchmark::State& state, const Case& job, const Context& context) {
   state.counters["peak_bytes"] = take_peak_memory();
 }
 
+/// Conjugate gradients with their products in f32, beside the same in f64.
+void run_refined_fit(benchmark::State& state, const Case& job, const Settings& settings) {
+  const Matrix<double> x = make_points<double>(job);
+  const Matrix<double> y = random_matrix(job, job.points, 1 + job.dim);
+  const auto contender = [&](const std::string& name, bool is_mixed) {
+    const FeatureMap<double> phi =
+        make_map<double>(Context::named(settings.device, {}, {.mixed_precision = is_mixed}), job);
+    return timed(name, [&x, &y, phi] {
+      std::ignore = fit(phi, {{x, up_to_order(x.cols(), 1), y}},
+                        {.ridge = 1e-4, .solver = Solver::kCg, .posterior = false});
+    });
+  };
+  compare(state, contender("drff", true), {contender("f64", false)});
+}
+
 /// Uniform in a cube of this side.
 Matrix<double> box_points(Index count, Index dim, double side) {
   std::mt19937_64 random(1);
@@ -236,6 +260,7 @@ void run_solver_case(benchmark::State& state, const Case& job, const Settings& s
       settings.device, {.threads = job.threads, .simd_target = settings.simd_target});
   if (job.job == Job::kNormal || job.job == Job::kLongNormal)
     return run_normal_equations(state, job, context);
+  if (job.job == Job::kRefinedFit) return run_refined_fit(state, job, settings);
   if (job.job == Job::kGrid) return run_grid(state, job, context);
   if (job.job == Job::kGridFit) return run_grid_fit(state, job, context);
   if (job.job == Job::kPoint) return run_points(state, job, context);

@@ -160,6 +160,9 @@ TEST(Cuda, BenchmarkContendersComputeTheSameThing) {
   for (Index i = 0; i < full.rows(); ++i) {
     for (Index j = 0; j <= i; ++j) EXPECT_NEAR(triangle(i, j), full(i, j), 1e-13);
   }
+  const Matrix<double> features = workload.download_features();
+  EXPECT_EQ(workload.multiply_adds(3), 3 * 8 * features.size());
+  EXPECT_EQ(workload.download_features()(features.rows() - 1, features.cols() - 1), 3);
 }
 
 }  // namespace
