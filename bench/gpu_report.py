@@ -2,10 +2,12 @@
 
 Registers, spills and stores come from the compiler and the disassembly. Launch shapes and bytes
 come from running the kernels in the test rig (tests/traffic), for values and gradients at d = 8 and
-m = 1024; the figures of a kernel are those of its largest launch. None of this is a timing.
+m = 1024; the figures of a kernel are those of its largest launch. The counts of allocations,
+waits and steps are those that the tests record. None of this is a timing.
 """
 
 import argparse
+import json
 import re
 import subprocess
 import sysconfig
@@ -16,9 +18,25 @@ from math import ceil
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-SHARED_BYTES = {80: 164 << 10, 90: 228 << 10, 100: 228 << 10}  # of a multiprocessor
 DIM = 8
 POINTS_PER_DRAW = 1024  # CudaOptions' default
+
+
+@dataclass
+class Multiprocessor:
+    shared_bytes: int
+    warps: int
+    blocks: int
+
+
+ARCHITECTURES = {
+    80: Multiprocessor(164 << 10, 64, 32),
+    86: Multiprocessor(100 << 10, 48, 16),
+    89: Multiprocessor(100 << 10, 48, 24),
+    90: Multiprocessor(228 << 10, 64, 32),
+    100: Multiprocessor(228 << 10, 64, 32),
+    120: Multiprocessor(100 << 10, 48, 24),
+}
 
 
 @dataclass
@@ -67,7 +85,7 @@ def compile_kernels(nvcc: Path, architecture: int) -> dict[str, Compiled]:
     disassembler = next(Path(sysconfig.get_path("purelib")).glob("nvidia/*/bin/nvdisasm"))
     with tempfile.TemporaryDirectory() as directory:
         source, cubin = Path(directory, "all.cu"), Path(directory, "all.cubin")
-        files = (path for path in (ROOT / "src/cuda").glob("*.cu") if path.stem != "reductions")
+        files = (ROOT / "src/cuda").glob("*.cu")
         source.write_text("".join(f'#include "{path}"\n' for path in sorted(files)))
         flags = "-std=c++20 -O3 -fmad=false --expt-relaxed-constexpr -lineinfo -cubin -Xptxas=-v"
         includes = (f"-I{ROOT / name}" for name in ("include", "src"))
@@ -90,13 +108,13 @@ def compile_kernels(nvcc: Path, architecture: int) -> dict[str, Compiled]:
 
 
 def occupancy(architecture: int, kernel: Compiled, launch: Launch) -> float:
-    """Of 64 warps. Each quarter of a multiprocessor deals its 16384 registers in lots of 256."""
+    """Each quarter of a multiprocessor deals its 16384 registers in lots of 256."""
     warps = launch.threads // 32
     by_registers = 4 * (16384 // (256 * ceil(32 * kernel.registers / 256))) // warps
     block_bytes = 128 * ceil((kernel.shared_bytes + launch.shared_bytes + 1024) / 128)
-    return (
-        warps * min(by_registers, SHARED_BYTES[architecture] // block_bytes, 32, 64 // warps) / 64
-    )
+    most = ARCHITECTURES[architecture]
+    blocks = min(by_registers, most.shared_bytes // block_bytes, most.blocks, most.warps // warps)
+    return warps * blocks / most.warps
 
 
 def share_of_drawing(kernel: Compiled, per_lane: int, operators: int) -> float:
@@ -124,17 +142,31 @@ def share_of_drawing(kernel: Compiled, per_lane: int, operators: int) -> float:
     return drawing / (drawing + rest)
 
 
+def print_counts(program: Path, tests: str) -> None:
+    """The properties that these tests record."""
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory, "tests.json")
+        output_of(program, f"--gtest_filter={tests}", f"--gtest_output=json:{path}")
+        suites = json.loads(path.read_text())["testsuites"]
+    for test in (test for suite in suites for test in suite["testsuite"]):
+        keys = list(test)
+        if counts := [f"{key} {test[key]}" for key in keys[keys.index("classname") + 1 :]]:
+            print(f"| {test['classname']}.{test['name']} | {', '.join(counts).replace('_', ' ')} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nvcc", type=Path, required=True)
-    parser.add_argument("--meter", type=Path, required=True)
+    parser.add_argument("--programs", type=Path, required=True, help="a test build's bin/")
     args = parser.parse_args()
     with ThreadPoolExecutor(2) as pool:
-        metering = pool.submit(metered_launches, args.meter)
-        builds = list(pool.map(lambda sm: compile_kernels(args.nvcc, sm), SHARED_BYTES))
+        metering = pool.submit(metered_launches, args.programs / "drff-kernel-traffic")
+        builds = list(pool.map(lambda sm: compile_kernels(args.nvcc, sm), ARCHITECTURES))
     launches = metering.result()
+    if missing := builds[0].keys() - launches.keys():
+        raise SystemExit(f"tests/traffic does not launch {', '.join(sorted(missing))}")
 
-    print(f"Figures in threes are for {', '.join(f'sm_{sm}' for sm in SHARED_BYTES)}.\n")
+    print(f"Lists of figures are for {', '.join(f'sm_{sm}' for sm in ARCHITECTURES)}.\n")
     print(
         "| Kernel | Registers | Spilled bytes | Shared bytes | Occupancy, % "
         "| Bytes moved | Over the least |"
@@ -149,7 +181,7 @@ def main() -> None:
             str(each[0].shared_bytes + launch.shared_bytes),
             ", ".join(
                 f"{100 * occupancy(*pair, launch):.0f}"
-                for pair in zip(SHARED_BYTES, each, strict=True)
+                for pair in zip(ARCHITECTURES, each, strict=True)
             ),
             str(launch.moved_bytes),
             f"{launch.moved_bytes / launch.least_bytes:.3f}",
@@ -164,6 +196,9 @@ def main() -> None:
         for label, operators in (("values and gradients", 1 + DIM), ("values alone", 1)):
             shares = (f"{share_of_drawing(kernel, per_lane, operators):.1%}" for kernel in each)
             print(f"  drawing is at most {', '.join(shares)} of the instructions for {label}")
+    print("\n| Test | Counts |\n| --- | --- |")
+    print_counts(args.programs / "drff-test-rig", "Counted.*:MixedPrecision.*")
+    print_counts(args.programs / "drff-test-ptx", "PtxKernels.*")
 
 
 if __name__ == "__main__":

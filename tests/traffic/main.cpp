@@ -51,7 +51,37 @@ void run_maps(const Context& context) {
   phi.apply_gram(x.slice_rows(0, 512), operators, algebra.copy_of(scattered(512 * each, 1)),
                  out(512 * each, 1));
   std::ignore = phi.apply_transposed(few, operators, algebra.copy_of(scattered(64 * each, 1)));
+  const FeatureMap<T> wide(context, gaussian(), {50, 64});  // through GEMMs
+  const Matrix<double> far = scattered(64, wide.dim());
+  std::ignore = wide.features(far, value(wide.dim()));
+  std::ignore = wide.apply_gram(far, value(wide.dim()), scattered(far.rows(), 64));
   context.synchronize();
+}
+
+void run_rarer_paths() {
+  const Context context = Context::cuda({.check_device_points = true, .mixed_precision = true});
+  for (const Sampler sampler : {Sampler::kSobol, Sampler::kOrthogonal})
+    std::ignore = FeatureMap<double>(context, matern(2.5), {kDim, 64, 0, MapKind::kPair, sampler});
+  const detail::Array x = context.backend()->algebra().copy_of(scattered(24, kDim));
+  const OperatorSet operators = up_to_order(kDim, 1);
+  const Matrix<double> y = scattered(x.rows, operators.size());
+  std::ignore = FeatureMap<double>(context, gaussian(), {kDim, 64}).features(x, operators);
+  std::ignore = apply_exact_gram(context, gaussian(), x.slice_rows(0, 4), hessian(kDim),
+                                 scattered(4 * hessian(kDim).size(), 1));
+  for (const Method method : {Method::kFeatures, Method::kExact}) {
+    fit(context, gaussian({.lengthscale = 1}), {{x, operators, y, {0.3}}},
+        {.frequencies = 8,
+         .amplitude = 1,
+         .solver = Solver::kCg,
+         .preconditioner_frequencies = 4,
+         .posterior = false,
+         .method = method,
+         .trend = Trend::kLinear});
+  }
+  fit(context, gaussian({.lengthscale = 1}),
+      {{x.block(0, 0, x.rows, 2), value(2), x.block(0, 2, x.rows, 1)}},
+      {.frequencies = 18, .sampler = Sampler::kGrid, .ridge = 0.01});
+  fit_density({context, gaussian()}, scattered(60, 2), {}, {.frequencies = 4});
 }
 
 void run_solver(const Context& context) {
@@ -83,6 +113,7 @@ int main() try {
   rig::run_maps<float>(context);
   rig::run_maps<double>(context);
   rig::run_solver(context);
+  rig::run_rarer_paths();
   return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';
