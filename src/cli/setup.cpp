@@ -1,5 +1,6 @@
 #include "cli/setup.hpp"
 
+#include <dlfcn.h>
 #include <sched.h>
 #include <unistd.h>
 
@@ -40,6 +41,13 @@ int cores_in_mask() {
   return sched_getaffinity(0, sizeof mask, &mask) == 0 ? CPU_COUNT(&mask) : 0;
 }
 
+/// OpenBLAS's new threads spin for a tenth of a second, against those that compute features. It
+/// starts them again if it is ever called, as it does after a fork.
+void rest_blas_threads() {
+  if (void* shut_down = dlsym(RTLD_DEFAULT, "blas_thread_shutdown_"))
+    reinterpret_cast<int (*)()>(shut_down)();
+}
+
 }  // namespace
 
 // Ranks that are not bound to cores would each take all of them.
@@ -73,6 +81,7 @@ Context make_context(const Arguments& arguments, bool cpu_work, Report& report) 
     set_blas_threads(
         static_cast<int>(std::clamp<double>(detail::threads_in_address_space(), 1, wanted)));
   }
+  if (arguments.command == Command::kFeatures) rest_blas_threads();
   const std::string device = arguments.device.value_or("auto");
   CudaOptions cuda{.workspace_bytes = workspace, .tf32 = arguments.tf32};
   if (device != "cpu" && arguments.team.size_on_node() > 1)
