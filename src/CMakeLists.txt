@@ -9,6 +9,7 @@ add_library(drff_objects OBJECT
   base/blas.cpp
   base/control_groups.cpp
   base/host_memory.cpp
+  base/interrupt.cpp
   base/matrix.cpp
   base/parallel.cpp
   base/parallel_copy.cpp

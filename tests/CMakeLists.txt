@@ -91,6 +91,7 @@ add_executable(drff-test-cpu
   unit/messy_tasks_test.cpp
   unit/observation_table_test.cpp
   unit/operators_test.cpp
+  unit/interrupt_test.cpp
   unit/samplers_test.cpp
   unit/simulation_files_test.cpp
   unit/spectra_test.cpp

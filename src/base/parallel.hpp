@@ -6,9 +6,12 @@
 #include <atomic>
 #include <exception>
 #include <functional>
+#include <optional>
 
 #include "base/floating_point.hpp"
+#include "drff/error.hpp"
 #include "drff/export.hpp"
+#include "drff/interrupt.hpp"
 #include "drff/view.hpp"
 
 namespace drff::detail {
@@ -72,7 +75,10 @@ inline bool cannot_fork() {
 template <class Run>
 void parallel_for(Index tasks, int threads, Run&& run) {
   if (threads <= 1 || tasks <= 1 || cannot_fork()) {
-    for (Index task = 0; task < tasks; ++task) run(task, 0);
+    for (Index task = 0; task < tasks; ++task) {
+      InterruptCheck::poll();
+      run(task, 0);
+    }
     return;
   }
   std::exception_ptr failure;  // an exception must not leave a thread
@@ -80,10 +86,19 @@ void parallel_for(Index tasks, int threads, Run&& run) {
   std::atomic<Index> next = 0;
   const auto work = [&](int worker) {
     const DefaultFloatingPoint environment;
+    // A long task polls. On the other threads that ends it once one has failed.
+    std::optional<InterruptCheck> follows_failure;
+    if (worker > 0) {
+      follows_failure.emplace([&has_failed] {
+        if (has_failed.test()) throw Error("another task has failed");
+      });
+    }
     for (Index task = next++; task < tasks; task = next++) {
       try {
+        InterruptCheck::poll();
         run(task, worker);
       } catch (...) {
+        next = tasks;
         if (!has_failed.test_and_set()) failure = std::current_exception();
       }
     }

@@ -122,6 +122,7 @@ class SplitProduct {
     alignas(64) std::array<T, 2 * detail::kMostRightSides * kChunk<T>> part;
     std::fill_n(sums, chunk_size_, 0.0);
     for (Index block = slab * blocks / slabs_; block < (slab + 1) * blocks / slabs_; ++block) {
+      InterruptCheck::poll();
       const Index first = block * kBlockPoints;
       const Index count = std::min(kBlockPoints, from.points.rows - first);
       const InputView values = job_.in.slice_rows(first * from.operators, count * from.operators);
