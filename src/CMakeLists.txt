@@ -132,6 +132,7 @@ add_library(drff_objects OBJECT
   models/prior_frequencies.cpp
   models/terms.cpp
   models/update.cpp
+  models/validation_plot.cpp
   observations/block_builder.cpp
   observations/blocks.cpp
   observations/crowding.cpp

@@ -92,6 +92,7 @@ add_executable(drff-test-cpu
   unit/observation_table_test.cpp
   unit/operators_test.cpp
   unit/interrupt_test.cpp
+  unit/left_out_test.cpp
   unit/samplers_test.cpp
   unit/simulation_files_test.cpp
   unit/spectra_test.cpp

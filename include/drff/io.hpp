@@ -184,6 +184,8 @@ class DRFF_API OutputFile {
   /// Without weights, the same as write(). With them, a .npy file holds a second array of shape
   /// (m) after the (m, d) one, and a CSV file has a header and a last column named `weight`.
   void write_frequencies(InputView frequencies, std::span<const double> weights);
+  /// In place of an array: these bytes, whatever the format.
+  void write_text(std::string_view text);
   void commit();
 
  private:

@@ -43,6 +43,16 @@ struct FitSummary {
     double error = 0;  ///< the observation, less what the others predict
   };
 
+  /// What the fit predicted for an observation that it had not seen. Rows that have their own noise
+  /// are scaled to their series' level.
+  struct Prediction {
+    Index series = 0;
+    Index output = 0;
+    double observed = 0;
+    double predicted = 0;
+    double deviation = 0;  ///< of a new observation, as the calibrated band has it
+  };
+
   /// Outputs that were fitted together.
   struct Part {
     std::vector<Index> outputs;
@@ -86,9 +96,11 @@ struct FitSummary {
   /// Empty if all the outputs share one fit. Otherwise the method, the kernel and the other members
   /// that a Part has are those of the first.
   std::vector<Part> parts;
+  /// Up to a few hundred of each series, if the fit calibrated a band. No file or JSON holds them.
+  std::vector<Prediction> left_out;
 };
 
-/// One object with a key for each member. An infinite number is null.
+/// One object with a key for each member but `left_out`. An infinite number is null.
 DRFF_API std::string to_json(const FitSummary& summary);
 
 /// What a standard deviation or a covariance is of.

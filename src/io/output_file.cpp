@@ -115,6 +115,13 @@ void OutputFile::write_frequencies(InputView frequencies, std::span<const double
   write(both);
 }
 
+void OutputFile::write_text(std::string_view text) {
+  if (!state_ || state_->started()) throw InvalidArgument("an output file is written once");
+  state_->array.shape = {0};
+  state_->file.write(text);
+  state_->intact = true;
+}
+
 void OutputFile::commit() {
   const detail::DefaultFloatingPoint environment;
   if (!state_ || !state_->intact ||

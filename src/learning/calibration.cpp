@@ -17,6 +17,14 @@ double upper_quantile(Vector scores) {
   return scores[static_cast<Index>(std::min(std::ceil(0.95 * (count + 1)), count)) - 1];
 }
 
+/// Combinations count as 0, since theirs differs from row to row.
+double response_to_constant(const Series& series) {
+  if (!series.op) return 0;
+  const auto& terms = series.op->terms();
+  const auto found = std::ranges::find_if(terms, [](auto& term) { return term.axes.empty(); });
+  return found == terms.end() ? 0 : found->coefficient;
+}
+
 /// Of one output.
 class Calibrator {
  public:
@@ -62,6 +70,7 @@ class Calibrator {
         model_.summary.series[s].noise[output_] *= exact == nullptr && factor < 0.5 ? 0 : factor;
     }
     for (const auto& [order, rows] : by_order_) add_misses(rows, factor, exact);
+    record_predictions(factor);
   }
 
  private:
@@ -75,11 +84,38 @@ class Calibrator {
     return data_.scale * left_out_.errors[row * length(data_.mean) + output_];
   }
 
+  /// The variance that the calibrated posterior gives the function there.
+  [[nodiscard]] double posterior_variance(Index row, double factor) const {
+    return std::pow(factor * amplitude_, 2) *
+           std::max(left_out_.variances[row] - model_.noise[left_out_.series[row]].variance, 0.0);
+  }
+
+  void record_predictions(double factor) {
+    constexpr Index kMostInAll = 20'000;
+    const Index outputs = length(data_.mean);
+    const Index most = std::clamp<Index>(kMostInAll / outputs / length(data_.series), 1, 400);
+    std::map<Index, std::vector<Index>> by_series;
+    for (const auto& [order, rows] : by_order_) {
+      for (const Index i : rows) by_series[left_out_.series[i]].push_back(i);
+    }
+    for (const auto& [s, rows] : by_series) {
+      const FitSummary::Series& series = model_.summary.series[s];
+      const double beyond =
+          std::hypot(series.noise[output_], series.missed.empty() ? 0 : series.missed[output_]);
+      const Index count = std::min(length(rows), most);
+      for (Index k = 0; k < count; ++k) {
+        const Index i = rows[k * length(rows) / count];
+        const double observed = data_.scale * left_out_.values[i * outputs + output_] +
+                                response_to_constant(data_.series[s]) * data_.mean[output_];
+        model_.summary.left_out.push_back(
+            {s, output_, observed, observed - error(i),
+             std::hypot(std::sqrt(posterior_variance(i, factor)), beyond)});
+      }
+    }
+  }
+
   void add_misses(const std::vector<Index>& rows, double factor, const FitSummary* exact) {
-    const auto explained = [&](Index i) {
-      return std::pow(factor * amplitude_, 2) *
-             std::max(left_out_.variances[i] - model_.noise[left_out_.series[i]].variance, 0.0);
-    };
+    const auto explained = [&](Index i) { return posterior_variance(i, factor); };
     std::map<Index, Means> by_series;
     for (const Index i : rows) {
       Means& means = by_series[left_out_.series[i]];
@@ -128,6 +164,7 @@ void calibrate_exact(const LeftOut& left_out, const Statistics& data, double tun
                      ModelData& model) {
   FitSummary& summary = model.summary;
   summary.calibration.clear();
+  summary.left_out.clear();
   for (Index s = 0; s < length(summary.series); ++s) {
     summary.series[s].missed.clear();
     for (Index r = 0; r < model.outputs(); ++r)

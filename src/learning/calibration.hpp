@@ -12,6 +12,7 @@ struct LeftOut {
   Vector errors;              ///< (N, R), of the standardised values
   Vector variances;           ///< (N): of the errors, noise included, for a = 1. 0 if not known.
   Vector precisions{};        ///< (N): of an exact fit, the diagonal of S^-1
+  Vector values{};            ///< (N, R): standardised, as they were observed
 };
 
 /// Sets the summary's `calibration`, which multiplies the posterior's deviations. An order of

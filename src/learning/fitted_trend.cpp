@@ -87,7 +87,11 @@ Block FittedTrend::residual_block(Block block) const {
 
 void FittedTrend::subtract(Blocks& blocks) const {
   if (basis.count == 0) return;
-  for (Block& block : blocks) block = residual_block(block);
+  for (Block& block : blocks) {
+    const Array observed = block.values;
+    block = residual_block(block);
+    block.with_trend = observed;
+  }
 }
 
 BlockStream FittedTrend::subtract(BlockStream blocks) const {

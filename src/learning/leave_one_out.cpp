@@ -60,7 +60,8 @@ LeftOut leave_one_out(const ExactProblem& problem, const ExactEvaluation& fitted
                       const FitOptions& options) {
   constexpr Index kPanelRows = 384;
   const Index all = fitted.factor.rows;
-  LeftOut found{problem.sites.series, Vector(alpha.size()), Vector(all), Vector(all)};
+  LeftOut found{problem.sites.series, Vector(alpha.size()), Vector(all), Vector(all),
+                problem.sites.values};
   Readback readback(problem.context.backend()->algebra());
   for (auto fold = folds.begin(); fold != folds.end();) {
     std::vector<Index> rows = *fold;

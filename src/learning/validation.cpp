@@ -58,6 +58,8 @@ LeftOut left_out_of(Algebra& algebra, const Blocks& blocks, const Residuals& res
   Readback readback(algebra);
   for (const Block& block : blocks) {
     readback.add(residuals(block), [&](const Vector& errors) { append(found.errors, errors); });
+    readback.add(block.with_trend.data != nullptr ? block.with_trend : block.values,
+                 [&](const Vector& values) { append(found.values, values); });
     append(found.variances, variances(block));
     for (Index site = 0; site < block.sites; ++site) append(found.series, block.series);
   }

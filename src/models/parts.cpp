@@ -41,6 +41,11 @@ void add_part(const FitSummary& part, const std::vector<Index>& outputs, Index c
   }
   for (const auto& [row, series, output, error] : part.outliers)
     whole.outliers.push_back({row, places[series], outputs[output], error});
+  for (FitSummary::Prediction one : part.left_out) {
+    one.series = places[one.series];
+    one.output = outputs[one.output];
+    whole.left_out.push_back(one);
+  }
   for (const std::string& warning : part.warnings) {
     if (std::ranges::count(whole.warnings, warning) == 0) whole.warnings.push_back(warning);
   }
@@ -62,6 +67,7 @@ ModelData join_parts(std::vector<ModelData> parts, const std::vector<std::vector
   summary.amplitude = summary.calibration = {};
   summary.series.clear();
   summary.outliers.clear();
+  summary.left_out.clear();
   for (Index k = 0; k < length(parts); ++k) add_part(parts[k].summary, outputs[k], count, summary);
   whole.parts = std::move(parts);
   return whole;

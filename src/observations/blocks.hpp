@@ -24,6 +24,7 @@ struct Block {
   Array points;        ///< (n K, d)
   Array values;        ///< (n Q, R)
   Array combinations;  ///< (n Q, K P), or no data
+  Array with_trend{};  ///< the values before a trend was taken from them; a slice does not keep it
 
   [[nodiscard]] Index site_rows() const { return length(series); }
   [[nodiscard]] bool combines() const { return combinations.data != nullptr; }
