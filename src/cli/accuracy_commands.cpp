@@ -96,7 +96,7 @@ void run_kernels(const Arguments& arguments) {
   const Index dim = parse_integer("--dim", arguments.dim.value_or("1"), 1, limits::kMaxDim);
   const bool one = arguments.kernel || arguments.lengthscale || arguments.gamma;
   (one ? describe_kernel(kernel_of(arguments), dim) : describe_catalogue())
-      .print(std::cout, arguments.json);
+      .print(std::cout, arguments);
 }
 
 void run_bound(const Arguments& arguments) {
@@ -125,7 +125,7 @@ void run_bound(const Arguments& arguments) {
   if (!constant) report.add("no_bernstein_reason", certificates.no_bernstein_reason);
   report.add("orlicz_rate", certificates.orlicz_rate.value_or(
                                 "none: no exponential moment of the spectrum is known"));
-  report.print(std::cout, arguments.json);
+  report.print(std::cout, arguments);
 }
 
 }  // namespace drff::cli

@@ -106,6 +106,7 @@ void add_output_options(CLI::App& command, Arguments& given, const std::string& 
   if (!result.empty()) output.text("-o,--output", given.output, "FILE", result);
   output.choice("--format", given.format, {"npy", "csv"}, "[by extension; csv for a pipe]");
   output.flag("--json", given.json, "Report as one JSON object");
+  output.flag("-v,--verbose", given.verbose, "Report every detail, with more digits");
   output.flag("-q,--quiet", given.quiet, "Show no progress");
 }
 
@@ -202,6 +203,10 @@ void add_fit_options(CLI::App& command, Arguments& given) {
       "--validation", given.validation, "SHARE",
       "Hold these out to measure the error; exact fits leave out each point [0.1]");
 
+  Section{command, "Output"}
+      .text("--plot", given.plot, "FILE", "Draw left-out predictions against observations, as SVG")
+      ->excludes("--ridge", "--amplitude", "--gradient-penalty", "--sparsity");
+
   const Section solver{command, "Solver"};
   solver.choice<Solver>("--solver", given.solver, "[auto: direct up to m = 4096]");
   solver.text("--tolerance", given.tolerance, "T", "[1e-7]");
@@ -274,6 +279,7 @@ void add_error_options(CLI::App& command, Arguments& given) {
 
 void add_json_flag(CLI::App& command, Arguments& given) {
   command.add_flag("--json", given.json, "Report as one JSON object");
+  command.add_flag("-v,--verbose", given.verbose, "Report every detail, with more digits");
 }
 
 void add_bound_options(CLI::App& command, Arguments& given) {
@@ -373,8 +379,8 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
     if (!app.got_subcommand(names.emplace_back(line.name))) continue;
     given.settings = line.name;
     for (const CLI::Option* option : app.get_subcommand(line.name)->get_options()) {
-      const std::array<std::string_view, 5> machine{"--device", "--threads", "--simd", "--quiet",
-                                                    "--json"};
+      const std::array<std::string_view, 6> machine{"--device", "--threads", "--simd",
+                                                    "--quiet",  "--verbose", "--json"};
       if (option->count() > 0 && option->get_type_name() != "FILE" &&
           std::ranges::count(machine, option->get_name()) == 0)
         given.settings +=

@@ -118,7 +118,9 @@ struct Arguments {
   Text format;
   Text save_omega;
   Text save_offsets;
+  Text plot;
   bool json = false;
+  bool verbose = false;
   bool resume = false;
   bool tf32 = false;
 

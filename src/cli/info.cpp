@@ -32,7 +32,7 @@ void run_info(const Arguments& arguments) {
   report.add("available_bytes", cpu.available_bytes);
   report.add("cuda_devices", devices);
   if (devices.empty()) report.add("cuda_unavailable", cuda.unavailable_reason);
-  report.print(std::cout, arguments.json);
+  report.print(std::cout, arguments);
 }
 
 }  // namespace drff::cli

@@ -1,5 +1,6 @@
 #include "cli/learning.hpp"
 
+#include <charconv>
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
 
@@ -48,14 +49,29 @@ Report::Value per_output(const std::vector<double>& numbers) {
   return numbers.size() == 1 ? Report::Value(numbers[0]) : Report::Value(numbers);
 }
 
-void describe_parts(const FitSummary& summary, Report& report) {
+/// Brief text has three digits of each number in it.
+Report::Value kernel_text(const std::string& kernel, bool is_brief) {
+  if (kernel.empty()) return {};
+  std::string text;
+  const char* const end = kernel.data() + kernel.size();
+  for (const char* at = kernel.data(); at != end;) {
+    double number = 0;
+    const bool is_rounded = is_brief && *at >= '0' && *at <= '9';
+    const char* next = is_rounded ? std::from_chars(at, end, number).ptr : at + 1;
+    text += is_rounded ? detail::rounded(number, 3) : std::string(at, next);
+    at = next;
+  }
+  return text;
+}
+
+void describe_parts(const FitSummary& summary, bool is_brief, Report& report) {
   std::vector<Report> parts;
   for (const FitSummary::Part& part : summary.parts) {
     Report& row = parts.emplace_back();
     row.add("outputs", part.outputs);
     row.add("method", part.method);
     row.add("trend", part.trend);
-    row.add("kernel", part.kernel.empty() ? Report::Value() : part.kernel);
+    row.add("kernel", kernel_text(part.kernel, is_brief));
   }
   if (!parts.empty()) report.add("parts", Report::Rows{std::move(parts)});
 }
@@ -75,8 +91,14 @@ void describe_outliers(const FitSummary& summary, bool is_json, Report& report) 
   if (!rows.empty()) report.add("outliers", Report::Rows{std::move(rows)});
 }
 
-void describe(const Model& model, bool is_json, Report& report) {
+void describe(const Model& model, const Arguments& arguments, Report& report) {
   const FitSummary& summary = model.summary();
+  const bool is_brief = !arguments.json && !arguments.verbose;
+  report.round_brief_text();
+  report.mark_as_details({"targets", "choice", "tuning_points", "validation_points", "lengthscales",
+                          "amplitude", "calibration", "solver", "iterations", "residual",
+                          "posterior", "device", "penalty", "path"});
+  if (summary.method == "exact") report.mark_as_details({"frequencies"});
   for (const std::string& warning : summary.warnings) report.warn(warning);
   report.add("columns", summary.input_names);
   report.add("targets", summary.output_names);
@@ -86,12 +108,12 @@ void describe(const Model& model, bool is_json, Report& report) {
   if (summary.tuning_points > 0) report.add("tuning_points", summary.tuning_points);
   report.add("validation_points", summary.validation_points);
   report.add("frequencies", model.frequencies().rows);
-  report.add("kernel", summary.kernel.empty() ? Report::Value() : summary.kernel);
+  report.add("kernel", kernel_text(summary.kernel, is_brief));
   report.add("lengthscales", summary.lengthscales.empty() ? Report::Value() : summary.lengthscales);
   if (!summary.trend.empty()) report.add("trend", summary.trend);
-  describe_parts(summary, report);
+  describe_parts(summary, is_brief, report);
   if (summary.copies > 0) report.add("copies", summary.copies);
-  describe_outliers(summary, is_json, report);
+  describe_outliers(summary, arguments.json, report);
   const bool misses =
       std::ranges::any_of(summary.series, [](auto& one) { return !one.missed.empty(); });
   std::vector<Report> rows;
@@ -150,11 +172,16 @@ void Learning::finish(const Model& model) {
   if (arguments_.team.rank() > 0) return;
   outputs_.write_map(model.frequencies(), model.weights(), {});
   if (arguments_.output) model.save(*arguments_.output);
+  if (arguments_.plot && model.summary().left_out.empty()) {
+    report.warn("this fit left no observations out to calibrate a band, so there is no plot");
+  } else if (arguments_.plot) {
+    outputs_.write_plot(validation_plot(model.summary()));
+  }
   outputs_.commit();
-  describe(model, arguments_.json, report);
+  describe(model, arguments_, report);
   report.add("ranks", Index{arguments_.team.size()});
   std::ostream& out = outputs_.report_stream();
-  report.print(out, arguments_.json);
+  report.print(out, arguments_);
   if (!arguments_.output && !arguments_.json) out << "\nAdd -o FILE to keep the model.\n";
 }
 

@@ -210,7 +210,8 @@ class MapCommand {
     report_.add("device", context_.device());
     report_.add("hardware", context_.description());
     report_.add("ranks", Index{arguments_.team.size()});
-    report_.print(outputs_.report_stream(), arguments_.json);
+    report_.mark_as_details({"map", "sampler", "weighted", "seed", "hardware"});
+    report_.print(outputs_.report_stream(), arguments_);
   }
 
   const Arguments& arguments_;

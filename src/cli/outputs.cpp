@@ -54,6 +54,11 @@ Outputs::Outputs(const Arguments& arguments) {
     if (!path) return;
     file.emplace(*path, format_of(*path, format_from_extension(*path) ? Text{} : arguments.format));
   };
+  if (arguments.plot) {
+    if (!is_stream(*arguments.plot) && fs::path(*arguments.plot).extension() != ".svg")
+      throw InvalidArgument("--plot writes SVG, so its file must end in .svg");
+    plot_.emplace(*arguments.plot, FileFormat::kCsv);
+  }
   open(arguments.deviations, deviations_);
   open(arguments.covariance, covariance_);
   open(arguments.save_omega, omega_);
@@ -65,7 +70,7 @@ void Outputs::check_names(const Arguments& arguments) {
   // An updated model has all that the old one had, and appears whole or not at all.
   if (arguments.command == Command::kUpdate) std::erase(taken, Text(arguments.model));
   for (const Text& path : {arguments.output, arguments.deviations, arguments.covariance,
-                           arguments.save_omega, arguments.save_offsets}) {
+                           arguments.plot, arguments.save_omega, arguments.save_offsets}) {
     if (!path) continue;
     const std::string& name = *path;
     for (const Text& other : taken) {
@@ -91,6 +96,12 @@ std::ostream& Outputs::report_stream() const {
 void Outputs::write_map(InputView frequencies, std::span<const double> weights, InputView offsets) {
   if (omega_) omega_->write_frequencies(frequencies, weights);
   if (offsets_) offsets_->write(offsets, {offsets.rows});
+}
+
+void Outputs::write_plot(std::string_view svg) {
+  if (!plot_) return;
+  plot_->write_text(svg);
+  plot_->commit();
 }
 
 void Outputs::commit() {

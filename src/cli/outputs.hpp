@@ -28,6 +28,7 @@ class Outputs {
   [[nodiscard]] OutputFile* deviations() { return deviations_ ? &*deviations_ : nullptr; }
   [[nodiscard]] OutputFile* covariance() { return covariance_ ? &*covariance_ : nullptr; }
   void write_map(InputView frequencies, std::span<const double> weights, InputView offsets);
+  void write_plot(std::string_view svg);
   void commit();
 
  private:
@@ -37,6 +38,7 @@ class Outputs {
   std::optional<OutputFile> result_;
   std::optional<OutputFile> deviations_;
   std::optional<OutputFile> covariance_;
+  std::optional<OutputFile> plot_;
   std::optional<OutputFile> omega_;
   std::optional<OutputFile> offsets_;
   bool uses_standard_output_ = false;

@@ -107,7 +107,9 @@ class PredictCommand {
         shown_.predict(first_points(arguments_.output ? 0 : kPreviewRows), operators_);
     outputs_.commit();
     std::ostream& out = outputs_.report_stream();
-    report_.print(out, arguments_.json);
+    report_.round_brief_text();
+    report_.mark_as_details({"dtype", "columns", "targets", "device"});
+    report_.print(out, arguments_);
     if (arguments_.output || arguments_.json || arguments_.score) return;
     print_preview(out,
                   MatrixView<const double>(corner.data(), corner.rows() * operators_.size(),

@@ -39,15 +39,16 @@ Json to_json(const Report& report) {
 }
 
 /// One line for each fact, each after a line break.
-std::string to_text(const Report& report, const std::string& indent);
+std::string to_text(const Report& report, const std::string& indent, int digits);
 
 /// Empty for a fact that is not worth a line. Nested facts start on the next line.
 struct AsText {
   std::string indent;
+  int digits;
 
   std::string operator()(std::monostate /*none*/) const { return {}; }
   std::string operator()(bool yes) const { return yes ? "yes" : "no"; }
-  std::string operator()(double number) const { return detail::rounded(number, 6); }
+  std::string operator()(double number) const { return detail::rounded(number, digits); }
   std::string operator()(const std::vector<Index>& shape) const {
     return detail::cat('(', detail::join(shape), ')');
   }
@@ -66,12 +67,12 @@ struct AsText {
     return detail::join(items);
   }
   std::string operator()(const Report::Nested& report) const {
-    return report->entries().empty() ? "none" : to_text(*report, indent);
+    return report->entries().empty() ? "none" : to_text(*report, indent, digits);
   }
   std::string operator()(const std::vector<Report>& reports) const {
     std::vector<std::string> items;
     items.reserve(reports.size());
-    for (const Report& report : reports) items.push_back(to_text(report, indent));
+    for (const Report& report : reports) items.push_back(to_text(report, indent, digits));
     return items.empty() ? "none" : detail::join(items, "\n");
   }
   template <class Plain>
@@ -98,12 +99,12 @@ std::string AsText::operator()(const Report::Rows& table) const {
   return '\n' + detail::join(lines, "\n");
 }
 
-std::string to_text(const Report& report, const std::string& indent) {
+std::string to_text(const Report& report, const std::string& indent, int digits) {
   std::size_t width = 0;
   for (const Report::Entry& entry : report.entries()) width = std::max(width, entry.key.size());
   std::string lines;
   for (const auto& [key, value] : report.entries()) {
-    const std::string text = std::visit(AsText{indent + "  "}, value);
+    const std::string text = std::visit(AsText{indent + "  ", digits}, value);
     if (text.empty()) continue;
     lines += detail::cat('\n', indent, key,
                          std::string(text[0] == '\n' ? 0 : width + 2 - key.size(), ' '), text);
@@ -130,9 +131,18 @@ void Report::warn(const std::string& message) {
   warnings_.push_back(message);
 }
 
-void Report::print(std::ostream& out, bool json) const {
-  if (!json) {
-    out << to_text(*this, "").substr(1) << '\n';
+void Report::mark_as_details(std::initializer_list<std::string_view> keys) {
+  details_.insert(details_.end(), keys.begin(), keys.end());
+}
+
+void Report::print(std::ostream& out, const Arguments& arguments) const {
+  if (!arguments.json) {
+    const bool is_brief = !arguments.verbose;
+    Report shown;
+    for (const auto& [key, value] : entries_) {
+      if (!is_brief || std::ranges::count(details_, key) == 0) shown.add(key, value);
+    }
+    out << to_text(shown, "", is_brief ? digits_ : kAllDigits).substr(1) << '\n';
     return;
   }
   Json object = to_json(*this);

@@ -7,6 +7,7 @@
 #include <variant>
 #include <vector>
 
+#include "cli/arguments.hpp"
 #include "drff/view.hpp"
 
 namespace drff::cli {
@@ -33,13 +34,22 @@ class Report {
   /// Goes to standard error at once, and into the JSON's "warnings".
   void warn(const std::string& message);
 
-  void print(std::ostream& out, bool json) const;
+  /// Facts with these keys are left out of brief text.
+  void mark_as_details(std::initializer_list<std::string_view> keys);
+  /// For numbers that are only estimates.
+  void round_brief_text() { digits_ = 3; }
+
+  void print(std::ostream& out, const Arguments& arguments) const;
 
   [[nodiscard]] const std::vector<Entry>& entries() const { return entries_; }
 
  private:
+  static constexpr int kAllDigits = 6;
+
+  int digits_ = kAllDigits;
   std::vector<Entry> entries_;
   std::vector<std::string> warnings_;
+  std::vector<std::string> details_{"command", "ranks"};
 };
 
 struct Report::Entry {
