@@ -42,3 +42,11 @@ target_link_options(drff_cuda_on_rig INTERFACE LINKER:--export-dynamic)
 
 add_executable(drff-cudasim)
 target_link_libraries(drff-cudasim PRIVATE drff_cli_objects drff_cuda_on_rig)
+
+if(DRFF_PYTHON)  # whose tests load it in the place of CUDA
+  add_library(drff_cudasim_library SHARED)
+  target_link_libraries(drff_cudasim_library PRIVATE
+    drff_cuda_on_rig drff $<LINK_LIBRARY:WHOLE_ARCHIVE,drff_rig>)
+  set_target_properties(drff_cudasim_library PROPERTIES
+    OUTPUT_NAME drff_cudasim LINK_LIBRARY_OVERRIDE_drff_rig WHOLE_ARCHIVE)
+endif()

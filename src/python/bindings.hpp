@@ -1,0 +1,25 @@
+// The parts of the extension module drff._core. The package in python/ is its only user, and gives
+// it defaults, documentation and shapes.
+#pragma once
+
+#include <nanobind/operators.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/vector.h>
+
+#include "c/handles.hpp"
+#include "python/arrays.hpp"
+#include "python/long_call.hpp"
+
+namespace drff::python {
+
+/// Options by the names of the C API, and `extent` for each input.
+drff_options options_of(const nb::dict& given);
+
+void bind_kernels(nb::module_& module);
+void bind_maps(nb::module_& module);
+void bind_models(nb::module_& module);
+
+}  // namespace drff::python

@@ -1,0 +1,98 @@
+// A call of the library that lets other Python threads run, shows progress, and hears Ctrl-C.
+#pragma once
+
+#include <nanobind/nanobind.h>
+
+#include <chrono>
+#include <exception>
+#include <string>
+
+#include "drff/drff.hpp"
+
+namespace drff::python {
+
+namespace nb = nanobind;
+
+class LongCall {
+ public:
+  /// `observer` gets each step of a fit. None shows the package's own line of progress.
+  explicit LongCall(const char* name, nb::handle observer = nb::none())
+      : stage_(name), observer_(observer) {}
+
+  /// `work` must not touch Python's objects.
+  template <class Work>
+  auto run(Work&& work) {
+    try {
+      const Display display{*this};
+      const nb::gil_scoped_release released;
+      const InterruptCheck check([this] { poll(); });
+      return work();
+    } catch (...) {
+      // The library may have wrapped an exception that came from Python.
+      if (raised_) std::rethrow_exception(raised_);
+      throw;
+    }
+  }
+
+  /// For FitOptions::progress.
+  void report(const FitProgress& progress) {
+    stage_ = progress.stage;
+    step_ = progress.step;
+    steps_ = progress.steps;
+    if (!observer_.is_none()) in_python([&] { observer_(stage_.c_str(), step_, steps_); });
+    poll();
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  struct Display {
+    LongCall& call;
+    ~Display() {
+      if (call.line_.is_valid()) nb::steal(PyObject_CallMethod(call.line_.ptr(), "close", nullptr));
+      PyErr_Clear();
+    }
+  };
+
+  void poll() {
+    constexpr std::chrono::milliseconds kInterval{100};
+    constexpr std::chrono::seconds kUnnoticed{1};
+    const Clock::time_point now = Clock::now();
+    if (now - polled_ < kInterval) return;
+    polled_ = now;
+    in_python([&] {
+      if (PyErr_CheckSignals() != 0) throw nb::python_error();
+      if (!observer_.is_none() || now - start_ < kUnnoticed) return;
+      if (!line_.is_valid()) line_ = nb::module_::import_("drff._progress").attr("Line")();
+      line_.attr("show")(stage_.c_str(), step_, steps_,
+                         std::chrono::duration<double>(now - start_).count());
+    });
+  }
+
+  template <class Work>
+  void in_python(Work&& work) {
+    const nb::gil_scoped_acquire acquired;
+    try {
+      work();
+    } catch (const nb::python_error&) {
+      raised_ = std::current_exception();
+      throw;
+    }
+  }
+
+  std::string stage_;
+  Index step_ = 0;
+  Index steps_ = 0;
+  nb::handle observer_;
+  nb::object line_;
+  std::exception_ptr raised_;
+  Clock::time_point start_ = Clock::now();
+  Clock::time_point polled_ = start_;
+};
+
+template <class Work>
+auto long_call(const char* name, Work&& work) {
+  return LongCall(name).run(std::forward<Work>(work));
+}
+
+}  // namespace drff::python

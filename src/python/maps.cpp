@@ -1,0 +1,101 @@
+// Feature maps and their normal equations.
+#include "python/bindings.hpp"
+
+namespace drff::python {
+namespace {
+
+template <Real T>
+FeatureMap<T> draw_map(const Context& context, const Kernel& kernel, Index dim, Index frequencies,
+                       const nb::dict& given) {
+  MapOptions options = options_of(given).map;
+  options.dim = dim;
+  options.frequencies = frequencies;
+  return long_call("drawing", [&] { return FeatureMap<T>(context, kernel, options); });
+}
+
+template <Real T>
+FeatureMap<T> map_on_table(const Context& context, const Array& frequencies,
+                           const std::vector<double>& offsets, const std::vector<double>& weights,
+                           const nb::dict& given) {
+  const MapOptions options = options_of(given).map;
+  return {context, view_of(frequencies),
+          TableOptions{options.seed, options.map, offsets, weights, options.extent}};
+}
+
+template <Real T>
+void write_features_into(const FeatureMap<T>& phi, const Array& x, const OperatorSet& operators,
+                         const Array& out) {
+  long_call("features", [&] { phi.features(view_of(x), operators, output_of<T>(out)); });
+}
+
+template <Real T>
+void bind_map(nb::module_& module, const char* name) {
+  using Map = FeatureMap<T>;
+  using Set = const OperatorSet&;
+  using In = const Array&;
+  const auto copy = [](auto span) { return std::vector<double>(span.begin(), span.end()); };
+  nb::class_<Map>(module, name)
+      .def_static("draw", draw_map<T>)
+      .def_static("on_table", map_on_table<T>)
+      .def("columns", &Map::columns)
+      .def("frequencies",
+           [](const Map& phi) { return to_numpy(Matrix<T>::copy_of(phi.frequencies())); })
+      .def("offsets", [copy](const Map& phi) { return copy(phi.offsets()); })
+      .def("weights", [copy](const Map& phi) { return copy(phi.weights()); })
+      .def("grid_error", &Map::grid_error)
+      .def("check_terms",
+           [](const Map& phi, const Kernel& kernel, Set operators) {
+             return check_terms(kernel, phi.options(), operators);
+           })
+      .def("features", write_features_into<T>)
+      .def("gram",
+           [](const Map& phi, In x, Set rows, In y, Set cols, In out) {
+             long_call("gram",
+                       [&] { phi.gram(view_of(x), rows, view_of(y), cols, output_of<T>(out)); });
+           })
+      .def("apply",
+           [](const Map& phi, In x, Set rows, In c, In out) {
+             long_call("apply",
+                       [&] { phi.apply(view_of(x), rows, view_of(c), output_of<T>(out)); });
+           })
+      .def("apply_transposed",
+           [](const Map& phi, In x, Set rows, In v, In out) {
+             long_call("apply_transposed", [&] {
+               phi.apply_transposed(view_of(x), rows, view_of(v), output_of<T>(out));
+             });
+           })
+      .def("apply_gram",
+           [](const Map& phi, In x, Set rows, In y, Set cols, In v, In out) {
+             long_call("apply_gram", [&] {
+               phi.apply_gram(view_of(x), rows, view_of(y), cols, view_of(v), output_of<T>(out));
+             });
+           })
+      .def(
+          "normal_equations",
+          [](const Map& phi, In x, Set rows, In values, In weights, In matrix, In right_side) {
+            long_call("normal_equations", [&] {
+              const MatrixView<double> right = output_of<double>(right_side);
+              NormalEquations sums(phi, right.cols);
+              sums.add(view_of(x), rows, view_of(values), {.per_point = view_of(weights)});
+              sums.matrix(output_of<double>(matrix));
+              sums.right_side(right);
+            });
+          },
+          nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg())
+      .def("estimate_error", [](const Map& phi, In x, Set rows, In y, Set cols, double delta,
+                                std::optional<double> target) {
+        const ErrorEstimate found = long_call("estimate_error", [&] {
+          return estimate_error(phi, view_of(x), rows, view_of(y), cols, {delta, target});
+        });
+        return nb::make_tuple(found.max_error, found.frequencies, found.subsampled, found.warnings);
+      });
+}
+
+}  // namespace
+
+void bind_maps(nb::module_& module) {
+  bind_map<float>(module, "SingleMap");
+  bind_map<double>(module, "DoubleMap");
+}
+
+}  // namespace drff::python

@@ -1,0 +1,184 @@
+// Fits of every task, and their models.
+#include "python/bindings.hpp"
+
+namespace drff::python {
+namespace {
+
+using Names = std::vector<std::string>;
+
+/// Observations, with the arrays that they view.
+struct Group {
+  std::vector<Array> arrays;
+  Observations views;
+};
+
+Group make_group(const Array& points, const OperatorSet& operators, const Array& values,
+                 std::vector<double> noise, const Array& combinations, std::string name,
+                 const Array& row_noise) {
+  return {{points, values, combinations, row_noise},
+          {view_of(points), operators, view_of(values), std::move(noise), view_of(combinations),
+           std::move(name), view_of(row_noise)}};
+}
+
+std::vector<Observations> views_of(const std::vector<const Group*>& groups) {
+  std::vector<Observations> views;
+  views.reserve(groups.size());
+  for (const Group* group : groups) views.push_back(group->views);
+  return views;
+}
+
+/// What every task is given.
+struct Learner {
+  Basis basis;
+  bool chooses_kernel;
+  FitOptions options;
+  nb::object observer;
+
+  /// Calls `task(options)`.
+  template <class Task>
+  auto run(Task&& task) const {
+    LongCall call("fitting", observer);
+    FitOptions watched = options;
+    watched.progress = [&](const FitProgress& step) { call.report(step); };
+    return call.run([&] { return task(watched); });
+  }
+};
+
+Learner make_learner(const Context& context, const Kernel* kernel, const FeatureMap<double>* phi,
+                     Index frequencies, Names inputs, Names outputs, const nb::dict& given,
+                     nb::object observer) {
+  FitOptions options = options_of(given).fit;
+  options.frequencies = frequencies;
+  options.input_names = std::move(inputs);
+  options.output_names = std::move(outputs);
+  return {phi != nullptr ? Basis(*phi) : Basis(context, kernel != nullptr ? *kernel : gaussian()),
+          kernel == nullptr, std::move(options), std::move(observer)};
+}
+
+Model fit_groups(const Learner& learner, const std::vector<const Group*>& groups) {
+  const Basis& basis = learner.basis;
+  return learner.run([&](const FitOptions& options) {
+    if (basis.map) return fit(*basis.map, views_of(groups), options);
+    if (basis.kernel && !learner.chooses_kernel)
+      return fit(basis.context, *basis.kernel, views_of(groups), options);
+    return fit(basis.context, views_of(groups), options);
+  });
+}
+
+/// Binds a task whose arguments lie between its basis and its options.
+template <class... Given, class Task>
+auto task_of(Task task) {
+  return [task](const Learner& learner, const Array& x, Given... given) {
+    return learner.run([&](const FitOptions& options) {
+      return task(learner.basis, view_of(x), given..., options);
+    });
+  };
+}
+
+void bind_tasks(nb::module_& module) {
+  using In = const Array&;
+  using Numbers = const std::vector<double>&;
+  using Options = const FitOptions&;
+  const auto penalised = [](auto fit_task) {
+    return task_of<In, double>(
+        [fit_task](const Basis& basis, InputView x, In y, double penalty, Options options) {
+          return fit_task(basis, x, view_of(y), penalty, options);
+        });
+  };
+  nb::class_<VariableSelection>(module, "Selection")
+      .def_ro("model", &VariableSelection::model)
+      .def_ro("ranking", &VariableSelection::ranking)
+      .def_ro("selected", &VariableSelection::selected)
+      .def_prop_ro("importances", [](const VariableSelection& found) {
+        return found.path[found.chosen].importances;
+      });
+  nb::class_<Learner>(module, "Learner")
+      .def(nb::new_(&make_learner), nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(),
+           nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+      .def("fit", fit_groups)
+      .def("hinge", task_of<In>([](const Basis& basis, InputView x, In y, Options options) {
+             return fit_hinge(basis, x, view_of(y), options);
+           }))
+      .def("epsilon_insensitive",
+           task_of<In, std::optional<double>>([](const Basis& basis, InputView x, In y,
+                                                 std::optional<double> epsilon, Options options) {
+             return fit_epsilon_insensitive(basis, x, view_of(y), epsilon, options);
+           }))
+      .def("semi_supervised", penalised(&fit_semi_supervised))
+      .def("derivative_lasso", penalised(&fit_derivative_lasso))
+      .def("select", task_of<In>([](const Basis& basis, InputView x, In y, Options options) {
+             return select_variables(basis, x, view_of(y), options);
+           }))
+      .def("density", task_of<Numbers, Numbers>([](const Basis& basis, InputView x, Numbers mean,
+                                                   Numbers deviation, Options options) {
+             return fit_density(basis, x, {mean, deviation}, options);
+           }))
+      .def("pca", task_of<Index>(&fit_pca));
+}
+
+Band band_of(bool with_noise) {
+  return with_noise ? Band::kWithNoise : Band::kFunction;
+}
+
+MatrixView<double> rows_for(const Model& model, const Array& x, const OperatorSet& operators,
+                            const Array& out) {
+  return output_of<double>(out, view_of(x).rows, operators.size() * model.outputs());
+}
+
+}  // namespace
+
+void bind_models(nb::module_& module) {
+  using Set = const OperatorSet&;
+  using In = const Array&;
+  const auto path_of = [](const nb::bytes& path) { return std::string(path.c_str(), path.size()); };
+  nb::class_<Group>(module, "Group")
+      .def(nb::new_(&make_group), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
+           nb::arg(), nb::arg().none());
+  nb::class_<Model>(module, "Model")
+      .def_static("load",
+                  [path_of](const Context& context, const nb::bytes& path) {
+                    return long_call("loading", [&, name = path_of(path)] {
+                      return Model::load(context, name);
+                    });
+                  })
+      .def("save",
+           [path_of](const Model& model, const nb::bytes& path) {
+             long_call("saving", [&, name = path_of(path)] { model.save(name); });
+           })
+      .def("dim", &Model::dim)
+      .def("outputs", &Model::outputs)
+      .def("summary", [](const Model& model) { return to_json(model.summary()); })
+      .def("plot", [](const Model& model) { return validation_plot(model.summary()); })
+      .def(
+          "frequencies",
+          [](const Model& model) { return to_numpy(Matrix<double>::copy_of(model.frequencies())); })
+      .def("predict",
+           [](const Model& model, In x, Set operators, In out) {
+             long_call("predict", [&] {
+               model.predict(view_of(x), operators, rows_for(model, x, operators, out));
+             });
+           })
+      .def("standard_deviation",
+           [](const Model& model, In x, Set operators, bool with_noise, In out) {
+             long_call("std", [&] {
+               model.standard_deviation(view_of(x), operators, band_of(with_noise),
+                                        rows_for(model, x, operators, out));
+             });
+           })
+      .def("covariance",
+           [](const Model& model, In x, Set operators, bool with_noise, In out) {
+             long_call("covariance", [&] {
+               model.covariance(view_of(x), operators, band_of(with_noise), output_of<double>(out));
+             });
+           })
+      .def("update",
+           [](const Model& model, const std::vector<const Group*>& groups) {
+             return long_call("update", [&] { return model.update(views_of(groups)); });
+           })
+      .def("sample", [](const Model& model, Index count, std::uint64_t seed) {
+        return long_call("sample", [&] { return model.sample(count, seed); });
+      });
+  bind_tasks(module);
+}
+
+}  // namespace drff::python
