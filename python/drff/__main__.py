@@ -1,0 +1,3 @@
+from drff._tool import main
+
+main()

@@ -1,0 +1,252 @@
+"""Takes arrays of any library without copying them, and makes results of the same kind."""
+
+import sys
+from collections.abc import Callable
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from drff import _core
+from drff._devices import Queue, context_for
+from drff._errors import InvalidArgument
+
+Array: TypeAlias = Any
+"""An array of NumPy, PyTorch, CuPy or JAX. As an input, also a list or a pandas object."""
+
+SINGLE, DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+_DLPACK_GPUS = (2, 13)  # device and managed memory
+_DLPACK_LEGACY_STREAM = 1
+_SMALL_RESULT = 4096  # entries that gain nothing from starting on a cache line
+
+
+def _on_host(array: Array) -> Array:
+    if type(array) is np.ndarray and array.dtype in (DOUBLE, SINGLE) and array.flags.aligned:
+        return array
+    if hasattr(array, "toarray"):
+        raise InvalidArgument("sparse matrices are not supported; pass its toarray()")
+    if isinstance(array, np.ma.MaskedArray):
+        array = np.ma.filled(array.astype(DOUBLE), np.nan)
+    try:
+        if hasattr(array, "isna") and np.asarray(array).dtype == object:
+            array = array.to_numpy(DOUBLE, na_value=np.nan)
+        numbers = np.asarray(array)
+        if numbers.dtype.kind in "cmM":
+            raise TypeError(f"these are {numbers.dtype}")
+        return np.require(numbers, SINGLE if numbers.dtype == SINGLE else DOUBLE, "A")
+    except (TypeError, ValueError) as error:
+        raise InvalidArgument(f"an array must hold real numbers: {error}") from None
+
+
+def _host_result(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    count = prod(shape)
+    if count < _SMALL_RESULT:
+        return np.empty(shape, dtype)
+    return _core.empty(count, dtype == SINGLE).reshape(shape)
+
+
+class Home:
+    """The library and the memory of a call's points, which its result shares. This one is NumPy."""
+
+    queue: Queue | None = None
+
+    def take(self, array: Array) -> Array:
+        """The array as float32 or float64, ready to be read in this home's order of work."""
+        if type(array) is np.ndarray:
+            return _on_host(array)
+        own = home_of(array)
+        if own.queue is None:
+            return _on_host(own.floating(array))
+        if self.queue is None or self.queue[0] != own.queue[0]:
+            raise InvalidArgument(f"an array is on GPU {own.queue[0]}, but the points are not")
+        return _Lent(own.floating(array), self.queue[1])
+
+    def floating(self, array: Array) -> Array:
+        return array
+
+    def compute(
+        self,
+        write: Callable[[Array], None],
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        out: Array = None,
+    ) -> Array:
+        """Has `write` fill `out`, or else a new array."""
+        if out is None:
+            return self.create(write, shape, dtype)
+        if tuple(out.shape) != shape:
+            raise InvalidArgument(f"out has shape {tuple(out.shape)}, but the result has {shape}")
+        target = out if type(out) is np.ndarray else self._writable(out)
+        if type(target) is np.ndarray and not target.flags.writeable:
+            raise InvalidArgument("out is read-only")
+        write(target)
+        return out
+
+    def create(
+        self, write: Callable[[Array], None], shape: tuple[int, ...], dtype: np.dtype[Any]
+    ) -> Array:
+        result = _host_result(shape, dtype)
+        write(result)
+        return result
+
+    def _writable(self, out: Array) -> Array:
+        own = home_of(out)
+        if isinstance(own, _Jax):
+            raise InvalidArgument("out cannot be a JAX array, since those are immutable")
+        if own.queue is None:
+            return np.asarray(out)
+        if own.floating(out) is not out:
+            raise InvalidArgument("out must be float32 or float64")
+        return self.take(out)
+
+
+class _Lent:
+    """An array on a GPU. Its producer makes the stream wait for it whenever it is exported."""
+
+    def __init__(self, array: Array, stream: int) -> None:
+        self._array = array
+        self._stream = stream
+        self.shape = tuple(array.shape)
+        self.ndim = len(self.shape)
+
+    def reshape(self, *shape: int) -> "_Lent":
+        return _Lent(self._array.reshape(shape), self._stream)
+
+    def __dlpack__(self, **_: object) -> object:
+        return self._array.__dlpack__(stream=self._stream or _DLPACK_LEGACY_STREAM)
+
+
+class _Torch(Home):
+    def __init__(self, tensor: Array) -> None:
+        self._torch = sys.modules["torch"]
+        self._device = tensor.device
+        if tensor.is_cuda:
+            self.queue = (
+                tensor.device.index,
+                self._torch.cuda.current_stream(tensor.device).cuda_stream,
+            )
+
+    def floating(self, array: Array) -> Array:
+        if array.requires_grad:
+            if self._torch.is_grad_enabled():
+                raise InvalidArgument(
+                    "this tensor requires a gradient; use drff.torch, or detach it"
+                )
+            array = array.detach()
+        is_kept = array.dtype in (self._torch.float32, self._torch.float64)
+        if array.is_complex():
+            raise InvalidArgument(f"an array must hold real numbers: these are {array.dtype}")
+        return array if is_kept else array.double()
+
+    def create(
+        self, write: Callable[[Array], None], shape: tuple[int, ...], dtype: np.dtype[Any]
+    ) -> Array:
+        if self.queue is None:
+            return self._torch.from_numpy(super().create(write, shape, dtype))
+        result = self._torch.empty(
+            shape, dtype=getattr(self._torch, dtype.name), device=self._device
+        )
+        write(self.take(result))
+        return result
+
+
+class _WithNumpyTypes(Home):
+    def floating(self, array: Array) -> Array:
+        if array.dtype.kind == "c":
+            raise InvalidArgument(f"an array must hold real numbers: these are {array.dtype}")
+        return array if array.dtype in (DOUBLE, SINGLE) else array.astype(float)
+
+
+class _Cupy(_WithNumpyTypes):
+    def __init__(self, array: Array) -> None:
+        self._cupy = sys.modules["cupy"]
+        self._device = array.device
+        with self._device:
+            self.queue = (self._device.id, self._cupy.cuda.get_current_stream().ptr)
+
+    def create(
+        self, write: Callable[[Array], None], shape: tuple[int, ...], dtype: np.dtype[Any]
+    ) -> Array:
+        with self._device:
+            result = self._cupy.empty(shape, dtype)
+        write(self.take(result))
+        return result
+
+
+class _Jax(_WithNumpyTypes):
+    """JAX does not tell its stream, so a call on a GPU takes the default one and waits for it."""
+
+    def __init__(self, array: Array) -> None:
+        self._jax = sys.modules["jax"]
+        self._device = array.device
+        kind, number = array.__dlpack_device__()
+        if kind in _DLPACK_GPUS:
+            self.queue = (number, 0)
+
+    def create(
+        self, write: Callable[[Array], None], shape: tuple[int, ...], dtype: np.dtype[Any]
+    ) -> Array:
+        if self.queue is None or self._jax.dtypes.canonicalize_dtype(dtype) != dtype:
+            return self._jax.device_put(super().create(write, shape, dtype), self._device)
+        result = self._jax.numpy.zeros(shape, dtype, device=self._device)  # which no one has seen
+        write(self.take(result))
+        context_for("cuda", self.queue).synchronize()
+        return result
+
+
+class _OtherGpuArray(Home):
+    """Of a library that drff cannot allocate with. The call waits, and its result is NumPy's."""
+
+    def __init__(self, number: int) -> None:
+        self.queue = (number, 0)
+
+
+class _OtherHostArray(Home):
+    def floating(self, array: Array) -> Array:
+        return np.from_dlpack(array)
+
+
+NUMPY = Home()
+_LIBRARIES: tuple[tuple[str, str, Callable[[Array], Home]], ...] = (
+    ("torch", "Tensor", _Torch),
+    ("cupy", "ndarray", _Cupy),
+    ("jax", "Array", _Jax),
+)
+
+
+def home_of(array: Array) -> Home:
+    if isinstance(array, np.ndarray) or not hasattr(array, "__dlpack_device__"):
+        return NUMPY
+    for module, name, home in _LIBRARIES:
+        if isinstance(array, getattr(sys.modules.get(module), name, ())):
+            return home(array)
+    kind, number = array.__dlpack_device__()
+    return _OtherGpuArray(number) if kind in _DLPACK_GPUS else _OtherHostArray()
+
+
+def column_names(table: Array) -> list[str]:
+    """Of a frame or a named series. Numbers that pandas put there are no names."""
+    names = list(getattr(table, "columns", [getattr(table, "name", None)]))
+    return names if all(isinstance(name, str) for name in names) else []
+
+
+def take_points(home: Home, x: Array, dim: int | None = None) -> Array:
+    """As (n, d). A vector is n points on a line, or one point if d is known to be larger."""
+    points = home.take(x)
+    if points.ndim == 2:
+        return points
+    if points.ndim != 1:
+        raise InvalidArgument(f"points must have shape (n, d), not {points.shape}")
+    count = points.shape[0]
+    return points.reshape(count, 1) if dim in (None, 1) else points.reshape(1, count)
+
+
+def take_rows(home: Home, array: Array) -> Array:
+    """With every axis after the first joined into one."""
+    rows = home.take(array)
+    return rows if rows.ndim <= 2 else rows.reshape(rows.shape[0], prod(rows.shape[1:]))
+
+
+def numbers(given: Array) -> list[float]:
+    """A few numbers on the host, from one, several or None."""
+    return [] if given is None else list(NUMPY.take(given).ravel().tolist())
