@@ -1,0 +1,51 @@
+"""The arguments that every kind of Gram matrix takes."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from drff._arrays import DOUBLE, SINGLE, Array, column_names, home_of, take_points
+from drff._errors import InvalidArgument
+from drff._operators import Operators, choose
+
+DTypeLike: TypeAlias = Any
+""""f32" or "f64", or those types as NumPy or PyTorch spells them."""
+
+
+def precision(dtype: DTypeLike) -> np.dtype[Any]:
+    name = getattr(dtype, "__name__", str(dtype)).removeprefix("torch.")
+    if name in ("f32", "float32"):
+        return SINGLE
+    if name in ("f64", "float64", "float"):
+        return DOUBLE
+    raise InvalidArgument(f"dtype must be f32 or f64, not {dtype!r}")
+
+
+class Sides:
+    """The points and operators of the rows and of the columns. The second default to the first."""
+
+    def __init__(
+        self,
+        dim: int | None,
+        x: Array,
+        y: Array,
+        order: int | None,
+        operators: Operators | None,
+        order_y: int | None,
+        operators_y: Operators | None,
+    ) -> None:
+        self.home = home_of(x)
+        self.x = take_points(self.home, x, dim)
+        dim = dim or self.x.shape[1]
+        self.is_square = y is None or y is x
+        if hasattr(y, "columns") and sorted(column_names(x)) == sorted(column_names(y)) != []:
+            y = y[column_names(x)]
+        other = self.x if self.is_square else take_points(self.home, y, dim)
+        self.rows = self.cols = choose(dim, order, operators)
+        if order_y is not None or operators_y is not None:
+            self.cols = choose(dim, order_y, operators_y)
+        self.arguments = (self.x, self.rows.native, other, self.cols.native)
+        self.shape = (
+            self.x.shape[0] * len(self.rows.operators),
+            other.shape[0] * len(self.cols.operators),
+        )
