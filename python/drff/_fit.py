@@ -1,0 +1,183 @@
+"""Regression on values and derivatives, and the other learning tasks."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
+
+from drff import _core
+from drff._arrays import DOUBLE, Array, column_names, home_of, numbers, take_points
+from drff._devices import DeviceLike, context_for
+from drff._errors import InvalidArgument, warn
+from drff._kernels import KernelLike, PerInput, as_kernel
+from drff._maps import FeatureMap, Sampler
+from drff._model import Model, adopt
+from drff._observations import Data, as_groups, native_groups
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class FitOptions(TypedDict, total=False):
+    """The keyword options of every task. What is left out, or None, is chosen or learned.
+
+    `kernel` may also be a float64 FeatureMap, whose frequencies are then used as they are.
+    `progress` is False for silence, or a function of the stage, the step and the number of steps,
+    which may raise to stop the fit. The others are the members of FitOptions in C++.
+    """
+
+    kernel: KernelLike | FeatureMap | None
+    lengthscale: PerInput | None
+    method: Literal["auto", "exact", "features", "learned"] | None
+    frequencies: int | None
+    seed: int | None
+    sampler: Sampler | None
+    extent: PerInput | None
+    trend: Literal["auto", "constant", "linear", "quadratic"] | None
+    budget_seconds: float | None
+    memory_bytes: int | None
+    ridge: float | None
+    amplitude: float | None
+    standardize: bool | None
+    keep_outliers: bool | None
+    validation_share: float | None
+    tuning_points: int | None
+    tuning_frequencies: int | None
+    solver: Literal["auto", "direct", "cg"] | None
+    tolerance: float | None
+    max_iterations: int | None
+    allow_unconverged: bool | None
+    preconditioner_frequencies: int | None
+    posterior: bool | None
+    posterior_draws: int | None
+    input_names: Sequence[str] | None
+    output_names: Sequence[str] | None
+    device: DeviceLike | None
+    progress: bool | Callable[[str, int, int], object] | None
+
+
+class _Task:
+    def __init__(self, x: Array, y: Array, options: FitOptions) -> None:
+        if unknown := options.keys() - FitOptions.__annotations__.keys():
+            known = ", ".join(FitOptions.__annotations__)
+            raise TypeError(f"there is no option {min(unknown)!r}; there are {known}")
+        rest: dict[str, Any] = {key: item for key, item in options.items() if item is not None}
+        self.home = home_of(x)
+        kernel, lengthscale = rest.pop("kernel", None), rest.pop("lengthscale", None)
+        native_kernel = phi = None
+        self._device = rest.pop("device", "auto")
+        if isinstance(kernel, FeatureMap):
+            if kernel.dtype != DOUBLE or lengthscale is not None:
+                raise InvalidArgument(
+                    "a fit on a map needs a float64 map, and takes no lengthscale"
+                )
+            phi, self._device = kernel._native(self.home), kernel.device
+        elif kernel is not None or lengthscale is not None:
+            native_kernel = as_kernel(kernel or "gaussian", lengthscale)._native
+        if "extent" in rest:
+            rest["extent"] = numbers(rest["extent"])
+        progress = rest.pop("progress", True)
+        self.learner = _core.Learner(
+            context_for(self._device, self.home.queue),
+            native_kernel,
+            phi,
+            rest.pop("frequencies", 0),
+            list(rest.pop("input_names", column_names(x))),
+            list(rest.pop("output_names", column_names(y))),
+            rest,
+            progress if callable(progress) else None if progress else lambda *_: None,
+        )
+
+    def finish(self, native: _core.Model) -> Model:
+        model = adopt(native, self._device, self.home)
+        warn(*model.summary["warnings"])
+        return model
+
+    def run(self, task: Callable[..., _core.Model], x: Array, *arguments: object) -> Model:
+        return self.finish(task(take_points(self.home, x), *arguments))
+
+
+def fit(
+    x: Data,
+    y: Array = None,
+    *,
+    gradients: Array = None,
+    noise: Array = None,
+    **options: "Unpack[FitOptions]",
+) -> Model:
+    """Learns a function from its values, its gradients or both, as a Gaussian process.
+
+    `x` has shape (n, d), `y` (n,) and `gradients` (n, d). For R outputs they are (n, R) and
+    (n, d, R). NaN is unobserved. Other derivatives go in as one or several Observations, in the
+    place of `x`.
+
+    `noise` is a standard deviation: one number, one for the values and one for the gradients, or
+    one for each row of `y`. With no options the fit chooses the method, the kernel and the noise,
+    and calibrates its band. Doubts about the data or the result come as a DrffWarning.
+    """
+    groups = as_groups(x, y, gradients, noise)
+    task = _Task(groups[0].points, y, options)
+    inputs = column_names(groups[0].points)
+    return task.finish(task.learner.fit(native_groups(groups, task.home, inputs)))
+
+
+def fit_hinge(x: Array, labels: Array, **options: "Unpack[FitOptions]") -> Model:
+    """A classifier for two numeric labels. Its prediction is positive for the larger one."""
+    task = _Task(x, labels, options)
+    return task.run(task.learner.hinge, x, task.home.take(labels))
+
+
+def fit_epsilon_insensitive(
+    x: Array, y: Array, epsilon: float | None = None, **options: "Unpack[FitOptions]"
+) -> Model:
+    """Regression that ignores errors below epsilon, by default a tenth of y's deviation."""
+    task = _Task(x, y, options)
+    return task.run(task.learner.epsilon_insensitive, x, task.home.take(y), epsilon)
+
+
+def fit_semi_supervised(
+    x: Array, y: Array, penalty: float, **options: "Unpack[FitOptions]"
+) -> Model:
+    """Least squares, with a penalty on the squared gradient at the points where y is NaN."""
+    task = _Task(x, y, options)
+    return task.run(task.learner.semi_supervised, x, task.home.take(y), penalty)
+
+
+def fit_derivative_lasso(
+    x: Array, y: Array, penalty: float, **options: "Unpack[FitOptions]"
+) -> Model:
+    """Least squares, with a penalty on each input's derivative that removes idle inputs."""
+    task = _Task(x, y, options)
+    return task.run(task.learner.derivative_lasso, x, task.home.take(y), penalty)
+
+
+def fit_density(
+    x: Array,
+    *,
+    base_mean: PerInput | None = None,
+    base_std: PerInput | None = None,
+    **options: "Unpack[FitOptions]",
+) -> Model:
+    """The log density of the points up to a constant, by score matching."""
+    task = _Task(x, None, options)
+    return task.run(task.learner.density, x, numbers(base_mean), numbers(base_std))
+
+
+def fit_pca(x: Array, components: int = 2, **options: "Unpack[FitOptions]") -> Model:
+    """Kernel PCA. Output k of the model is the k-th principal component."""
+    task = _Task(x, None, options)
+    return task.run(task.learner.pca, x, components)
+
+
+class Selection(NamedTuple):
+    """Inputs by their numbers, the most important first, and a model of the selected ones."""
+
+    selected: list[int]
+    ranking: list[int]
+    importances: list[float]
+    model: Model
+
+
+def select_variables(x: Array, y: Array, **options: "Unpack[FitOptions]") -> Selection:
+    """Finds the inputs that y depends on. `importances` has a number for each input, in order."""
+    task = _Task(x, y, options)
+    found = task.learner.select(take_points(task.home, x), task.home.take(y))
+    return Selection(found.selected, found.ranking, found.importances, task.finish(found.model))

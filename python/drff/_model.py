@@ -1,0 +1,199 @@
+"""A fitted function."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drff import _core
+from drff._arrays import DOUBLE, Array, Home, home_of, take_points
+from drff._devices import DeviceLike, PerQueue, context_for
+from drff._errors import warn
+from drff._observations import Data, as_groups, in_order_of, native_groups
+from drff._operators import Chosen, Operators, choose
+
+PathLike = str | os.PathLike[str]
+
+
+class Model:
+    """A function from R^d to R^R with all its derivatives, from `fit`, another task or `load`.
+
+    Each method takes derivatives as `order`, which means the value and every partial derivative up
+    to that order, or as `operators`. Results are float64, and belong to the library and the device
+    of the points. If the model and a frame both have column names, they are matched by name. A
+    model never changes, threads may share it, and it pickles.
+    """
+
+    def __init__(self, native: _core.Model, device: DeviceLike) -> None:
+        self._natives = PerQueue(native)
+        self.device = device
+        self.dim: int = native.dim()
+        self.outputs: int = native.outputs()
+        self._output_axis: tuple[int, ...] = (self.outputs,) if self.outputs > 1 else ()
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What the fit chose and found, with the members of FitSummary in C++ as its keys."""
+        return dict(json.loads(self._natives.own.summary()))
+
+    @property
+    def input_names(self) -> list[str]:
+        """The columns of the frame that was fitted, or an empty list."""
+        return list(self.summary["input_names"])
+
+    @property
+    def output_names(self) -> list[str]:
+        """The names of the targets, or an empty list."""
+        return list(self.summary["output_names"])
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        """A copy of the (m, d) frequencies."""
+        return self._natives.own.frequencies()
+
+    def predict(
+        self,
+        x: Array,
+        order: int | None = None,
+        *,
+        operators: Operators | None = None,
+        out: Array = None,
+    ) -> Array:
+        """The posterior mean at (n, d) points, of shape (n, P), or (n, P, R) for several outputs.
+
+        With no order, or with one operator that is not in a list, the axis P is left out.
+        """
+        home, native, points, chosen = self._prepare(x, order, operators)
+        return home.compute(
+            lambda to: native.predict(points, chosen.native, to),
+            (points.shape[0], *chosen.axis, *self._output_axis),
+            DOUBLE,
+            out,
+        )
+
+    def std(
+        self,
+        x: Array,
+        order: int | None = None,
+        *,
+        operators: Operators | None = None,
+        with_noise: bool = False,
+    ) -> Array:
+        """The standard deviations of those predictions. The 95% band is 1.96 of them on each side.
+
+        They are those of the function, or `with_noise` those of a new observation.
+        """
+        home, native, points, chosen = self._prepare(x, order, operators)
+        return home.create(
+            lambda to: native.standard_deviation(points, chosen.native, with_noise, to),
+            (points.shape[0], *chosen.axis, *self._output_axis),
+            DOUBLE,
+        )
+
+    def covariance(
+        self,
+        x: Array,
+        order: int | None = None,
+        *,
+        operators: Operators | None = None,
+        with_noise: bool = False,
+    ) -> Array:
+        """Their joint covariance, of shape (n P, n P), or (R, n P, n P) for several outputs."""
+        home, native, points, chosen = self._prepare(x, order, operators)
+        side = points.shape[0] * len(chosen.operators)
+        return home.create(
+            lambda to: native.covariance(points, chosen.native, with_noise, to),
+            (*self._output_axis, side, side),
+            DOUBLE,
+        )
+
+    def sample(self, count: int, seed: int = 0) -> "Model":
+        """Functions from the posterior, as a model whose output r count + s is draw s of f_r."""
+        return Model(self._natives.own.sample(count, seed), self.device)
+
+    def update(
+        self, x: Data, y: Array = None, *, gradients: Array = None, noise: Array = None
+    ) -> "Model":
+        """A new model that has seen these observations too, with the same hyperparameters.
+
+        The arguments are those of `fit`. Without `noise`, each operator keeps its level.
+        """
+        groups = as_groups(x, in_order_of(self.output_names, y), gradients, noise, self.input_names)
+        home = home_of(groups[0].points)
+        native = self._native(home).update(native_groups(groups, home, self.input_names))
+        updated = adopt(native, self.device, home)
+        warn(
+            *(text for text in updated.summary["warnings"] if text not in self.summary["warnings"])
+        )
+        return updated
+
+    def save(self, path: PathLike) -> None:
+        """Writes the tool's model file, which appears whole or not at all."""
+        self._natives.own.save(os.fsencode(path))
+
+    def plot(self, path: PathLike) -> None:
+        """Draws a new fit's left-out predictions against the observations, as an SVG file."""
+        Path(path).write_text(self._natives.own.plot(), encoding="utf-8")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unpickle, (_to_bytes(self._natives.own), self.device)
+
+    def __repr__(self) -> str:
+        facts = self.summary
+        shape = f"R^{self.dim} to R^{self.outputs}"
+        return f"<Model from {shape}: {facts['task']}, {facts['method']}, {facts['points']} points>"
+
+    def _native(self, home: Home) -> _core.Model:
+        own = self._natives.own
+        if home.queue is None:
+            return own
+        return self._natives.on(self.device, home.queue, lambda on: _from_bytes(_to_bytes(own), on))
+
+    def _prepare(
+        self, x: Array, order: int | None, operators: Operators | None
+    ) -> tuple[Home, _core.Model, Array, Chosen]:
+        if hasattr(x, "columns"):
+            x = in_order_of(self.input_names, x)
+        home = home_of(x)
+        return (
+            home,
+            self._native(home),
+            take_points(home, x, self.dim),
+            choose(self.dim, order, operators),
+        )
+
+
+def adopt(native: _core.Model, device: DeviceLike, home: Home) -> Model:
+    """The model of a fit. It must not depend on the caller's stream, which may be destroyed."""
+    if home.queue is None:
+        return Model(native, device)
+    return Model(_from_bytes(_to_bytes(native), context_for(device)), device)
+
+
+def load(path: PathLike, *, device: DeviceLike = "auto") -> Model:
+    """Reads a model file of any release, whichever language or device wrote it."""
+    return Model(_core.Model.load(context_for(device), os.fsencode(path)), device)
+
+
+def _to_bytes(native: _core.Model) -> bytes:
+    with TemporaryDirectory() as directory:
+        path = Path(directory, "model")
+        native.save(os.fsencode(path))
+        return path.read_bytes()
+
+
+def _from_bytes(content: bytes, context: _core.Context) -> _core.Model:
+    with TemporaryDirectory() as directory:
+        path = Path(directory, "model")
+        path.write_bytes(content)
+        return _core.Model.load(context, os.fsencode(path))
+
+
+def _unpickle(content: bytes, device: DeviceLike) -> Model:
+    """Pickles name this function, so it keeps its name and its place."""
+    return Model(_from_bytes(content, context_for(device)), device)
