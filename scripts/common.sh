@@ -66,3 +66,10 @@ python_tools() {
   [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
   "$venv/bin/pip" install --quiet --disable-pip-version-check "$@"
 }
+
+# As configure, with the Python package in build/NAME/python.
+configure_with_python() {
+  scripts/install-packages python
+  python_tools nanobind
+  configure "$@" -DDRFF_PYTHON=ON -DPython_EXECUTABLE="$PWD/$venv/bin/python"
+}
