@@ -1,3 +1,6 @@
+add_library(drff_call_loops MODULE call_loops.cpp)
+target_link_libraries(drff_call_loops PRIVATE drff drff_options)
+
 find_package(benchmark QUIET)
 if(NOT benchmark_FOUND)
   message(STATUS "drff: no Google Benchmark; leaving out drff-bench")

@@ -1,4 +1,4 @@
-"""Measure the tool as a batch job: parsing, time and memory as n grows, a huge file, and MPI.
+"""Measure the tool as a batch job: parsing, throughput, growth with n, a huge file, and MPI.
 
 It needs 12 GB of disk in TMPDIR. Times include starting the tool.
 """
@@ -8,10 +8,13 @@ import os
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+
+import drff
 
 DIM = 8
 MPIRUN = Path(__file__).resolve().parent.parent / "scripts" / "mpirun-here"
@@ -86,6 +89,44 @@ def huge_file(tool: str) -> None:
     )
 
 
+def throughput(tool: str) -> None:
+    """A gigabyte of f32 values and gradients. The tool's start is a run on one point."""
+    x = np.random.default_rng(1).normal(0, DIM**-0.5, (14_000, DIM))
+    np.save("x.npy", x)
+    np.save("one.npy", x[:1])
+    phi = drff.FeatureMap("gaussian", dim=DIM, dtype="f32", device="cpu")
+    features = phi.features(x, order=1)
+
+    def seconds_of(work: Callable[[], object]) -> float:
+        Path("out.npy").unlink(missing_ok=True)
+        os.sync()
+        time.sleep(0.2)  # outlasts spinning threads
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+
+    def job(points: str, output: str) -> float:
+        command = f"{tool} features {points} --order 1 --dtype f32 --device cpu -o {output}"
+        return seconds_of(lambda: subprocess.run(command.split(), check=True, capture_output=True))
+
+    def write_plainly() -> None:
+        with Path("out.npy").open("wb") as file:
+            file.write(features.data)
+            os.fsync(file.fileno())
+
+    Path("null.npy").symlink_to(os.devnull)
+    turns = []
+    for _ in range(5):
+        filling = seconds_of(lambda: phi.features(x, order=1, out=features))
+        start, null = job("one.npy", "null.npy"), job("x.npy", "null.npy")
+        plain = seconds_of(write_plainly)
+        turns.append((filling / null, filling / (null - start), plain / job("x.npy", "out.npy")))
+    print(
+        "features to a null device, against filling memory: {:.2f}, or {:.2f} without the tool's "
+        "start; to a file, against a plain write and sync: {:.2f}".format(*np.median(turns, axis=0))
+    )
+
+
 def ranks(tool: str) -> None:
     """Two separate jobs at once, each of the whole size, show what two cores can give."""
     jobs = (
@@ -107,7 +148,7 @@ def ranks(tool: str) -> None:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (parsing, growth, huge_file, ranks)}
+    studies = {study.__name__: study for study in (parsing, throughput, growth, huge_file, ranks)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tool", type=Path, required=True)
     parser.add_argument("--only", choices=list(studies), action="append")

@@ -8,31 +8,31 @@ import argparse
 import os
 import subprocess
 import sys
-from pathlib import Path
+import warnings
 
-CASES = ("features", "gram", "normal", "product", "fit")
+CASES = ("features", "gram", "normal", "product", "fit", "kernelforge")
+ONLY_IN_F64 = ("fit", "kernelforge")
 
 
-def run_cases(library_path: Path, names: list[str]) -> None:
-    from drff_c import Library  # only now that the environment is set
-    from peer_cases import contest, maps, solvers
+def run_cases(names: list[str]) -> None:
+    from peer_cases import contest, forge, maps, solvers  # only now that the environment is set
 
-    library = Library(library_path)
+    warnings.simplefilter("ignore")
     contest.describe_versions()
     for name in names:
-        for dtype in contest.PRECISIONS if name != "fit" else contest.PRECISIONS[1:]:
-            getattr(maps if hasattr(maps, name) else solvers, name)(library, dtype)
+        case = next(vars(module)[name] for module in (maps, solvers, forge) if name in vars(module))
+        for dtype in contest.PRECISIONS[name in ONLY_IN_F64 :]:
+            case(dtype)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--library", type=Path, required=True)
     parser.add_argument("--only", choices=CASES, action="append")
     parser.add_argument("--cores", type=int, action="append", help="by default 1, and all")
     parser.add_argument("--bound", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.bound:
-        run_cases(args.library, args.only or list(CASES))
+        run_cases(args.only or list(CASES))
         return
 
     available = sorted(os.sched_getaffinity(0))

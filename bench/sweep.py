@@ -7,14 +7,17 @@ the arithmetic, so a cliff shows as a step well above 1.
 
 import argparse
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import comb
-from pathlib import Path
+from typing import Any
 
 import numpy as np
-from drff_c import Library, aligned_empty, normal_rows
+from inputs import aligned_empty, normal_rows
+
+import drff
 
 AXES = {
     "d": (1, 2, 3, 4, 8, 16, 32, 64, 128, 256, 512),
@@ -33,7 +36,7 @@ class Job:
     d: int = 8
     m: int = 1024
     sides: int = 1
-    method: str = "auto"
+    method: Any = "auto"
 
     @property
     def rows(self) -> int:
@@ -62,27 +65,28 @@ def least_seconds(work: Callable[[], None]) -> float:
     return min(times)
 
 
-def measure(library: Library, job: Job, dtype: type) -> float:
-    context = library.context(gram_method=job.method)
-    phi = library.map_on(normal_rows(job.m, job.d, dtype, seed=2), context)
-    side = (normal_rows(job.n, job.d, dtype, job.d**-0.5), library.up_to_order(job.d, job.order))
-    arguments: tuple[object, ...] = side * (2 if "gram" in job.name else 1)
+def measure(job: Job, dtype: type) -> float:
+    device = drff.Device("cpu", gram_method=job.method)
+    w = normal_rows(job.m, job.d, dtype, seed=2)
+    call = getattr(drff.FeatureMap(frequencies=w, dtype=dtype, device=device), job.name)
+    arguments = [normal_rows(job.n, job.d, dtype, job.d**-0.5)]
     if "apply" in job.name:
-        arguments += (normal_rows(job.rows if "gram" in job.name else 2 * job.m, job.sides, dtype),)
+        arguments.append(
+            normal_rows(job.rows if "gram" in job.name else 2 * job.m, job.sides, dtype)
+        )
     out = aligned_empty(*job.output_shape, dtype)
     out.fill(0)
-    seconds = least_seconds(library.bind(job.name, phi, *arguments, out))
-    library.destroy("map", phi)
-    library.destroy("context", context)
-    return seconds
+    if job.name == "features":
+        out = out.reshape(job.n, -1, 2 * job.m)
+    return least_seconds(lambda: call(*arguments, order=job.order, out=out))
 
 
-def sweep(library: Library, base: Job, axis: str, dtype: type) -> None:
+def sweep(base: Job, axis: str, dtype: type) -> None:
     jobs = [replace(base, **{axis: size}) for size in AXES[axis]]  # type: ignore[arg-type]
     size = np.dtype(dtype).itemsize
     jobs = [job for job in jobs if np.prod(job.output_shape, dtype=float) * size <= MOST_BYTES]
     jobs = [job for job in jobs if job.arithmetic < (1e11 if job.name == "gram" else 4e11)]
-    times = [measure(library, job, dtype) for job in jobs]
+    times = [measure(job, dtype) for job in jobs]
     rates = [seconds / job.arithmetic for job, seconds in zip(jobs, times, strict=True)]
     cells = (
         f"{getattr(job, axis)}: {1e9 * seconds / job.terms:.3g}"
@@ -92,14 +96,14 @@ def sweep(library: Library, base: Job, axis: str, dtype: type) -> None:
     print(f"{base.name}, order {base.order}, {axis} | {', '.join(cells)} | step {step:.2f}")
 
 
-def check_cost_model(library: Library, dtype: type) -> None:
+def check_cost_model(dtype: type) -> None:
     losses = {}
     for order, d in ((0, 8), (1, 1), (1, 2), (1, 8), (1, 32), (2, 3), (2, 8)):
         for n in (2, 5, 10, 20, 50, 150, 500):
             job = Job("gram", order, n, d)
             if job.rows <= 2500:
                 methods = ("auto", "dense", "pairwise")
-                auto, *each = (measure(library, replace(job, method=m), dtype) for m in methods)
+                auto, *each = (measure(replace(job, method=m), dtype) for m in methods)
                 losses[f"order {order}, d = {d}, n = {n}"] = auto / min(each)
     worst = sorted(losses, key=losses.__getitem__)[-3:]
     print(
@@ -111,11 +115,10 @@ def check_cost_model(library: Library, dtype: type) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--library", type=Path, required=True)
     parser.add_argument("--dtype", choices=("f32", "f64"), default="f32")
     parser.add_argument("--only", choices=[*AXES, "model"], action="append")
     args = parser.parse_args()
-    library = Library(args.library)
+    warnings.simplefilter("ignore", drff.DrffWarning)
     dtype = np.float32 if args.dtype == "f32" else np.float64
     bases = (
         Job("features", 0, 4000),
@@ -127,11 +130,11 @@ def main() -> None:
     )
     for axis in args.only or [*AXES, "model"]:
         if axis == "model":
-            check_cost_model(library, dtype)
+            check_cost_model(dtype)
             continue
         for base in bases:
             if axis != "sides" or "apply" in base.name:
-                sweep(library, base, axis, dtype)
+                sweep(base, axis, dtype)
 
 
 if __name__ == "__main__":

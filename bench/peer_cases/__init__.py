@@ -4,4 +4,4 @@ import torch
 
 # GPyTorch 1.15 decorates two vector updates with this, which current PyTorch no longer has.
 if not hasattr(torch.jit, "script"):
-    torch.jit.script = lambda function: function
+    vars(torch.jit)["script"] = lambda function: function

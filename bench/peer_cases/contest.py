@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from drff_c import Array
+from inputs import Array
 from threadpoolctl import threadpool_info
 
 PRECISIONS = (np.float32, np.float64)

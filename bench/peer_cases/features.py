@@ -9,8 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import torch
-from drff_c import Array, aligned_empty, normal_rows
+from inputs import Array, aligned_empty, normal_rows
 
+import drff
 from peer_cases.contest import CORES, Work
 
 CACHED_PHASES = 1 << 16
@@ -31,6 +32,9 @@ class Problem:
             self.factors.append(scaled.astype(dtype))
         self.operators = sum(map(len, self.factors))
         self.shape = (points, self.operators, 2 * frequencies)
+
+    def map(self) -> drff.FeatureMap:
+        return drff.FeatureMap(frequencies=self.w, dtype=self.dtype, device="cpu")
 
     def empty_features(self) -> Array:
         return aligned_empty(self.shape[0] * self.operators, self.shape[2], self.dtype)

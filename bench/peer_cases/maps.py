@@ -1,12 +1,15 @@
 """Features and Gram matrices."""
 
+from functools import partial
+
 import gpytorch
 import numpy as np
 import sklearn
 import torch
-from drff_c import Library, aligned_empty
+from inputs import aligned_empty
 from sklearn.kernel_approximation import RBFSampler
 
+import drff
 from peer_cases.contest import Work, compare
 from peer_cases.features import Problem, with_jax, with_numpy, with_torch, with_torch_compile
 
@@ -31,11 +34,10 @@ def _value_only_peers(problem: Problem) -> dict[str, Work]:
     }
 
 
-def features(library: Library, dtype: type) -> None:
+def features(dtype: type) -> None:
     for order, title in enumerate(("value features", "value + gradient features")):
         point_bytes = (1 + order * DIM) * 2 * FREQUENCIES * np.dtype(dtype).itemsize
         problem = Problem(FEATURE_BYTES // point_bytes, DIM, FREQUENCIES, order, dtype)
-        phi = library.map_on(problem.w, library.context())
         out = problem.empty_features()
         peers = {
             "NumPy": with_numpy(problem),
@@ -44,7 +46,7 @@ def features(library: Library, dtype: type) -> None:
             "JAX": with_jax(problem),
             **(_value_only_peers(problem) if order == 0 else {}),
         }
-        ours = library.bind("features", phi, problem.x, library.up_to_order(DIM, order), out)
+        ours = partial(problem.map().features, problem.x, order, out=out.reshape(problem.shape))
         compare(title, ours, out, peers, other_work={"RBFSampler"})
 
 
@@ -63,25 +65,25 @@ def _stored_gram_peers(problem: Problem, rows: int) -> dict[str, Work]:
     return {"NumPy": by_syrk, "PyTorch": by_gemm, "JAX": with_jax(problem, gram=True)}
 
 
-def _gram_of_order(library: Library, dtype: type, order: int, count: int) -> None:
+def _gram_of_order(dtype: type, order: int, count: int) -> None:
     problem = Problem(GRAM_ROWS // count, DIM, FREQUENCIES, order, dtype)
     rows = len(problem.x) * count
     out = aligned_empty(rows, rows, dtype)
-    context = library.context()
-    sides = (problem.x, library.up_to_order(DIM, order)) * 2
-    ours = library.bind("gram", library.map_on(problem.w, context), *sides, out)
+    ours = partial(problem.map().gram, problem.x, order=order, out=out)
     peers = _stored_gram_peers(problem, rows)
     if order == 1:
         x = torch.from_numpy(problem.x)
         kernel = gpytorch.kernels.RBFKernelGrad().to(x.dtype)
         kernel.lengthscale = torch.ones(1, dtype=x.dtype)
         closed_form: dict[str, Work] = {"RBFKernelGrad": lambda: kernel.forward(x, x)}
-        exact = library.bind("exact_gram", context, library.gaussian(), *sides, out)
+        exact = partial(
+            drff.exact_gram, "gaussian", problem.x, order=1, dtype=dtype, device="cpu", out=out
+        )
         compare("exact Gram matrix, order 1", exact, out, closed_form)
         peers |= closed_form
     compare(f"Gram matrix, order {order}", ours, out, peers, other_work={"RBFKernelGrad"})
 
 
-def gram(library: Library, dtype: type) -> None:
-    _gram_of_order(library, dtype, 1, 1 + DIM)
-    _gram_of_order(library, dtype, 2, (1 + DIM) * (2 + DIM) // 2)
+def gram(dtype: type) -> None:
+    _gram_of_order(dtype, 1, 1 + DIM)
+    _gram_of_order(dtype, 2, (1 + DIM) * (2 + DIM) // 2)

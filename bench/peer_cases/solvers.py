@@ -4,15 +4,17 @@ import contextlib
 import io
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gpytorch
 import numpy as np
 import torch
-from drff_c import Array, Library, normal_rows
+from inputs import Array, normal_rows
 from pykeops.numpy import Genred
 from smt.surrogate_models import GEKPLS
 
+import drff
 from peer_cases.contest import Work, compare, relative_error, seconds_of
 from peer_cases.features import Problem, with_numpy
 
@@ -23,10 +25,9 @@ LENGTHSCALE = 2.0
 NOISE = 0.01
 
 
-def normal(library: Library, dtype: type) -> None:
+def normal(dtype: type) -> None:
     problem = Problem(2048, WIDE, FREQUENCIES, 1, dtype)
     y = normal_rows(len(problem.x), 1 + WIDE, dtype)
-    matrix, right = np.empty((2 * FREQUENCIES,) * 2), np.empty((2 * FREQUENCIES, 1))
     store = with_numpy(problem)
 
     def stacked() -> object:
@@ -34,11 +35,8 @@ def normal(library: Library, dtype: type) -> None:
         np.dot(y.ravel(), phi)
         return phi.T @ phi
 
-    phi = library.map_on(problem.w, library.context())
-    operators = library.up_to_order(WIDE, 1)
-    ours = library.bind("normal_equations", phi, problem.x, operators, y, matrix, right)
-    ours()
-    compare("normal equations", ours, matrix.astype(dtype), {"NumPy, stacked": stacked})
+    ours = partial(problem.map().normal_equations, problem.x, y, order=1)
+    compare("normal equations", ours, ours()[0].astype(dtype), {"NumPy, stacked": stacked})
 
 
 def _exact_product(x: Array, v: Array) -> Work:
@@ -51,14 +49,12 @@ def _exact_product(x: Array, v: Array) -> Work:
     return lambda: reduction(x, x, values, slopes, backend="CPU")
 
 
-def _product_at(library: Library, dtype: type, points: int, against_stored: bool) -> None:
+def _product_at(dtype: type, points: int, against_stored: bool) -> None:
     problem = Problem(points, WIDE, FREQUENCIES, 1, dtype)
     v = normal_rows(points * (1 + WIDE), 1, dtype, seed=3)
     out = np.empty_like(v)
-    context = library.context()
-    sides = (problem.x, library.up_to_order(WIDE, 1)) * 2
     if against_stored:
-        ours = library.bind("apply_gram", library.map_on(problem.w, context), *sides, v, out)
+        ours = partial(problem.map().apply_gram, problem.x, v, order=1, out=out)
         phi = np.asarray(with_numpy(problem)()).reshape(len(v), -1)
         tensor, vector = torch.from_numpy(phi), torch.from_numpy(v.ravel())
         peers: dict[str, Work] = {
@@ -67,16 +63,12 @@ def _product_at(library: Library, dtype: type, points: int, against_stored: bool
         }
         compare("K v", ours, out, peers)
         return
-    shape = (8 * v.itemsize, WIDE, FREQUENCIES)
-    best = library.make(
-        "map_create", context, library.gaussian(), *shape, library.options(sampler="best")
-    )
-    ours = library.bind("apply_gram", best, *sides, v, out)
+    best = drff.FeatureMap("gaussian", WIDE, FREQUENCIES, sampler="best", dtype=dtype, device="cpu")
+    ours = partial(best.apply_gram, problem.x, v, order=1, out=out)
     keops = _exact_product(problem.x, v)
     expected = np.asarray(keops()).reshape(v.shape)
     if points <= 256:
-        k = np.empty((len(v), len(v)))
-        library.bind("exact_gram", context, library.gaussian(), *sides, k)()
+        k = drff.exact_gram("gaussian", problem.x, order=1, device="cpu")
         if not relative_error(expected, k @ v) < 1e-4:
             raise SystemExit("KeOps does not compute the exact product")
     ratio = np.median([seconds_of(keops) / seconds_of(ours) for _ in range(3)])
@@ -84,10 +76,10 @@ def _product_at(library: Library, dtype: type, points: int, against_stored: bool
     print(f"K v, {v.dtype}, n = {points}: KeOps, exact {ratio:.3g}; our error {error:.2g}")
 
 
-def product(library: Library, dtype: type) -> None:
-    _product_at(library, dtype, 8192, against_stored=True)
+def product(dtype: type) -> None:
+    _product_at(dtype, 8192, against_stored=True)
     for points in (32, 64, 128, 256, 1024, 8192):
-        _product_at(library, dtype, points, against_stored=False)
+        _product_at(dtype, points, against_stored=False)
 
 
 def _sample(points: int, seed: int) -> tuple[Array, Array]:
@@ -98,19 +90,18 @@ def _sample(points: int, seed: int) -> tuple[Array, Array]:
     return x, np.column_stack([np.sin(phases).sum(axis=1), slopes])
 
 
-def _with_drff(
-    library: Library, x: Array, y: Array, new: Array, tuned: bool, frequencies: int = 0
-) -> Array:
-    operators = library.up_to_order(FIT_DIM, 1)
-    data = library.make("observations_create")
-    library.bind("observations_add", data, x, operators, y, 0.0 if tuned else NOISE)()
-    kernel = None if tuned else library.gaussian(LENGTHSCALE)
-    given = library.options(standardize=0, amplitude=1.0, posterior=0, validation_share=0.0)
-    options = None if tuned else given
-    model = library.make("fit", library.context(), kernel, data, frequencies, options)
-    out = np.empty((len(new), 1 + FIT_DIM))
-    library.bind("predict", model, new, operators, out)()
-    return out
+def _with_drff(x: Array, y: Array, new: Array, tuned: bool, frequencies: int = 0) -> Array:
+    given: drff.FitOptions = {
+        "lengthscale": LENGTHSCALE,
+        "standardize": False,
+        "amplitude": 1,
+        "posterior": False,
+        "validation_share": 0,
+    }
+    options: drff.FitOptions = {} if tuned else given
+    options |= {"frequencies": frequencies, "device": "cpu"}
+    model = drff.fit(x, y[:, 0], gradients=y[:, 1:], noise=None if tuned else NOISE, **options)
+    return np.asarray(model.predict(new, order=1))
 
 
 def _with_gpytorch(x: Array, y: Array, new: Array) -> Array:
@@ -181,19 +172,19 @@ def _compare_fits(title: str, truth: Array, fits: dict[str, Callable[[], Array]]
         )
 
 
-def fit(library: Library, _dtype: type) -> None:
+def fit(_dtype: type) -> None:
     """Each time is one fit and its predictions at 200 new points."""
     x, y = _sample(1000, 1)
     new, truth = _sample(200, 2)
-    _with_drff(library, x[:100], y[:100], new, tuned=False)
+    _with_drff(x[:100], y[:100], new, tuned=False)
     same_hyperparameters: dict[str, Callable[[], Array]] = {
-        "drff, exact": lambda: _with_drff(library, x, y, new, tuned=False),
+        "drff, exact": lambda: _with_drff(x, y, new, tuned=False),
         "GPyTorch": lambda: _with_gpytorch(x, y, new),
-        "drff, features": lambda: _with_drff(library, x, y, new, False, FREQUENCIES),
+        "drff, features": lambda: _with_drff(x, y, new, False, FREQUENCIES),
     }
     _compare_fits("fit, n = 1000", truth, same_hyperparameters)
     each_tuned: dict[str, Callable[[], Array]] = {
-        "drff": lambda: _with_drff(library, x[:200], y[:200], new, tuned=True),
+        "drff": lambda: _with_drff(x[:200], y[:200], new, tuned=True),
         "GPyTorch": lambda: _with_gpytorch_tuned(x[:200], y[:200], new),
         "SMT GEKPLS": lambda: _with_smt(x[:200], y[:200], new),
     }
