@@ -9,6 +9,8 @@
 namespace drff::detail {
 
 inline constexpr double kBlasBufferBytes = 129 << 20;
+/// Twice what one takes, with its buffer, stack and heap.
+inline constexpr double kAddressSpaceForAThread = 4 * kBlasBufferBytes;
 
 /// In bytes; infinite if there is none.
 inline double address_space_limit() {
@@ -18,9 +20,9 @@ inline double address_space_limit() {
              : static_cast<double>(limit.rlim_cur);
 }
 
-/// How many take half of it at most, with their buffers, stacks and heaps. It may be 0.
+/// How many take half of it at most. It may be 0.
 inline double threads_in_address_space() {
-  return std::floor(address_space_limit() / (4 * kBlasBufferBytes));
+  return std::floor(address_space_limit() / kAddressSpaceForAThread);
 }
 
 }  // namespace drff::detail

@@ -48,7 +48,8 @@ void TransientThreads::run(int threads, const std::function<void(int)>& work) {
   std::vector<std::jthread> others;
   try {
     for (int worker = 1; worker < threads; ++worker) others.emplace_back(alone, worker);
-  } catch (const std::system_error&) {  // those that started share the work
+  } catch (const std::system_error&) {
+    return alone(0);  // with those that did start
   }
   alone(0);
 }

@@ -15,7 +15,7 @@ namespace {
 void limit_blas_threads(int /*argc*/, char** argv, char** environment) {
   constexpr std::string_view kName = "OPENBLAS_NUM_THREADS=";
   constexpr double kMostBlasThreads = 512;
-  const double room = drff::detail::address_space_limit() / (4 * drff::detail::kBlasBufferBytes);
+  const double room = drff::detail::address_space_limit() / drff::detail::kAddressSpaceForAThread;
   if (room >= kMostBlasThreads) return;
   const int most = room < 1 ? 1 : static_cast<int>(room);
   std::array<char, 32> setting{};

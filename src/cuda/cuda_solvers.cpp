@@ -45,6 +45,7 @@ void CudaSolvers::solve_each(detail::View a, detail::View b) {
   const auto count = static_cast<int>(b.rows);
   const auto side = static_cast<int>(a.cols);
   std::vector<double*> on_host;
+  on_host.reserve(2 * b.rows);
   for (Index k = 0; k < count; ++k) on_host.push_back(&a(k * side, 0));
   for (Index k = 0; k < count; ++k) on_host.push_back(&b(k, 0));
   Tables tables(device_);

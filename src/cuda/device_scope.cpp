@@ -96,6 +96,7 @@ DeviceScope::DeviceScope(int device) : has_pushed_(current_device() != device) {
   if (has_pushed_) Driver::instance().push(Driver::instance().primary_context(device));
 }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): the driver was found before the push
 DeviceScope::~DeviceScope() {
   if (has_pushed_) Driver::instance().pop();
 }

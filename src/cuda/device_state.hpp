@@ -141,8 +141,8 @@ class Tables {
   template <class Array>
   auto operator()(const Array& host) {
     using Element = std::ranges::range_value_t<Array>;
-    return static_cast<const Element*>(
-        upload(host.data(), static_cast<Index>(host.size() * sizeof(Element))));
+    return static_cast<const Element*>(upload(static_cast<const void*>(host.data()),
+                                              static_cast<Index>(host.size() * sizeof(Element))));
   }
 
  private:

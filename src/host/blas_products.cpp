@@ -149,7 +149,7 @@ bool prefers_blas(const CpuFeatures<T>& features, const detail::ProductJob<T>& j
   if (job.in.cols < kLeastColumns) return false;
   constexpr double kFusedSlowdown = 1.7;
   constexpr double kToStoreAWave = 40;
-  constexpr double kToFold = 400 / sizeof(T);
+  constexpr double kToFold = 400.0 / sizeof(T);
   const auto sides = static_cast<double>(job.in.cols);
   const auto sines = static_cast<double>(24 + features.map().dim());
   double lead = 0;

@@ -237,7 +237,7 @@ LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precision
   sum(options.team, unable);
   mixes_precisions_ = unable[0] == 0;
   // A posterior is the factor itself, which nothing refines.
-  is_sum_in_f32_ = mixes_precisions_ && !(options.posterior && factored == phi_.frequency_count());
+  is_sum_in_f32_ = mixes_precisions_ && (!options.posterior || factored != phi_.frequency_count());
 }
 
 void LeastSquares::add(const BlockStream& more) {

@@ -118,6 +118,7 @@ Instruction::Run decode_bits(Opcode& opcode) {
   if (name == "or") return decode_logic<std::bit_or<Word>>(opcode);
   if (name == "xor") return decode_logic<std::bit_xor<Word>>(opcode);
   if (name == "not" && opcode.take("pred")) return compute<std::logical_not<>, bool, bool>;
+  // NOLINTNEXTLINE(modernize-use-transparent-functors): on whole words
   if (name == "not") return opcode.with_integer(uniform<1>(std::bit_not<Word>()));
   return opcode.with_integer([&]<class T>(T) -> Instruction::Run {
     if (name == "shl") return compute<ShiftLeft, T, T, U32>;
@@ -135,9 +136,11 @@ Instruction::Run decode_integer(Opcode& opcode) {
   const bool carries_out = opcode.take("cc");
   if (carries_in || carries_out) return decode_with_carry(opcode, carries_in, carries_out);
   if (name == "mul" || name == "mad") return decode_product(opcode, name == "mad");
+  // NOLINTBEGIN(modernize-use-transparent-functors): unsigned words wrap, as the device does
   if (name == "add") return opcode.with_integer(uniform<2>(std::plus<Word>()));
   if (name == "sub") return opcode.with_integer(uniform<2>(std::minus<Word>()));
   if (name == "neg") return opcode.with_integer(uniform<1>(std::negate<Word>()));
+  // NOLINTEND(modernize-use-transparent-functors)
   if (name == "div")
     return opcode.with_integer(uniform<2>([](auto a, auto b) { return a / divisor(b); }));
   if (name == "rem")

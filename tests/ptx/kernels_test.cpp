@@ -56,13 +56,14 @@ class PtxKernels : public testing::Test {
                            {dim, frequencies, 3, kind});
     };
     EXPECT_TRUE(agree(
-        kRounding<T>, [&](auto on) { return map(on).features(x, operators); }, options));
+        kRounding<T>, [&](const Context& on) { return map(on).features(x, operators); }, options));
     EXPECT_TRUE(agree(
-        kRounding<T>, [&](auto on) { return map(on).gram(x, operators); }, options));
+        kRounding<T>, [&](const Context& on) { return map(on).gram(x, operators); }, options));
     for (const Index columns : {2, 25}) {
       const Matrix<double> v = random_points(x.rows() * operators.size(), columns, 2);
       EXPECT_TRUE(agree(
-          kRounding<T>, [&](auto on) { return map(on).apply_gram(x, operators, v); }, options));
+          kRounding<T>, [&](const Context& on) { return map(on).apply_gram(x, operators, v); },
+          options));
     }
   }
 
@@ -98,7 +99,7 @@ TEST_F(PtxKernels, DrawTheBitsOfTheCpu) {
        {"gaussian", "matern(nu=0.7)", "laplacian", "cauchy*gaussian+2*matern(nu=2.5)",
         "spectrum:weibull(shape=1.5,scale=2)"}) {
     for (const Sampler sampler : {Sampler::kIid, Sampler::kSobol, Sampler::kBest}) {
-      EXPECT_TRUE(agree(0, [&](auto on) {
+      EXPECT_TRUE(agree(0, [&](const Context& on) {
         const FeatureMap<double> phi(on, parse_kernel(kernel),
                                      {3, 20, 77, MapKind::kPair, sampler});
         return Matrix<double>::copy_of(phi.frequencies());
@@ -111,7 +112,7 @@ TEST_F(PtxKernels, DrawTheBitsOfTheCpu) {
 TEST_F(PtxKernels, AThreadOfTheOrthogonalDrawTakesQuadraticallyManySteps) {
   const auto steps_at = [](Index dim) {
     const std::int64_t before = usage_of("Draws").serial_instructions;
-    EXPECT_TRUE(agree(0, [&](auto on) {
+    EXPECT_TRUE(agree(0, [&](const Context& on) {
       const FeatureMap<double> phi(on, matern(2.5),
                                    {dim, dim + 3, 5, MapKind::kPair, Sampler::kOrthogonal});
       return Matrix<double>::copy_of(phi.frequencies());
@@ -141,9 +142,10 @@ TEST_F(PtxKernels, FeaturesGramMatricesAndProducts) {
 TEST_F(PtxKernels, LargePhases) {
   const Matrix<double> w = matrix_of({{1}, {0x1p20}, {0x1p45}, {-0x1p70}});
   const Matrix<double> x = matrix_of({{1}, {3}, {-11}});
-  EXPECT_TRUE(
-      agree(4e-16, [&](auto on) { return FeatureMap<double>(on, w).features(x, value(1)); }));
-  EXPECT_TRUE(agree(3e-7, [&](auto on) { return FeatureMap<float>(on, w).features(x, value(1)); }));
+  EXPECT_TRUE(agree(
+      4e-16, [&](const Context& on) { return FeatureMap<double>(on, w).features(x, value(1)); }));
+  EXPECT_TRUE(agree(
+      3e-7, [&](const Context& on) { return FeatureMap<float>(on, w).features(x, value(1)); }));
 }
 
 TEST_F(PtxKernels, AFusedProductMultipliesFarMoreThanItLoads) {
@@ -162,12 +164,15 @@ TEST_F(PtxKernels, ExactGramMatricesAndProducts) {
   const OperatorSet operators = up_to_order(2, 2);
   const Matrix<double> v = random_points(points.rows() * operators.size(), 2, 3);
   for (const Kernel& kernel : {gaussian(), matern(4.5), rational_quadratic(2)}) {
-    EXPECT_TRUE(agree(kRounding<double>,
-                      [&](auto on) { return exact_gram<double>(on, kernel, points, operators); }));
-    EXPECT_TRUE(agree(kRounding<float>,
-                      [&](auto on) { return exact_gram<float>(on, kernel, points, operators); }));
-    EXPECT_TRUE(agree(kRounding<double>,
-                      [&](auto on) { return apply_exact_gram(on, kernel, points, operators, v); }));
+    EXPECT_TRUE(agree(kRounding<double>, [&](const Context& on) {
+      return exact_gram<double>(on, kernel, points, operators);
+    }));
+    EXPECT_TRUE(agree(kRounding<float>, [&](const Context& on) {
+      return exact_gram<float>(on, kernel, points, operators);
+    }));
+    EXPECT_TRUE(agree(kRounding<double>, [&](const Context& on) {
+      return apply_exact_gram(on, kernel, points, operators, v);
+    }));
   }
 }
 
@@ -183,7 +188,7 @@ TEST_F(PtxKernels, ABadPointInDeviceMemoryIsNamed) {
 TEST_F(PtxKernels, ATunedExactFitWithATrendAndAGap) {
   Matrix<double> y = Matrix<double>::copy_of(values);
   y(2, 1) = NAN;
-  EXPECT_TRUE(agree(1e-6, [&](auto on) {
+  EXPECT_TRUE(agree(1e-6, [&](const Context& on) {
     const Model model = fit(on, matern(2.5), {{points, slopes, y}},
                             {.validation_share = 0, .trend = Trend::kLinear});
     Matrix<double> both(points.rows(), 6);
@@ -197,7 +202,7 @@ TEST_F(PtxKernels, SolversInMixedPrecision) {
   const Kernel kernel = matern(2.5, {.lengthscale = 1});
   for (const Method method : {Method::kFeatures, Method::kExact}) {
     EXPECT_TRUE(agree(1e-6,
-                      [&](auto on) {
+                      [&](const Context& on) {
                         return fit(on, kernel, {{points, slopes, values, {0.3}}},
                                    {.frequencies = 8,
                                     .amplitude = 1,
@@ -217,14 +222,15 @@ TEST_F(PtxKernels, UpdatesGridsAndDensities) {
     return fit(on, gaussian({.lengthscale = 1}), {{points, slopes, values}},
                {.frequencies = 18, .sampler = sampler, .ridge = 0.01});
   };
-  EXPECT_TRUE(agree(1e-8, [&](auto on) {
+  EXPECT_TRUE(agree(1e-8, [&](const Context& on) {
     return on_features(on, Sampler::kIid)
         .update({{points, value(2), values.view().block(0, 0, points.rows(), 1)}})
         .standard_deviation(points, slopes);
   }));
-  EXPECT_TRUE(agree(
-      1e-8, [&](auto on) { return on_features(on, Sampler::kGrid).predict(points, slopes); }));
-  EXPECT_TRUE(agree(1e-10, [&](auto on) {
+  EXPECT_TRUE(agree(1e-8, [&](const Context& on) {
+    return on_features(on, Sampler::kGrid).predict(points, slopes);
+  }));
+  EXPECT_TRUE(agree(1e-10, [&](const Context& on) {
     return fit_density(FeatureMap<double>(on, gaussian(), {2, 6}), points, {}, {.ridge = 1})
         .predict(points, slopes);
   }));

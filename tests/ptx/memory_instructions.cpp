@@ -89,7 +89,7 @@ Instruction::Run decode_access(Opcode& opcode, int count) {
 template <class T>
 void split(const Instruction& instruction, Thread& thread) {
   constexpr unsigned kHalf = 4 * sizeof(T);
-  const Word whole = thread.get<T>(instruction.operands[2]);
+  const Word whole = thread.get<std::make_unsigned_t<T>>(instruction.operands[2]);
   thread.set(instruction.operands[0], whole & ((Word{1} << kHalf) - 1));
   thread.set(instruction.operands[1], whole >> kHalf);
 }

@@ -155,6 +155,7 @@ class FunctionParser {
     if (tokens_.peek() == "-" || std::isdigit(static_cast<unsigned char>(tokens_.peek()[0])) != 0)
       return constant(tokens_.take_number());
     const std::string name(tokens_.take());
+    // NOLINTNEXTLINE(modernize-loop-convert): Clang 14 cannot compile views::reverse
     for (auto scope = scopes_.rbegin(); scope != scopes_.rend(); ++scope) {
       if (const auto found = scope->find(name); found != scope->end()) return found->second;
     }
