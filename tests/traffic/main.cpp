@@ -61,7 +61,7 @@ void run_maps(const Context& context) {
 void run_rarer_paths() {
   const Context context = Context::cuda({.check_device_points = true, .mixed_precision = true});
   for (const Sampler sampler : {Sampler::kSobol, Sampler::kOrthogonal})
-    std::ignore = FeatureMap<double>(context, matern(2.5), {kDim, 64, 0, MapKind::kPair, sampler});
+    std::ignore = FeatureMap<double>(context, matern(2.5), {80, 80, 0, MapKind::kPair, sampler});
   const detail::Array x = context.backend()->algebra().copy_of(scattered(24, kDim));
   const OperatorSet operators = up_to_order(kDim, 1);
   const Matrix<double> y = scattered(x.rows, operators.size());
@@ -78,9 +78,10 @@ void run_rarer_paths() {
          .method = method,
          .trend = Trend::kLinear});
   }
-  fit(context, gaussian({.lengthscale = 1}),
-      {{x.block(0, 0, x.rows, 2), value(2), x.block(0, 2, x.rows, 1)}},
-      {.frequencies = 18, .sampler = Sampler::kGrid, .ridge = 0.01});
+  std::ignore = fit(context, gaussian({.lengthscale = 1}),
+                    {{x.block(0, 0, x.rows, 2), value(2), x.block(0, 2, x.rows, 1)}},
+                    {.frequencies = 18, .sampler = Sampler::kGrid, .ridge = 0.01})
+                    .predict(x.block(0, 0, x.rows, 2), value(2));
   fit_density({context, gaussian()}, scattered(60, 2), {}, {.frequencies = 4});
 }
 
