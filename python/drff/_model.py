@@ -31,6 +31,7 @@ class Model:
 
     def __init__(self, native: _core.Model, device: DeviceLike) -> None:
         self._natives = PerQueue(native)
+        self._fitted = native  # which has the left-out predictions, as no copy does
         self.device = device
         self.dim: int = native.dim()
         self.outputs: int = native.outputs()
@@ -138,7 +139,7 @@ class Model:
 
     def plot(self, path: PathLike) -> None:
         """Draws a new fit's left-out predictions against the observations, as an SVG file."""
-        Path(path).write_text(self._natives.own.plot(), encoding="utf-8")
+        Path(path).write_text(self._fitted.plot(), encoding="utf-8")
 
     def __reduce__(self) -> tuple[object, ...]:
         return _unpickle, (_to_bytes(self._natives.own), self.device)
@@ -172,7 +173,9 @@ def adopt(native: _core.Model, device: DeviceLike, home: Home) -> Model:
     """The model of a fit. It must not depend on the caller's stream, which may be destroyed."""
     if home.queue is None:
         return Model(native, device)
-    return Model(_from_bytes(_to_bytes(native), context_for(device)), device)
+    model = Model(_from_bytes(_to_bytes(native), context_for(device)), device)
+    model._fitted = native
+    return model
 
 
 def load(path: PathLike, *, device: DeviceLike = "auto") -> Model:
