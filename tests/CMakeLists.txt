@@ -171,8 +171,11 @@ drff_rig_sources(drff-test-rig
   cuda/planted_faults_test.cu ${PROJECT_SOURCE_DIR}/bench/gpu_workload.cu)
 target_link_libraries(drff-test-rig PRIVATE
   drff_conformance drff_cuda_tests drff_cuda_on_rig drff GTest::gtest_main)
+if(DRFF_SANITIZE MATCHES "thread")  # these count the calls of whole fits, on kernels that others run
+  set(too_slow :Counted.*)
+endif()
 foreach(order forward reverse)
-  drff_add_test(rig.${order} drff-test-rig -PlantedFault.* rig
+  drff_add_test(rig.${order} drff-test-rig -PlantedFault.*${too_slow} rig
                 DRFF_RIG_ORDER=${order})
 endforeach()
 drff_add_test(rig.planted_faults drff-test-rig PlantedFault.* rig OPENBLAS_NUM_THREADS=1)

@@ -41,7 +41,7 @@ def kernelforge(_dtype: type) -> None:
     def with_jacobians() -> Array:
         """A dense Jacobian leaves no structure, so NumPy applies it to drff's features."""
         phi.features(x, order=1, out=rows)
-        rows[:, 1:] = dense.transpose(0, 2, 1) @ rows[:, 1:]
+        rows[:, 1:] = dense @ rows[:, 1:]
         stacked: Array = rows.reshape(-1, COLUMNS)
         np.dot(y.ravel(), stacked)
         return stacked.T @ stacked
