@@ -242,8 +242,11 @@ def take_points(home: Home, x: Array, dim: int | None = None) -> Array:
 
 
 def take_rows(home: Home, array: Array) -> Array:
+    return as_rows(home.take(array))
+
+
+def as_rows(rows: Array) -> Array:
     """With every axis after the first joined into one."""
-    rows = home.take(array)
     return rows if rows.ndim <= 2 else rows.reshape(rows.shape[0], prod(rows.shape[1:]))
 
 

@@ -14,6 +14,7 @@ from drff._arrays import (
     SINGLE,
     Array,
     Home,
+    as_rows,
     home_of,
     numbers,
     take_points,
@@ -293,7 +294,7 @@ class FeatureMap:
         home, points, chosen = self._one_side(x, order, operators)
         native, observed = self._native(home), home.take(values)
         outputs = observed.shape[1 + len(chosen.axis) :]
-        rows = take_rows(home, values)
+        rows = as_rows(observed)
         diagonal = None if weights is None else home.take(weights)
         results = []
 
