@@ -75,6 +75,7 @@ add_executable(drff-test-cpu
   support/cpu_targets.cpp
   unit/bounds_test.cpp
   unit/cpu_backend_test.cpp
+  unit/dense_routines_test.cpp
   unit/exact_fit_test.cpp
   unit/exact_likelihood_test.cpp
   unit/exact_test.cpp

@@ -3,12 +3,14 @@
 #include <dlfcn.h>
 #include <sys/mman.h>
 
+#include <algorithm>
 #include <filesystem>
 
 #include "base/address_space.hpp"
 #include "base/blas_operand.hpp"
 #include "base/fortran_blas.hpp"
 #include "base/precision.hpp"
+#include "drff/interrupt.hpp"
 
 namespace drff::detail {
 namespace {
@@ -21,6 +23,25 @@ Function* optional_symbol(const char* name) {
 template <class T>
 MatrixView<T> dense_row(MatrixView<T> matrix, Index row, Index cols) {
   return {&matrix(row, 0), 1, cols};
+}
+
+/// Calls `add(first, count, beta)` for runs of the terms of a long sum of products, and polls
+/// between them. The BLAS cuts such a sum into runs of a few hundred itself, so this costs nothing.
+template <Real T, class Add>
+void in_short_calls(Index terms, double flops_of_a_term, T beta, Add&& add) {
+  constexpr double kLeastRun = 256;
+  const double most = std::max(kMostFlopsInABlasCall / std::max(flops_of_a_term, 1.0), kLeastRun);
+  const Index run = static_cast<Index>(most / kLeastRun) * static_cast<Index>(kLeastRun);
+  add(0, std::min(run, terms), beta);
+  for (Index first = run; first < terms; first += run) {
+    InterruptCheck::poll();
+    add(first, std::min(run, terms - first), T{1});
+  }
+}
+
+template <class T>
+const T* from_column(MatrixView<const T> matrix, Index first) {
+  return matrix.data + first * matrix.col_stride;
 }
 
 }  // namespace
@@ -36,10 +57,13 @@ void Blas<T>::gemm(MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixV
   const T one = 1;
   const BlasOperand left(a);
   const BlasOperand right(b);
-  for_precision<T>(sgemm_, dgemm_)(right.transposed ? "N" : "T", left.transposed ? "T" : "N",
-                                   BlasSize(c.cols), BlasSize(c.rows), BlasSize(a.cols), &one,
-                                   b.data, BlasSize(right.leading), a.data, BlasSize(left.leading),
-                                   &beta, c.data, BlasSize(c.row_stride), 1, 1);
+  const double flops_of_a_term = 2 * static_cast<double>(c.rows) * static_cast<double>(c.cols);
+  in_short_calls(a.cols, flops_of_a_term, beta, [&](Index first, Index count, T kept) {
+    for_precision<T>(sgemm_, dgemm_)(
+        right.transposed ? "N" : "T", left.transposed ? "T" : "N", BlasSize(c.cols),
+        BlasSize(c.rows), BlasSize(count), &one, from_column(b, first), BlasSize(right.leading),
+        from_column(a, first), BlasSize(left.leading), &kept, c.data, BlasSize(c.row_stride), 1, 1);
+  });
 }
 
 template <Real T>
@@ -51,9 +75,12 @@ void Blas<T>::syrk(MatrixView<const T> a, T beta, MatrixView<T> c) {
     return;
   }
   const T one = 1;
-  for_precision<T>(ssyrk_, dsyrk_)("U", "T", BlasSize(c.rows), BlasSize(a.cols), &one, a.data,
-                                   BlasSize(a.row_stride), &beta, c.data, BlasSize(c.row_stride), 1,
-                                   1);
+  const double flops_of_a_term = static_cast<double>(c.rows) * static_cast<double>(c.rows);
+  in_short_calls(a.cols, flops_of_a_term, beta, [&](Index first, Index count, T kept) {
+    for_precision<T>(ssyrk_, dsyrk_)("U", "T", BlasSize(c.rows), BlasSize(count), &one,
+                                     from_column(a, first), BlasSize(a.row_stride), &kept, c.data,
+                                     BlasSize(c.row_stride), 1, 1);
+  });
 }
 
 template struct Blas<float>;

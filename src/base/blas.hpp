@@ -7,6 +7,10 @@
 
 namespace drff::detail {
 
+/// The BLAS cannot be interrupted, so longer calls are split. This is under a second on two cores,
+/// and still a product of 2900^3 for many cores.
+inline constexpr double kMostFlopsInABlasCall = 5e10;
+
 template <Real T>
 struct Blas {
   /// c = a b' + beta c, where a and b may be column-major.

@@ -7,7 +7,6 @@
 #include <cmath>
 #include <vector>
 
-#include "base/blas_operand.hpp"
 #include "base/fortran_blas.hpp"
 #include "base/host_arrays.hpp"
 #include "base/host_memory.hpp"
@@ -15,20 +14,16 @@
 #include "base/parallel.hpp"
 #include "drff/matrix.hpp"
 #include "host/array_pool.hpp"
+#include "host/dense_routines.hpp"
 #include "host/eigenpairs.hpp"
 
 namespace drff::host {
 namespace {
 
-using detail::BlasOperand;
 using detail::BlasSize;
 using detail::Combination;
 using detail::ConstView;
 using detail::View;
-
-const char* mode(bool transposed) {
-  return transposed ? "T" : "N";
-}
 
 constexpr Index kCacheBytes = 512 << 10;
 
@@ -130,17 +125,7 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   void gemm(double alpha, ConstView a, ConstView b, double beta, View c) override {
-    const BlasOperand left(a);
-    const BlasOperand right(b);
-    if (c.cols == 1 && c.rows > 1 && a.cols > 1) {
-      return dgemv_(mode(!left.transposed), BlasSize(left.transposed ? a.rows : a.cols),
-                    BlasSize(left.transposed ? a.cols : a.rows), &alpha, a.data,
-                    BlasSize(left.leading), b.data, BlasSize(b.row_stride), &beta, c.data,
-                    BlasSize(c.row_stride), 1);
-    }
-    dgemm_(mode(right.transposed), mode(left.transposed), BlasSize(c.cols), BlasSize(c.rows),
-           BlasSize(a.cols), &alpha, right.data, BlasSize(right.leading), left.data,
-           BlasSize(left.leading), &beta, c.data, BlasSize(BlasOperand(c).leading), 1, 1);
+    dense_.gemm(alpha, a, b, beta, c);
   }
 
   void gemm_each(Index count, ConstView a, bool transpose_a, ConstView b, View c) override {
@@ -153,10 +138,7 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   void syrk(ConstView a, double beta, View c) override {
-    const BlasOperand rows(a);
-    const double one = 1;
-    dsyrk_("U", mode(!rows.transposed), BlasSize(c.rows), BlasSize(a.cols), &one, rows.data,
-           BlasSize(rows.leading), &beta, c.data, BlasSize(c.row_stride), 1, 1);
+    dense_.syrk(1, a, beta, c);
   }
 
   void mirror(View square) override {
@@ -165,9 +147,7 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   void factor(View a) override {
-    int info = 0;
-    dpotrf_("U", BlasSize(a.rows), a.data, BlasSize(a.row_stride), &info, 1);
-    if (info != 0) a(0, 0) = NAN;
+    if (!dense_.factor(a)) a(0, 0) = NAN;
   }
 
   void solve_each(View a, View b) override {
@@ -195,24 +175,11 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   void solve_triangular(ConstView factor, bool transposed, View b) override {
-    const BlasOperand sides(b);
-    const BlasSize size(factor.rows);
-    const BlasSize leading(factor.row_stride);
-    if (b.cols == 1) {
-      return dtrsv_("U", mode(!transposed), "N", size, factor.data, leading, b.data,
-                    BlasSize(b.row_stride), 1, 1, 1);
-    }
-    const double one = 1;
-    const bool left = sides.transposed;
-    dtrsm_(left ? "L" : "R", "U", mode(transposed != left), "N", BlasSize(left ? b.rows : b.cols),
-           BlasSize(left ? b.cols : b.rows), &one, factor.data, leading, b.data,
-           BlasSize(sides.leading), 1, 1, 1, 1);
+    dense_.solve_triangular(factor, transposed, b);
   }
 
   void invert(View factor) override {
-    int info = 0;
-    dpotri_("U", BlasSize(factor.rows), factor.data, BlasSize(factor.row_stride), &info, 1);
-    if (info != 0) factor(0, 0) = NAN;
+    if (!dense_.invert(factor)) factor(0, 0) = NAN;
   }
 
   std::vector<double> largest_eigenpairs(View a, Index count) override {
@@ -257,6 +224,7 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   int threads_;
+  DenseRoutines dense_;
   std::shared_ptr<ArrayPool> pool_;
 };
 
