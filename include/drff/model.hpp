@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "drff/context.hpp"
@@ -121,6 +122,10 @@ class DRFF_API Model {
   void save(const std::string& path) const;
   /// Throws now, before the work of a fit, if save() could not create this path.
   static void check_path(const std::string& path);
+  /// As load and save, with the file's contents in memory: for a checkpoint of your own, a message
+  /// to another rank, or a copy on another context.
+  static Model from_bytes(const Context& context, std::string_view bytes);
+  [[nodiscard]] std::string to_bytes() const;
 
   [[nodiscard]] const Context& context() const;
   [[nodiscard]] Index dim() const;

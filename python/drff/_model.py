@@ -4,7 +4,6 @@ import json
 import os
 from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -142,7 +141,7 @@ class Model:
         Path(path).write_text(self._fitted.plot(), encoding="utf-8")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _unpickle, (_to_bytes(self._natives.own), self.device)
+        return _unpickle, (self._natives.own.to_bytes(), self.device)
 
     def __repr__(self) -> str:
         facts = self.summary
@@ -153,7 +152,7 @@ class Model:
         own = self._natives.own
         if home.queue is None:
             return own
-        return self._natives.on(self.device, home.queue, lambda on: _from_bytes(_to_bytes(own), on))
+        return self._natives.on(self.device, home.queue, lambda context: _copy(own, context))
 
     def _prepare(
         self, x: Array, order: int | None, operators: Operators | None
@@ -173,7 +172,7 @@ def adopt(native: _core.Model, device: DeviceLike, home: Home) -> Model:
     """The model of a fit. It must not depend on the caller's stream, which may be destroyed."""
     if home.queue is None:
         return Model(native, device)
-    model = Model(_from_bytes(_to_bytes(native), context_for(device)), device)
+    model = Model(_copy(native, context_for(device)), device)
     model._fitted = native
     return model
 
@@ -183,20 +182,10 @@ def load(path: PathLike, *, device: DeviceLike = "auto") -> Model:
     return Model(_core.Model.load(context_for(device), os.fsencode(path)), device)
 
 
-def _to_bytes(native: _core.Model) -> bytes:
-    with TemporaryDirectory() as directory:
-        path = Path(directory, "model")
-        native.save(os.fsencode(path))
-        return path.read_bytes()
-
-
-def _from_bytes(content: bytes, context: _core.Context) -> _core.Model:
-    with TemporaryDirectory() as directory:
-        path = Path(directory, "model")
-        path.write_bytes(content)
-        return _core.Model.load(context, os.fsencode(path))
+def _copy(native: _core.Model, context: _core.Context) -> _core.Model:
+    return _core.Model.from_bytes(context, native.to_bytes())
 
 
 def _unpickle(content: bytes, device: DeviceLike) -> Model:
     """Pickles name this function, so it keeps its name and its place."""
-    return Model(_from_bytes(content, context_for(device)), device)
+    return Model(_core.Model.from_bytes(context_for(device), content), device)

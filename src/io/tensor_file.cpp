@@ -11,6 +11,7 @@
 #include "base/host_arrays.hpp"
 #include "base/host_memory.hpp"
 #include "io/atomic_file.hpp"
+#include "io/input_file.hpp"
 
 namespace drff::io {
 namespace {
@@ -34,10 +35,10 @@ Index entry_count(const std::vector<Index>& shape) {
   return std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies());
 }
 
-}  // namespace
-
-void write_tensors(const std::string& path, const Texts& texts,
-                   const std::vector<TensorView>& tensors) {
+/// Gives `expect` the size of the file, and then `append` its pieces.
+template <class Expect, class Append>
+void encode(const Texts& texts, const std::vector<TensorView>& tensors, Expect&& expect,
+            Append&& append) {
   nlohmann::ordered_json header{{kTexts, texts}};
   Index offset = 0;
   const auto describe = [&](const std::string& name, const char* dtype,
@@ -51,42 +52,81 @@ void write_tensors(const std::string& path, const Texts& texts,
   std::string text = header.dump();
   text.resize(detail::round_up(length(text), 8), ' ');
 
-  AtomicFile file(path);
-  file.destination().require_space(static_cast<double>(kLengthBytes + length(text) + offset));
+  expect(kLengthBytes + length(text) + offset);
   boost::crc_32_type crc;
   const auto write = [&](std::string_view bytes) {
     crc.process_bytes(bytes.data(), bytes.size());
-    file.write(bytes);
+    append(bytes);
   };
   const std::uint64_t header_bytes = text.size();
   write(bytes_of(&header_bytes));
   write(text);
   for (const TensorView& tensor : tensors) write(bytes_of(tensor.data, entry_count(tensor.shape)));
   const std::uint32_t checksum = crc.checksum();
-  file.write(bytes_of(&checksum));
+  append(bytes_of(&checksum));
+}
+
+}  // namespace
+
+void write_tensors(const std::string& path, const Texts& texts,
+                   const std::vector<TensorView>& tensors) {
+  AtomicFile file(path);
+  encode(
+      texts, tensors,
+      [&](Index size) { file.destination().require_space(static_cast<double>(size)); },
+      [&](std::string_view bytes) { file.write(bytes); });
   file.commit();
 }
 
-TensorFile::TensorFile(const std::string& path) : file_(path) {
+std::string encode_tensors(const Texts& texts, const std::vector<TensorView>& tensors) {
+  std::string contents;
+  const auto reserve = [&](Index size) {
+    if (size >= detail::available_host_bytes())
+      throw OutOfMemory("not enough memory for the model's " +
+                        detail::format_bytes(static_cast<double>(size)));
+    contents.reserve(size);
+  };
+  encode(texts, tensors, reserve, [&](std::string_view bytes) { contents += bytes; });
+  return contents;
+}
+
+TensorFile::TensorFile(const std::string& path) {
+  InputFile file(path);
+  name_ = file.name;
   // Another kind of file may be of any size.
-  if (!file_.read(kLengthBytes + 1, bytes_)) file_.fail("it is truncated, or is not a drff model");
-  if (bytes_.back() != '{') file_.fail("it is not a drff model, or its start is corrupt");
+  file.read(kLengthBytes + 1, read_from_disk_);
+  check_start(read_from_disk_);
   const Index room = detail::available_host_bytes() / 2;
-  const Index size = file_.remaining().value_or(0);
-  if (size < room) bytes_.reserve(2 * (kLengthBytes + 1) + size);
-  if (size >= room || file_.read(size > 0 ? size + 1 : room, bytes_))
-    throw OutOfMemory(file_.name + ": not enough memory to read it");
-  const std::string_view bytes = bytes_;
+  const Index size = file.remaining().value_or(0);
+  if (size < room) read_from_disk_.reserve(2 * (kLengthBytes + 1) + size);
+  if (size >= room || file.read(size > 0 ? size + 1 : room, read_from_disk_))
+    throw OutOfMemory(name_ + ": not enough memory to read it");
+  bytes_ = read_from_disk_;
+  read_header();
+}
+
+TensorFile::TensorFile(std::string name, std::string_view contents)
+    : name_(std::move(name)), bytes_(contents) {
+  check_start(contents);
+  read_header();
+}
+
+void TensorFile::check_start(std::string_view start) const {
+  if (length(start) <= kLengthBytes) fail("it is truncated, or is not a drff model");
+  if (start[kLengthBytes] != '{') fail("it is not a drff model, or its start is corrupt");
+}
+
+void TensorFile::read_header() {
   std::uint64_t header_bytes = 0;
-  std::memcpy(&header_bytes, bytes.data(), kLengthBytes);
-  if (header_bytes > bytes.size() - kLengthBytes)
-    file_.fail("it is truncated or corrupt: it ends inside its header");
+  std::memcpy(&header_bytes, bytes_.data(), kLengthBytes);
+  if (header_bytes > bytes_.size() - kLengthBytes)
+    fail("it is truncated or corrupt: it ends inside its header");
   data_start_ = kLengthBytes + static_cast<Index>(header_bytes);
   using Json = nlohmann::json;
   try {
     const Json header =
-        Json::parse(bytes.substr(kLengthBytes, header_bytes), [&](int depth, auto, Json&) {
-          if (depth > kDeepestNesting) file_.fail("it is corrupt: its header is nested too deeply");
+        Json::parse(bytes_.substr(kLengthBytes, header_bytes), [&](int depth, auto, Json&) {
+          if (depth > kDeepestNesting) fail("it is corrupt: its header is nested too deeply");
           return true;
         });
     for (const auto& [name, entry] : header.items()) {
@@ -98,25 +138,22 @@ TensorFile::TensorFile(const std::string& path) : file_(path) {
       entries_[name] = {entry.at("dtype"), entry.at("shape"), begin, end};
     }
   } catch (const Json::exception&) {
-    file_.fail("it is corrupt: its header cannot be read");
+    fail("it is corrupt: its header cannot be read");
   }
 }
 
 void TensorFile::verify() const {
-  if (!has(kChecksum)) file_.fail("it is corrupt: it has no checksum");
+  if (!has(kChecksum)) fail("it is corrupt: it has no checksum");
   const Index held = length(bytes_) - data_start_;
   const Index stated = entries_.at(kChecksum).end;
-  if (held < stated)
-    file_.fail("it is truncated: it has ", held, " of its ", stated, " bytes of data");
+  if (held < stated) fail("it is truncated: it has ", held, " of its ", stated, " bytes of data");
   if (held != stated || held < kChecksumBytes)
-    file_.fail("it is corrupt: it has ", held, " bytes of data, not ", stated);
-  const std::string_view covered =
-      std::string_view(bytes_).substr(0, bytes_.size() - kChecksumBytes);
+    fail("it is corrupt: it has ", held, " bytes of data, not ", stated);
+  const std::string_view covered = bytes_.substr(0, bytes_.size() - kChecksumBytes);
   boost::crc_32_type crc;
   crc.process_bytes(covered.data(), covered.size());
   const std::uint32_t checksum = crc.checksum();
-  if (!bytes_.ends_with(bytes_of(&checksum)))
-    file_.fail("it is corrupt: its checksum does not match");
+  if (!bytes_.ends_with(bytes_of(&checksum))) fail("it is corrupt: its checksum does not match");
 }
 
 std::string TensorFile::text(const std::string& name) const {
@@ -124,7 +161,7 @@ std::string TensorFile::text(const std::string& name) const {
 }
 
 Matrix<double> TensorFile::read(const std::string& name, const std::vector<Index>& shape) const {
-  if (!has(name)) file_.fail("it is corrupt: it has no array ", prefix_, name);
+  if (!has(name)) fail("it is corrupt: it has no array ", prefix_, name);
   const Entry& entry = entries_.at(prefix_ + name);
   const auto fits = [](Index extent, Index wanted) {
     return extent > 0 && (wanted < 0 || extent == wanted);
@@ -134,12 +171,12 @@ Matrix<double> TensorFile::read(const std::string& name, const std::vector<Index
   if (entry.dtype != "F64" || !std::ranges::equal(entry.shape, shape, fits) || entry.begin < 0 ||
       entry.end < entry.begin || entry.end > length(bytes_) - data_start_ ||
       bytes != static_cast<double>(entry.end - entry.begin)) {
-    file_.fail("it is corrupt: its array ", name, " has the wrong type, shape or place");
+    fail("it is corrupt: its array ", name, " has the wrong type, shape or place");
   }
-  Matrix<double> array(shape.size() == 1 ? 1 : entry.shape[0], entry.shape.back(), file_.name);
+  Matrix<double> array(shape.size() == 1 ? 1 : entry.shape[0], entry.shape.back(), name_);
   std::memcpy(array.data(), bytes_.data() + data_start_ + entry.begin, entry.end - entry.begin);
   if (detail::find_beyond_on_host(array, std::numeric_limits<double>::max())) {
-    file_.fail("it is corrupt: its array ", name, " is not finite");
+    fail("it is corrupt: its array ", name, " is not finite");
   }
   return array;
 }

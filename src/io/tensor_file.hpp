@@ -3,10 +3,12 @@
 
 #include <map>
 #include <string>
+#include <string_view>
 #include <vector>
 
+#include "base/text.hpp"
+#include "drff/error.hpp"
 #include "drff/matrix.hpp"
-#include "io/input_file.hpp"
 
 namespace drff::io {
 
@@ -20,12 +22,18 @@ struct TensorView {
 
 void write_tensors(const std::string& path, const Texts& texts,
                    const std::vector<TensorView>& tensors);
+/// The contents of that file.
+std::string encode_tensors(const Texts& texts, const std::vector<TensorView>& tensors);
 
 /// Each member refuses, with the file's name and the cause, what it cannot read.
 class TensorFile {
  public:
   /// Checks the header only, so that a caller can check the version before anything else.
   explicit TensorFile(const std::string& path);
+  /// The same for a file's contents, which must outlive this.
+  TensorFile(std::string name, std::string_view contents);
+  TensorFile(const TensorFile&) = delete;
+  TensorFile& operator=(const TensorFile&) = delete;
 
   /// Checks the length and the checksum.
   void verify() const;
@@ -33,7 +41,13 @@ class TensorFile {
   /// From now on, every name is looked up with this in front.
   void enter(std::string prefix) { prefix_ = std::move(prefix); }
 
-  [[nodiscard]] const InputFile& file() const { return file_; }
+  [[nodiscard]] const std::string& name() const { return name_; }
+  /// Throws InvalidArgument, with that name before the cause.
+  template <class... Parts>
+  [[noreturn]] void fail(const Parts&... cause) const {
+    throw InvalidArgument(detail::cat(name_, ": ", cause...));
+  }
+
   /// Empty if there is none.
   [[nodiscard]] std::string text(const std::string& name) const;
   [[nodiscard]] bool has(const std::string& name) const {
@@ -56,9 +70,13 @@ class TensorFile {
     Index end;
   };
 
-  InputFile file_;
+  void check_start(std::string_view start) const;
+  void read_header();
+
+  std::string name_;
   std::string prefix_;
-  std::string bytes_;
+  std::string read_from_disk_;
+  std::string_view bytes_;
   Index data_start_ = 0;
   Texts texts_;
   std::map<std::string, Entry> entries_;

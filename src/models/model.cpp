@@ -105,6 +105,16 @@ void Model::save(const std::string& path) const {
   write_model(state_->data, path);
 }
 
+Model Model::from_bytes(const Context& context, std::string_view bytes) {
+  const DefaultFloatingPoint environment;
+  return {context, decode_model(bytes)};
+}
+
+std::string Model::to_bytes() const {
+  const DefaultFloatingPoint environment;
+  return encode_model(state_->data);
+}
+
 void Model::check_path(const std::string& path) {
   check_output_path(path);
 }

@@ -107,5 +107,8 @@ void write_model(const ModelData& model, const std::string& path);
 /// empty.
 void require_room_for_model(const std::string& path, double numbers);
 ModelData read_model(const std::string& path);
+/// The same file, in memory.
+std::string encode_model(const ModelData& model);
+ModelData decode_model(std::string_view bytes);
 
 }  // namespace drff::detail

@@ -64,16 +64,16 @@ constexpr int kVersion = 2;
 
 Index check_version(const io::TensorFile& tensors) {
   if (tensors.text("format") != kFormat)
-    tensors.file().fail("it is not a drff model, or its header is corrupt");
+    tensors.fail("it is not a drff model, or its header is corrupt");
   const std::string text = tensors.text("version");
   Index version = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), version);
   if (error != std::errc{} || end != text.data() + text.size() || version < 1) {
-    tensors.file().fail("it is corrupt: its format version is ", quote(text));
+    tensors.fail("it is corrupt: its format version is ", quote(text));
   }
   if (version > kVersion) {
-    tensors.file().fail("it has format version ", version, ", which is newer than the ", kVersion,
-                        " that this drff reads; upgrade drff");
+    tensors.fail("it has format version ", version, ", which is newer than the ", kVersion,
+                 " that this drff reads; upgrade drff");
   }
   return version;
 }
@@ -83,22 +83,22 @@ FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs)
   try {
     summary = nlohmann::json::parse(tensors.text("summary")).get<FitSummary>();
   } catch (const nlohmann::json::exception&) {
-    tensors.file().fail("it is corrupt: its summary cannot be read");
+    tensors.fail("it is corrupt: its summary cannot be read");
   }
   const auto fits = [](const std::vector<std::string>& names, Index count) {
     return names.empty() || length(names) == count;
   };
   if (!fits(summary.input_names, dim) || !fits(summary.output_names, outputs)) {
-    tensors.file().fail("it is corrupt: its names do not fit its arrays");
+    tensors.fail("it is corrupt: its names do not fit its arrays");
   }
   if (!summary.calibration.empty() && length(summary.calibration) != outputs)
-    tensors.file().fail("it is corrupt: its calibration does not fit its outputs");
+    tensors.fail("it is corrupt: its calibration does not fit its outputs");
   if (summary.task == "classification" && summary.classes.size() != 2)
-    tensors.file().fail("it is corrupt: it lacks its two classes");
+    tensors.fail("it is corrupt: it lacks its two classes");
   for (const FitSummary::Outlier& one : summary.outliers) {
     if (one.series < 0 || one.series >= length(summary.series) || one.output < 0 ||
         one.output >= outputs)
-      tensors.file().fail("it is corrupt: an outlier is of no series or output");
+      tensors.fail("it is corrupt: an outlier is of no series or output");
   }
   return summary;
 }
@@ -152,7 +152,7 @@ ModelData read_part(const io::TensorFile& tensors, Index version) {
     model.factor = tensors.read("posterior_factor", {m * (2 * m + 1)});
   if (tensors.has("posterior_draws")) model.draws = tensors.read("posterior_draws", {2 * m, -1});
   if (model.summary.task == "density") {
-    if (outputs != 1) tensors.file().fail("it is corrupt: a density has one output");
+    if (outputs != 1) tensors.fail("it is corrupt: a density has one output");
     const Index dim = length(model.centre);
     model.base = {dim, tensors.read_list("base_log_heights", {-1}), {}, {}};
     model.base.means = tensors.read_list("base_means", {model.base.size(), dim});
@@ -178,13 +178,13 @@ std::vector<std::vector<Index>> read_outputs_of_parts(const io::TensorFile& tens
   std::ranges::sort(all);
   if (outputs.size() < 2 || all.empty() || all.front() != 0 || all.back() != length(all) - 1 ||
       std::ranges::adjacent_find(all) != all.end())
-    tensors.file().fail("it is corrupt: its parts do not have each output once");
+    tensors.fail("it is corrupt: its parts do not have each output once");
   return outputs;
 }
 
-}  // namespace
-
-void write_model(const ModelData& model, const std::string& path) {
+/// Returns `use(texts, tensors)`, for the contents of the model's file.
+template <class Use>
+auto with_contents(const ModelData& model, Use&& use) {
   // What version 1 can hold stays readable by the releases that know only that.
   const int version =
       model.exact || model.trend.count > 0 || !model.box.empty() || !model.parts.empty() ? kVersion
@@ -199,15 +199,10 @@ void write_model(const ModelData& model, const std::string& path) {
   }
   if (model.parts.empty()) add_part(model, "", texts, tensors, converted);
   if (!model.parts.empty()) texts["parts"] = outputs.dump();
-  io::write_tensors(path, texts, tensors);
+  return use(texts, tensors);
 }
 
-void require_room_for_model(const std::string& path, double numbers) {
-  if (!path.empty()) io::Destination(path).require_space(8 * numbers);
-}
-
-ModelData read_model(const std::string& path) {
-  io::TensorFile tensors(path);
+ModelData model_in(io::TensorFile& tensors) {
   const Index version = check_version(tensors);
   tensors.verify();
   if (version == 1 || tensors.text("parts").empty()) return read_part(tensors, version);
@@ -217,9 +212,33 @@ ModelData read_model(const std::string& path) {
     tensors.enter(cat("part", parts.size(), '_'));
     const ModelData& part = parts.emplace_back(read_part(tensors, version));
     if (part.outputs() != length(own) || part.centre != parts[0].centre)
-      tensors.file().fail("it is corrupt: its parts do not fit together");
+      tensors.fail("it is corrupt: its parts do not fit together");
   }
   return join_parts(std::move(parts), outputs);
+}
+
+}  // namespace
+
+void write_model(const ModelData& model, const std::string& path) {
+  with_contents(model, [&](const auto&... contents) { io::write_tensors(path, contents...); });
+}
+
+std::string encode_model(const ModelData& model) {
+  return with_contents(model, io::encode_tensors);
+}
+
+void require_room_for_model(const std::string& path, double numbers) {
+  if (!path.empty()) io::Destination(path).require_space(8 * numbers);
+}
+
+ModelData read_model(const std::string& path) {
+  io::TensorFile tensors(path);
+  return model_in(tensors);
+}
+
+ModelData decode_model(std::string_view bytes) {
+  io::TensorFile tensors("the model's bytes", bytes);
+  return model_in(tensors);
 }
 
 }  // namespace detail

@@ -192,7 +192,7 @@ void read_additions(const io::TensorFile& tensors, bool is_exact, ModelData& mod
     model.trend = {tensors.read_list("trend_scales", {model.dim()}),
                    length(model.trend_coefficients) / model.outputs()};
     if (model.trend.count > model.trend.ends().back())
-      tensors.file().fail("it is corrupt: its trend has too many terms");
+      tensors.fail("it is corrupt: its trend has too many terms");
   }
   if (tensors.has("grid_box")) model.box = tensors.read_list("grid_box", {2, model.dim()});
   const auto parse = [&](const char* name) {
@@ -219,10 +219,10 @@ void read_additions(const io::TensorFile& tensors, bool is_exact, ModelData& mod
       throw InvalidArgument("its noise does not fit its summary");
     if (is_exact) read_expansion(tensors, parse("expansion"), model);
   } catch (const Json::exception&) {
-    tensors.file().fail("it is corrupt: its description of the observations cannot be read");
+    tensors.fail("it is corrupt: its description of the observations cannot be read");
   } catch (const InvalidArgument& error) {
-    if (std::string_view(error.what()).starts_with(tensors.file().name)) throw;
-    tensors.file().fail("it is corrupt: ", error.what());
+    if (std::string_view(error.what()).starts_with(tensors.name())) throw;
+    tensors.fail("it is corrupt: ", error.what());
   }
 }
 

@@ -145,6 +145,17 @@ void bind_models(nb::module_& module) {
            [path_of](const Model& model, const nb::bytes& path) {
              long_call("saving", [&, name = path_of(path)] { model.save(name); });
            })
+      .def_static("from_bytes",
+                  [](const Context& context, const nb::bytes& bytes) {
+                    const std::string_view contents(bytes.c_str(), bytes.size());
+                    return long_call("loading",
+                                     [&] { return Model::from_bytes(context, contents); });
+                  })
+      .def("to_bytes",
+           [](const Model& model) {
+             const std::string contents = long_call("saving", [&] { return model.to_bytes(); });
+             return nb::bytes(contents.data(), contents.size());
+           })
       .def("dim", &Model::dim)
       .def("outputs", &Model::outputs)
       .def("summary", [](const Model& model) { return to_json(model.summary()); })

@@ -252,6 +252,9 @@ TEST(ModelFile, KeepsEverythingAndRefusesAnyDamage) {
     EXPECT_EQ(loaded.summary().input_names, model.summary().input_names);
     loaded.save(files.path("again"));
     EXPECT_EQ(read_file(files.path("again")), read_file(files.path("model")));
+    EXPECT_EQ(model.to_bytes(), read_file(files.path("model")));
+    const Model decoded = Model::from_bytes(Context::cpu(), model.to_bytes());
+    EXPECT_TRUE(identical(decoded.predict(x, hessian(2)), model.predict(x, hessian(2))));
   }
 
   const std::string bytes = read_file(files.path("model"));
@@ -263,6 +266,8 @@ TEST(ModelFile, KeepsEverythingAndRefusesAnyDamage) {
     std::string flipped = bytes;
     flipped[at] ^= 8;
     EXPECT_TRUE(refused("damaged: it ", flipped)) << at;
+    for (const std::string& damaged : {bytes.substr(0, at), flipped})
+      EXPECT_TRUE(refuses("bytes: it ", [&] { Model::from_bytes(Context::cpu(), damaged); })) << at;
   }
   EXPECT_TRUE(refused("checksum", std::string(bytes).replace(bytes.size() - 20, 8, 8, '\1')));
   EXPECT_TRUE(refused("corrupt", bytes + ' '));
