@@ -14,6 +14,10 @@ namespace drff {
 DRFF_API std::optional<std::string> check_terms(const Kernel& kernel, const MapOptions& options,
                                                 const OperatorSet& operators);
 
+/// Warns if a map is a grid whose grid_error() is above 5%.
+DRFF_API std::optional<std::string> check_grid(const FeatureMap<float>& phi);
+DRFF_API std::optional<std::string> check_grid(const FeatureMap<double>& phi);
+
 /// Warns if the kernel's matrix on 16 points or more is all but the identity, or all but a
 /// constant. `x` is on the host. It may be a sample of a larger number of `points`.
 DRFF_API std::optional<std::string> check_lengthscale(const Kernel& kernel, InputView x,

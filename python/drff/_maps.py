@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 Sampler = Literal["iid", "sobol", "orthogonal", "best", "grid"]
-_WORST_GOOD_GRID = 0.05
 _MOST_POINTS_TO_JUDGE = 1024
 _MOST_JUDGED = 64
 
@@ -96,8 +95,7 @@ class FeatureMap:
             if dim not in (None, self.dim):
                 raise InvalidArgument(f"dim is {dim}, but the frequencies have {self.dim} columns")
         self._start()
-        if (error := self._natives.own.grid_error()) > _WORST_GOOD_GRID:
-            warn(f"this grid is off by {error:.2g} of the kernel's peak; use more frequencies")
+        warn(self._natives.own.check_grid())
 
     def _start(self) -> None:
         self._natives = PerQueue(self._build(context_for(self.device)))

@@ -192,10 +192,8 @@ class MapCommand {
     of_map_.add("omega", text_or_null(arguments_.omega));
     of_map_.add("sampler", text_or_null(kernel_ ? Text(detail::name_of(phi.sampler())) : Text()));
     if (!phi.extent().empty()) of_map_.add("extent", phi.options().extent);
-    if (phi.grid_error() > 0.05 && arguments_.command != Command::kError) {
-      report_.warn(detail::cat("this grid is off by ", detail::rounded(phi.grid_error(), 2),
-                               " of the kernel's peak; use more frequencies, or the sampler best"));
-    }
+    if (const auto warning = check_grid(phi); warning && arguments_.command != Command::kError)
+      report_.warn(*warning);
     of_map_.add("weighted", !phi.weights().empty());
     of_map_.add("seed", phi.options().seed);
   }

@@ -25,7 +25,23 @@ InputView thinned(InputView x, Index most) {
   return x.slice_rows(0, ceil_div(x.rows, step), step);
 }
 
+std::optional<std::string> judge_grid(double error) {
+  constexpr double kMostError = 0.05;
+  const DefaultFloatingPoint environment;
+  if (error <= kMostError) return std::nullopt;
+  return cat("this grid is off by ", rounded(error, 2),
+             " of the kernel's peak; use more frequencies, or the sampler best");
+}
+
 }  // namespace
+
+std::optional<std::string> check_grid(const FeatureMap<float>& phi) {
+  return judge_grid(phi.grid_error());
+}
+
+std::optional<std::string> check_grid(const FeatureMap<double>& phi) {
+  return judge_grid(phi.grid_error());
+}
 
 std::optional<std::string> check_terms(const Kernel& kernel, const MapOptions& options,
                                        const OperatorSet& operators) {

@@ -42,7 +42,7 @@ void bind_map(nb::module_& module, const char* name) {
            [](const Map& phi) { return to_numpy(Matrix<T>::copy_of(phi.frequencies())); })
       .def("offsets", [copy](const Map& phi) { return copy(phi.offsets()); })
       .def("weights", [copy](const Map& phi) { return copy(phi.weights()); })
-      .def("grid_error", &Map::grid_error)
+      .def("check_grid", [](const Map& phi) { return check_grid(phi); })
       .def("check_terms",
            [](const Map& phi, const Kernel& kernel, Set operators) {
              return check_terms(kernel, phi.options(), operators);

@@ -87,6 +87,8 @@ def test_warnings_point_at_the_caller(data):
     assert caught[0].filename == __file__
     with pytest.warns(drff.DrffWarning, match="lengthscale"):
         drff.FeatureMap("gaussian", 2, lengthscale=1e-4).gram(data[0])
+    with pytest.warns(drff.DrffWarning, match="grid is off"):
+        drff.FeatureMap("gaussian", 2, 8, sampler="grid", extent=50)
 
 
 @pytest.mark.parametrize(
@@ -118,3 +120,11 @@ def test_other_errors_have_their_builtin_kind(phi):
         phi.gram(np.broadcast_to(0.0, (3_000_000, 2)))
     with pytest.raises(drff.DeviceError):
         drff.FeatureMap("gaussian", 2, device="cuda:99")
+
+
+def test_a_gram_matrix_that_takes_several_calls_of_the_blas():
+    x = np.random.default_rng(3).normal(size=(3500, 2))
+    phi = drff.FeatureMap("gaussian", 2, 4500, map="phase", dtype="f32")
+    rows = phi.features(x[::97]).astype(float)
+    for other in (x, x.copy()):
+        assert_allclose(phi.gram(x, other)[::97, ::97], rows @ rows.T, atol=2e-5)
