@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from math import prod
 from typing import Any, TypeAlias
 
@@ -59,10 +60,18 @@ class Home:
             return _on_host(own.floating(array))
         if self.queue is None or self.queue[0] != own.queue[0]:
             raise InvalidArgument(f"an array is on GPU {own.queue[0]}, but the points are not")
-        return _Lent(own.floating(array), self.queue[1])
+        with own.on_its_device():
+            return _Lent(own.floating(array), own, self.queue[1])
 
     def floating(self, array: Array) -> Array:
         return array
+
+    def on_its_device(self) -> AbstractContextManager[object]:
+        """PyTorch and CuPy export an array on the current stream of the current GPU."""
+        return nullcontext()
+
+    def hand_back(self) -> None:
+        """Called once a result in the GPU's memory has been ordered."""
 
     def compute(
         self,
@@ -80,6 +89,7 @@ class Home:
         if type(target) is np.ndarray and not target.flags.writeable:
             raise InvalidArgument("out is read-only")
         write(target)
+        self.hand_back()
         return out
 
     def create(
@@ -103,17 +113,20 @@ class Home:
 class _Lent:
     """An array on a GPU. Its producer makes the stream wait for it whenever it is exported."""
 
-    def __init__(self, array: Array, stream: int) -> None:
+    def __init__(self, array: Array, owner: Home, stream: int) -> None:
         self._array = array
+        self._owner = owner
         self._stream = stream
         self.shape = tuple(array.shape)
         self.ndim = len(self.shape)
 
     def reshape(self, *shape: int) -> "_Lent":
-        return _Lent(self._array.reshape(shape), self._stream)
+        with self._owner.on_its_device():
+            return _Lent(self._array.reshape(shape), self._owner, self._stream)
 
     def __dlpack__(self, **_: object) -> object:
-        return self._array.__dlpack__(stream=self._stream or _DLPACK_LEGACY_STREAM)
+        with self._owner.on_its_device():
+            return self._array.__dlpack__(stream=self._stream or _DLPACK_LEGACY_STREAM)
 
 
 class _Torch(Home):
@@ -125,6 +138,10 @@ class _Torch(Home):
                 tensor.device.index,
                 self._torch.cuda.current_stream(tensor.device).cuda_stream,
             )
+
+    def on_its_device(self) -> AbstractContextManager[object]:
+        guard: AbstractContextManager[object] = self._torch.cuda.device(self._device)
+        return guard
 
     def floating(self, array: Array) -> Array:
         if array.requires_grad:
@@ -160,9 +177,12 @@ class _WithNumpyTypes(Home):
 class _Cupy(_WithNumpyTypes):
     def __init__(self, array: Array) -> None:
         self._cupy = sys.modules["cupy"]
-        self._device = array.device
+        self._device: AbstractContextManager[object] = array.device
         with self._device:
-            self.queue = (self._device.id, self._cupy.cuda.get_current_stream().ptr)
+            self.queue = (array.device.id, self._cupy.cuda.get_current_stream().ptr)
+
+    def on_its_device(self) -> AbstractContextManager[object]:
+        return self._device
 
     def create(
         self, write: Callable[[Array], None], shape: tuple[int, ...], dtype: np.dtype[Any]
@@ -173,9 +193,15 @@ class _Cupy(_WithNumpyTypes):
         return result
 
 
-class _Jax(_WithNumpyTypes):
-    """JAX does not tell its stream, so a call on a GPU takes the default one and waits for it."""
+class _WithUnknownStream(Home):
+    """Of a library that does not tell its stream. A call takes the default one, and waits."""
 
+    def hand_back(self) -> None:
+        if self.queue is not None:
+            context_for("cuda", self.queue).synchronize()
+
+
+class _Jax(_WithNumpyTypes, _WithUnknownStream):
     def __init__(self, array: Array) -> None:
         self._jax = sys.modules["jax"]
         self._device = array.device
@@ -190,12 +216,12 @@ class _Jax(_WithNumpyTypes):
             return self._jax.device_put(super().create(write, shape, dtype), self._device)
         result = self._jax.numpy.zeros(shape, dtype, device=self._device)  # which no one has seen
         write(self.take(result))
-        context_for("cuda", self.queue).synchronize()
+        self.hand_back()
         return result
 
 
-class _OtherGpuArray(Home):
-    """Of a library that drff cannot allocate with. The call waits, and its result is NumPy's."""
+class _OtherGpuArray(_WithUnknownStream):
+    """Of a library that drff cannot allocate with, so that a result is NumPy's."""
 
     def __init__(self, number: int) -> None:
         self.queue = (number, 0)
