@@ -48,8 +48,8 @@ void TransientThreads::run(int threads, const std::function<void(int)>& work) {
   std::vector<std::jthread> others;
   try {
     for (int worker = 1; worker < threads; ++worker) others.emplace_back(alone, worker);
-  } catch (const std::system_error&) {
-    return alone(0);  // with those that did start
+  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch)
+    // The threads that did start share the work.
   }
   alone(0);
 }

@@ -26,35 +26,18 @@ DRFF_API bool has_lost_threads();
 /// Must come before the library starts any.
 DRFF_API void watch_for_fork();
 
-/// While one lives, this thread's loops start no others. It is for short loops between calls of the
-/// BLAS, whose threads an idle OpenMP team spins against for milliseconds.
-class SerialScope {
+/// Counts the objects of one kind that live on this thread.
+template <class Kind>
+class ThreadScope {
  public:
-  SerialScope() { ++depth(); }
-  SerialScope(const SerialScope&) = delete;
-  SerialScope& operator=(const SerialScope&) = delete;
-  ~SerialScope() { --depth(); }
+  ThreadScope() {
+    ++depth();
+  }  // NOLINT(bugprone-crtp-constructor-accessibility): Kind is only a tag
+  ThreadScope(const ThreadScope&) = delete;
+  ThreadScope& operator=(const ThreadScope&) = delete;
+  ~ThreadScope() { --depth(); }
 
-  static int& depth() {
-    thread_local int count = 0;
-    return count;
-  }
-};
-
-/// While one lives, this thread's loops use threads that end with each loop. It is for long loops
-/// that alternate with other threads, such as the BLAS's or a writer's, against which an idle
-/// OpenMP team would spin.
-class TransientThreads {
- public:
-  TransientThreads() { ++depth(); }
-  TransientThreads(const TransientThreads&) = delete;
-  TransientThreads& operator=(const TransientThreads&) = delete;
-  ~TransientThreads() { --depth(); }
-
-  /// A new thread inherits its parent's place, so bound threads must stay OpenMP's.
-  static bool are_wanted() { return depth() > 0 && omp_get_proc_bind() == omp_proc_bind_false; }
-  /// Calls `work(worker)` on this thread, and on as many of `threads` - 1 others as will start.
-  DRFF_API static void run(int threads, const std::function<void(int)>& work);
+  static bool is_active() { return depth() > 0; }
 
  private:
   static int& depth() {
@@ -63,10 +46,25 @@ class TransientThreads {
   }
 };
 
+/// While one lives, this thread's loops start no others. It is for short loops between calls of the
+/// BLAS, whose threads an idle OpenMP team spins against for milliseconds.
+class SerialScope : public ThreadScope<SerialScope> {};
+
+/// While one lives, this thread's loops use threads that end with each loop. It is for long loops
+/// that alternate with other threads, such as the BLAS's or a writer's, against which an idle
+/// OpenMP team would spin.
+class TransientThreads : public ThreadScope<TransientThreads> {
+ public:
+  /// A new thread inherits its parent's place, so bound threads must stay OpenMP's.
+  static bool are_wanted() { return is_active() && omp_get_proc_bind() == omp_proc_bind_false; }
+  /// Calls `work(worker)` on this thread, and on as many of `threads` - 1 others as will start.
+  DRFF_API static void run(int threads, const std::function<void(int)>& work);
+};
+
 /// True in a SerialScope, and inside the application's own parallel region unless it has allowed
 /// nested ones.
 inline bool cannot_fork() {
-  return SerialScope::depth() > 0 || omp_get_active_level() >= omp_get_max_active_levels() ||
+  return SerialScope::is_active() || omp_get_active_level() >= omp_get_max_active_levels() ||
          has_lost_threads();
 }
 

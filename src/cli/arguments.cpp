@@ -100,13 +100,18 @@ void add_machine_options(CLI::App& command, Arguments& given) {
   machine.text("--simd", given.simd, "TARGET", "A SIMD target that drff info lists [the best]");
 }
 
+void add_report_flags(CLI::App& command, Arguments& given) {
+  const Section output{command, "Output"};
+  output.flag("--json", given.json, "Report as one JSON object");
+  output.flag("-v,--verbose", given.verbose, "Report every detail, with more digits");
+}
+
 /// With no `result`, the command has no -o.
 void add_output_options(CLI::App& command, Arguments& given, const std::string& result) {
   const Section output{command, "Output"};
   if (!result.empty()) output.text("-o,--output", given.output, "FILE", result);
   output.choice("--format", given.format, {"npy", "csv"}, "[by extension; csv for a pipe]");
-  output.flag("--json", given.json, "Report as one JSON object");
-  output.flag("-v,--verbose", given.verbose, "Report every detail, with more digits");
+  add_report_flags(command, given);
   output.flag("-q,--quiet", given.quiet, "Show no progress");
 }
 
@@ -277,11 +282,6 @@ void add_error_options(CLI::App& command, Arguments& given) {
   section.text("--delta", given.delta, "P", "The probability of a larger error [0.05]");
 }
 
-void add_json_flag(CLI::App& command, Arguments& given) {
-  command.add_flag("--json", given.json, "Report as one JSON object");
-  command.add_flag("-v,--verbose", given.verbose, "Report every detail, with more digits");
-}
-
 void add_bound_options(CLI::App& command, Arguments& given) {
   const Section section{command, "Problem"};
   section.text("--dim", given.dim, "D", "The number of inputs")->required();
@@ -297,7 +297,7 @@ void add_bound_options(CLI::App& command, Arguments& given) {
   Section{command, "Error"}.text("-m,--frequencies", given.frequencies, "M",
                                  "Find the error at M frequencies");
   add_error_options(command, given);
-  add_json_flag(command, given);
+  add_report_flags(command, given);
 }
 
 void add_gram_options(CLI::App& command, Arguments& given) {
@@ -328,7 +328,7 @@ void add_measurement_options(CLI::App& command, Arguments& given) {
 void add_kernels_options(CLI::App& command, Arguments& given) {
   add_kernel_options({command, "Options"}, given);
   Section{command, "Options"}.text("--dim", given.dim, "D", "The number of inputs [1]");
-  add_json_flag(command, given);
+  add_report_flags(command, given);
 }
 
 struct CommandLine {
@@ -353,7 +353,7 @@ constexpr auto kCommands = std::to_array<CommandLine>({
      add_measurement_options},
     {Command::kBound, "bound", "Proven bounds on that error", add_bound_options},
     {Command::kKernels, "kernels", "Every kernel, or the properties of one", add_kernels_options},
-    {Command::kInfo, "info", "Devices, the SIMD target and the BLAS", add_json_flag},
+    {Command::kInfo, "info", "Devices, the SIMD target and the BLAS", add_report_flags},
 });
 
 }  // namespace

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <map>
 
+#include "operators/constant_term.hpp"
+
 namespace drff::detail {
 namespace {
 
@@ -19,10 +21,7 @@ double upper_quantile(Vector scores) {
 
 /// Combinations count as 0, since theirs differs from row to row.
 double response_to_constant(const Series& series) {
-  if (!series.op) return 0;
-  const auto& terms = series.op->terms();
-  const auto found = std::ranges::find_if(terms, [](auto& term) { return term.axes.empty(); });
-  return found == terms.end() ? 0 : found->coefficient;
+  return series.op ? constant_of(*series.op) : 0;
 }
 
 /// Of one output.

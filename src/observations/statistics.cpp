@@ -5,6 +5,7 @@
 
 #include "observations/input_shape.hpp"
 #include "observations/tally.hpp"
+#include "operators/constant_term.hpp"
 #include "team/collectives.hpp"
 
 namespace drff::detail {
@@ -17,11 +18,6 @@ struct Response {
 };
 
 Response response_of(const Design& design, const Site& site, Index row) {
-  const auto constant_of = [](const Operator& op) {
-    const auto term =
-        std::ranges::find_if(op.terms(), [](const auto& t) { return t.axes.empty(); });
-    return term == op.terms().end() ? 0 : term->coefficient;
-  };
   if (!design.combines) {
     const Operator& op = design.operators[row];
     const double constant = constant_of(op);
