@@ -76,6 +76,26 @@ def growth(tool: str) -> None:
             print(f"{name}, n = {rows}: {cost.seconds:.1f} s, {cost.megabytes:.0f} MB")
 
 
+def large_fits(tool: str) -> None:
+    """Ten times the rows, for the methods that large tables get. Errors are on held-out rows."""
+    jobs = (
+        (2, 1_000_000, "--sampler grid"),
+        (DIM, 100_000, "--budget 30"),
+        (DIM, 100_000, "--method learned -m 256"),
+    )
+    for dim, usual, options in jobs:
+        for rows in (usual, 10 * usual):
+            x = np.random.default_rng(1).uniform(-1, 1, (rows, dim))
+            np.save("x.npy", x)
+            np.save("y.npy", np.sin(3 * x * np.roll(x, 1, axis=1) + x).sum(axis=1))
+            cost = run(f"{tool} fit x.npy --values y.npy {options} -o model")
+            error = drff.load("model").summary["series"][0]["validation_relative"][0]
+            print(
+                f"fit {options}, d = {dim}, n = {rows}: {cost.seconds:.0f} s, "
+                f"{cost.megabytes:.0f} MB, error {error:.2g}"
+            )
+
+
 def huge_file(tool: str) -> None:
     write_problem(1_100_000)
     cost = run(f"{tool} features x.npy --dtype f32 --memory 64M --save-omega w.npy -o out.npy")
@@ -148,7 +168,8 @@ def ranks(tool: str) -> None:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (parsing, throughput, growth, huge_file, ranks)}
+    every = (parsing, throughput, growth, large_fits, huge_file, ranks)
+    studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tool", type=Path, required=True)
     parser.add_argument("--only", choices=list(studies), action="append")
