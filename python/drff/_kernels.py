@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from drff import _core
 from drff._arrays import DOUBLE, Array, numbers
 from drff._devices import DeviceLike, context_for
-from drff._errors import InvalidArgument
+from drff._errors import InvalidArgument, warn
 from drff._operators import Operators
 from drff._sides import DTypeLike, Sides, precision
 
@@ -160,9 +160,10 @@ def certify(
     """Proven bounds for one derivative of the kernel over a set of this diameter, by their names.
 
     Give either `frequencies` or `error`. Each bound fails with a probability of at most `delta`.
-    They are far above the real error, which FeatureMap.estimate_error measures.
+    They are far above the real error, which FeatureMap.estimate_error measures. If none applies,
+    a warning gives the reasons.
     """
-    found = _core.certify(
+    found, refusals = _core.certify(
         as_kernel(kernel)._native,
         dim,
         diameter,
@@ -174,4 +175,6 @@ def certify(
         norm,
         points,
     )
+    if not found:
+        warn("no bound applies: " + "; ".join(f"{name}: {why}" for name, why in refusals.items()))
     return {name: Bound(*bound) for name, bound in found.items()}

@@ -55,16 +55,18 @@ void bind_operators(nb::module_& module) {
   module.def("laplace_operator", laplace_operator);
 }
 
-nb::dict certify_block(const Kernel& kernel, Index dim, double diameter,
-                       const std::vector<int>& derivative, double delta,
-                       std::optional<Index> frequencies, std::optional<double> error,
-                       std::string_view map, double norm, std::optional<Index> points) {
+nb::tuple certify_block(const Kernel& kernel, Index dim, double diameter,
+                        const std::vector<int>& derivative, double delta,
+                        std::optional<Index> frequencies, std::optional<double> error,
+                        std::string_view map, double norm, std::optional<Index> points) {
   const Certificates found = certify(kernel, {dim, diameter, derivative, delta, frequencies, error,
                                               detail::named<MapKind>("map", map), norm, points});
   nb::dict bounds;
   for (const Bound& bound : found.bounds)
     bounds[bound.name.c_str()] = nb::make_tuple(bound.measure, bound.error, bound.frequencies);
-  return bounds;
+  nb::dict refusals;
+  for (const auto& [name, reason] : found.not_applicable) refusals[name.c_str()] = reason;
+  return nb::make_tuple(bounds, refusals);
 }
 
 void exact_gram_into(const Context& context, const Kernel& kernel, const Array& x,

@@ -66,6 +66,8 @@ def test_error_estimates(data):
     assert estimate.frequencies > 1024
     bounds = drff.certify("gaussian", dim=2, diameter=3, frequencies=1024)
     assert bounds and all(bound.frequencies == 1024 for bound in bounds.values())
+    with pytest.warns(drff.DrffWarning, match="no bound applies.*bernstein-net: "):
+        assert not drff.certify("laplacian", dim=1, diameter=3, frequencies=64, map="phase")
 
 
 def test_own_frequencies_kernels_and_pickles(data):
