@@ -8,6 +8,7 @@
 #include <cmath>
 #include <numbers>
 #include <numeric>
+#include <utility>
 
 #include "solvers/bfgs.hpp"
 
@@ -58,6 +59,7 @@ class ExactSearch {
       descend(candidate, false);
     }
     look_for_ripples(candidates);
+    look_without_trend(candidates);
     std::ranges::sort(candidates, {},
                       [](auto& each) { return std::pair(each.loss, each.found.kernel); });
     for (Candidate& candidate : candidates) {
@@ -73,6 +75,8 @@ class ExactSearch {
   static constexpr double kFloorForDifferences = 100;
   /// One in this many gets a scan of its own.
   static constexpr Index kScannedKernels = 3;
+  /// So few that each can be scanned by itself.
+  static constexpr Index kFewInputs = 6;
   static constexpr double kFarthestLengthscale = 25;
   /// At the floor itself the noise has no gradient.
   static constexpr double kStartAboveFloor = 3;
@@ -242,11 +246,10 @@ class ExactSearch {
   /// So where noise explains much, each input in turn and then all are scanned down to the spacing
   /// of the points.
   void look_for_ripples(std::vector<Candidate>& candidates) {
-    constexpr Index kMostInputs = 6;
     constexpr double kStep = 0.9;
     constexpr double kNoiseRatio = 0.3;
     Candidate& best = *std::ranges::min_element(candidates, {}, &Candidate::loss);
-    if (scales_ == 0 || scales_ > kMostInputs || noise_share(best) < 0.05) return;
+    if (scales_ == 0 || scales_ > kFewInputs || noise_share(best) < 0.05) return;
     const auto sites = static_cast<double>(problem_->sites.site_count());
     const Vector start = best.found.variables;
     Candidate trial{best.found, {}};
@@ -264,9 +267,33 @@ class ExactSearch {
       }
     }
     // A scan's point is not yet tuned, so it may trail a little.
-    if (!(trial.loss < best.loss + 0.02 * observations())) return;
+    if (trial.loss < best.loss + 0.02 * observations()) offer(trial, candidates);
+  }
+
+  /// From values alone, only the likelihood's gradient can show which of many inputs matter. A
+  /// trend takes up most of that signal, and can leave the kernel at lengthscales where it acts as
+  /// noise. So the small sizes also start from the lengthscales that suit a constant trend.
+  void look_without_trend(std::vector<Candidate>& candidates) {
+    constexpr double kMostRows = 800;
+    const auto is_value = [&](Index s) { return data_.order_of(s) == 0; };
+    if (scales_ <= kFewInputs || problem_->trend.degree() == 0 || rows_ > kMostRows ||
+        !std::ranges::all_of(problem_->sites.series, is_value))
+      return;
+    const ExactProblem bare(problem_->context, problem_->sites, {problem_->trend.scales, 1});
+    const ExactProblem* whole = std::exchange(problem_, &bare);
+    Candidate trial{{0, 0, Vector(variables_.size())}, {}};
+    scan(trial, {0, 3e-2});
     descend(trial, false);
-    if (!(trial.loss < best.loss - 2)) return;
+    problem_ = whole;
+    trial.loss = HUGE_VAL;
+    offer(trial, candidates);
+  }
+
+  /// Descends from a trial's point. If it then leads clearly, the candidates that gain move there.
+  void offer(Candidate& trial, std::vector<Candidate>& candidates) {
+    descend(trial, false);
+    if (!(trial.loss < std::ranges::min_element(candidates, {}, &Candidate::loss)->loss - 2))
+      return;
     for (Candidate& candidate : candidates) {
       const double before = candidate.loss;
       evaluate(candidate, trial.found.variables, false);

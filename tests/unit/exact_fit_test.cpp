@@ -38,6 +38,20 @@ TEST(ExactTuning, LearnsARoughKernelForAKink) {
   EXPECT_GT(fresh.share_held_by(model), 0.85);
 }
 
+// A quadratic trend alone has an error of 0.1 here, and leaves little to guide the lengthscales.
+TEST(ExactTuning, ATrendDoesNotHideWhichOfManyInputsMatter) {
+  const TestFunction sparse = [](auto x) {
+    return 2.0 * x[0] * x[1] + (x[2].real() > 0 ? x[2] : -x[2]) + std::sin(x[3]);
+  };
+  const Runs fresh(sparse, 500, 12, 9);
+  for (const std::uint64_t seed : {1, 2}) {
+    const Runs runs(sparse, 300, 12, seed);
+    const Model model = fit(Context::cpu(), runs.values());
+    EXPECT_LT(fresh.error_of(model), 0.02) << seed;
+    EXPECT_GT(fresh.share_held_by(model), 0.85) << seed;
+  }
+}
+
 TEST(ExactTuning, LearnsANearlyQuadraticFunctionOfManyInputsFromFewPoints) {
   const TestFunction valley = [](auto x) {
     Complex sum = 0.1 * std::sin(x[0] + x[1]);
