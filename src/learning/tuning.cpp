@@ -46,12 +46,20 @@ class Tuner {
     Vector x(scales_ + learned_.size() + (learns_variance_ ? 1 : 0));
     if (x.empty() || observations_ == 0) return finish(x);
     likelihood_.set_rough(true);
-    x = scan({1e-4, 1e-2, 0.3}, {});
+    const Vector ratios{1e-4, 1e-2, 0.3};
     Bfgs bfgs(curvatures());
-    x = descend(bfgs, x, 100);
+    x = descend(bfgs, scan(grid(), ratios, {}), 100);
+    // A guess may have switched off an input that matters, from where no gradient leads back. So it
+    // gets a descent of its own.
+    if (scales_ > 0 && length(guess_) == scales_) {
+      const double before = value_at(x);
+      Bfgs other(curvatures());
+      const Vector found = descend(other, scan(guesses(), ratios, {}), 100);
+      if (value_at(found) < before) std::tie(x, bfgs) = std::tie(found, other);
+    }
     const bool grows = likelihood_.set_rough(false);
     // The rough likelihood may have taken fine structure for noise.
-    if (grows && sees_little(x)) x = scan({0.1}, x);
+    if (grows && sees_little(x)) x = scan(grid(), {0.1}, x);
     return finish(descend(bfgs, x, 30));
   }
 
@@ -128,7 +136,7 @@ class Tuner {
     return sum > 0 ? sum / observations_ : 1;
   }
 
-  /// Log lengthscales: all the same, or in the proportions of the slopes or of the guess.
+  /// Log lengthscales: all the same, or in the proportions of the slopes.
   [[nodiscard]] std::vector<Vector> grid() const {
     if (scales_ == 0) return {Vector()};
     std::vector<Vector> shapes{Vector(scales_), log_flatness(data_)};
@@ -139,7 +147,13 @@ class Tuner {
         for (double& log : points.emplace_back(shape)) log -= halvings * std::numbers::ln2;
       }
     }
-    for (int halvings = 0; halvings <= 2 && length(guess_) == scales_; ++halvings) {
+    return points;
+  }
+
+  /// The guess, and a half and a quarter of it.
+  [[nodiscard]] std::vector<Vector> guesses() const {
+    std::vector<Vector> points;
+    for (int halvings = 0; halvings <= 2; ++halvings) {
       Vector& logs = points.emplace_back(scales_);
       for (Index c = 0; c < scales_; ++c)
         logs[c] = std::log(guess_[c] / likelihood_.unit()[c]) - halvings * std::numbers::ln2;
@@ -147,15 +161,16 @@ class Tuner {
     return points;
   }
 
-  /// The best of `incumbent`, if any, and that grid at these ratios of noise to prior.
-  Vector scan(const Vector& ratios, const Vector& incumbent) {
+  double value_at(const Vector& x) {
+    const std::optional<Slope> slope = evaluate(x, false);
+    return slope ? slope->value : HUGE_VAL;
+  }
+
+  /// The best of `incumbent`, if any, and these log lengthscales at these ratios of noise to prior.
+  Vector scan(const std::vector<Vector>& points, const Vector& ratios, const Vector& incumbent) {
     Vector best = incumbent;
-    const auto value_at = [&](const Vector& x) {
-      const std::optional<Slope> slope = evaluate(x, false);
-      return slope ? slope->value : HUGE_VAL;
-    };
     double least = incumbent.empty() ? HUGE_VAL : value_at(incumbent);
-    for (Vector x : grid()) {
+    for (Vector x : points) {
       const Vector variances = likelihood_.prior_variances(x);
       limits_ = likelihood_.precision_limits(x);
       for (const double ratio : learned_.empty() ? Vector{1} : ratios) {

@@ -17,7 +17,7 @@ bool has_unset_levels(const std::vector<Series>& series, const FitOptions& optio
 /// Whether no noise level, ridge or amplitude is given.
 bool has_only_learned_noise(const Statistics& data, const FitOptions& options);
 
-/// `guess`, unless empty, has lengthscales to try beside the usual ones.
+/// `guess`, unless empty, has lengthscales from which a second search starts.
 Hyperparameters tune(MarginalLikelihood& likelihood, const Dataset& data, const FitOptions& options,
                      const Vector& guess = {});
 

@@ -80,6 +80,15 @@ def test_other_tasks_equal_the_tools(tool, data, task, command):
     assert_array_equal(task(x, y, frequencies=16).predict(x, order=1), expected, strict=True)
 
 
+@pytest.mark.parametrize("seed", [1, 7])
+def test_an_input_that_a_quadratic_could_stand_in_for_is_selected(seed):
+    random = np.random.default_rng(seed)
+    x = random.uniform(-1, 1, (400, 20))
+    f = 2 * x[:, 0] * x[:, 1] + np.abs(x[:, 2]) + np.sin(x[:, 3])
+    y = f + random.normal(scale=0.3 * f.std(), size=400)
+    assert sorted(drff.select_variables(x, y).selected) == [0, 1, 2, 3]
+
+
 def test_a_fit_is_right_and_pickles(model):
     copy = pickle.loads(pickle.dumps(model))
     assert_allclose(
