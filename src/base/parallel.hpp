@@ -30,9 +30,7 @@ DRFF_API void watch_for_fork();
 template <class Kind>
 class ThreadScope {
  public:
-  ThreadScope() {
-    ++depth();
-  }  // NOLINT(bugprone-crtp-constructor-accessibility): Kind is only a tag
+  ThreadScope() { ++depth(); }
   ThreadScope(const ThreadScope&) = delete;
   ThreadScope& operator=(const ThreadScope&) = delete;
   ~ThreadScope() { --depth(); }
@@ -48,12 +46,12 @@ class ThreadScope {
 
 /// While one lives, this thread's loops start no others. It is for short loops between calls of the
 /// BLAS, whose threads an idle OpenMP team spins against for milliseconds.
-class SerialScope : public ThreadScope<SerialScope> {};
+using SerialScope = ThreadScope<struct SerialLoops>;
 
 /// While one lives, this thread's loops use threads that end with each loop. It is for long loops
 /// that alternate with other threads, such as the BLAS's or a writer's, against which an idle
 /// OpenMP team would spin.
-class TransientThreads : public ThreadScope<TransientThreads> {
+class TransientThreads : public ThreadScope<struct TransientLoops> {
  public:
   /// A new thread inherits its parent's place, so bound threads must stay OpenMP's.
   static bool are_wanted() { return is_active() && omp_get_proc_bind() == omp_proc_bind_false; }

@@ -56,8 +56,6 @@ bool DenseRoutines::is_long(double weight, Index i, Index j, Index k) const {
   return false;
 }
 
-// NOLINTBEGIN(misc-no-recursion): each level halves a side
-
 void DenseRoutines::gemm(double alpha, ConstView a, ConstView b, double beta, View c) const {
   if (BlasOperand(c).transposed)
     return gemm(alpha, b.transposed(), a.transposed(), beta, c.transposed());
@@ -171,7 +169,5 @@ bool DenseRoutines::invert(View factor) const {
   solve_triangular(l.second, true, l.below);
   return invert(l.second);
 }
-
-// NOLINTEND(misc-no-recursion)
 
 }  // namespace drff::host
