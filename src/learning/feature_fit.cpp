@@ -93,11 +93,8 @@ ModelData FeatureFitter::solve(const Hyperparameters& chosen, Index frequencies,
         phi.kernel() ? check_terms(*phi.kernel(), phi.options(), design.operators) : std::nullopt;
     if (starved) model.summary.warnings.push_back(*starved);
   }
-  if (phi.grid_error() > 0.05 && options_.sampler == Sampler::kGrid) {
-    model.summary.warnings.push_back(
-        cat("this grid is off by ", rounded(phi.grid_error(), 2),
-            " of the kernel's peak; use more frequencies, or the sampler best"));
-  }
+  if (const auto coarse = check_grid(phi); coarse && options_.sampler == Sampler::kGrid)
+    model.summary.warnings.push_back(*coarse);
   return model;
 }
 
