@@ -6,6 +6,7 @@
 #include <chrono>
 #include <exception>
 #include <string>
+#include <type_traits>
 
 #include "drff/drff.hpp"
 
@@ -23,11 +24,16 @@ class LongCall {
   template <class Work>
   auto run(Work&& work) {
     try {
-      const Display display{*this};
-      const nb::gil_scoped_release released;
-      const InterruptCheck check([this] { poll(); });
-      return work();
+      if constexpr (std::is_void_v<decltype(work())>) {
+        without_gil(work);
+        erase_line();
+      } else {
+        auto result = without_gil(work);
+        erase_line();
+        return result;
+      }
     } catch (...) {
+      erase_line();
       // The library may have wrapped an exception that came from Python.
       if (raised_) std::rethrow_exception(raised_);
       throw;
@@ -46,13 +52,17 @@ class LongCall {
  private:
   using Clock = std::chrono::steady_clock;
 
-  struct Display {
-    LongCall& call;
-    ~Display() {
-      if (call.line_.is_valid()) nb::steal(PyObject_CallMethod(call.line_.ptr(), "close", nullptr));
-      PyErr_Clear();
-    }
-  };
+  template <class Work>
+  auto without_gil(Work& work) {
+    const nb::gil_scoped_release released;
+    const InterruptCheck check([this] { poll(); });
+    return work();
+  }
+
+  /// No destructor could do this: Python raises here a Ctrl-C that came after the last poll.
+  void erase_line() {
+    if (line_.is_valid()) line_.attr("erase")();
+  }
 
   void poll() {
     constexpr std::chrono::milliseconds kInterval{100};
