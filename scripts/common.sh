@@ -46,10 +46,12 @@ build() {
   fi
 }
 
+# The time limit is for a test that hangs, and is several times what the longest needs.
 run_tests() {
   local directory=build/$1
   shift
-  ctest --test-dir "$directory" -j "$(nproc)" --output-on-failure --no-tests=error "$@"
+  ctest --test-dir "$directory" -j "$(nproc)" --output-on-failure --no-tests=error \
+    --timeout 1200 "$@"
 }
 
 has_cuda() {
