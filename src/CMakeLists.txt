@@ -27,6 +27,7 @@ add_library(drff_objects OBJECT
   host/cpu_products.cpp
   host/cpu_radial.cpp
   host/dense_routines.cpp
+  host/eigenpairs.cpp
   host/pairwise_gram.cpp
   host/simd_kernels.cpp
   host/trig_panels.cpp

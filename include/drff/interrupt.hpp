@@ -9,7 +9,7 @@ namespace drff {
 /// Lets a program stop a long call. While one lives, the calls that this thread makes on the CPU
 /// run `check` between their tiles, on this thread. If it throws, the call ends with that
 /// exception, its output is unspecified, and every object stays usable. It is called often, so it
-/// should be quick. The eigensolver of fit_pca is never interrupted.
+/// should be quick.
 class DRFF_API InterruptCheck {
  public:
   explicit InterruptCheck(std::function<void()> check);

@@ -30,9 +30,16 @@ void dtrsm_(const char*, const char*, const char*, const char*, const int*, cons
             const double*, const double*, const int*, double*, const int*, std::size_t, std::size_t,
             std::size_t, std::size_t);
 void dpotrf_(const char*, const int*, double*, const int*, int*, std::size_t);
-void dsyevr_(const char*, const char*, const char*, const int*, double*, const int*, const double*,
-             const double*, const int*, const int*, const double*, int*, double*, double*,
-             const int*, int*, double*, const int*, int*, const int*, int*, std::size_t,
+void dsyr2k_(const char*, const char*, const int*, const int*, const double*, const double*,
+             const int*, const double*, const int*, const double*, double*, const int*, std::size_t,
+             std::size_t);
+void dlatrd_(const char*, const int*, const int*, double*, const int*, double*, double*, double*,
+             const int*, std::size_t);
+void dstevr_(const char*, const char*, const int*, double*, double*, const double*, const double*,
+             const int*, const int*, const double*, int*, double*, double*, const int*, int*,
+             double*, const int*, int*, const int*, int*, std::size_t, std::size_t);
+void dormtr_(const char*, const char*, const char*, const int*, const int*, double*, const int*,
+             const double*, double*, const int*, double*, const int*, int*, std::size_t,
              std::size_t, std::size_t);
 void dtpqrt_(const int*, const int*, const int*, const int*, double*, const int*, double*,
              const int*, double*, const int*, double*, int*);

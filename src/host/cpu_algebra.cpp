@@ -183,9 +183,7 @@ class CpuAlgebra final : public detail::Algebra {
   }
 
   std::vector<double> largest_eigenpairs(View a, Index count) override {
-    std::vector<double> values(count);
-    if (find_largest_eigenpairs(a, count, values.data()) == 0) return values;
-    throw NumericalError("the eigenvalues did not converge");
+    return host::largest_eigenpairs(a, count);
   }
 
  private:

@@ -2,29 +2,14 @@
 
 #include <vector>
 
-#include "base/fortran_blas.hpp"
-#include "base/host_arrays.hpp"
+#include "backend/algebra.hpp"
+#include "base/blas.hpp"
 
 namespace drff::host {
 
-/// As Algebra::largest_eigenpairs, with the values written to `values`. Returns LAPACK's outcome.
-inline int find_largest_eigenpairs(MatrixView<double> a, Index count, double* values) {
-  const Index n = a.rows;
-  std::vector<double> vectors(count * n);
-  std::vector<double> all_values(n);
-  std::vector<double> work(100 * n);
-  std::vector<int> integers(12 * n);
-  const double unused = 0;
-  int found = 0;
-  int info = 0;
-  dsyevr_("V", "I", "U", detail::BlasSize(n), a.data, detail::BlasSize(a.row_stride), &unused,
-          &unused, detail::BlasSize(n - count + 1), detail::BlasSize(n), &unused, &found,
-          all_values.data(), vectors.data(), detail::BlasSize(n), integers.data(), work.data(),
-          detail::BlasSize(100 * n), integers.data() + 2 * n, detail::BlasSize(10 * n), &info, 1, 1,
-          1);
-  std::copy_n(all_values.data(), count, values);
-  detail::copy_matrix(MatrixView<double>(vectors.data(), count, n), a.slice_rows(0, count));
-  return found == count ? info : 1;
-}
+/// As Algebra::largest_eigenpairs. It takes the steps of LAPACK's dsyevr one by one, since that
+/// cannot be interrupted, and polls InterruptCheck between them.
+std::vector<double> largest_eigenpairs(detail::View a, Index count,
+                                       double most_flops_in_a_call = detail::kMostFlopsInABlasCall);
 
 }  // namespace drff::host

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <cstring>
 
-#include "host/eigenpairs.hpp"
+#include "rig/eigenpairs.hpp"
 #include "rig/library_support.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): cuSOLVER's name
@@ -211,7 +211,7 @@ cusolverStatus_t cusolverDnDsyevdx(cusolverDnHandle_t handle, cusolverEigMode_t 
     return CUSOLVER_STATUS_INVALID_VALUE;
   *found = last - first + 1;
   return submit_solve(handle, {a, lda, n, n}, work, work_count * sizeof(double), info, [=] {
-    *info = drff::host::find_largest_eigenpairs({a, n, n, lda}, last - first + 1, values);
+    *info = drff::rig::find_largest_eigenpairs({a, n, n, lda}, last - first + 1, values);
   });
 }
 
