@@ -61,7 +61,8 @@ class Home:
         if self.queue is None or self.queue[0] != own.queue[0]:
             raise InvalidArgument(f"an array is on GPU {own.queue[0]}, but the points are not")
         with own.on_its_device():
-            return _Lent(own.floating(array), own, self.queue[1])
+            array = own.floating(array)
+        return _Lent(array, own, self.queue[1])
 
     def floating(self, array: Array) -> Array:
         return array
@@ -119,14 +120,24 @@ class _Lent:
         self._stream = stream
         self.shape = tuple(array.shape)
         self.ndim = len(self.shape)
+        # The binding would take a refusal for an argument of the wrong type, and lose its reason.
+        self._first_export: object = self._export()
 
     def reshape(self, *shape: int) -> "_Lent":
         with self._owner.on_its_device():
-            return _Lent(self._array.reshape(shape), self._owner, self._stream)
+            array = self._array.reshape(shape)
+        return _Lent(array, self._owner, self._stream)
 
     def __dlpack__(self, **_: object) -> object:
-        with self._owner.on_its_device():
-            return self._array.__dlpack__(stream=self._stream or _DLPACK_LEGACY_STREAM)
+        capsule, self._first_export = self._first_export, None
+        return self._export() if capsule is None else capsule
+
+    def _export(self) -> object:
+        try:
+            with self._owner.on_its_device():
+                return self._array.__dlpack__(stream=self._stream or _DLPACK_LEGACY_STREAM)
+        except (BufferError, RuntimeError, TypeError, ValueError) as error:
+            raise InvalidArgument(f"a GPU array cannot be shared by DLPack: {error}") from error
 
 
 class _Torch(Home):

@@ -47,6 +47,15 @@ def fits_take_device_arrays(kind):
         phi.apply_gram(x, kind.upload(y))
 
 
+def a_refused_export_gives_its_reason():
+    class Unshared(DeviceArray):
+        def __dlpack__(self, **_):
+            raise BufferError("the array is read-only")
+
+    with pytest.raises(drff.InvalidArgument, match="DLPack: the array is read-only"):
+        phi.features(Unshared.upload(x))
+
+
 def main():
     stand_ins.install()
     for _ in range(3):  # the default stream, and two others
@@ -54,6 +63,7 @@ def main():
             work_is_ordered_on_the_callers_stream(kind)
         stand_ins.use_new_stream()
     a_call_waits_if_the_stream_is_unknown()
+    a_refused_export_gives_its_reason()
     for kind in (CupyArray, Tensor, JaxArray, DeviceArray):
         fits_take_device_arrays(kind)
     assert stand_ins.current_device() == 0
