@@ -35,6 +35,9 @@ if(DRFF_SANITIZE)
   list(APPEND host_flags -fsanitize=${DRFF_SANITIZE} -fno-sanitize-recover=all
                          -fno-omit-frame-pointer)
   target_link_options(drff_options INTERFACE -fsanitize=${DRFF_SANITIZE})
+  if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+    list(APPEND host_flags -Wno-pass-failed)  # an instrumented `omp simd` loop cannot be vectorised
+  endif()
 endif()
 target_compile_options(drff_options INTERFACE
   "$<$<COMPILE_LANGUAGE:CXX>:${host_flags}>"
