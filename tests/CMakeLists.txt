@@ -132,6 +132,9 @@ set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:ExactTuning.Lear
 drff_add_test(cpu.statistics drff-test-cpu ${statistics} statistics)
 drff_add_test(cpu.units drff-test-cpu -Conformance/*:*Tool.*:${statistics} cpu)
 drff_add_test(tool drff-test-cpu *Tool.* cpu)
+# ctest starts the costliest tests first, so that no long one is left to run alone at the end.
+set_tests_properties(cpu.units cpu.statistics PROPERTIES COST 3)
+set_tests_properties(cpu.conformance tool PROPERTIES COST 1)
 
 add_executable(drff-test-embedding embedding/threads_test.cpp)
 if(NOT DRFF_SANITIZE)  # a sanitizer has its own malloc, and its own rules for fork
@@ -173,13 +176,15 @@ drff_rig_sources(drff-test-rig
   cuda/planted_faults_test.cu ${PROJECT_SOURCE_DIR}/bench/gpu_workload.cu)
 target_link_libraries(drff-test-rig PRIVATE
   drff_conformance drff_cuda_tests drff_cuda_on_rig drff GTest::gtest_main)
-if(DRFF_SANITIZE MATCHES "thread")  # these count the calls of whole fits, on kernels that others run
-  set(too_slow :Counted.*)
-endif()
 foreach(order forward reverse)
-  drff_add_test(rig.${order} drff-test-rig -PlantedFault.*${too_slow} rig
-                DRFF_RIG_ORDER=${order})
+  drff_add_test(rig.${order} drff-test-rig -PlantedFault.*:Counted.* rig DRFF_RIG_ORDER=${order})
+  set_tests_properties(rig.${order} PROPERTIES COST 2)
 endforeach()
+# These count the calls of whole fits, whose kernels the other tests run in both orders.
+if(NOT DRFF_SANITIZE MATCHES "thread")
+  drff_add_test(rig.counts drff-test-rig Counted.* rig)
+  set_tests_properties(rig.counts PROPERTIES COST 1)
+endif()
 drff_add_test(rig.planted_faults drff-test-rig PlantedFault.* rig OPENBLAS_NUM_THREADS=1)
 
 if(NOT DRFF_SANITIZE)
