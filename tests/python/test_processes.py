@@ -3,8 +3,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-import drff
-
 
 @pytest.mark.parametrize("imports", ["torch, scipy.linalg, drff", "drff, scipy.linalg, torch"])
 def test_beside_other_runtimes_and_after_a_fork(fresh_python, imports):
