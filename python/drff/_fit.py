@@ -71,7 +71,7 @@ class _Task:
                 )
             phi, self._device = kernel._native(self.home), kernel.device
         elif kernel is not None or lengthscale is not None:
-            native_kernel = as_kernel(kernel or "gaussian", lengthscale)._native
+            native_kernel = as_kernel("gaussian" if kernel is None else kernel, lengthscale)._native
         if "extent" in rest:
             rest["extent"] = numbers(rest["extent"])
         progress = rest.pop("progress", True)

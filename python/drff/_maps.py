@@ -85,7 +85,7 @@ class FeatureMap:
                 raise InvalidArgument("a map needs dim, the number of inputs")
             if self._offsets or self._weights:
                 raise InvalidArgument("weights and offsets go with an array of frequencies")
-            self.kernel = as_kernel(kernel or "gaussian", lengthscale, gamma)
+            self.kernel = as_kernel("gaussian" if kernel is None else kernel, lengthscale, gamma)
             self.dim, self._source = dim, frequencies
         else:
             if any(given is not None for given in (kernel, lengthscale, gamma)):

@@ -131,6 +131,8 @@ def test_mistakes_and_doubts(data, tmp_path):
         drff.fit(x, y, frequncies=3)
     with pytest.raises(ValueError, match="29"):
         drff.fit(x, y[1:])
+    with pytest.raises(ValueError, match="kernel"):
+        drff.fit(x, y, kernel="")
     with pytest.raises(ValueError, match="absent"):
         drff.load(tmp_path / "absent")
     with pytest.warns(drff.DrffWarning):

@@ -106,6 +106,7 @@ def test_warnings_point_at_the_caller(data):
         (lambda phi: phi.features([1, 2], out=np.broadcast_to(0.0, (1, 32))), "read-only"),
         (lambda phi: phi.apply([1, 2], np.zeros(5)), "32"),
         (lambda _: drff.FeatureMap("gausian", 2), "gausian"),
+        (lambda _: drff.FeatureMap("", 2), "kernel"),
         (lambda _: drff.FeatureMap("gaussian", 2, sampler="good"), "sobol"),
         (lambda _: drff.FeatureMap("gaussian", 2, seed=-1), "seed"),
         (lambda _: drff.FeatureMap("gaussian"), "dim"),
