@@ -88,7 +88,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
     """A Gaussian process on values and, if you have them, gradients.
 
     The parameters are those of drff.fit, and whatever is None is chosen from the data. `options` is
-    a dict of its other options. After `fit`, `model_` is the drff.Model.
+    a dict of its other options, and overrides the parameters. After `fit`, `model_` is the
+    drff.Model.
     """
 
     def __init__(
@@ -128,8 +129,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
             self, X, y, dtype=_PRECISIONS, multi_output=True, y_numeric=True
         )
         options = self.get_params(deep=False)
-        options |= options.pop("options") or {}
         options["seed"] = _seed_of(options.pop("random_state"))
+        options |= options.pop("options") or {}
         inputs = column_names(X)
         self.model_ = fit(
             points,

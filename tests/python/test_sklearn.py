@@ -6,6 +6,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import drff
 from drff.sklearn import FourierFeatures, Regressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::drff.DrffWarning")
@@ -30,3 +31,9 @@ def test_a_search_splits_the_gradients(data, model):
     mean, deviation = search.best_estimator_.predict(x + 0.1, return_std=True)
     assert_array_equal([mean, deviation], [model.predict(x + 0.1), model.std(x + 0.1)])
     assert np.shape(search.best_estimator_.predict(x, return_cov=True)[1]) == (30, 30)
+
+
+def test_a_seed_among_the_options_is_used(data):
+    x, y, _ = data
+    regressor = Regressor(frequencies=16, options={"seed": 7}).fit(x, y)
+    assert_array_equal(regressor.predict(x), drff.fit(x, y, frequencies=16, seed=7).predict(x))
