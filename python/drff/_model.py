@@ -123,7 +123,7 @@ class Model:
 
         The arguments are those of `fit`. Without `noise`, each operator keeps its level.
         """
-        groups = as_groups(x, in_order_of(self.output_names, y), gradients, noise, self.input_names)
+        groups = as_groups(x, y, gradients, noise, self.input_names, self.output_names)
         home = home_of(groups[0].points)
         native = self._native(home).update(native_groups(groups, home, self.input_names))
         updated = adopt(native, self.device, home)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import product
 
 import numpy as np
 
@@ -47,9 +48,14 @@ def in_order_of(names: Sequence[str], x: Array) -> Array:
 
 
 def as_groups(
-    x: Data, y: Array, gradients: Array, noise: Array, inputs: Sequence[str] = ()
+    x: Data,
+    y: Array,
+    gradients: Array,
+    noise: Array,
+    inputs: Sequence[str] = (),
+    outputs: Sequence[str] = (),
 ) -> list[Observations]:
-    """`inputs` are a model's own names, if it has any."""
+    """`inputs` and `outputs` are a model's own names, if it has any."""
     groups = [x] if isinstance(x, Observations) else x
     if isinstance(groups, list | tuple) and groups and isinstance(groups[0], Observations):
         if any(given is not None for given in (y, gradients, noise)):
@@ -57,7 +63,7 @@ def as_groups(
         return list(groups)
     if y is None and gradients is None:
         raise InvalidArgument("there is nothing to fit: give y, gradients or both")
-    x = in_order_of(inputs, x)
+    x, y = in_order_of(inputs, x), in_order_of(outputs, y)
     shape = np.shape(x)
     dim = shape[1] if len(shape) > 1 else 1
     levels, rows = _split_noise(
@@ -67,7 +73,7 @@ def as_groups(
     if y is not None:
         found.append(Observations(x, value(dim), y, noise=levels[0], row_noise=rows))
     if gradients is not None:
-        slopes = ordered_gradients(gradients, column_names(x))
+        slopes = ordered_gradients(gradients, inputs or column_names(x), outputs or column_names(y))
         found.append(Observations(x, gradient(dim), slopes, noise=levels[-1]))
     if rows is not None and y is None:
         raise InvalidArgument("noise for each row is that of y; use Observations for gradients")
@@ -88,12 +94,33 @@ def _split_noise(noise: Array, points: int, orders: int) -> tuple[Sequence[float
     )
 
 
-def ordered_gradients(gradients: Array, inputs: list[str]) -> Array:
-    """A frame whose columns are named x or dy/dx for the inputs x is matched by those names."""
-    names = column_names(gradients) if hasattr(gradients, "columns") else []
-    by_input = {name if name in inputs else name.partition("/d")[2]: name for name in names}
-    if inputs and len(names) == len(inputs) and by_input.keys() == set(inputs):
-        return gradients[[by_input[name] for name in inputs]]
+def _input_and_output(column: str, inputs: Sequence[str]) -> tuple[str, str]:
+    """Of a gradient column that is named x or dy/dx. What its name does not tell is empty."""
+    if column in inputs:
+        return column, ""
+    for name in inputs:
+        if column.endswith(f"/d{name}"):
+            return name, column.removesuffix(f"/d{name}").removeprefix("d")
+    return "", ""
+
+
+def ordered_gradients(gradients: Array, inputs: Sequence[str], outputs: Sequence[str]) -> Array:
+    """A frame is matched to the inputs and outputs by its names, or else taken by position."""
+    columns = column_names(gradients) if hasattr(gradients, "columns") else []
+    if not columns or not inputs:
+        return gradients
+    found = [_input_and_output(column, inputs) for column in columns]
+    named_outputs = list(dict.fromkeys(output for _, output in found))
+    wanted = list(product(inputs, outputs if set(outputs) == set(named_outputs) else named_outputs))
+    if sorted(found) == sorted(wanted):
+        return gradients[[columns[found.index(pair)] for pair in wanted]]
+    per_input = max(len(columns) // len(inputs), 1)
+    for place, (name, _) in enumerate(found):
+        if name and inputs.index(name) != place // per_input:
+            raise InvalidArgument(
+                f"the gradient columns {columns} match the inputs {list(inputs)} neither by name "
+                "nor by position; name each one dy/dx, for its output y and its input x"
+            )
     return gradients
 
 

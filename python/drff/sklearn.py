@@ -131,13 +131,13 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         options = self.get_params(deep=False)
         options["seed"] = _seed_of(options.pop("random_state"))
         options |= options.pop("options") or {}
-        inputs = column_names(X)
+        inputs, outputs = column_names(X), column_names(y)
         self.model_ = fit(
             points,
             values,
-            gradients=ordered_gradients(gradients, inputs),
+            gradients=ordered_gradients(gradients, inputs, outputs),
             input_names=inputs,
-            output_names=column_names(y),
+            output_names=outputs,
             **options,
         )
         self._target_shape = values.shape[1:]

@@ -117,6 +117,33 @@ def test_names_of_a_frame_reach_the_model(data, model):
         named.predict(frame[["a", "y"]])
 
 
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [0, 2, 1, 3], [3, 0, 1, 2]])
+def test_gradient_columns_of_several_outputs_are_matched_by_name(data, order):
+    x, y, g = data
+    values = np.column_stack([y, x[:, 0] * x[:, 1] ** 3])
+    slopes = np.stack([g, np.column_stack([x[:, 1] ** 3, 3 * x[:, 0] * x[:, 1] ** 2])], axis=2)
+    points, targets = pd.DataFrame(x, columns=["a", "b"]), pd.DataFrame(values, columns=["u", "v"])
+    names = ["du/da", "dv/da", "du/db", "dv/db"]
+    frame = pd.DataFrame(slopes.reshape(30, 4), columns=names).iloc[:, order]
+
+    named = drff.fit(points[:20], targets[:20], gradients=frame[:20])
+    plain = drff.fit(x[:20], values[:20], gradients=slopes[:20])
+    assert_array_equal(named.predict(x), plain.predict(x))
+    assert_array_equal(
+        named.update(x[20:], values[20:], gradients=frame[20:]).predict(x),
+        plain.update(x[20:], values[20:], gradients=slopes[20:]).predict(x),
+    )
+
+
+def test_gradient_columns_with_a_mistyped_name_are_not_taken_in_the_wrong_order(data, model):
+    x, y, g = data
+    points = pd.DataFrame(x, columns=["a", "b"])
+    with pytest.raises(ValueError, match="'dy/dA'.*neither by name nor by position"):
+        drff.fit(points, y, gradients=pd.DataFrame(g[:, ::-1], columns=["dy/db", "dy/dA"]))
+    in_order = drff.fit(points, y, gradients=pd.DataFrame(g, columns=["dy/dA", "dy/db"]))
+    assert_array_equal(in_order.predict(x), model.predict(x))
+
+
 def test_the_plot_is_the_tools_and_has_a_mark_for_each_observation(tool, data):
     x, y, g = data
     drff.fit(x, y, gradients=g, trend="constant").plot("ours.svg")
