@@ -73,7 +73,12 @@ void try_model(std::string bytes) {
   const std::vector<double> origin(model.dim());
   const MatrixView x(origin.data(), 1, model.dim());
   std::ignore = model.predict(x, value(model.dim()));
-  std::ignore = model.standard_deviation(x, value(model.dim()));
+  try {
+    std::ignore = model.standard_deviation(x, value(model.dim()));
+  } catch (const NumericalError& error) {
+    // A well-formed file may hold a system that cannot be solved, which only the band factors.
+    require(*error.what() != '\0', "a refusal has no message");
+  }
 }
 
 }  // namespace
