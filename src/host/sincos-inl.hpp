@@ -8,62 +8,19 @@
 
 #include <hwy/highway.h>
 
-#include <array>
 #include <cmath>
 
+#include "backend/half_turns.hpp"
 #include "host/simd_kernels.hpp"
 #include "host/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace drff::host::HWY_NAMESPACE {
 
-// x = q pi + r, by Cody and Waite's method: pi is split so that each q * part is subtracted with no
-// more than a last rounding. Without a fused multiply-add the parts must be short enough for that
-// product to be exact. Either way it holds only up to kLimit. Whole half turns change only a sign,
-// where quarter turns would also exchange the two results.
-//
-// With z = r^2, sin r = r + r z S(z) and cos r = 1 + z C(z). S and C are the polynomials of least
-// absolute error on |r| <= 1.01 pi/2 (1.001 pi/2 in double), which is under a tenth of the
-// roundoff.
+using detail::HalfTurn;
+
 template <class T>
-struct Reduction;
-
-// NOLINTBEGIN(modernize-use-std-numbers): these are parts of pi
-template <>
-struct Reduction<float> {
-  static constexpr float kRounder = 0x1.8p23F;  // adding it leaves round(x) in the low bits
-  static constexpr std::array kSin{-0.16666657F, 0.0083329985F, -0.00019805235F, 2.5970119e-06F};
-  static constexpr std::array kCos{-0.5F, 0.041666638F, -0.0013888374F, 2.4760302e-05F,
-                                   -2.6048127e-07F};
-#if HWY_NATIVE_FMA
-  static constexpr float kLimit = 0x1p18F;
-  static constexpr std::array kPi{0x1.921fb6p+1F, -0x1.777a5cp-24F};
-#else
-  static constexpr float kLimit = 0x1p13F;
-  static constexpr std::array kPi{0x1.92p+1F, 0x1.fb4p-11F, 0x1.4442d2p-23F};
-#endif
-};
-
-template <>
-struct Reduction<double> {
-  static constexpr double kRounder = 0x1.8p52;
-  static constexpr std::array kSin{-0.16666666666666666,    0.008333333333333111,
-                                   -0.00019841269841184954, 2.755731920762518e-06,
-                                   -2.5052106592456036e-08, 1.605892714462275e-10,
-                                   -7.642695295271371e-13,  2.718313390124191e-15};
-  static constexpr std::array kCos{-0.49999999999999983,    0.04166666666666434,
-                                   -0.0013888888888784414,  2.480158727892489e-05,
-                                   -2.755731650370856e-07,  2.0876566612356827e-09,
-                                   -1.1463008847676146e-11, 4.60996136333644e-14};
-#if HWY_NATIVE_FMA
-  static constexpr double kLimit = 0x1p42;
-  static constexpr std::array kPi{0x1.921fb54442d18p+1, 0x1.1a62633145c07p-53};
-#else
-  static constexpr double kLimit = 0x1p23;
-  static constexpr std::array kPi{0x1.921fb548p+1, -0x1.de973dcb3b39ap-30};
-#endif
-};
-// NOLINTEND(modernize-use-std-numbers)
+using Pi = detail::PartsOfPi<T, HWY_NATIVE_FMA != 0>;
 
 /// Each step is taken for this many vectors in turn. One vector's steps form a long chain, and a
 /// processor does not look far enough ahead to overlap the chains by itself.
@@ -77,7 +34,7 @@ template <class T>
 HWY_INLINE Vec<T> reduce(Chains<T>& r, Chains<T>& sign) {
   const Tag<T> d;
   const hn::RebindToUnsigned<Tag<T>> bits;
-  const Vec<T> rounder = hn::Set(d, Reduction<T>::kRounder);
+  const Vec<T> rounder = hn::Set(d, HalfTurn<T>::kRounder);
   Chains<T> q;
   Vec<T> largest;
   for (int v = 0; v < kChains; ++v) {
@@ -89,7 +46,7 @@ HWY_INLINE Vec<T> reduce(Chains<T>& r, Chains<T>& sign) {
     q[v] = hn::Sub(q[v], rounder);
   }
 #pragma GCC unroll 4
-  for (const T part : Reduction<T>::kPi) {
+  for (const T part : Pi<T>::kParts) {
     for (int v = 0; v < kChains; ++v) r[v] = hn::NegMulAdd(q[v], hn::Set(d, part), r[v]);
   }
   for (int v = 0; v < kChains; ++v) r[v] = hn::Xor(r[v], sign[v]);
@@ -100,8 +57,8 @@ HWY_INLINE Vec<T> reduce(Chains<T>& r, Chains<T>& sign) {
 template <class T>
 HWY_INLINE void finish(const T* HWY_RESTRICT remainders, const T* HWY_RESTRICT signs, Chains<T>& c,
                        Chains<T>& s) {
-  constexpr auto& kSin = Reduction<T>::kSin;
-  constexpr auto& kCos = Reduction<T>::kCos;
+  constexpr auto& kSin = HalfTurn<T>::kSin;
+  constexpr auto& kCos = HalfTurn<T>::kCos;
   const Tag<T> d;
   Chains<T> z;
   for (int v = 0; v < kChains; ++v) {
@@ -136,14 +93,14 @@ HWY_INLINE void store_chains(const Chains<T>& chains, T* HWY_RESTRICT to) {
 
 template <class T>
 HWY_INLINE bool needs_exact_reduction(Vec<T> largest) {
-  return !hn::AllFalse(Tag<T>(), hn::Gt(largest, hn::Set(Tag<T>(), Reduction<T>::kLimit)));
+  return !hn::AllFalse(Tag<T>(), hn::Gt(largest, hn::Set(Tag<T>(), Pi<T>::kLimit)));
 }
 
 /// Heavy-tailed spectra give a few phases that need libm's exact reduction.
 template <class T>
 HWY_NOINLINE void redo_large_phases(const T* phases, T* cosines, T* sines) {
   for (Index k = 0; k < kPanel<T>; ++k) {
-    if (std::abs(phases[k]) > Reduction<T>::kLimit) {
+    if (std::abs(phases[k]) > Pi<T>::kLimit) {
       cosines[k] = std::cos(phases[k]);
       sines[k] = std::sin(phases[k]);
     }

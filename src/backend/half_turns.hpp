@@ -1,0 +1,70 @@
+// The constants of the sincos that both back ends use.
+//
+// x = q pi + r, by Cody and Waite's method: pi is split so that each q * part is subtracted with no
+// more than a last rounding. Without a fused multiply-add the parts must be short enough for that
+// product to be exact. Either way it holds only up to kLimit. Whole half turns change only a sign,
+// where quarter turns would also exchange the two results.
+//
+// With z = r^2, sin r = r + r z S(z) and cos r = 1 + z C(z). S and C are the polynomials of least
+// absolute error on |r| <= 1.01 pi/2 (1.001 pi/2 in double), which is under a tenth of the
+// roundoff.
+#pragma once
+
+#include <array>
+
+namespace drff::detail {
+
+template <class T>
+struct HalfTurn;
+
+template <class T, bool HasFma>
+struct PartsOfPi;
+
+template <>
+struct HalfTurn<float> {
+  static constexpr float kRounder = 0x1.8p23F;  // adding it leaves round(x) in the low bits
+  static constexpr std::array kSin{-0.16666657F, 0.0083329985F, -0.00019805235F, 2.5970119e-06F};
+  static constexpr std::array kCos{-0.5F, 0.041666638F, -0.0013888374F, 2.4760302e-05F,
+                                   -2.6048127e-07F};
+};
+
+template <>
+struct HalfTurn<double> {
+  static constexpr double kRounder = 0x1.8p52;
+  static constexpr std::array kSin{-0.16666666666666666,    0.008333333333333111,
+                                   -0.00019841269841184954, 2.755731920762518e-06,
+                                   -2.5052106592456036e-08, 1.605892714462275e-10,
+                                   -7.642695295271371e-13,  2.718313390124191e-15};
+  static constexpr std::array kCos{-0.49999999999999983,    0.04166666666666434,
+                                   -0.0013888888888784414,  2.480158727892489e-05,
+                                   -2.755731650370856e-07,  2.0876566612356827e-09,
+                                   -1.1463008847676146e-11, 4.60996136333644e-14};
+};
+
+// NOLINTBEGIN(modernize-use-std-numbers): these are parts of pi
+template <>
+struct PartsOfPi<float, true> {
+  static constexpr float kLimit = 0x1p18F;
+  static constexpr std::array kParts{0x1.921fb6p+1F, -0x1.777a5cp-24F};
+};
+
+template <>
+struct PartsOfPi<float, false> {
+  static constexpr float kLimit = 0x1p13F;
+  static constexpr std::array kParts{0x1.92p+1F, 0x1.fb4p-11F, 0x1.4442d2p-23F};
+};
+
+template <>
+struct PartsOfPi<double, true> {
+  static constexpr double kLimit = 0x1p42;
+  static constexpr std::array kParts{0x1.921fb54442d18p+1, 0x1.1a62633145c07p-53};
+};
+
+template <>
+struct PartsOfPi<double, false> {
+  static constexpr double kLimit = 0x1p23;
+  static constexpr std::array kParts{0x1.921fb548p+1, -0x1.de973dcb3b39ap-30};
+};
+// NOLINTEND(modernize-use-std-numbers)
+
+}  // namespace drff::detail
