@@ -33,7 +33,7 @@ template <Real T>
 struct PairSums {
   MatrixView<const T> x;  ///< (points, 2m), dense: cos w.x, then sin w.x
   MatrixView<const T> y;
-  const T* weights;  ///< (groups, m, kGroupSums), aligned to 16 bytes
+  const T* weights;  ///< (groups, m, kGroupSums)
   PairArrays structure;
   bool symmetric;  ///< only pairs with j <= i are needed
   T* sums;         ///< (sums, x.rows, y.rows)

@@ -3,6 +3,7 @@
 // A block stages the cosines and sines of its 32 + 32 points in shared memory, a run of frequencies
 // at a time. A thread owns 2 x 2 pairs. For each frequency it forms their cos or sin(w.x - w.y) in
 // registers and spends them on up to 12 sums: 56 multiply-adds for five loads of four numbers.
+// Meanwhile the next run is on its way from memory to registers, and then to a second buffer.
 #include <cmath>
 
 #include "cuda/launch.cuh"
@@ -15,9 +16,8 @@ constexpr int kPairSide = kPairTile / 2;
 constexpr int kPairThreads = kPairSide * kPairSide;
 constexpr int kGroupQuads = kGroupSums / kSumQuad;
 
-/// Frequencies in a run: 128 contiguous bytes of each point.
-template <class T>
-constexpr int kRun = 128 / sizeof(T);
+/// Frequencies in a run. A thread then fetches one of them, for two points of each side.
+constexpr int kRun = kPairThreads / kPairSide;
 
 template <class T>
 struct alignas(16) Quad {
@@ -27,38 +27,55 @@ struct alignas(16) Quad {
 /// Each Quad of a side is (cos, sin) of two points. The odd width spreads a column over the banks.
 template <class T>
 struct StagedRun {
-  Quad<T> x[kRun<T>][kPairSide + 1];
-  Quad<T> y[kRun<T>][kPairSide + 1];
-  Quad<T> weights[kRun<T>][kGroupQuads];
+  Quad<T> x[kRun][kPairSide + 1];
+  Quad<T> y[kRun][kPairSide + 1];
+  Quad<T> weights[kRun][kGroupQuads];
 };
 
-/// With `turned` a point is stored as (sin, -cos), so that the formula for cos(a - b) gives
-/// sin(a - b). Beyond the points and the frequencies, entries are 0.
+/// A thread's share of a run.
 template <class T>
-__device__ __forceinline__ void stage_waves(MatrixView<const T> waves, Index first_point,
-                                            Index first_frequency, bool turned,
-                                            Quad<T> (&staged)[kRun<T>][kPairSide + 1]) {
+struct FetchedRun {
+  Quad<T> x;
+  Quad<T> y;
+  T weight;
+};
+
+/// Beyond the points and the frequencies, entries are 0.
+template <class T>
+__device__ __forceinline__ Quad<T> fetch_waves(MatrixView<const T> waves, Index first_point,
+                                               Index first_frequency) {
   const Index m = waves.cols / 2;
-  const int k = static_cast<int>(threadIdx.x) % kRun<T>;
-  for (int p = static_cast<int>(threadIdx.x) / kRun<T>; p < kPairTile;
-       p += kPairThreads / kRun<T>) {
-    T cosine = 0;
-    T sine = 0;
-    if (first_point + p < waves.rows && first_frequency + k < m) {
-      const T* entry = waves.data + (first_point + p) * waves.cols + first_frequency + k;
-      cosine = entry[0];
-      sine = entry[m];
-    }
-    T* pair = staged[k][p / 2].at + 2 * (p % 2);
-    pair[0] = turned ? sine : cosine;
-    pair[1] = turned ? -cosine : sine;
+  const Index j = first_frequency + threadIdx.x % kRun;
+  Quad<T> fetched{};
+  DRFF_UNROLL
+  for (int p = 0; p < 2; ++p) {
+    const Index i = first_point + 2 * (threadIdx.x / kRun) + p;
+    if (i >= waves.rows || j >= m) continue;
+    fetched.at[2 * p] = waves.data[i * waves.cols + j];
+    fetched.at[2 * p + 1] = waves.data[i * waves.cols + m + j];
+  }
+  return fetched;
+}
+
+/// With `turned` a point of x is stored as (sin, -cos), so that the formula for cos(a - b) gives
+/// sin(a - b).
+template <class T>
+__device__ __forceinline__ void stage_run(const FetchedRun<T>& fetched, bool turned,
+                                          StagedRun<T>& run) {
+  const unsigned thread = threadIdx.x;
+  const T(&x)[kSumQuad] = fetched.x.at;
+  run.x[thread % kRun][thread / kRun] = turned ? Quad<T>{{x[1], -x[0], x[3], -x[2]}} : fetched.x;
+  run.y[thread % kRun][thread / kRun] = fetched.y;
+  if (thread < kRun * kGroupSums) {
+    run.weights[thread / kGroupSums][thread / kSumQuad % kGroupQuads].at[thread % kSumQuad] =
+        fetched.weight;
   }
 }
 
 template <int Quads, class T>
 __device__ __forceinline__ void add_run(const StagedRun<T>& run, T (&sums)[4][kGroupSums]) {
   DRFF_UNROLL_TWICE
-  for (int k = 0; k < kRun<T>; ++k) {
+  for (int k = 0; k < kRun; ++k) {
     const Quad<T> x = run.x[k][threadIdx.x / kPairSide];
     const Quad<T> y = run.y[k][threadIdx.x % kPairSide];
     T terms[4];
@@ -90,20 +107,22 @@ __global__ void __launch_bounds__(kPairThreads, sizeof(T) == 4 ? 2 : 1)
   if (job.symmetric && left > top) return;
   const detail::SumGroup group = job.structure.groups[blockIdx.x % groups];
   const Index m = job.x.cols / 2;
-  const auto* weights =
-      reinterpret_cast<const Quad<T>*>(job.weights) + blockIdx.x % groups * m * kGroupQuads;
+  const T* weights = job.weights + blockIdx.x % groups * m * kGroupSums;
   const int thread = static_cast<int>(threadIdx.x);
+  const auto fetch = [&](Index first) {
+    const bool has_weight = thread < kRun * kGroupSums && first + thread / kGroupSums < m;
+    return FetchedRun<T>{fetch_waves(job.x, top, first), fetch_waves(job.y, left, first),
+                         has_weight ? weights[first * kGroupSums + thread] : 0};
+  };
 
-  StagedRun<T>& run = *dynamic_shared<StagedRun<T>>();
   T sums[4][kGroupSums] = {};
-  for (Index first = 0; first < m; first += kRun<T>) {
-    stage_waves(job.x, top, first, group.sine, run.x);
-    stage_waves(job.y, left, first, false, run.y);
-    if (const int k = thread / kGroupQuads; k < kRun<T>) {
-      run.weights[k][thread % kGroupQuads] =
-          first + k < m ? weights[first * kGroupQuads + thread] : Quad<T>{};
-    }
+  FetchedRun<T> fetched = fetch(0);
+  for (Index first = 0; first < m; first += kRun) {
+    // Every thread is done with this buffer, since it has passed the barrier of the run between.
+    StagedRun<T>& run = dynamic_shared<StagedRun<T>>()[first / kRun % 2];
+    stage_run(fetched, group.sine, run);
     __syncthreads();
+    fetched = fetch(first + kRun);
     if (group.rows > 2 * kSumQuad) {
       add_run<3>(run, sums);
     } else if (group.rows > kSumQuad) {
@@ -111,7 +130,6 @@ __global__ void __launch_bounds__(kPairThreads, sizeof(T) == 4 ? 2 : 1)
     } else {
       add_run<1>(run, sums);
     }
-    __syncthreads();
   }
 
   DRFF_UNROLL
@@ -176,8 +194,8 @@ template <Real T>
 void launch_pair_sums(const PairSums<T>& job, cudaStream_t stream) {
   const Index blocks = detail::ceil_div(job.x.rows, kPairTile) *
                        detail::ceil_div(job.y.rows, kPairTile) * job.structure.group_count;
-  launch("summing over pairs of points", pair_sums<T>, {blocks, kPairThreads, sizeof(StagedRun<T>)},
-         stream, job);
+  launch("summing over pairs of points", pair_sums<T>,
+         {blocks, kPairThreads, 2 * sizeof(StagedRun<T>)}, stream, job);
 }
 
 template <Real T>
