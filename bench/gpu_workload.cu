@@ -27,9 +27,7 @@ struct ExpandPhase {
     const Index m = out.columns / 2;
     const Index point = k / m;
     const Index j = k - point * m;
-    T cosine = 0;
-    T sine = 0;
-    gpu::cos_sin(phases[k], cosine, sine);
+    const auto [cosine, sine] = gpu::cos_sin(phases[k]);
     DRFF_DO_NOT_UNROLL
     for (Index op = 0; op < out.operators; ++op) {
       const T a = symbols[2 * op * m + j];

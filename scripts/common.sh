@@ -15,7 +15,7 @@ one_cuda_architecture() {
   local capability
   capability=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | head -n 1) ||
     true
-  [[ $capability =~ ^[0-9]+\.[0-9]$ ]] || capability=8.0
+  [[ $capability =~ ^[0-9]+\.[0-9]$ ]] || capability=9.0
   echo "${CUDAARCHS:-${capability/./}}"
 }
 

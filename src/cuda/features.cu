@@ -2,7 +2,7 @@
 //
 // A block owns one tile of frequencies, 16 bytes' worth for each lane of a warp, and as many
 // operators as fit. It draws the frequencies (or reads them from the table) and their symbols into
-// shared memory once, then walks through its share of the points. Each warp takes two points at a
+// shared memory once, then walks through its share of the points. Each warp takes four points at a
 // time, forms their phases in registers, takes one sincos of each, and writes 512 contiguous bytes
 // per operator and half. Global memory sees the points and the result, and nothing between.
 #include <cstdint>
@@ -21,9 +21,14 @@ using detail::kBytes;
 
 constexpr int kWarp = 32;
 constexpr int kThreads = 256;
-[[maybe_unused]] constexpr int kResidentBlocks = 4;  // which leaves each thread 64 registers
-constexpr int kWarpPoints = 2;
-constexpr int kStagedPoints = 32;
+// Three blocks leave each thread 80 registers. From sm_100 on, the compiler needs a few more.
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 1000
+constexpr int kResidentBlocks = 2;
+#else
+[[maybe_unused]] constexpr int kResidentBlocks = 3;
+#endif
+constexpr int kWarpPoints = 4;
+constexpr int kStagedPoints = kThreads / kWarp * kWarpPoints;
 constexpr Index kSharedBytes = 48 << 10;  // what every GPU grants without opting in
 
 template <class T>
@@ -35,6 +40,12 @@ constexpr int kTile = kWarp* kPerLane<T>;
 template <class T>
 struct alignas(16) Pack {
   T at[kPerLane<T>];
+};
+
+/// One input of a warp's points, which a load broadcasts.
+template <class T>
+struct alignas(16) Coordinates {
+  T at[kWarpPoints];
 };
 
 struct Layout {
@@ -57,7 +68,7 @@ struct SharedPlan {
   static constexpr int kOffsets = 0;             ///< (tile)
   static constexpr int kFrequencies = kTile<T>;  ///< (dim, tile)
   int symbols;                                   ///< (operators, 2, tile): real, imaginary
-  int points;                                    ///< (kStagedPoints, dim)
+  int points;                                    ///< (warps, dim, kWarpPoints)
   int size;
 };
 
@@ -83,17 +94,18 @@ class TileWorker {
     const Index point_step = static_cast<Index>(gridDim.x / parts) * kStagedPoints;
     for (Index first = static_cast<Index>(blockIdx.x / parts) * kStagedPoints;
          first < arguments_.x.rows; first += point_step) {
-      const int count = at_most(arguments_.x.rows - first, kStagedPoints);
-      stage_points(first, count);
+      const Index own = first + thread() / kWarp * kWarpPoints;
+      const int count = at_most(arguments_.x.rows - own, kWarpPoints);
+      stage_points(own, count);
       __syncthreads();
-      for (int i = thread() / kWarp * kWarpPoints; i < count; i += kThreads / kWarp * kWarpPoints) {
-        write_points(first, i, at_most(count - i, kWarpPoints), first_op, op_count);
-      }
+      if (count > 0) write_points(own, count, first_op, op_count);
       __syncthreads();
     }
   }
 
  private:
+  static constexpr int kPhases = kWarpPoints * kPerLane<T>;  ///< of a lane, point by point
+
   __device__ __forceinline__ static int at_most(Index count, int limit) {
     return count < limit ? static_cast<int>(count) : limit;
   }
@@ -153,81 +165,94 @@ class TileWorker {
     }
   }
 
-  /// Centres in double, then narrows.
+  [[nodiscard]] __device__ __forceinline__ Coordinates<T>* warp_points() const {
+    return reinterpret_cast<Coordinates<T>*>(shared(plan_.points)) +
+           thread() / kWarp * layout_.fused_dim;
+  }
+
+  /// Centres in double, then narrows. Eight lanes read along each point.
   __device__ __forceinline__ void stage_points(Index first, int count) const {
-    const int dim = layout_.fused_dim;
-    for (int k = thread(); k < kStagedPoints * dim; k += kThreads) {
-      const int i = k / dim;
-      const int c = k % dim;
-      *shared(plan_.points + k) =
-          i < count ? detail::centred<T>(arguments_.x, arguments_.centre, first + i, c) : 0;
+    constexpr int kReaders = kWarp / kWarpPoints;
+    const int p = lane() / kReaders;
+    DRFF_DO_NOT_UNROLL
+    for (int c = lane() % kReaders; c < layout_.fused_dim; c += kReaders) {
+      warp_points()[c].at[p] =
+          p < count ? detail::centred<T>(arguments_.x, arguments_.centre, first + p, c) : 0;
     }
   }
 
-  /// Staged points i, ..., i + count - 1.
-  __device__ __forceinline__ void form_phases(Index first, int i, int count,
-                                              Pack<T> (&phases)[kWarpPoints]) const {
-    for (Pack<T>& phase : phases) phase = lane_pack(plan_.kOffsets);
-    for (int c = 0; c < layout_.fused_dim; ++c) {
-      const Pack<T> w = lane_pack(plan_.kFrequencies + c * kTile<T>);
-      for (int p = 0; p < kWarpPoints; ++p) {
-        const T coordinate = *shared(plan_.points + (i + p) * layout_.fused_dim + c);
-        for (int e = 0; e < kPerLane<T>; ++e) {
-          phases[p].at[e] = std::fma(coordinate, w.at[e], phases[p].at[e]);
-        }
-      }
+  __device__ __forceinline__ void form_phases(Index first, int count, T (&phases)[kPhases]) const {
+    const Pack<T> offsets = lane_pack(plan_.kOffsets);
+    DRFF_UNROLL
+    for (int k = 0; k < kPhases; ++k) phases[k] = offsets.at[k % kPerLane<T>];
+    const auto* frequencies = reinterpret_cast<const Pack<T>*>(shared(plan_.kFrequencies)) + lane();
+    const Coordinates<T>* points = warp_points();
+    DRFF_UNROLL_TWICE
+    for (int c = 0; c < layout_.fused_dim; ++c, frequencies += kWarp) {
+      const Pack<T> w = *frequencies;
+      const Coordinates<T> x = points[c];
+      DRFF_UNROLL
+      for (int k = 0; k < kPhases; ++k)
+        phases[k] = std::fma(x.at[k / kPerLane<T>], w.at[k % kPerLane<T>], phases[k]);
     }
     if (arguments_.phases == nullptr) return;
-    for (int p = 0; p < kWarpPoints; ++p) {
-      for (int e = 0; e < kPerLane<T>; ++e) {
-        const int column = column_of(lane(), e);
-        if (p >= count || column >= width_) continue;
-        phases[p].at[e] +=
-            arguments_.phases[(first + i + p) * arguments_.range.count + first_column_ + column];
-      }
+    const T* given = arguments_.phases + first * arguments_.range.count + first_column_;
+    DRFF_UNROLL
+    for (int k = 0; k < kPhases; ++k) {
+      const int p = k / kPerLane<T>;
+      const int column = column_of(lane(), k % kPerLane<T>);
+      if (p < count && column < width_) phases[k] += given[p * arguments_.range.count + column];
     }
   }
 
-  __device__ __forceinline__ void store(T* tile_row, const Pack<T>& values) const {
-    if (layout_.packed_stores) {
-      if (lane() * kPerLane<T> < width_) reinterpret_cast<Pack<T>*>(tile_row)[lane()] = values;
-      return;
-    }
-    for (int e = 0; e < kPerLane<T>; ++e) {
-      if (e * kWarp + lane() < width_) tile_row[e * kWarp + lane()] = values.at[e];
+  /// `to` is where the lane's first element goes.
+  template <bool Packed>
+  __device__ __forceinline__ void store(T* to, const Pack<T>& values) const {
+    if constexpr (Packed) {
+      *reinterpret_cast<Pack<T>*>(to) = values;
+    } else {
+      for (int e = 0; e < kPerLane<T>; ++e) {
+        if (e * kWarp + lane() < width_) to[e * kWarp] = values.at[e];
+      }
     }
   }
 
   /// (cos + i sin) times each operator's symbol a + i b: (a cos - b sin) + i (a sin + b cos).
-  __device__ __forceinline__ void write_point(T* row, const Pack<T>& phases, int op_count) const {
-    Pack<T> cosines;
-    Pack<T> sines;
-    DRFF_UNROLL
-    for (int e = 0; e < kPerLane<T>; ++e) cos_sin(phases.at[e], cosines.at[e], sines.at[e]);
+  template <bool Packed>
+  __device__ __forceinline__ void write_rows(T* to, const Wave<T> (&waves)[kPhases], int count,
+                                             int op_count) const {
     DRFF_DO_NOT_UNROLL
-    for (int op = 0; op < op_count; ++op, row += arguments_.out.operator_stride) {
+    for (int op = 0; op < op_count; ++op, to += arguments_.out.operator_stride) {
       const Pack<T> a = lane_pack(plan_.symbols + 2 * kTile<T> * op);
       const Pack<T> b = lane_pack(plan_.symbols + 2 * kTile<T> * op + kTile<T>);
-      Pack<T> real;
-      Pack<T> imaginary;
-      for (int e = 0; e < kPerLane<T>; ++e) {
-        real.at[e] = std::fma(a.at[e], cosines.at[e], -(b.at[e] * sines.at[e]));
-        imaginary.at[e] = std::fma(a.at[e], sines.at[e], b.at[e] * cosines.at[e]);
+      T* row = to;
+      DRFF_UNROLL
+      for (int p = 0; p < kWarpPoints; ++p, row += arguments_.out.point_stride) {
+        if (p >= count) break;
+        Pack<T> real;
+        Pack<T> imaginary;
+        for (int e = 0; e < kPerLane<T>; ++e) {
+          const auto [cosine, sine] = waves[p * kPerLane<T> + e];
+          real.at[e] = std::fma(a.at[e], cosine, -(b.at[e] * sine));
+          imaginary.at[e] = std::fma(a.at[e], sine, b.at[e] * cosine);
+        }
+        store<Packed>(row, real);
+        if (arguments_.offsets == nullptr) store<Packed>(row + arguments_.range.count, imaginary);
       }
-      store(row, real);
-      if (arguments_.offsets == nullptr) store(row + arguments_.range.count, imaginary);
     }
   }
 
-  __device__ __forceinline__ void write_points(Index first, int i, int count, Index first_op,
+  __device__ __forceinline__ void write_points(Index first, int count, Index first_op,
                                                int op_count) const {
-    Pack<T> phases[kWarpPoints];
-    form_phases(first, i, count, phases);
-    DRFF_UNROLL
-    for (int p = 0; p < kWarpPoints; ++p) {
-      if (p >= count) break;
-      write_point(arguments_.out.row(first + i + p, first_op) + first_column_, phases[p], op_count);
-    }
+    const int column = column_of(lane(), 0);
+    if (column >= width_) return;
+    T phases[kPhases];
+    form_phases(first, count, phases);
+    Wave<T> waves[kPhases];
+    cos_sin(phases, waves);
+    T* to = arguments_.out.row(first, first_op) + first_column_ + column;
+    layout_.packed_stores ? write_rows<true>(to, waves, count, op_count)
+                          : write_rows<false>(to, waves, count, op_count);
   }
 
   const FeatureArguments<T>& arguments_;

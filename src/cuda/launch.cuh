@@ -14,10 +14,12 @@
 #define DRFF_UNROLL _Pragma("unroll")
 #define DRFF_UNROLL_TWICE _Pragma("unroll 2")
 #define DRFF_DO_NOT_UNROLL _Pragma("unroll 1")
+#define DRFF_NOT_INLINED __noinline__
 #else
 #define DRFF_UNROLL
 #define DRFF_UNROLL_TWICE
 #define DRFF_DO_NOT_UNROLL
+#define DRFF_NOT_INLINED
 #endif
 
 namespace drff::gpu {

@@ -11,7 +11,7 @@
 
 namespace drff::gpu {
 
-/// A thread sums this many columns of the result. Further ones repeat its phases.
+/// A thread sums at most this many columns of the result. Further ones repeat its phases.
 inline constexpr Index kSumColumns = 20;
 
 template <Real T>

@@ -25,8 +25,9 @@ struct alignas(16) Group {
 /// What one thread does for its block's targets, slab of sources and run of columns.
 ///
 /// Phi c has two targets and one group of sources at a time, since a weight meets a cosine or a
-/// sine. Phi' v has one target and two groups, since a weight meets both.
-template <class T, bool Project>
+/// sine. Phi' v has one target and two groups, since a weight meets both. A run has at most
+/// `Columns` columns.
+template <class T, bool Project, int Columns>
 class SumWorker {
  public:
   static constexpr int kTargets = Project ? 1 : 2;
@@ -40,7 +41,7 @@ class SumWorker {
     return ceil_div(job.targets.cols, kTargets * kSumThreads);
   }
   __host__ __device__ static Index item_count(const FourierSums<T>& job) {
-    return target_tiles(job) * job.slabs * ceil_div(column_count(job), kSumColumns);
+    return target_tiles(job) * job.slabs * ceil_div(column_count(job), Columns);
   }
 
   __device__ __forceinline__ SumWorker(const FourierSums<T>& job, Index item)
@@ -48,15 +49,15 @@ class SumWorker {
         dim_(static_cast<int>(job.targets.rows)),
         first_target_(item % target_tiles(job) * kTargets * kSumThreads + threadIdx.x),
         slab_(item / target_tiles(job) % job.slabs),
-        first_column_(item / target_tiles(job) / job.slabs * kSumColumns),
-        columns_(at_most(column_count(job) - first_column_, kSumColumns)) {}
+        first_column_(item / target_tiles(job) / job.slabs * Columns),
+        columns_(at_most(column_count(job) - first_column_, Columns)) {}
 
   __device__ __forceinline__ void run() const {
     const Index tiles = ceil_div(job_.sources.cols, kSourceTile);
     const Index end_tile = (slab_ + 1) * tiles / job_.slabs;
     constexpr Index kTilesInStretch = sizeof(T) == 4 ? kStretch / kSourceTile : Index{1} << 40;
     for (Index tile = slab_ * tiles / job_.slabs; tile < end_tile;) {
-      T sums[2][kSumColumns] = {};  // of each target, or of the cosines and the sines
+      T sums[2][Columns] = {};  // of each target, or of the cosines and the sines
       for (const Index begin = tile; tile < end_tile && tile - begin < kTilesInStretch; ++tile) {
         const int count = at_most(job_.sources.cols - tile * kSourceTile, kSourceTile);
         stage(tile * kSourceTile, count);
@@ -91,39 +92,41 @@ class SumWorker {
     }
   }
 
-  __device__ __forceinline__ void form_phases(int group, Group<T> (&phases)[2]) const {
+  __device__ __forceinline__ void form_phases(int group, T (&phases)[2 * kSourceGroup]) const {
     const T* own = job_.targets.data + first_target_;
     const int second = first_target_ + kSumThreads < job_.targets.cols ? kSumThreads : 0;
+    DRFF_UNROLL_TWICE
     for (int c = 0; c < dim_; ++c, own += job_.targets.row_stride) {
       DRFF_UNROLL
       for (int half = 0; half < 2; ++half) {
         const T coordinate = own[Project ? 0 : half * second];
         const Group<T> others = staged(c, group + (Project ? half : 0));
-        for (int e = 0; e < kSourceGroup; ++e)
-          phases[half].at[e] = std::fma(coordinate, others.at[e], phases[half].at[e]);
+        for (int e = 0; e < kSourceGroup; ++e) {
+          T& phase = phases[half * kSourceGroup + e];
+          phase = std::fma(coordinate, others.at[e], phase);
+        }
       }
     }
-  }
-
-  __device__ __forceinline__ static void form_waves(const Group<T>& phases, Group<T>& cosines,
-                                                    Group<T>& sines) {
-    DRFF_UNROLL
-    for (int e = 0; e < kSourceGroup; ++e) cos_sin(phases.at[e], cosines.at[e], sines.at[e]);
   }
 
   __device__ __forceinline__ static void add_dot(const Group<T>& a, const Group<T>& b, T& sum) {
     for (int e = 0; e < kSourceGroup; ++e) sum = std::fma(a.at[e], b.at[e], sum);
   }
 
-  __device__ __forceinline__ void add_groups(int group, T (&sums)[2][kSumColumns]) const {
-    Group<T> phases[2] = {};
+  __device__ __forceinline__ void add_groups(int group, T (&sums)[2][Columns]) const {
+    T phases[2 * kSourceGroup] = {};
     form_phases(group, phases);
+    Wave<T> waves[2 * kSourceGroup];
+    cos_sin(phases, waves);
     Group<T> cosines[2];
     Group<T> sines[2];
-    form_waves(phases[0], cosines[0], sines[0]);
-    form_waves(phases[1], cosines[1], sines[1]);
     DRFF_UNROLL
-    for (int k = 0; k < kSumColumns; ++k) {
+    for (int e = 0; e < 2 * kSourceGroup; ++e) {
+      cosines[e / kSourceGroup].at[e % kSourceGroup] = waves[e].cosine;
+      sines[e / kSourceGroup].at[e % kSourceGroup] = waves[e].sine;
+    }
+    DRFF_UNROLL
+    for (int k = 0; k < Columns; ++k) {
       if (k >= columns_) break;
       const Group<T> first = staged(dim_ + kWeightRows * k, group);
       const Group<T> second =
@@ -135,7 +138,7 @@ class SumWorker {
     }
   }
 
-  __device__ __forceinline__ void add_to_memory(const T (&sums)[2][kSumColumns]) const {
+  __device__ __forceinline__ void add_to_memory(const T (&sums)[2][Columns]) const {
     constexpr int kSumRows = Project ? 2 : 1;
     const Index targets = job_.targets.cols;
     double* out = job_.sums + kSumRows * (slab_ * column_count(job_) + first_column_) * targets +
@@ -143,7 +146,7 @@ class SumWorker {
     const Index second = Project ? targets : kSumThreads;
     const bool has_second = first_target_ + (Project ? 0 : kSumThreads) < targets;
     DRFF_UNROLL
-    for (int k = 0; k < kSumColumns; ++k, out += kSumRows * targets) {
+    for (int k = 0; k < Columns; ++k, out += kSumRows * targets) {
       if (k >= columns_ || first_target_ >= targets) break;
       out[0] += sums[0][k];
       if (has_second) out[second] += sums[1][k];
@@ -158,21 +161,31 @@ class SumWorker {
   int columns_;
 };
 
-/// As many resident blocks as leave room for a thread's sums in registers.
-template <class T, bool Project>
-__global__ void __launch_bounds__(kSumThreads, sizeof(T) == 4 ? 4 : 2)
+/// As many resident blocks as leave room for a thread's sums in registers: 128 of them with 4.
+template <class T, int Columns>
+[[maybe_unused]] constexpr int kResidentSumBlocks = sizeof(T) == 4 || Columns <= 4
+                                                        ? 4
+                                                        : (Columns <= 10 ? 3 : 2);
+
+template <class T, bool Project, int Columns>
+__global__ void __launch_bounds__(kSumThreads, kResidentSumBlocks<T, Columns>)
     fourier_sums(const FourierSums<T> job) {
-  using Worker = SumWorker<T, Project>;
+  using Worker = SumWorker<T, Project, Columns>;
   for (Index item = blockIdx.x; item < Worker::item_count(job); item += gridDim.x)
     Worker(job, item).run();
 }
 
-template <class T, bool Project>
+/// With the first of the widths that holds all the columns, or else the last.
+template <class T, bool Project, int Columns, int... Wider>
 void launch_sums(std::string_view doing, const FourierSums<T>& job, cudaStream_t stream) {
-  using Worker = SumWorker<T, Project>;
+  using Worker = SumWorker<T, Project, Columns>;
+  if constexpr (sizeof...(Wider) > 0) {
+    if (Worker::column_count(job) > Columns)
+      return launch_sums<T, Project, Wider...>(doing, job, stream);
+  }
   const Index rows =
-      job.targets.rows + std::min(job.weights.rows, Worker::kWeightRows * kSumColumns);
-  launch(doing, fourier_sums<T, Project>,
+      job.targets.rows + std::min<Index>(job.weights.rows, Worker::kWeightRows * Columns);
+  launch(doing, fourier_sums<T, Project, Columns>,
          {std::min<Index>(Worker::item_count(job), 1 << 16), kSumThreads,
           rows * kSourceTile * detail::kBytes<T>},
          stream, job);
@@ -221,12 +234,12 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
 
 template <Real T>
 void launch_evaluation(const FourierSums<T>& job, cudaStream_t stream) {
-  launch_sums<T, false>("summing over frequencies", job, stream);
+  launch_sums<T, false, 1, 4, 10, kSumColumns>("summing over frequencies", job, stream);
 }
 
 template <Real T>
 void launch_projection(const FourierSums<T>& job, cudaStream_t stream) {
-  launch_sums<T, true>("summing over points", job, stream);
+  launch_sums<T, true, 1, 4, 10, kSumColumns>("summing over points", job, stream);
 }
 
 template <Real T>

@@ -31,9 +31,7 @@ __global__ void __launch_bounds__(kGradientFrequencies* kGradientPoints, 1)
         p = std::fma(job.v(i, k), job.coefficients(k, j), p);
         q = std::fma(job.v(i, k), job.coefficients(columns + k, j), q);
       }
-      double cosine = 0;
-      double sine = 0;
-      cos_sin(phase, cosine, sine);
+      const auto [cosine, sine] = cos_sin(phase);
       tile[0][line][lane] = q * cosine - p * sine;
       tile[1][line][lane] = cosine;
       tile[2][line][lane] = sine;

@@ -164,6 +164,19 @@ TEST_P(Features, HaveARightSincosAtAnyPhase) {
   check_sincos<double>(300);
 }
 
+TEST_P(Features, OfOnePointDoNotDependOnAHugePhaseOfAnother) {
+  const auto check_in = [&]<class T>(T) {
+    const FeatureMap<T> phi(context(), random_points(7, 1, 1));
+    Matrix<double> x = random_points(4, 1, 2, 5);
+    const Matrix<double> ordinary = features(phi, x, value(1));
+    x(3, 0) = 0x1p70;
+    EXPECT_TRUE(identical(features(phi, x, value(1)).view().slice_rows(0, 3),
+                          ordinary.view().slice_rows(0, 3)));
+  };
+  check_in(0.0F);
+  check_in(0.0);
+}
+
 TEST_P(Features, TakeSuppliedFrequenciesAndOffsets) {
   const Matrix<double> w = random_points(19, 3, 6);
   std::vector<double> offsets(19, 0.5);

@@ -105,6 +105,11 @@ TEST_P(Products, MatchTheDenseOnesAtTheEdgesOfTiles) {
   }
 }
 
+// A GPU has kernels for 1, 4, 10 and 20 columns.
+TEST_P(Products, MatchTheDenseOnesAtEachWidthOfAKernel) {
+  for (const Index columns : {1, 2, 4, 5, 10, 11, 20, 21}) check({9, value(2), 6, columns});
+}
+
 TEST_P(Products, AreAdjoint) {
   const FeatureMap<double> phi(context(), matern(2.5), {2, 50});
   const Matrix<double> x = random_points(21, 2, 1);

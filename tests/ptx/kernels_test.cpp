@@ -138,6 +138,19 @@ TEST_F(PtxKernels, FeaturesGramMatricesAndProducts) {
   in_both(50, 5, MapKind::kPhase, CudaOptions{});
 }
 
+TEST_F(PtxKernels, FusedProductsOfEveryWidth) {
+  const auto check = [&]<class T>(T) {
+    for (const Index columns : {1, 2, 4, 5, 10, 11, 21}) {
+      const Matrix<double> v = random_points(points.rows(), columns, 2);
+      EXPECT_TRUE(agree(kRounding<T>, [&](const Context& on) {
+        return FeatureMap<T>(on, gaussian(), {2, 11}).apply_gram(points, value(2), v);
+      })) << columns;
+    }
+  };
+  check(0.0F);
+  check(0.0);
+}
+
 // The phases are exact, so only libdevice's reduction of large ones is compared.
 TEST_F(PtxKernels, LargePhases) {
   const Matrix<double> w = matrix_of({{1}, {0x1p20}, {0x1p45}, {-0x1p70}});
