@@ -5,7 +5,6 @@
 #include <array>
 #include <cmath>
 #include <limits>
-#include <mutex>
 #include <numeric>
 
 #include "backend/backend.hpp"
@@ -196,19 +195,18 @@ class FeatureMap<T>::State {
     const detail::Stage gram(context, "Gram matrix");
     const detail::Stage method(context, "matrix-free");
     // Rows that step back through zeros with a single 1 amid them make the identity.
-    std::unique_lock lock(mutex_);
-    if (one_ == nullptr) {
-      std::array<double, 2 * kMostThinColumns> unit{};
-      unit[kMostThinColumns] = 1;
-      one_ = tables_(unit) + kMostThinColumns;
-    }
-    lock.unlock();
-    engine->multiply({thin, tall, detail::ConstView(one_, out.cols, out.cols, -1, 1), out});
+    const double* one = unit_ + kMostThinColumns;
+    engine->multiply({thin, tall, detail::ConstView(one, out.cols, out.cols, -1, 1), out});
   }
 
-  mutable std::mutex mutex_;
-  mutable detail::ResidentTables tables_{*context.backend()};
-  mutable const double* one_ = nullptr;
+  static constexpr auto kUnit = [] {
+    std::array<double, 2 * kMostThinColumns> unit{};
+    unit[kMostThinColumns] = 1;
+    return unit;
+  }();
+
+  detail::ResidentTables tables_{*context.backend()};
+  const double* unit_ = tables_(kUnit);
   std::vector<double> peaks_;  ///< the largest |w_c| of each coordinate
   double largest_amplitude_ = 1;
   double coordinate_limit_ = 0;

@@ -47,16 +47,22 @@ class PlanCache {
     const Plan* plan;
   };
 
+  // Preparing waits for the device, whose holder may be on its way here, so the lock is not held
+  // meanwhile. Of two threads that prepare the same set, the first to finish is kept.
   template <class Prepare>
   const Plan& find_or_add(const OperatorSet& operators, Prepare& prepare) {
-    const std::scoped_lock lock(mutex_);
+    std::unique_lock lock(mutex_);
     for (const Entry& entry : entries_) {
       if (entry.serial == operators.serial()) return entry.prepared->plan;
     }
     std::shared_ptr<const Prepared> prepared = find_by_value(operators);
     if (!prepared) {
-      prepared = std::make_shared<const Prepared>(
+      lock.unlock();
+      const auto made = std::make_shared<const Prepared>(
           Prepared{{operators.begin(), operators.end()}, prepare()});
+      lock.lock();
+      prepared = find_by_value(operators);
+      if (!prepared) prepared = made;
       drop_oldest_unused();  // only here, where a GPU has been waited for anyway
     }
     std::erase_if(entries_, [&](const Entry& entry) {

@@ -34,7 +34,7 @@ class ModelPart {
   std::vector<Index> outputs_;
   Index all_outputs_;
   std::vector<std::unique_ptr<Term>> terms_;
-  mutable std::mutex mutex_;
+  mutable std::mutex mutex_;  ///< taken before the device's, so never by predict()
   mutable std::unique_ptr<Posterior> posterior_;
   mutable ModelData drawn_;
 };

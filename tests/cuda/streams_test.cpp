@@ -1,11 +1,14 @@
 // What the CUDA back end promises about streams, memory and devices. These run in the rig and on a
 // real GPU.
+#include <chrono>
 #include <cmath>
 #include <thread>
 
+#include "backend/backend.hpp"
 #include "gpu_workload.hpp"
 #include "support/cuda_arena.hpp"
 #include "support/errors.hpp"
+#include "support/every_call.hpp"
 #include "support/reference.hpp"
 
 namespace drff::test {
@@ -108,16 +111,27 @@ TEST(Cuda, KeepsAnUncheckedNanToItsOwnRowAndColumn) {
   for (Index at = 0; at < 9; ++at) EXPECT_EQ(std::isnan(k.data()[at]), at < 3 || at % 3 == 0);
 }
 
-TEST(Cuda, ServesSeveralHostThreadsFromOneMap) {
+TEST(Cuda, ServesEveryMethodOfAMapAndAModelToSeveralThreads) {
   CudaArena arena(false);
-  const FeatureMap<double> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), kSmallMap);
-  const auto work = [&](std::uint64_t seed) {
-    const Matrix<double> x = random_points(6, 3, seed);
-    EXPECT_TRUE(
-        matches(phi.gram(x, gradient(3)), reference_gram(phi, x, gradient(3), x, gradient(3))));
-  };
-  const std::jthread first(work, 1);
-  const std::jthread second(work, 2);
+  for (const Method method : {Method::kExact, Method::kFeatures})
+    call_everything_from_threads(arena.context(kDefaultWorkspaceBytes), method);
+}
+
+// One thread is inside a prediction, which holds the device, when the other meets new operators.
+TEST(Cuda, NoLockIsHeldWhileTheDeviceIsWaitedFor) {
+  CudaArena arena(false);
+  const Context context = arena.context(kDefaultWorkspaceBytes);
+  const FeatureMap<double> phi(context, gaussian(), kSmallMap);
+  const Matrix<double> x = random_points(1, 3, 1);
+  const detail::Array centre = context.backend()->algebra().zeros(1, 3);
+  Matrix<double> out(1, 1);
+  std::jthread other;
+  context.backend()->for_each_batch({x, centre.data, out}, [&](const detail::RowBatch& batch) {
+    other = std::jthread([&] { phi.prepare(hessian(3)); });
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));
+    phi.gram(batch.z, value(3), batch.out);
+  });
+  EXPECT_NEAR(out(0, 0), 1, 1e-14);
 }
 
 TEST(Cuda, Tf32StaysWithinItsStatedErrorAndLeavesThePhasesAlone) {

@@ -1,6 +1,7 @@
 // One map and one model, shared by the application's threads. This also runs under ThreadSanitizer.
 #include <thread>
 
+#include "support/every_call.hpp"
 #include "support/reference.hpp"
 
 namespace drff::test {
@@ -37,6 +38,11 @@ TEST_F(Sharing, BetweenThreadsThatEachStartATeam) {
   std::vector<std::jthread> threads;
   threads.reserve(4);
   for (int job = 0; job < 4; ++job) threads.emplace_back([this, job] { use(job); });
+}
+
+TEST_F(Sharing, OfEveryMethodOfAMapAndAModel) {
+  for (const Method method : {Method::kExact, Method::kFeatures})
+    call_everything_from_threads(Context::cpu({.threads = 2}), method);
 }
 
 TEST_F(Sharing, InsideTheApplicationsParallelRegion) {
