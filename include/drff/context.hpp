@@ -81,8 +81,8 @@ class DRFF_API Context {
   [[nodiscard]] std::string device() const;
   /// The SIMD target and thread count, or the name of the GPU.
   [[nodiscard]] std::string description() const;
-  /// Why automatic() took the CPU on a machine that lists a GPU: it was busy, full or too old. It
-  /// is empty for every other context.
+  /// Why automatic() took the CPU on a machine with a GPU: that was busy, full or too old, its
+  /// driver was too old, or the CUDA back end did not load. It is empty for every other context.
   [[nodiscard]] const std::string& fallback_reason() const;
   /// Waits for all work ordered so far.
   void synchronize() const;

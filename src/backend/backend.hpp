@@ -149,6 +149,11 @@ class Backend {
   [[nodiscard]] virtual std::string description() const = 0;
   [[nodiscard]] virtual GramMethod gram_method() const = 0;
   virtual void synchronize() = 0;
+  /// The calling thread's later calls are ordered on this stream instead of the context's own, and
+  /// after every earlier call on any stream.
+  virtual void use_stream(CUstream_st* /*stream*/) {}
+  /// Whether the calling thread's stream is being captured in a graph.
+  [[nodiscard]] virtual bool is_capturing() { return false; }
   virtual Algebra& algebra() = 0;
   virtual RadialEngine& radial() = 0;
   /// For a profiler: see Stage.

@@ -14,6 +14,8 @@ namespace drff::detail {
 struct CudaPlugin {
   const char* version;  ///< first, so that a mismatch is seen before the rest is trusted
   CudaInfo (*info)();
+  /// Whether this machine has no GPU at all, as against one that cannot be used.
+  bool (*is_absent)();
   std::shared_ptr<Backend> (*create)(const CudaOptions&);
   /// For Context::automatic, on the process of this rank on its node.
   std::shared_ptr<Backend> (*create_if_usable)(const CudaOptions&, int rank_on_node);

@@ -17,6 +17,9 @@ namespace {
 class CudaBackend final : public detail::Backend {
  public:
   explicit CudaBackend(const CudaOptions& options) : device_(options) {}
+  CudaBackend(const CudaBackend&) = delete;
+  CudaBackend& operator=(const CudaBackend&) = delete;
+  ~CudaBackend() override { device_.finish(); }
 
   [[nodiscard]] std::string device() const override {
     return detail::cat("cuda:", device_.options.device);
@@ -32,6 +35,10 @@ class CudaBackend final : public detail::Backend {
     const DeviceState::Call call(device_, "wait");
     device_.synchronize();
   }
+
+  void use_stream(CUstream_st* stream) override { device_.use_stream(stream); }
+
+  bool is_capturing() override { return device_.is_thread_capturing(); }
 
   detail::Algebra& algebra() override { return *algebra_; }
   detail::RadialEngine& radial() override { return radial_; }
@@ -149,6 +156,17 @@ int count_devices() {
                   cudaGetErrorString(status == cudaSuccess ? cudaErrorNoDevice : status)));
 }
 
+// With no driver at all, the runtime says that the driver is too old.
+bool is_absent() {
+  int count = 0;
+  const cudaError_t status = cudaGetDeviceCount(&count);
+  forget(status);
+  if (status == cudaSuccess) return count == 0;
+  int driver = 0;
+  forget(cudaDriverGetVersion(&driver));
+  return status == cudaErrorNoDevice || status == cudaErrorStubLibrary || driver == 0;
+}
+
 CudaInfo info() {
   try {
     CudaInfo found;
@@ -200,6 +218,7 @@ std::shared_ptr<detail::Backend> create_if_usable(const CudaOptions& requested, 
 
 const drff::detail::CudaPlugin* drff_cuda_plugin() {
   static constexpr drff::detail::CudaPlugin kPlugin{DRFF_VERSION, drff::gpu::info,
-                                                    drff::gpu::create, drff::gpu::create_if_usable};
+                                                    drff::gpu::is_absent, drff::gpu::create,
+                                                    drff::gpu::create_if_usable};
   return &kPlugin;
 }

@@ -18,7 +18,8 @@ constexpr Index kLargestEigenproblem = 20'000;
 
 cusolverDnHandle_t CudaSolvers::handle() {
   device_.refuse_in_capture("factor a matrix");
-  if (!handle_) handle_ = make_cusolver(device_.stream());
+  if (!handle_) handle_ = make_cusolver();
+  check(cusolverDnSetStream(handle_.get(), device_.stream()), "taking the stream");
   return handle_.get();
 }
 

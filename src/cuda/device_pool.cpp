@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <utility>
 
 #include "base/arithmetic.hpp"
 #include "cuda/status.hpp"
@@ -41,24 +42,23 @@ class DevicePool::Loan {
 DevicePool::~DevicePool() {
   if (slabs_.empty()) return;
   release_on(options_.device, [this] {
-    forget(cudaDeviceSynchronize());
     for (const Slab& slab : slabs_) forget(cudaFree(slab.memory));
   });
 }
 
-std::shared_ptr<void> DevicePool::lend(Index bytes, Index most_idle_bytes) {
+std::shared_ptr<void> DevicePool::lend(Index bytes, Index most_idle_bytes, cudaStream_t stream) {
   const std::scoped_lock lock(mutex_);
   const bool shares = options_.shared_slab_bytes > 0;
   if (shares) bytes = detail::round_up(bytes, kAlignment);
   auto [slab, gap] = tightest_gap(bytes);
   if (slab == nullptr) {
-    shrink(shares ? most_idle_bytes : 0);
+    shrink(shares ? most_idle_bytes : 0, stream);
     try {
-      add_slab(slab_bytes_for(bytes));
+      add_slab(slab_bytes_for(bytes), stream);
     } catch (const OutOfMemory&) {
-      shrink(0);
-      check(cudaStreamSynchronize(options_.stream), "waiting for memory to be freed");
-      add_slab(bytes);
+      shrink(0, stream);
+      release_freed(stream);
+      add_slab(bytes, stream);
     }
     slab = &slabs_.back();
     gap = slab->gaps.begin();
@@ -96,10 +96,10 @@ Index DevicePool::slab_bytes_for(Index bytes) const {
   return std::min(power_of_two_from(std::max(held, 2 * bytes)), options_.shared_slab_bytes);
 }
 
-void DevicePool::add_slab(Index bytes) {
+void DevicePool::add_slab(Index bytes, cudaStream_t stream) {
   std::list<Slab> added{{nullptr, bytes, {{0, bytes}}}};
   void* memory = nullptr;
-  check(options_.is_stream_ordered ? cudaMallocAsync(&memory, bytes, options_.stream)
+  check(options_.is_stream_ordered ? cudaMallocAsync(&memory, bytes, stream)
                                    : cudaMalloc(&memory, bytes),
         detail::cat("allocating ", detail::format_bytes(static_cast<double>(bytes)),
                     " of device memory"));
@@ -108,21 +108,25 @@ void DevicePool::add_slab(Index bytes) {
   idle_bytes_ += bytes;
 }
 
-void DevicePool::shrink(Index most_idle_bytes) {
+void DevicePool::shrink(Index most_idle_bytes, cudaStream_t stream) {
   const std::scoped_lock lock(mutex_);
   for (auto slab = slabs_.begin(); idle_bytes_ > most_idle_bytes;) {
     if (!slab->is_idle()) {
       ++slab;
       continue;
     }
-    if (!options_.is_stream_ordered)
-      check(cudaStreamSynchronize(options_.stream), "waiting for the stream");
-    check(options_.is_stream_ordered ? cudaFreeAsync(slab->memory, options_.stream)
-                                     : cudaFree(slab->memory),
+    if (!options_.is_stream_ordered) check(cudaStreamSynchronize(stream), "waiting for the stream");
+    check(options_.is_stream_ordered ? cudaFreeAsync(slab->memory, stream) : cudaFree(slab->memory),
           "freeing device memory");
+    has_unreleased_ = options_.is_stream_ordered;
     idle_bytes_ -= slab->bytes;
     slab = slabs_.erase(slab);
   }
+}
+
+void DevicePool::release_freed(cudaStream_t stream) {
+  if (std::exchange(has_unreleased_, false))
+    check(cudaStreamSynchronize(stream), "waiting for memory to be freed");
 }
 
 Index DevicePool::idle_bytes() const {

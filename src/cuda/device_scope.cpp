@@ -46,6 +46,11 @@ class Driver {
     return context != nullptr;
   }
 
+  [[nodiscard]] unsigned long long current_context_id() const {
+    unsigned long long id = 0;
+    return get_id_(nullptr, &id) == CUDA_SUCCESS ? id : 0;
+  }
+
   void push(CUcontext context) const { check(push_(context), "selecting the device"); }
 
   void pop() const {
@@ -82,6 +87,7 @@ class Driver {
   decltype(&cuDevicePrimaryCtxGetState) get_state_ =
       find<decltype(cuDevicePrimaryCtxGetState)>("cuDevicePrimaryCtxGetState");
   decltype(&cuCtxGetCurrent) get_current_ = find<decltype(cuCtxGetCurrent)>("cuCtxGetCurrent");
+  decltype(&cuCtxGetId) get_id_ = find<decltype(cuCtxGetId)>("cuCtxGetId");
   decltype(&cuCtxPushCurrent) push_ = find<decltype(cuCtxPushCurrent)>("cuCtxPushCurrent_v2");
   decltype(&cuCtxPopCurrent) pop_ = find<decltype(cuCtxPopCurrent)>("cuCtxPopCurrent_v2");
   std::mutex mutex_;
@@ -99,6 +105,14 @@ DeviceScope::DeviceScope(int device) : has_pushed_(current_device() != device) {
 // NOLINTNEXTLINE(bugprone-exception-escape): the driver was found before the push
 DeviceScope::~DeviceScope() {
   if (has_pushed_) Driver::instance().pop();
+}
+
+void BesideCaptures::exchange() noexcept {
+  forget(cudaThreadExchangeStreamCaptureMode(&mode_));
+}
+
+unsigned long long current_context_id() {
+  return Driver::instance().current_context_id();
 }
 
 int current_device() {

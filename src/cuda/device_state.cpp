@@ -1,7 +1,6 @@
 #include "cuda/device_state.hpp"
 
 #include <algorithm>
-#include <utility>
 
 #include "cuda/status.hpp"
 
@@ -18,19 +17,25 @@ Index share_of(const CudaOptions& options, Index parts, Index least, Index most)
   return std::clamp(options.workspace_bytes / parts / 256 * 256, least, most);
 }
 
+bool is_being_captured(cudaStream_t stream) {
+  if (stream == nullptr || stream == cudaStreamLegacy) return false;  // which cannot be
+  cudaStreamCaptureStatus status = cudaStreamCaptureStatusNone;
+  check(cudaStreamIsCapturing(stream, &status), "asking whether the stream is being captured");
+  return status != cudaStreamCaptureStatusNone;
+}
+
 }  // namespace
 
 DeviceState::DeviceState(const CudaOptions& chosen)
     : options(chosen),
       hardware(chosen.device),
-      small_uploads(chosen.stream, share_of(chosen, 32, 64 << 10, 4 << 20)),
-      uploads(chosen.stream, std::min(chosen.workspace_bytes / 32, kLargestSlot),
+      small_uploads(stream_, share_of(chosen, 32, 64 << 10, 4 << 20)),
+      uploads(stream_, std::min(chosen.workspace_bytes / 32, kLargestSlot),
               [this](Index bytes) { return allocate(bytes, "allocate its workspace"); }),
-      downloads(chosen.stream, std::min(chosen.workspace_bytes / 8, kLargestSlot),
+      downloads(stream_, std::min(chosen.workspace_bytes / 8, kLargestSlot),
                 [this](Index bytes) { return allocate(bytes, "allocate its workspace"); }),
-      handover_(chosen.stream == cudaStreamPerThread ? make_event() : nullptr),
       pool_(std::make_shared<DevicePool>(
-          DevicePool::Options{chosen.device, chosen.stream, hardware.has_memory_pools,
+          DevicePool::Options{chosen.device, hardware.has_memory_pools,
                               chosen.pool_memory ? share_of(chosen, 8, 1 << 10, 64 << 20) : 0})) {
   static std::once_flag first;
   std::call_once(first, watch_for_exit);
@@ -38,20 +43,59 @@ DeviceState::DeviceState(const CudaOptions& chosen)
 
 DeviceState::Call::Call(DeviceState& state, const char* name)
     : state_(state), lock_(state.mutex_), scope_(state.options.device), range_(name) {
-  if (state.call_depth_ == 0 && state.is_capturing()) {
-    ++state.captures_;
-  } else if (state.call_depth_ == 0) {
-    hands_over_ = state.handover_ != nullptr;
-    if (hands_over_)
-      check(cudaStreamWaitEvent(state.stream(), state.handover_.get(), 0), "ordering two streams");
-    state.pool_->shrink(state.most_idle_bytes());
-  }
+  if (state.call_depth_ == 0) state.enter();
   ++state.call_depth_;
 }
 
-DeviceState::Call::~Call() {
-  --state_.call_depth_;
-  if (hands_over_) forget(cudaEventRecord(state_.handover_.get(), state_.stream()));
+DeviceState::Call::~Call() noexcept(false) {
+  if (--state_.call_depth_ > 0) return;
+  const cudaError_t status = state_.leave();
+  std::uncaught_exceptions() > exceptions_ ? forget(status) : check(status, "ending a call");
+}
+
+void DeviceState::enter() {
+  stream_ = stream_of_this_thread();
+  is_capturing_ = is_being_captured(stream_);
+  if (is_capturing_) return;
+  if (changes_streams())
+    check(cudaStreamWaitEvent(stream_, done_.get(), 0), "ordering two streams");
+  pool_->shrink(most_idle_bytes(), stream_);
+}
+
+// On one stream, the many calls of a computation need only the mark at its end.
+cudaError_t DeviceState::leave() {
+  if (is_capturing_ || (!changes_streams() && std::ranges::count(computing, this) > 0))
+    return cudaSuccess;
+  return cudaEventRecord(done_.get(), stream_);
+}
+
+cudaStream_t DeviceState::stream_of_this_thread() const {
+  const auto chosen = chosen_streams_.find(std::this_thread::get_id());
+  return chosen == chosen_streams_.end() ? options.stream : chosen->second;
+}
+
+// cudaStreamPerThread is another stream on each thread.
+bool DeviceState::changes_streams() const {
+  return options.stream == cudaStreamPerThread || !chosen_streams_.empty();
+}
+
+void DeviceState::use_stream(cudaStream_t stream) {
+  const std::scoped_lock lock(mutex_);
+  chosen_streams_[std::this_thread::get_id()] = stream;
+}
+
+bool DeviceState::is_thread_capturing() {
+  const std::scoped_lock lock(mutex_);
+  const DeviceScope scope(options.device);
+  return is_being_captured(stream_of_this_thread());
+}
+
+void DeviceState::finish() noexcept {
+  release_on(options.device, [this] {
+    forget(cudaEventSynchronize(done_.get()));
+    for (const TransferChannel* channel : {&uploads, &downloads})
+      forget(cudaStreamSynchronize(channel->copy.get()));
+  });
 }
 
 void DeviceState::begin_computation() {
@@ -65,7 +109,10 @@ void DeviceState::end_computation() noexcept {
   computing.pop_back();
   const std::scoped_lock lock(mutex_);
   --computations_;
-  release_on(options.device, [this] { const Call frees_memory(*this, "end of a computation"); });
+  release_on(options.device, [this] {
+    const Call frees_memory(*this, "end of a computation");
+    if (computations_ == 0) pool_->release_freed(stream_);
+  });
 }
 
 // A computation comes back for its large arrays at every step.
@@ -76,21 +123,15 @@ Index DeviceState::most_idle_bytes() const {
 
 std::shared_ptr<void> DeviceState::allocate(Index bytes, std::string_view doing) {
   refuse_in_capture(doing);
-  return pool_->lend(bytes, most_idle_bytes());
+  return pool_->lend(bytes, most_idle_bytes(), stream_);
 }
 
 Index DeviceState::available_bytes() const {
+  pool_->release_freed(stream_);
   std::size_t free = 0;
   std::size_t total = 0;
   check(cudaMemGetInfo(&free, &total), "asking for the free memory");
   return static_cast<Index>(free) + pool_->idle_bytes();
-}
-
-bool DeviceState::is_capturing() const {
-  if (stream() == nullptr || stream() == cudaStreamLegacy) return false;  // which cannot be
-  cudaStreamCaptureStatus status = cudaStreamCaptureStatusNone;
-  check(cudaStreamIsCapturing(stream(), &status), "asking whether the stream is being captured");
-  return status != cudaStreamCaptureStatusNone;
 }
 
 void DeviceState::refuse_in_capture(std::string_view doing) const {
@@ -114,19 +155,20 @@ void DeviceState::drain() const {
 // With no workspace cuBLAS allocates its own, also during a capture. NVIDIA recommends the largest
 // sizes here, and requires the least.
 cublasHandle_t DeviceState::cublas(Owned<cublasContext>& handle, cublasMath_t math) {
-  if (handle) return handle.get();
-  refuse_in_capture("start cuBLAS");
   constexpr Index kLeastBytes = 16 << 10;
-  Index bytes = share_of(options, 8, kLeastBytes, hardware.capability >= 90 ? 32 << 20 : 4 << 20);
-  if (2 * bytes > available_bytes()) bytes = kLeastBytes;
-  Owned<cublasContext> made = make_cublas(stream(), math);
-  if (!cublas_workspace_) {
-    cublas_workspace_ = allocate(bytes, "start cuBLAS");
-    cublas_workspace_bytes_ = bytes;
+  if (!handle) {
+    refuse_in_capture("start cuBLAS");
+    handle = make_cublas(stream_, math);
   }
-  check(cublasSetWorkspace(made.get(), cublas_workspace_.get(), cublas_workspace_bytes_),
+  Index& bytes = cublas_workspace_bytes_;
+  if (bytes == 0) {
+    const Index wanted =
+        share_of(options, 8, kLeastBytes, hardware.capability >= 90 ? 32 << 20 : 4 << 20);
+    bytes = 2 * wanted > available_bytes() ? kLeastBytes : wanted;
+  }
+  check(cublasSetStream(handle.get(), stream_), "taking the stream");
+  check(cublasSetWorkspace(handle.get(), cublas_workspace_.reserve<std::byte>(bytes), bytes),
         "taking its workspace");
-  handle = std::move(made);
   return handle.get();
 }
 
@@ -161,14 +203,25 @@ bool DeviceState::locate_input(InputView input) const {
   return false;
 }
 
-void Scratch::grow(Index bytes) {
-  device_.refuse_in_capture("allocate its workspace");
-  if (captures_before_ != device_.captures()) in_graphs_.push_back(block_);
-  captures_before_ = device_.captures();
-  block_.reset();
-  bytes_ = 0;
-  block_ = device_.allocate(bytes, "allocate its workspace");
-  bytes_ = bytes;
+void* Scratch::reserve_bytes(Index bytes) {
+  if (device_.is_capturing()) return reserve_for_graph(bytes);
+  if (bytes > bytes_) {
+    block_.reset();
+    bytes_ = 0;
+    block_ = device_.allocate(bytes, "allocate its workspace");
+    bytes_ = bytes;
+  }
+  return block_.get();
+}
+
+// As much as the calls before the capture have needed, so that one buffer is usually enough.
+void* Scratch::reserve_for_graph(Index bytes) {
+  std::vector<Buffer>& buffers = in_graphs_[device_.stream()];
+  if (buffers.empty() || buffers.back().bytes() < bytes) {
+    const BesideCaptures relaxed;
+    buffers.emplace_back().reserve<std::byte>(std::max(bytes, bytes_));
+  }
+  return buffers.back().data<std::byte>();
 }
 
 const void* Tables::upload(const void* host, Index bytes) {

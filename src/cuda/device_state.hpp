@@ -1,10 +1,13 @@
 // What the maps of one CUDA context share: the stream, its memory, cuBLAS and the workspace.
 #pragma once
 
+#include <exception>
+#include <map>
 #include <mutex>
 #include <ranges>
 #include <string>
 #include <string_view>
+#include <thread>
 #include <vector>
 
 #include "cuda/device_pool.hpp"
@@ -22,8 +25,8 @@ class DeviceState;
 /// See detail::SinglePrecision.
 inline thread_local bool works_in_f32 = false;
 
-/// Device memory for the length of a call. It only grows, and a block that a captured graph may
-/// point into is kept when it does.
+/// Device memory for the length of a call. It only grows. Graphs have memory of their own, one lot
+/// for each stream that captures them, so a replay may run beside other calls.
 class Scratch {
  public:
   explicit Scratch(DeviceState& device) : device_(device) {}
@@ -31,18 +34,18 @@ class Scratch {
   /// Growing loses the contents.
   template <class T>
   T* reserve(Index count) {
-    if (const Index bytes = count * static_cast<Index>(sizeof(T)); bytes > bytes_) grow(bytes);
-    return static_cast<T*>(block_.get());
+    return static_cast<T*>(reserve_bytes(count * static_cast<Index>(sizeof(T))));
   }
 
  private:
-  void grow(Index bytes);
+  void* reserve_bytes(Index bytes);
+  void* reserve_for_graph(Index bytes);
 
   DeviceState& device_;
   std::shared_ptr<void> block_;
   Index bytes_ = 0;
-  Index captures_before_ = 0;
-  std::vector<std::shared_ptr<void>> in_graphs_;
+  /// The last of each list is in use. Earlier graphs point into the others.
+  std::map<cudaStream_t, std::vector<Buffer>> in_graphs_;
 };
 
 class DeviceState {
@@ -57,23 +60,29 @@ class DeviceState {
     Call(DeviceState& state, const char* name);
     Call(const Call&) = delete;
     Call& operator=(const Call&) = delete;
-    ~Call();
+    ~Call() noexcept(false);
 
    private:
     DeviceState& state_;
     std::scoped_lock<std::recursive_mutex> lock_;
     DeviceScope scope_;
     Range range_;
-    bool hands_over_ = false;
+    int exceptions_ = std::uncaught_exceptions();
   };
 
   /// See detail::Computation.
   void begin_computation();
   void end_computation() noexcept;
 
+  /// See detail::Backend.
+  void use_stream(cudaStream_t stream);
+  [[nodiscard]] bool is_thread_capturing();
+  /// Waits for this context's work and no other, before its memory is freed.
+  void finish() noexcept;
+
   // The rest is for use during a Call.
 
-  [[nodiscard]] cudaStream_t stream() const { return options.stream; }
+  [[nodiscard]] cudaStream_t stream() const { return stream_; }
   void synchronize() const;
   /// The same, unless the stream has nothing to do.
   void drain() const;
@@ -88,8 +97,7 @@ class DeviceState {
 
   /// Throws if the stream is being captured, before `doing` could spoil the capture.
   void refuse_in_capture(std::string_view doing) const;
-  /// How many calls have been captured in graphs.
-  [[nodiscard]] Index captures() const { return captures_; }
+  [[nodiscard]] bool is_capturing() const { return is_capturing_; }
 
   /// Whether kernels can use `data` in place. Memory of another GPU is refused.
   [[nodiscard]] bool is_on_device(const void* data, std::string_view what) const;
@@ -113,7 +121,11 @@ class DeviceState {
   Scratch coefficients{*this};  ///< between the two halves of a matrix-free product
 
  private:
-  [[nodiscard]] bool is_capturing() const;
+  void enter();
+  [[nodiscard]] cudaError_t leave();
+  [[nodiscard]] cudaStream_t stream_of_this_thread() const;
+  /// Whether a call may be on another stream than the one before.
+  [[nodiscard]] bool changes_streams() const;
   [[nodiscard]] cudaMemoryType memory_type(const void* data, std::string_view what) const;
   [[nodiscard]] Index most_idle_bytes() const;
   cublasHandle_t cublas(Owned<cublasContext>& handle, cublasMath_t math);
@@ -121,12 +133,13 @@ class DeviceState {
   std::recursive_mutex mutex_;
   int call_depth_ = 0;
   int computations_ = 0;  ///< of all threads
-  Index captures_ = 0;
-  /// cudaStreamPerThread is another stream on each thread. This marks the end of the last call, for
-  /// the next one to wait for.
-  Owned<CUevent_st> handover_;
+  std::map<std::thread::id, cudaStream_t> chosen_streams_;
+  cudaStream_t stream_ = options.stream;
+  bool is_capturing_ = false;
+  /// The end of the last call, for a call on another stream to wait for. It outlasts its stream.
+  Owned<CUevent_st> done_ = make_event();
   std::shared_ptr<DevicePool> pool_;
-  std::shared_ptr<void> cublas_workspace_;
+  Scratch cublas_workspace_{*this};
   Index cublas_workspace_bytes_ = 0;
   Owned<cublasContext> cublas_;
   Owned<cublasContext> tf32_cublas_;

@@ -1,5 +1,6 @@
 #include "cuda/resources.hpp"
 
+#include <map>
 #include <mutex>
 
 #include "cuda/status.hpp"
@@ -13,12 +14,37 @@ Owned<Resource> own(Resource* resource, int device, Destroy destroy) {
           [device, destroy](Resource* owned) { release_on(device, [&] { destroy(owned); }); }};
 }
 
+/// Destroying a handle of cuBLAS or cuSOLVER waits for the whole device, which would spoil any
+/// capture. So a handle that is given up waits for the next to need one in its CUDA context.
+template <class Handle, class Create>
+Owned<Handle> reuse_or_create(Create create) {
+  struct Idle {
+    std::mutex mutex;
+    std::multimap<unsigned long long, Handle*> handles;
+  };
+  static Idle& idle = *new Idle;  // static destructors may need it
+  const std::scoped_lock lock(idle.mutex);
+  Handle* handle = nullptr;
+  if (const auto node = idle.handles.extract(current_context_id())) {
+    handle = node.mapped();
+  } else {
+    check(create(&handle), "starting");
+    static std::once_flag first;
+    std::call_once(first, watch_for_exit);
+  }
+  return {handle, [context = current_context_id()](Handle* owned) {
+            const std::scoped_lock given_up(idle.mutex);
+            idle.handles.emplace(context, owned);
+          }};
+}
+
 }  // namespace
 
 void release_on(int device, const std::function<void()>& release) noexcept {
   if (is_exiting()) return;
   try {
     const DeviceScope scope(device);
+    const BesideCaptures relaxed;
     release();
   } catch (...) {  // NOLINT(bugprone-empty-catch): the device is lost, and all that it held
   }
@@ -39,29 +65,15 @@ Owned<CUevent_st> make_event() {
 }
 
 Owned<cublasContext> make_cublas(cudaStream_t stream, cublasMath_t math) {
-  const int device = current_device();
-  cublasHandle_t created = nullptr;
-  check(cublasCreate(&created), "starting");
-  Owned<cublasContext> handle =
-      own(created, device, [](cublasHandle_t owned) { std::ignore = cublasDestroy(owned); });
-  static std::once_flag first;
-  std::call_once(first, watch_for_exit);
-  check(cublasSetStream(created, stream), "taking the stream");
-  check(cublasSetPointerMode(created, CUBLAS_POINTER_MODE_HOST), "setting its pointer mode");
-  check(cublasSetMathMode(created, math), "setting its math mode");
+  Owned<cublasContext> handle = reuse_or_create<cublasContext>(cublasCreate);
+  check(cublasSetStream(handle.get(), stream), "taking the stream");
+  check(cublasSetPointerMode(handle.get(), CUBLAS_POINTER_MODE_HOST), "setting its pointer mode");
+  check(cublasSetMathMode(handle.get(), math), "setting its math mode");
   return handle;
 }
 
-Owned<cusolverDnContext> make_cusolver(cudaStream_t stream) {
-  const int device = current_device();
-  cusolverDnHandle_t created = nullptr;
-  check(cusolverDnCreate(&created), "starting");
-  Owned<cusolverDnContext> handle = own(
-      created, device, [](cusolverDnHandle_t owned) { std::ignore = cusolverDnDestroy(owned); });
-  static std::once_flag first;
-  std::call_once(first, watch_for_exit);
-  check(cusolverDnSetStream(created, stream), "taking the stream");
-  return handle;
+Owned<cusolverDnContext> make_cusolver() {
+  return reuse_or_create<cusolverDnContext>(cusolverDnCreate);
 }
 
 void Buffer::grow(Index bytes) {
@@ -73,10 +85,8 @@ void Buffer::grow(Index bytes) {
   check(pinned ? cudaMallocHost(&memory, bytes) : cudaMalloc(&memory, bytes),
         detail::cat("allocating ", detail::format_bytes(static_cast<double>(bytes)),
                     pinned ? " of pinned host memory" : " of device memory"));
-  memory_ = own(memory, device, [pinned](void* owned) {
-    forget(cudaDeviceSynchronize());
-    forget(pinned ? cudaFreeHost(owned) : cudaFree(owned));
-  });
+  memory_ = own(memory, device,
+                [pinned](void* owned) { forget(pinned ? cudaFreeHost(owned) : cudaFree(owned)); });
   bytes_ = bytes;
 }
 

@@ -18,21 +18,21 @@ namespace drff::gpu {
 template <class Resource>
 using Owned = std::unique_ptr<Resource, std::function<void(Resource*)>>;
 
-/// Runs `release` with `device` current, unless CUDA has ended. A destructor has nobody to tell of
-/// a failure.
+/// Runs `release` with `device` current, and BesideCaptures, unless CUDA has ended. A destructor
+/// has nobody to tell of a failure.
 void release_on(int device, const std::function<void()>& release) noexcept;
 
 /// It does not synchronise with the default stream.
 Owned<CUstream_st> make_stream();
 Owned<CUevent_st> make_event();
-/// Bound to `stream`, with scalars on the host.
+/// Bound to `stream`, with scalars on the host. The owner of a handle must wait for its work before
+/// giving it up.
 Owned<cublasContext> make_cublas(cudaStream_t stream, cublasMath_t math = CUBLAS_DEFAULT_MATH);
-Owned<cusolverDnContext> make_cusolver(cudaStream_t stream);
+Owned<cusolverDnContext> make_cusolver();
 
 enum class Memory : std::uint8_t { kDevice, kPinned };
 
-/// Memory that only grows. Freeing it stalls the whole device first, so work in flight may still
-/// use it. DevicePool has memory without that cost.
+/// Memory that only grows. Its owner must wait for the work on it before it grows or is freed.
 class Buffer {
  public:
   explicit Buffer(Memory kind = Memory::kDevice) : kind_(kind) {}

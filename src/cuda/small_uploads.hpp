@@ -11,7 +11,9 @@ namespace drff::gpu {
 
 class SmallUploads {
  public:
-  SmallUploads(cudaStream_t stream, Index half_bytes) : stream_(stream), half_bytes_(half_bytes) {}
+  /// `stream` is that of the current call.
+  SmallUploads(const cudaStream_t& stream, Index half_bytes)
+      : stream_(stream), half_bytes_(half_bytes) {}
 
   [[nodiscard]] Index most_bytes() const { return half_bytes_ / 2; }
   /// `pack` writes the bytes, at most most_bytes(), into aligned host memory.
@@ -20,7 +22,7 @@ class SmallUploads {
   void send(void* to, const void* from, Index bytes);
 
  private:
-  cudaStream_t stream_;
+  const cudaStream_t& stream_;
   Index half_bytes_;
   Buffer ring_{Memory::kPinned};
   std::array<Owned<CUevent_st>, 2> sent_{make_event(), make_event()};  ///< all of each half

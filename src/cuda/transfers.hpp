@@ -33,7 +33,7 @@ class TransferChannel {
  public:
   using Allocate = std::function<std::shared_ptr<void>(Index bytes)>;
 
-  TransferChannel(cudaStream_t stream, Index slot_bytes, Allocate allocate)
+  TransferChannel(const cudaStream_t& stream, Index slot_bytes, Allocate allocate)
       : compute(stream), slot_bytes_(slot_bytes), allocate_(std::move(allocate)) {}
 
   /// The slot used least recently, with room for `bytes`, once its last copy is over.
@@ -41,7 +41,7 @@ class TransferChannel {
   /// How many items of a size a slot takes; one at least.
   [[nodiscard]] Index capacity(Index item_bytes) const;
 
-  cudaStream_t compute;
+  const cudaStream_t& compute;  ///< the stream of the current call
   Owned<CUstream_st> copy = make_stream();
 
  private:

@@ -39,31 +39,32 @@ Context Context::cpu(const CpuOptions& options) {
 Context Context::cuda(const CudaOptions& options) {
   const detail::DefaultFloatingPoint environment;
   check_workspace(options.workspace_bytes);
-  const auto& [plugin, failure] = detail::load_cuda();
+  const auto& [plugin, failure, is_broken] = detail::load_cuda();
   if (plugin == nullptr) throw DeviceError(detail::cat("no CUDA device is available: ", failure));
   return Context(plugin->create(options));
 }
 
 Context Context::automatic(const CpuOptions& cpu_options, const CudaOptions& cuda_options) {
   const detail::DefaultFloatingPoint environment;
-  const detail::CudaPlugin* plugin = detail::load_cuda().plugin;
-  const Index devices = plugin == nullptr ? 0 : detail::length(plugin->info().devices);
-  if (devices == 0) return cpu(cpu_options);
-  if (cuda_options.device < -1 || cuda_options.device >= devices)
-    return cuda(cuda_options);  // which throws
-  check_workspace(cuda_options.workspace_bytes);
-  const auto instead = [&](const Error& error) {
+  const auto instead = [&](std::string_view reason) {
     const Context context = cpu(cpu_options);
     context.backend_->fallback_reason =
-        detail::cat("the GPU cannot be used, so the CPU is: ", error.what());
+        detail::cat("the GPU cannot be used, so the CPU is: ", reason);
     return context;
   };
+  const auto& [plugin, failure, is_broken] = detail::load_cuda();
+  if (plugin == nullptr) return is_broken ? instead(failure) : cpu(cpu_options);
+  const auto [devices, unavailable_reason] = plugin->info();
+  if (devices.empty()) return plugin->is_absent() ? cpu(cpu_options) : instead(unavailable_reason);
+  if (cuda_options.device < -1 || cuda_options.device >= detail::length(devices))
+    return cuda(cuda_options);  // which throws
+  check_workspace(cuda_options.workspace_bytes);
   try {
     return Context(plugin->create_if_usable(cuda_options, detail::launched_rank_on_node()));
   } catch (const DeviceError& error) {
-    return instead(error);
+    return instead(error.what());
   } catch (const OutOfMemory& error) {
-    return instead(error);
+    return instead(error.what());
   }
 }
 
@@ -111,7 +112,7 @@ CpuInfo cpu_info() {
 }
 
 CudaInfo cuda_info() {
-  const auto& [plugin, failure] = detail::load_cuda();
+  const auto& [plugin, failure, is_broken] = detail::load_cuda();
   return plugin == nullptr ? CudaInfo{{}, failure} : plugin->info();
 }
 

@@ -34,12 +34,15 @@ LoadedCuda find_plugin() {
     }
     void* library = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
     entry = library == nullptr ? nullptr : dlsym(library, kEntryName);
-    if (entry == nullptr) return {nullptr, cat("the CUDA back end did not load: ", dlerror())};
+    if (entry == nullptr)
+      return {nullptr, cat("the CUDA back end did not load: ", dlerror()), true};
   }
   const CudaPlugin* plugin = reinterpret_cast<decltype(&drff_cuda_plugin)>(entry)();
   if (plugin->version != version()) {
-    return {nullptr, cat("the CUDA back end is version ", plugin->version, " but the library is ",
-                         version())};
+    return {
+        nullptr,
+        cat("the CUDA back end is version ", plugin->version, " but the library is ", version()),
+        true};
   }
   return {plugin, {}};
 }

@@ -157,6 +157,15 @@ TEST_F(Tool, DoesNotFallBackFromAMissingGpu) {
   EXPECT_TRUE(contains(outcome.err, "no CUDA device is available"));
 }
 
+// Any library will do for the driver, since the back end is never reached.
+TEST_F(Tool, SaysThatABackEndWhichDoesNotLoadCostItTheGpu) {
+  const Outcome outcome = run("cp -P '" DRFF_LIBRARY "' \"$(dirname '" DRFF_LIBRARY
+                              "')\"/libdrff.so.? . && cp libdrff.so.? libcuda.so.1 && "
+                              "echo >libdrff_cuda.so && LD_LIBRARY_PATH=. drff features x.csv");
+  EXPECT_EQ(outcome.status, 0);
+  EXPECT_TRUE(contains(outcome.err, "the CUDA back end did not load"));
+}
+
 TEST_F(Tool, OnTheRigDrawsTheFrequenciesOfTheCpu) {
   if (std::string_view(DRFF_CUDASIM).empty()) GTEST_SKIP() << "built without CUDA";
   const std::string options = " gram x.csv --order 1 --kernel 'matern(nu=2.5)' -m 300 ";

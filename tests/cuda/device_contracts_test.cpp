@@ -69,6 +69,21 @@ TEST_F(DeviceContracts, AutoLeavesAnUnusableGpuForTheCpuAndSaysWhy) {
   EXPECT_EQ(Context::automatic({}, {.workspace_bytes = 1 << 19}).device(), "cuda:0");
 }
 
+TEST_F(DeviceContracts, AnOldDriverIsNotTheAbsenceOfAGpu) {
+  rig::settings().listing_status = cudaErrorInsufficientDriver;
+  EXPECT_TRUE(contains(Context::automatic().fallback_reason(), "driver version is insufficient"));
+  rig::settings().listing_status = cudaErrorNoDevice;
+  EXPECT_EQ(Context::automatic().device(), "cpu");
+  EXPECT_EQ(Context::automatic().fallback_reason(), "");
+}
+
+TEST_F(DeviceContracts, ContextsHandOnTheirLibraryHandles) {
+  small_fit(Context::cuda());
+  const std::int64_t handles = rig::counters().live_handles;
+  small_fit(Context::cuda());
+  EXPECT_EQ(rig::counters().live_handles, handles);
+}
+
 TEST_F(DeviceContracts, AStaticModelMayOutliveTheRuntime) {
   const auto work = [] {
     std::ignore = std::atexit([] { std::_Exit(0); });

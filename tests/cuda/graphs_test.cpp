@@ -1,4 +1,5 @@
 // Capture in CUDA graphs. These run in the rig and on a real GPU.
+#include "backend/backend.hpp"
 #include "support/cuda_arena.hpp"
 #include "support/errors.hpp"
 #include "support/kernel_process.hpp"
@@ -58,7 +59,7 @@ TEST_F(Graphs, ReplayFeaturesGramMatricesAndProducts) {
   };
   work();
   record(work);
-  // The workspace outgrows the block that the graph points into.
+  // The workspace grows, which is nothing to the graph.
   std::ignore = phi.apply_gram(random_points(400, 2, 4), operators, random_points(1200, 9, 5));
   replay_at(later);
   EXPECT_TRUE(matches(features.read(), reference_features(phi, later, operators)));
@@ -101,6 +102,39 @@ TEST_F(Graphs, ReplayThePredictionsOfAnExactModel) {
             1e-10);
 }
 
+// Python's collector may run a destructor at any time.
+TEST_F(Graphs, AnotherContextMayEndDuringACapture) {
+  const Placed<double> out(arena, 60, 12);
+  phi.prepare(operators);
+  CudaArena elsewhere(false);
+  std::optional<Model> model =
+      fit(FeatureMap<double>(elsewhere.context(kDefaultWorkspaceBytes), gaussian(), {2, 4}),
+          {{later, value(2), random_points(20, 1, 3)}}, {.ridge = 1});
+  record([&] {
+    model.reset();
+    phi.features(x.view(), operators, out.view());
+  });
+  replay_at(later);
+  EXPECT_TRUE(matches(out.read(), reference_features(phi, later, operators)));
+}
+
+// As PyTorch does it: the first call is on one stream, and the capture on another.
+TEST_F(Graphs, AreCapturedOnAStreamThatTheContextHasNotMet) {
+  CudaArena first(true);
+  const Context context = first.context(kDefaultWorkspaceBytes);
+  const FeatureMap<double> map(context, gaussian(), {2, 6});
+  const Placed<double> gram(arena, 60, 60);
+  ASSERT_EQ(cudaStreamSynchronize(arena.stream()), cudaSuccess);
+  map.gram(x.view(), operators, gram.view());
+  context.synchronize();
+  context.backend()->use_stream(arena.stream());
+  record([&] { map.gram(x.view(), operators, gram.view()); });
+  replay_at(later);
+  context.backend()->use_stream(first.stream());
+  std::ignore = map.gram(random_points(70, 2, 3), operators);  // beside the replay
+  EXPECT_TRUE(matches(gram.read(), reference_gram(map, later, operators, later, operators)));
+}
+
 TEST_F(Graphs, ACallThatCannotBeCapturedSaysWhyAndSpoilsNothing) {
   const Placed<double> out(arena, 60, 12);
   const Placed<double> gram(arena, 60, 60);
@@ -108,7 +142,7 @@ TEST_F(Graphs, ACallThatCannotBeCapturedSaysWhyAndSpoilsNothing) {
   record([&] {
     EXPECT_TRUE(refuses("host memory", [&] { phi.features(later, operators, out.view()); }));
     EXPECT_TRUE(refuses("upload tables", [&] { phi.prepare(hessian(2)); }));
-    EXPECT_TRUE(refuses("its workspace", [&] { phi.gram(x.view(), operators, gram.view()); }));
+    EXPECT_TRUE(refuses("start cuBLAS", [&] { phi.gram(x.view(), operators, gram.view()); }));
     EXPECT_TRUE(refuses("wait for it", [&] { phi.context().synchronize(); }));
     phi.features(x.view(), operators, out.view());
   });

@@ -73,6 +73,23 @@ TEST_F(StreamContracts, AContextMayOutliveItsStreamWithWorkQueued) {
   EXPECT_NEAR(out.read()(3, 3), 1, 1e-14);
 }
 
+TEST_F(StreamContracts, TheMemoryOfOneComputationIsFreeForTheNext) {
+  CudaArena arena(true);
+  const Context context = arena.context(1 << 18);
+  detail::Algebra& algebra = context.backend()->algebra();
+  const Index before = algebra.available_bytes();
+  {
+    const detail::Computation fit(context);
+    std::ignore = algebra.zeros(1000, 1000);
+  }
+  std::size_t free = 0;
+  std::size_t total = 0;
+  ASSERT_EQ(cudaMemGetInfo(&free, &total), cudaSuccess);
+  EXPECT_EQ(static_cast<Index>(free), before) << "for another library";
+  std::ignore = algebra.zeros(1000, 1000);
+  EXPECT_EQ(algebra.available_bytes(), before) << "outside a computation";
+}
+
 TEST_F(StreamContracts, AnEigenproblemThatCusolverRefusesIsSolvedOnTheHost) {
   rig::settings().refused_eigenproblem = 2;
   const Context context = Context::cuda();

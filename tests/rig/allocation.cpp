@@ -2,12 +2,17 @@
 // it does not, and work that is still queued on the memory faults.
 #include <cuda_runtime_api.h>
 
+#include <algorithm>
+
 #include "rig/graphs.hpp"
 #include "rig/memory.hpp"
 #include "rig/runtime_call.hpp"
 
 namespace drff::rig {
 namespace {
+
+/// What cudaFreeAsync has been given, and no wait has reached yet.
+std::size_t unreleased_bytes = 0;
 
 cudaError_t allocate_into(void** memory, std::size_t bytes, cudaMemoryType type) {
   return call([&] {
@@ -49,6 +54,7 @@ cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
   return call([&] {
     *total = settings().device_capacity;
     *free = settings().device_capacity - counters().live_device_bytes;
+    *free -= std::min(*free, unreleased_bytes);
   });
 }
 
@@ -85,7 +91,12 @@ cudaError_t cudaFreeHost(void* memory) {
 
 cudaError_t cudaFreeAsync(void* memory, cudaStream_t stream) {
   return free_memory(memory, false, [&](const Allocation& allocation) {
-    enqueue(resolve(stream), {[allocation] { unmap(allocation); }, {}});
+    unreleased_bytes += allocation.bytes;
+    const auto release = [allocation] {
+      unreleased_bytes -= allocation.bytes;
+      unmap(allocation);
+    };
+    enqueue(resolve(stream), {release, {}});
   });
 }
 

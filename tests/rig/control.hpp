@@ -39,6 +39,8 @@ struct Settings {
   std::int64_t device_capacity = std::int64_t{64} << 30;
   std::array<Health, kDeviceCount> health{};
   bool has_memory_pools = true;
+  /// What cudaGetDeviceCount returns, as an int.
+  int listing_status = 0;
   /// cuSOLVER refuses eigenproblems from this side on.
   int refused_eigenproblem = 23'000;
   /// If positive, counts down with each runtime or library call, and the call that reaches 0 fails.
@@ -67,7 +69,8 @@ struct Counters {
   std::int64_t most_downloads_queued = 0;
   std::int64_t peak_device_bytes = 0;
   std::int64_t live_device_bytes = 0;
-  std::int64_t live_resources = 0;  ///< allocations, streams, events and library handles
+  std::int64_t live_resources = 0;  ///< allocations, streams and events
+  std::int64_t live_handles = 0;    ///< of cuBLAS and cuSOLVER
 };
 
 Settings& settings();

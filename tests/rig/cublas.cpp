@@ -159,7 +159,7 @@ cublasStatus_t cublasCreate(cublasHandle_t* handle) {
   return cublas_call([&] {
     if (bind_context() != cudaSuccess) return CUBLAS_STATUS_NOT_INITIALIZED;
     *handle = new cublasContext{{current_device()}};
-    ++counters().live_resources;
+    ++counters().live_handles;
     return CUBLAS_STATUS_SUCCESS;
   });
 }
@@ -169,7 +169,7 @@ cublasStatus_t cublasDestroy(cublasHandle_t handle) {
   require_loaded();
   run_device(handle->device);
   delete handle;
-  --counters().live_resources;
+  --counters().live_handles;
   return CUBLAS_STATUS_SUCCESS;
 }
 

@@ -99,7 +99,7 @@ using namespace drff::rig;
 cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t* handle) {
   return cusolver_call([&] {
     *handle = new cusolverDnContext{{current_device()}};
-    ++counters().live_resources;
+    ++counters().live_handles;
     return CUSOLVER_STATUS_SUCCESS;
   });
 }
@@ -109,7 +109,7 @@ cusolverStatus_t cusolverDnDestroy(cusolverDnHandle_t handle) {
   require_loaded();
   run_device(handle->device);
   delete handle;
-  --counters().live_resources;
+  --counters().live_handles;
   return CUSOLVER_STATUS_SUCCESS;
 }
 

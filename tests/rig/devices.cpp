@@ -70,7 +70,15 @@ using namespace drff::rig;
 
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
 cudaError_t cudaGetDeviceCount(int* count) {
-  return query_call([&] { *count = kDeviceCount; });
+  return query_call([&] {
+    *count = kDeviceCount;
+    return static_cast<cudaError_t>(settings().listing_status);
+  });
+}
+
+cudaError_t cudaDriverGetVersion(int* version) {
+  *version = CUDART_VERSION;
+  return cudaSuccess;
 }
 
 cudaError_t cudaGetDevice(int* device) {
@@ -134,6 +142,13 @@ CUresult cuCtxGetCurrent(CUcontext* context) {
   return driver_call([&] {
     *context = this_thread.depth == 0 ? nullptr : &primary_contexts[current_device()];
     return CUDA_SUCCESS;
+  });
+}
+
+CUresult cuCtxGetId(CUcontext /*current*/, unsigned long long* id) {
+  return driver_call([&] {
+    *id = 1 + current_device();
+    return this_thread.depth == 0 ? CUDA_ERROR_INVALID_CONTEXT : CUDA_SUCCESS;
   });
 }
 

@@ -21,6 +21,7 @@ namespace {
 
 const CUstream_st* captured_stream = nullptr;
 std::unique_ptr<CUgraph_st> recording;
+thread_local cudaStreamCaptureMode thread_mode = cudaStreamCaptureModeGlobal;
 
 }  // namespace
 
@@ -34,9 +35,18 @@ bool capture(const CUstream_st& stream, const Work& work) {
   return true;
 }
 
+bool is_relaxed() {
+  return thread_mode == cudaStreamCaptureModeRelaxed;
+}
+
 bool spoils_capture() {
-  if (recording) recording->spoiled = true;
+  if (is_relaxed()) return false;
+  spoil_any_capture();
   return recording != nullptr;
+}
+
+void spoil_any_capture() {
+  if (recording) recording->spoiled = true;
 }
 
 }  // namespace drff::rig
@@ -50,6 +60,11 @@ cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*
   if (stream == nullptr || recording) return cudaErrorStreamCaptureUnsupported;
   captured_stream = &resolve(stream);
   recording = std::make_unique<CUgraph_st>();
+  return cudaSuccess;
+}
+
+cudaError_t cudaThreadExchangeStreamCaptureMode(cudaStreamCaptureMode* mode) {
+  std::swap(*mode, thread_mode);
   return cudaSuccess;
 }
 

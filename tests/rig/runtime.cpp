@@ -138,6 +138,8 @@ const char* cudaGetErrorString(cudaError_t error) {
       return "CUDA-capable device(s) is/are busy or unavailable";
     case cudaErrorNoKernelImageForDevice:
       return "no kernel image is available for execution on the device";
+    case cudaErrorInsufficientDriver:
+      return "CUDA driver version is insufficient for CUDA runtime version";
     default:
       return "unknown error";
   }

@@ -3,6 +3,7 @@
 
 #include <type_traits>
 
+#include "rig/graphs.hpp"
 #include "rig/state.hpp"
 
 namespace drff::rig {
@@ -28,7 +29,8 @@ cudaError_t reliable_call(Body&& body) {
 template <class Body>
 cudaError_t query_call(Body&& body) {
   const std::scoped_lock lock(rig_mutex());
-  return failure_is_due() ? reliable_call([] { return cudaErrorUnknown; }) : reliable_call(body);
+  return !is_relaxed() && failure_is_due() ? reliable_call([] { return cudaErrorUnknown; })
+                                           : reliable_call(body);
 }
 
 template <class Body>

@@ -1,5 +1,6 @@
 #include "rig/streams.hpp"
 
+#include <algorithm>
 #include <list>
 
 #include "rig/graphs.hpp"
@@ -71,7 +72,8 @@ Mark enqueue(CUstream_st& stream, Work work) {
       if (joins && !other.queue.empty()) work.after.push_back(end_of(other));
     }
   }
-  stream.queue.push_back(std::move(work));
+  if (work.run || !std::ranges::all_of(work.after, is_finished))
+    stream.queue.push_back(std::move(work));
   return end_of(stream);
 }
 
@@ -89,6 +91,7 @@ void run_stream(CUstream_st& stream) {
 }
 
 void run_device(int device) {
+  spoil_any_capture();
   for (CUstream_st& stream : all_streams()) {
     if (stream.device == device && !stream.queue.empty()) run_until(end_of(stream));
   }
