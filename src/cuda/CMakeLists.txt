@@ -20,7 +20,8 @@ set(sources
   device_state.cpp
   resources.cpp
   small_uploads.cpp
-  transfers.cpp)
+  transfers.cpp
+  tuning.cpp)
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 
 # libdrff opens this library when a GPU is first asked for. A program may also link it.

@@ -123,7 +123,7 @@ class CudaEngine final : public detail::MapEngine<T> {
     const detail::GramTiling tiling =
         plan_gram_tiles(map_, job, device_.tile_bytes(), output.most_x(), output.most_y());
     T* workspace = device_.tiles.reserve<T>(tiling.x_elements + tiling.y_elements);
-    const Cublas<T> cublas{device_.gram_cublas()};
+    const Cublas<T> cublas{device_.gram_cublas(), panel_rows<T>(device_)};
     output.fill(tiling.x_points, tiling.y_points, [&](const GramJob<T>& tile) {
       const auto features = [&](const GramSide& side, FrequencyRange range, FeatureView<T> out) {
         features_.compute((&side == &tile.x ? inputs.x : inputs.y).with(side.points), *side.plan,

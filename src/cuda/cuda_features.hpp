@@ -39,7 +39,7 @@ class CudaFeatures {
     std::ranges::transform(map.offsets, offsets.begin(),
                            [](Source b) { return static_cast<T>(b); });
     map_.offsets = tables_(offsets);
-    if (map.radial_sampler && !device.options.store_frequencies && map.dim() <= kMaxFusedDim) {
+    if (map.radial_sampler && !device.options.store_frequencies && is_fused()) {
       sampler_ = *map.radial_sampler;
       sampler_.lengthscales = tables_(map.lengthscales);
     }
@@ -47,6 +47,8 @@ class CudaFeatures {
 
   [[nodiscard]] Index dim() const { return map_.frequencies.rows; }
   [[nodiscard]] Index count() const { return map_.frequencies.cols; }
+  /// Whether the kernels form the phases themselves.
+  [[nodiscard]] bool is_fused() const { return dim() <= device_.tuning.fused_dim; }
   [[nodiscard]] const detail::WaveMap<T>& map() const { return map_; }
 
   void compute(const LocatedPoints& x, const detail::OperatorPlan& plan,
@@ -79,8 +81,9 @@ class CudaFeatures {
 
   void launch(const FeatureArguments<T>& arguments) const {
     const Index dim = this->dim();
-    if (dim <= kMaxFusedDim) {
-      launch_features(arguments, device_.hardware.multiprocessors, device_.stream());
+    if (is_fused()) {
+      launch_features(arguments, device_.hardware.multiprocessors, device_.tuning,
+                      device_.stream());
       return;
     }
     // At this d the phases are a GEMM, and cuBLAS does that best.
@@ -100,7 +103,7 @@ class CudaFeatures {
       Cublas<T>{device_.cublas()}.gemm(
           {packed, rows, dim}, batch.table.block(0, first_frequency, dim, count).transposed(), 0,
           {phases, rows, count});
-      launch_features(batch, device_.hardware.multiprocessors, device_.stream());
+      launch_features(batch, device_.hardware.multiprocessors, device_.tuning, device_.stream());
     }
   }
 

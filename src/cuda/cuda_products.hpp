@@ -69,7 +69,7 @@ class DeviceProduct {
       scatter({job_.in.slice_rows(first * from.operators, count * from.operators), v_on_device,
                nullptr},
               from.operators, v);
-      launch_projection<T>({w, x, v, slabs, sums.data}, device_.stream());
+      launch_projection<T>({w, x, v, slabs, sums.data, block_threads()}, device_.stream());
     });
     launch_collect<double>(sums, slabs, {0, 1}, totals.transposed(), device_.stream());
     launch_unfold<T>(with_operators(map_, from), rows_of<const double>(totals.data, columns),
@@ -121,7 +121,7 @@ class DeviceProduct {
       const MatrixView<double> sums{memory.doubles, columns, count};
       scatter(points, 1, x);
       clear(sums.data, slabs * columns * count);
-      launch_evaluation<T>({x, w, weights, slabs, sums.data}, device_.stream());
+      launch_evaluation<T>({x, w, weights, slabs, sums.data, block_threads()}, device_.stream());
       return [this, sums, slabs](Index row, MatrixView<Out> rows) {
         launch_collect<Out>(sums, slabs, {row, job_.to.operators}, rows, device_.stream());
       };
@@ -179,11 +179,14 @@ class DeviceProduct {
                              std::max<Index>(device_.tile_bytes() / 2 / bytes_each, 1));
   }
 
+  [[nodiscard]] int block_threads() const {
+    return 32 * static_cast<int>(device_.tuning.sum_warps);
+  }
+
   /// Few threads cannot fill the GPU alone, so their sources are split.
   [[nodiscard]] Index slab_count(Index threads, Index sources, Index columns) const {
-    constexpr Index kThreadsPerMultiprocessor = 1024;
     constexpr Index kLeastSources = 32;
-    const Index filling = device_.hardware.multiprocessors * kThreadsPerMultiprocessor /
+    const Index filling = device_.hardware.multiprocessors * device_.tuning.sum_fill /
                           (threads * detail::ceil_div(columns, kSumColumns));
     const Index fitting =
         device_.tile_bytes() / 2 / (2 * columns * threads * detail::kBytes<double>);
@@ -210,8 +213,10 @@ class DeviceProduct {
 template <Real T, Real Out>
 void multiply(DeviceState& device, const CudaFeatures<T>& features,
               const detail::ProductJob<Out>& job, const double* origin, const double* turned_by) {
-  const bool by_gemm = features.dim() > kMaxFusedDim ||
-                       job.operators() * job.in.cols >= device.hardware.least_gemm_columns<T>();
+  const Index gemm_columns = device.tuning.gemm_columns > 0
+                                 ? device.tuning.gemm_columns
+                                 : device.hardware.least_gemm_columns<T>();
+  const bool by_gemm = !features.is_fused() || job.operators() * job.in.cols >= gemm_columns;
   const Range method(by_gemm ? "GEMM" : "fused");
   job.for_each_run(
       detail::columns_within(device.tile_bytes() / 2, job.operators(), features.count()),

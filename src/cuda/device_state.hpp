@@ -16,6 +16,7 @@
 #include "cuda/resources.hpp"
 #include "cuda/small_uploads.hpp"
 #include "cuda/transfers.hpp"
+#include "cuda/tuning.hpp"
 #include "drff/context.hpp"
 
 namespace drff::gpu {
@@ -111,6 +112,7 @@ class DeviceState {
 
   const CudaOptions options;
   const Hardware hardware;
+  const Tuning tuning = Tuning::from_environment();
   SmallUploads small_uploads;
   TransferChannel uploads;
   TransferChannel downloads;

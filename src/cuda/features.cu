@@ -288,7 +288,7 @@ Layout plan_layout(const FeatureArguments<T>& arguments) {
 
 template <Real T>
 void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
-                     cudaStream_t stream) {
+                     const Tuning& tuning, cudaStream_t stream) {
   Layout layout = plan_layout(arguments);
   const Index shared_bytes =
       SharedPlan<T>(layout.fused_dim, layout.operator_chunk).size * kBytes<T>;
@@ -298,12 +298,12 @@ void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
         "sizing the feature kernel");
 
   // Whole waves of blocks, and few of them: each block repays its draws over many points.
-  constexpr Index kStagesPerDraw = 32;
-  constexpr Index kMostWaves = 4;
-  const Index wave = std::max<Index>(Index{per_multiprocessor} * multiprocessors, 1);
+  const Index resident = tuning.feature_blocks > 0 ? tuning.feature_blocks : per_multiprocessor;
+  const Index wave = std::max<Index>(resident * multiprocessors, 1);
   const Index stages = ceil_div(arguments.x.rows, kStagedPoints);
   const Index parts = Index{layout.tiles} * layout.chunks;
-  const Index waves = std::clamp<Index>(stages * parts / (wave * kStagesPerDraw), 1, kMostWaves);
+  const Index waves =
+      std::clamp<Index>(stages * parts / (wave * tuning.feature_stages), 1, tuning.feature_waves);
   const Index blocks_per_part = std::clamp<Index>(waves * wave / parts, 1, stages);
   layout.draws = arguments.sampler.lengthscales != nullptr &&
                  arguments.x.rows / blocks_per_part >= arguments.points_per_draw;
@@ -311,7 +311,7 @@ void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
          {blocks_per_part * parts, kThreads, shared_bytes}, stream, arguments, layout);
 }
 
-template void launch_features(const FeatureArguments<float>&, int, cudaStream_t);
-template void launch_features(const FeatureArguments<double>&, int, cudaStream_t);
+template void launch_features(const FeatureArguments<float>&, int, const Tuning&, cudaStream_t);
+template void launch_features(const FeatureArguments<double>&, int, const Tuning&, cudaStream_t);
 
 }  // namespace drff::gpu

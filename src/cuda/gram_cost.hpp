@@ -26,13 +26,18 @@ double gemm_speedup(const DeviceState& device) {
   return device.options.tf32 ? device.hardware.tf32_speedup() : 1;
 }
 
+/// As in Cublas.
+template <Real T>
+Index panel_rows(const DeviceState& device) {
+  return sizeof(T) == 4 && device.options.tf32 ? device.tuning.panel_rows : 0;
+}
+
 /// The largest tiles that fit the workspace; empty if no whole block of the kernel does.
 template <Real T>
 std::optional<PairTiling> fit_pair_tiles(const DeviceState& device, const PairTables& tables,
                                          Index m, const detail::GramJob<T>& job, Index most_x,
                                          Index most_y) {
-  constexpr Index kLargestSide = 2000;  // times 2^20 operators, within 31 bits
-  for (Index side = kLargestSide / kPairTile * kPairTile; side > 0; side -= kPairTile) {
+  for (Index side = device.tuning.pair_side / kPairTile * kPairTile; side > 0; side -= kPairTile) {
     const Index nx = std::min(side, most_x);
     const Index ny = std::min({side, most_y, job.y.points.rows});
     const PairTiling tiling{tables,
@@ -58,8 +63,9 @@ std::optional<PairTiling> choose_pairwise(const DeviceState& device, const detai
   const Index blocks = job.x.operators * job.y.operators;
   const Index nx = job.x.points.rows;
   const Index ny = job.y.points.rows;
-  const double dense =
-      (job.symmetric ? 1 : 2) * real(blocks) * real(nx) * real(ny) / gemm_speedup<T>(device);
+  const double above = std::min(real(panel_rows<T>(device)) / real(job.out.rows), 1.0);
+  const double dense = (job.symmetric ? 1 + above : 2) * real(blocks) * real(nx) * real(ny) /
+                       gemm_speedup<T>(device);
 
   // Every multiprocessor waits for the last.
   const auto pairwise = [&](Index x_points, Index y_points, Index groups, Index steps) {

@@ -5,15 +5,12 @@
 #include <cuda_runtime_api.h>
 
 #include "backend/backend.hpp"
+#include "cuda/tuning.hpp"
 #include "drff/view.hpp"
 #include "operators/symbols.hpp"
 #include "spectra/spectrum.hpp"
 
 namespace drff::gpu {
-
-/// Up to this many inputs, a tile of frequencies fits in shared memory and the feature kernel
-/// forms the phases itself.
-inline constexpr Index kMaxFusedDim = 48;
 
 template <Real T>
 struct FeatureArguments {
@@ -27,14 +24,14 @@ struct FeatureArguments {
   Index points_per_draw = 0;
   const double* weights = nullptr;  ///< (m), if set
   const T* offsets = nullptr;       ///< (m); set for the phase map, which has no sine columns
-  const T* phases = nullptr;        ///< (points, range.count) of w.x; set if d > kMaxFusedDim
+  const T* phases = nullptr;        ///< (points, range.count) of w.x; needed if d > kMaxFusedDim
   detail::SymbolArrays symbols{};
   FeatureView<T> out;
 };
 
 template <Real T>
 void launch_features(const FeatureArguments<T>& arguments, int multiprocessors,
-                     cudaStream_t stream);
+                     const Tuning& tuning, cudaStream_t stream);
 
 /// Row i of the dense `out` becomes frequency first + i, where `first` starts a group. `scratch`
 /// has a number for each row.

@@ -7,6 +7,7 @@
 #include <cuda_runtime_api.h>
 
 #include "backend/wave_coefficients.hpp"
+#include "cuda/tuning.hpp"
 #include "drff/view.hpp"
 
 namespace drff::gpu {
@@ -21,6 +22,7 @@ struct FourierSums {
   MatrixView<const T> weights;  ///< (rows, sources)
   Index slabs;                  ///< runs of the sources, each with sums of its own
   double* sums;                 ///< (slabs, rows of the result, targets), which are added to
+  int threads;                  ///< of a block: whole warps, and at most kMostSumThreads
 };
 
 /// sums(k, i) += sum_j weights(2k, j) cos(t_ij) + weights(2k + 1, j) sin(t_ij)

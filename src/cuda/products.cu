@@ -11,7 +11,6 @@ namespace {
 
 using detail::ceil_div;
 
-constexpr int kSumThreads = 128;
 constexpr int kSourceGroup = 4;
 constexpr int kSourceTile = 32;
 /// A sum runs in f32 over this many sources, and then in double.
@@ -38,7 +37,7 @@ class SumWorker {
     return job.weights.rows / kWeightRows;
   }
   __host__ __device__ static Index target_tiles(const FourierSums<T>& job) {
-    return ceil_div(job.targets.cols, kTargets * kSumThreads);
+    return ceil_div(job.targets.cols, kTargets * job.threads);
   }
   __host__ __device__ static Index item_count(const FourierSums<T>& job) {
     return target_tiles(job) * job.slabs * ceil_div(column_count(job), Columns);
@@ -47,7 +46,7 @@ class SumWorker {
   __device__ __forceinline__ SumWorker(const FourierSums<T>& job, Index item)
       : job_(job),
         dim_(static_cast<int>(job.targets.rows)),
-        first_target_(item % target_tiles(job) * kTargets * kSumThreads + threadIdx.x),
+        first_target_(item % target_tiles(job) * kTargets * job.threads + threadIdx.x),
         slab_(item / target_tiles(job) % job.slabs),
         first_column_(item / target_tiles(job) / job.slabs * Columns),
         columns_(at_most(column_count(job) - first_column_, Columns)) {}
@@ -85,7 +84,7 @@ class SumWorker {
   __device__ __forceinline__ void stage(Index first, int count) const {
     const int source = static_cast<int>(threadIdx.x) % kSourceTile;
     for (int row = static_cast<int>(threadIdx.x) / kSourceTile; row < dim_ + kWeightRows * columns_;
-         row += kSumThreads / kSourceTile) {
+         row += job_.threads / kSourceTile) {
       const T* from = row < dim_ ? &job_.sources(row, first)
                                  : &job_.weights(kWeightRows * first_column_ + row - dim_, first);
       dynamic_shared<T>()[row * kSourceTile + source] = source < count ? from[source] : 0;
@@ -94,7 +93,7 @@ class SumWorker {
 
   __device__ __forceinline__ void form_phases(int group, T (&phases)[2 * kSourceGroup]) const {
     const T* own = job_.targets.data + first_target_;
-    const int second = first_target_ + kSumThreads < job_.targets.cols ? kSumThreads : 0;
+    const int second = first_target_ + job_.threads < job_.targets.cols ? job_.threads : 0;
     DRFF_UNROLL_TWICE
     for (int c = 0; c < dim_; ++c, own += job_.targets.row_stride) {
       DRFF_UNROLL
@@ -143,8 +142,8 @@ class SumWorker {
     const Index targets = job_.targets.cols;
     double* out = job_.sums + kSumRows * (slab_ * column_count(job_) + first_column_) * targets +
                   first_target_;
-    const Index second = Project ? targets : kSumThreads;
-    const bool has_second = first_target_ + (Project ? 0 : kSumThreads) < targets;
+    const Index second = Project ? targets : job_.threads;
+    const bool has_second = first_target_ + (Project ? 0 : job_.threads) < targets;
     DRFF_UNROLL
     for (int k = 0; k < Columns; ++k, out += kSumRows * targets) {
       if (k >= columns_ || first_target_ >= targets) break;
@@ -168,7 +167,7 @@ template <class T, int Columns>
                                                         : (Columns <= 10 ? 3 : 2);
 
 template <class T, bool Project, int Columns>
-__global__ void __launch_bounds__(kSumThreads, kResidentSumBlocks<T, Columns>)
+__global__ void __launch_bounds__(kMostSumThreads, kResidentSumBlocks<T, Columns>)
     fourier_sums(const FourierSums<T> job) {
   using Worker = SumWorker<T, Project, Columns>;
   for (Index item = blockIdx.x; item < Worker::item_count(job); item += gridDim.x)
@@ -186,7 +185,7 @@ void launch_sums(std::string_view doing, const FourierSums<T>& job, cudaStream_t
   const Index rows =
       job.targets.rows + std::min<Index>(job.weights.rows, Worker::kWeightRows * Columns);
   launch(doing, fourier_sums<T, Project, Columns>,
-         {std::min<Index>(Worker::item_count(job), 1 << 16), kSumThreads,
+         {std::min<Index>(Worker::item_count(job), 1 << 16), job.threads,
           rows * kSourceTile * detail::kBytes<T>},
          stream, job);
 }

@@ -150,6 +150,42 @@ TEST(Cuda, Tf32StaysWithinItsStatedErrorAndLeavesThePhasesAlone) {
                       reference_features(phi, x, value(50))));
 }
 
+/// A context under this value of DRFF_CUDA_TUNING.
+Context tuned(CudaArena& arena, const char* settings) {
+  setenv("DRFF_CUDA_TUNING", settings, 1);
+  const std::shared_ptr<void> unset(nullptr, [](void*) { unsetenv("DRFF_CUDA_TUNING"); });
+  return arena.context(kDefaultWorkspaceBytes);
+}
+
+TEST(Cuda, Tf32CoversATriangleWithPanels) {
+  CudaArena arena(true, {.tf32 = true});
+  arena.gram_method = GramMethod::kDense;
+  const FeatureMap<float> phi(tuned(arena, "panel_rows=4"), gaussian(), kSmallMap);
+  const Matrix<double> x = random_points(11, 3, 1);
+  const Matrix<double> k = Matrix<double>::copy_of(phi.gram(x, value(3)));
+  EXPECT_LT(largest_difference(k, reference_gram(phi, x, value(3), x, value(3)).values), 0x1p-9);
+  EXPECT_TRUE(identical(k, k.view().transposed()));
+}
+
+TEST(Cuda, EveryTuningGivesTheSameResults) {
+  CudaArena arena(true);
+  arena.gram_method = GramMethod::kPairwise;
+  const Matrix<double> x = random_points(70, 3, 1);
+  const Matrix<double> v = random_points(70, 2, 2);
+  const FeatureMap<double> on_cpu(Context::cpu(), gaussian(), kSmallMap);
+  for (const char* settings : {"fused_dim=2,pair_side=32", "gemm_columns=1,feature_blocks=1",
+                               "feature_waves=9,feature_stages=1,sum_warps=1,sum_fill=1"}) {
+    const FeatureMap<double> phi(tuned(arena, settings), gaussian(), kSmallMap);
+    EXPECT_TRUE(matches(phi.features(x, value(3)), reference_features(phi, x, value(3))));
+    EXPECT_LT(largest_difference(phi.gram(x, value(3)), on_cpu.gram(x, value(3))), 1e-13);
+    EXPECT_LT(largest_difference(phi.apply_gram(x, value(3), v), on_cpu.apply_gram(x, value(3), v)),
+              1e-12);
+  }
+  for (const char* wrong : {"waves=2", "sum_warps", "sum_warps=2.5", "="})
+    EXPECT_TRUE(refuses("takes NAME=INTEGER", [&] { tuned(arena, wrong); })) << wrong;
+  EXPECT_TRUE(refuses("between 1 and 4", [&] { tuned(arena, "sum_warps=5"); }));
+}
+
 TEST(Cuda, NamesADeviceThatIsNotThere) {
   EXPECT_TRUE(refuses<DeviceError>("no CUDA device 99", [] { Context::cuda({.device = 99}); }));
   EXPECT_EQ(Context::automatic().device(), "cuda:0");

@@ -120,10 +120,8 @@ cublasStatus_t syrk(cublasHandle_t handle, cublasFillMode_t fill, T alpha, Opera
     if (!a.is_valid() || !c.is_valid() || fill == CUBLAS_FILL_MODE_FULL) {
       return CUBLAS_STATUS_INVALID_VALUE;
     }
-    const auto run = [=, tf32 = handle->tf32] {
-      std::vector<T> rows;
-      run_syrk(fill == CUBLAS_FILL_MODE_UPPER, alpha, as_multiplied(a, tf32, rows), beta, c);
-    };
+    // cuBLAS has no SYRK on TF32's tensor cores.
+    const auto run = [=] { run_syrk(fill == CUBLAS_FILL_MODE_UPPER, alpha, a, beta, c); };
     counters().single_precision_calls += sizeof(T) == 4 ? 1 : 0;
     return submit(handle, run, counters().syrks);
   });
