@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from math import prod
 from typing import Any, TypeAlias
 
@@ -50,8 +50,10 @@ class Home:
     """The library and the memory of a call's points, which its result shares. This one is NumPy."""
 
     queue: Queue | None = None
+    knows_stream = True
+    _must_wait = False
 
-    def take(self, array: Array) -> Array:
+    def take(self, array: Array, *, to_write: bool = False) -> Array:
         """The array as float32 or float64, ready to be read in this home's order of work."""
         if type(array) is np.ndarray:
             return _on_host(array)
@@ -62,7 +64,9 @@ class Home:
             raise InvalidArgument(f"an array is on GPU {own.queue[0]}, but the points are not")
         with own.on_its_device():
             array = own.floating(array)
-        return _Lent(array, own, self.queue[1])
+        # DLPack orders our stream after the array's own, but never the reverse.
+        self._must_wait |= own.queue != self.queue or not own.knows_stream
+        return _Lent(array, own, self.queue[1], to_write)
 
     def floating(self, array: Array) -> Array:
         return array
@@ -72,7 +76,9 @@ class Home:
         return nullcontext()
 
     def hand_back(self) -> None:
-        """Called once a result in the GPU's memory has been ordered."""
+        """Once a call is ordered, waits if another stream could read, reuse or free its arrays."""
+        if self._must_wait:
+            context_for("cuda", self.queue).synchronize()
 
     def compute(
         self,
@@ -98,6 +104,7 @@ class Home:
     ) -> Array:
         result = _host_result(shape, dtype)
         write(result)
+        self.hand_back()
         return result
 
     def _writable(self, out: Array) -> Array:
@@ -108,14 +115,15 @@ class Home:
             return np.asarray(out)
         if own.floating(out) is not out:
             raise InvalidArgument("out must be float32 or float64")
-        return self.take(out)
+        return self.take(out, to_write=True)
 
 
 class _Lent:
     """An array on a GPU. Its producer makes the stream wait for it whenever it is exported."""
 
-    def __init__(self, array: Array, owner: Home, stream: int) -> None:
+    def __init__(self, array: Array, owner: Home, stream: int, to_write: bool) -> None:
         self._array = array
+        self._to_write = to_write
         self._owner = owner
         self._stream = stream
         self.shape = tuple(array.shape)
@@ -126,7 +134,7 @@ class _Lent:
     def reshape(self, *shape: int) -> "_Lent":
         with self._owner.on_its_device():
             array = self._array.reshape(shape)
-        return _Lent(array, self._owner, self._stream)
+        return _Lent(array, self._owner, self._stream, self._to_write)
 
     def __dlpack__(self, **_: object) -> object:
         capsule, self._first_export = self._first_export, None
@@ -135,7 +143,13 @@ class _Lent:
     def _export(self) -> object:
         try:
             with self._owner.on_its_device():
-                return self._array.__dlpack__(stream=self._stream or _DLPACK_LEGACY_STREAM)
+                stream = self._stream or _DLPACK_LEGACY_STREAM
+                # Only DLPack 1 can export a read-only array, and an older producer rejects the
+                # keyword. Without it, the producer refuses an `out` that must not be written.
+                if not self._to_write:
+                    with suppress(TypeError):
+                        return self._array.__dlpack__(stream=stream, max_version=(1, 0))
+                return self._array.__dlpack__(stream=stream)
         except (BufferError, RuntimeError, TypeError, ValueError) as error:
             raise InvalidArgument(f"a GPU array cannot be shared by DLPack: {error}") from error
 
@@ -175,6 +189,7 @@ class _Torch(Home):
             shape, dtype=getattr(self._torch, dtype.name), device=self._device
         )
         write(self.take(result))
+        self.hand_back()
         return result
 
 
@@ -201,15 +216,14 @@ class _Cupy(_WithNumpyTypes):
         with self._device:
             result = self._cupy.empty(shape, dtype)
         write(self.take(result))
+        self.hand_back()
         return result
 
 
 class _WithUnknownStream(Home):
     """Of a library that does not tell its stream. A call takes the default one, and waits."""
 
-    def hand_back(self) -> None:
-        if self.queue is not None:
-            context_for("cuda", self.queue).synchronize()
+    knows_stream = False
 
 
 class _Jax(_WithNumpyTypes, _WithUnknownStream):

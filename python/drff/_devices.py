@@ -1,6 +1,6 @@
 """Where work runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Generic, Literal, TypeVar
@@ -41,35 +41,46 @@ def as_device(device: DeviceLike) -> Device:
 
 
 def context_for(device: DeviceLike, queue: Queue | None = None) -> _core.Context:
+    """With a queue, this thread's next calls on the context are ordered on that stream."""
     if queue is None:
-        return _context(as_device(device), 0)
-    return _context(replace(as_device(device), name=f"cuda:{queue[0]}"), queue[1])
+        return _context(as_device(device), follows_streams=False)
+    context = _context(replace(as_device(device), name=f"cuda:{queue[0]}"), follows_streams=True)
+    context.use_stream(queue[1])
+    return context
 
 
-# Each context keeps its workspace, so maps and models share them.
+# Each context keeps its workspace, so maps and models share them. One serves all the streams of a
+# GPU, since PyTorch captures a graph on another stream than that of the calls before.
 @lru_cache(maxsize=_MOST_CONTEXTS)
-def _context(device: Device, stream: int) -> _core.Context:
+def _context(device: Device, follows_streams: bool) -> _core.Context:
     options = dict(vars(device))
-    context = _core.Context(options.pop("name"), stream, options)
+    context = _core.Context(options.pop("name"), options)
     warn(context.fallback_reason)
     return context
 
 
-class PerQueue(Generic[_Native]):
-    """A native object, and its twins on the streams that arrays have come from."""
+class PerGpu(Generic[_Native]):
+    """A native object, and its twins on the GPUs that arrays have come from."""
 
     def __init__(self, own: _Native) -> None:
         self.own = own
-        self._twins: dict[Queue, _Native] = {}
+        self._twins: dict[int, tuple[_core.Context, _Native]] = {}
+        self._in_graphs: set[object] = set()
 
     def on(
-        self, device: DeviceLike, queue: Queue, build: Callable[[_core.Context], _Native]
+        self,
+        device: DeviceLike,
+        queue: Queue,
+        build: Callable[[_core.Context], _Native],
+        operators: Iterable[_core.OperatorSet],
     ) -> _Native:
-        twin = self._twins.get(queue)
-        if twin is None:
-            if len(self._twins) >= _MOST_CONTEXTS:
-                self._twins.clear()
-            twin = self._twins[queue] = build(context_for(device, queue))
+        """For a call with these operators, whose tables must last if a graph points into them."""
+        if queue[0] not in self._twins:
+            context = context_for(device, queue)
+            self._twins.setdefault(queue[0], (context, build(context)))
+        context, twin = self._twins[queue[0]]
+        if context.use_stream(queue[1]):
+            self._in_graphs.update(operators)
         return twin
 
 

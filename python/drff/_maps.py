@@ -20,7 +20,7 @@ from drff._arrays import (
     take_points,
     take_rows,
 )
-from drff._devices import DeviceLike, PerQueue, context_for
+from drff._devices import DeviceLike, PerGpu, context_for
 from drff._errors import InvalidArgument, warn
 from drff._kernels import Kernel, KernelLike, PerInput, as_kernel
 from drff._operators import Chosen, Operators, choose
@@ -98,7 +98,7 @@ class FeatureMap:
         warn(self._natives.own.check_grid())
 
     def _start(self) -> None:
-        self._natives = PerQueue(self._build(context_for(self.device)))
+        self._natives = PerGpu(self._build(context_for(self.device)))
         self._judged: set[tuple[_core.OperatorSet, _core.OperatorSet | None]] = set()
         self.columns: int = self._natives.own.columns()
 
@@ -108,10 +108,10 @@ class FeatureMap:
             return kind.on_table(context, self._source, self._offsets, self._weights, self._options)
         return kind.draw(context, self.kernel._native, self.dim, self._source, self._options)
 
-    def _native(self, home: Home) -> _core.DoubleMap:
+    def _native(self, home: Home, *chosen: Chosen) -> _core.DoubleMap:
         if home.queue is None:
             return self._natives.own
-        return self._natives.on(self.device, home.queue, self._build)
+        return self._natives.on(self.device, home.queue, self._build, (c.native for c in chosen))
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: item for key, item in vars(self).items() if key not in ("_natives", "_judged")}
@@ -154,7 +154,7 @@ class FeatureMap:
         With no order, or with one operator that is not in a list, the shape is (n, columns).
         """
         home, points, chosen = self._one_side(x, order, operators)
-        native = self._native(home)
+        native = self._native(home, chosen)
         return home.compute(
             lambda to: native.features(points, chosen.native, to),
             (points.shape[0], *chosen.axis, self.columns),
@@ -179,7 +179,7 @@ class FeatureMap:
         default those of the rows.
         """
         sides = self._two_sides(x, y, order, operators, order_y, operators_y)
-        native = self._native(sides.home)
+        native = self._native(sides.home, sides.rows, sides.cols)
         return sides.home.compute(
             lambda to: native.gram(*sides.arguments, to), sides.shape, self.dtype, out
         )
@@ -195,7 +195,7 @@ class FeatureMap:
     ) -> Array:
         """Phi c for the (n P, columns) features, which are never stored. `c` may have columns."""
         home, points, chosen = self._one_side(x, order, operators)
-        native, vectors = self._native(home), take_rows(home, c)
+        native, vectors = self._native(home, chosen), take_rows(home, c)
         return home.compute(
             lambda to: native.apply(points, chosen.native, vectors, to),
             (points.shape[0] * len(chosen.operators), *vectors.shape[1:]),
@@ -214,7 +214,7 @@ class FeatureMap:
     ) -> Array:
         """Phi' v, for `v` of shape (n P,) or (n P, R)."""
         home, points, chosen = self._one_side(x, order, operators)
-        native, vectors = self._native(home), take_rows(home, v)
+        native, vectors = self._native(home, chosen), take_rows(home, v)
         return home.compute(
             lambda to: native.apply_transposed(points, chosen.native, vectors, to),
             (self.columns, *vectors.shape[1:]),
@@ -290,7 +290,7 @@ class FeatureMap:
         results of several batches add up.
         """
         home, points, chosen = self._one_side(x, order, operators)
-        native, observed = self._native(home), home.take(values)
+        native, observed = self._native(home, chosen), home.take(values)
         outputs = observed.shape[1 + len(chosen.axis) :]
         rows = as_rows(observed)
         diagonal = None if weights is None else home.take(weights)
@@ -316,14 +316,14 @@ class FeatureMap:
     ) -> ErrorEstimate:
         """Measures how far gram(x, y) is from the kernel's matrix, without computing that."""
         sides = self._two_sides(x, y, order, operators, order_y, operators_y)
-        error, needed, subsampled, warnings = self._native(sides.home).estimate_error(
-            *sides.arguments, delta, target
-        )
+        error, needed, subsampled, warnings = self._native(
+            sides.home, sides.rows, sides.cols
+        ).estimate_error(*sides.arguments, delta, target)
         warn(*warnings)
         return ErrorEstimate(error, None if needed is None else int(needed), subsampled)
 
     def _product(self, sides: Sides, v: Array, out: Array) -> Array:
-        native, vectors = self._native(sides.home), take_rows(sides.home, v)
+        native, vectors = self._native(sides.home, sides.rows, sides.cols), take_rows(sides.home, v)
         return sides.home.compute(
             lambda to: native.apply_gram(*sides.arguments, vectors, to),
             (sides.shape[0], *vectors.shape[1:]),

@@ -2,7 +2,7 @@
 
 import json
 import os
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from drff import _core
 from drff._arrays import DOUBLE, Array, Home, home_of, take_points
-from drff._devices import DeviceLike, PerQueue, context_for
+from drff._devices import DeviceLike, PerGpu, context_for
 from drff._errors import warn
 from drff._observations import Data, as_groups, in_order_of, native_groups
 from drff._operators import Chosen, Operators, choose
@@ -29,7 +29,7 @@ class Model:
     """
 
     def __init__(self, native: _core.Model, device: DeviceLike) -> None:
-        self._natives = PerQueue(native)
+        self._natives = PerGpu(native)
         self._fitted = native  # which has the left-out predictions, as no copy does
         self.device = device
         self.dim: int = native.dim()
@@ -148,28 +148,25 @@ class Model:
         shape = f"R^{self.dim} to R^{self.outputs}"
         return f"<Model from {shape}: {facts['task']}, {facts['method']}, {facts['points']} points>"
 
-    def _native(self, home: Home) -> _core.Model:
+    def _native(self, home: Home, *chosen: Chosen) -> _core.Model:
         own = self._natives.own
         if home.queue is None:
             return own
-        return self._natives.on(self.device, home.queue, lambda context: _copy(own, context))
+        return self._natives.on(
+            self.device, home.queue, partial(_copy, own), (c.native for c in chosen)
+        )
 
     def _prepare(
         self, x: Array, order: int | None, operators: Operators | None
     ) -> tuple[Home, _core.Model, Array, Chosen]:
         if hasattr(x, "columns"):
             x = in_order_of(self.input_names, x)
-        home = home_of(x)
-        return (
-            home,
-            self._native(home),
-            take_points(home, x, self.dim),
-            choose(self.dim, order, operators),
-        )
+        home, chosen = home_of(x), choose(self.dim, order, operators)
+        return home, self._native(home, chosen), take_points(home, x, self.dim), chosen
 
 
 def adopt(native: _core.Model, device: DeviceLike, home: Home) -> Model:
-    """The model of a fit. It must not depend on the caller's stream, which may be destroyed."""
+    """The model of a fit. Arrays on the host are computed on `device`, wherever the fit ran."""
     if home.queue is None:
         return Model(native, device)
     model = Model(_copy(native, context_for(device)), device)

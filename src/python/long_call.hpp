@@ -1,4 +1,7 @@
 // A call of the library that lets other Python threads run, shows progress, and hears Ctrl-C.
+//
+// It takes the GIL while the library holds its own locks, so no binding may wait for a context or a
+// model with the GIL in hand.
 #pragma once
 
 #include <nanobind/nanobind.h>

@@ -18,8 +18,10 @@ FeatureMap<T> map_on_table(const Context& context, const Array& frequencies,
                            const std::vector<double>& offsets, const std::vector<double>& weights,
                            const nb::dict& given) {
   const MapOptions options = options_of(given).map;
-  return {context, view_of(frequencies),
-          TableOptions{options.seed, options.map, offsets, weights, options.extent}};
+  return long_call("loading", [&] {
+    return FeatureMap<T>(context, view_of(frequencies),
+                         {options.seed, options.map, offsets, weights, options.extent});
+  });
 }
 
 template <Real T>

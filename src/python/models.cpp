@@ -160,9 +160,11 @@ void bind_models(nb::module_& module) {
       .def("outputs", &Model::outputs)
       .def("summary", [](const Model& model) { return to_json(model.summary()); })
       .def("plot", [](const Model& model) { return validation_plot(model.summary()); })
-      .def(
-          "frequencies",
-          [](const Model& model) { return to_numpy(Matrix<double>::copy_of(model.frequencies())); })
+      .def("frequencies",
+           [](const Model& model) {
+             return to_numpy(long_call(
+                 "drawing", [&] { return Matrix<double>::copy_of(model.frequencies()); }));
+           })
       .def("predict",
            [](const Model& model, In x, Set operators, In out) {
              long_call("predict", [&] {

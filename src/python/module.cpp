@@ -1,3 +1,4 @@
+#include "backend/backend.hpp"
 #include "base/failure.hpp"
 #include "base/parallel.hpp"
 #include "python/bindings.hpp"
@@ -35,12 +36,17 @@ drff_status set_option(drff_options& options, const char* name, nb::handle value
                                   is_seed ? static_cast<std::int64_t>(seed) : number);
 }
 
-Context make_context(const std::string& device, std::uintptr_t stream, const nb::dict& given) {
-  drff_options options = options_of(given);
-  options.cuda.stream =
-      reinterpret_cast<CUstream_st*>(stream);  // NOLINT(performance-no-int-to-ptr)
+Context make_context(const std::string& device, const nb::dict& given) {
+  const drff_options options = options_of(given);
   const nb::gil_scoped_release released;
   return Context::named(device, options.cpu, options.cuda);
+}
+
+/// Returns whether that stream is being captured.
+bool use_stream(const Context& context, std::uintptr_t stream) {
+  detail::Backend& backend = *context.backend();
+  backend.use_stream(reinterpret_cast<CUstream_st*>(stream));  // NOLINT(performance-no-int-to-ptr)
+  return backend.is_capturing();
 }
 
 nb::dict describe_machine() {
@@ -96,6 +102,7 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own names
       .def(nb::new_(&make_context))
       .def_prop_ro("device", &Context::device)
       .def_prop_ro("fallback_reason", &Context::fallback_reason)
+      .def("use_stream", use_stream, nb::call_guard<nb::gil_scoped_release>())
       .def("synchronize", &Context::synchronize, nb::call_guard<nb::gil_scoped_release>());
   bind_kernels(module);
   bind_maps(module);
