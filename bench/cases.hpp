@@ -21,7 +21,8 @@ enum class Job : std::uint8_t {
   kGrid,
   kGridFit,
   kRefinedFit,
-  kConstants
+  kConstants,
+  kCeilings
 };
 
 struct Case {
@@ -32,7 +33,8 @@ struct Case {
   Index dim;
   Index frequencies;
   Index points;
-  Index columns = 1;  ///< of a product
+  Index columns = 1;        ///< of a product
+  bool is_gpu_job = false;  ///< of the main job's cases on a GPU, which differ in their inputs
 };
 
 struct Settings {
@@ -45,6 +47,10 @@ struct Settings {
   Index fit_points = 1'000'000;
   Index grid_points = 10'000'000;
   int turns = 7;
+  std::vector<Index> gpu_dims{16, 3, 48, 128};
+  std::vector<std::pair<std::string, Index>> sweep;  ///< settings, each of which is a baseline
+  bool is_tiny = false;
+  bool prints_records = false;
 };
 
 inline int device_number(const Settings& settings) {
@@ -68,6 +74,7 @@ FeatureMap<T> make_map(const Context& context, const Case& job) {
 
 void run_on_cpu(benchmark::State& state, const Case& job, const Settings& settings);
 void run_solver_case(benchmark::State& state, const Case& job, const Settings& settings);
+void run_gpu_ceilings(benchmark::State& state, const Settings& settings);
 void run_gpu_constants(benchmark::State& state, const Case& job, const Settings& settings);
 void run_on_gpu(benchmark::State& state, const Case& job, const Settings& settings);
 

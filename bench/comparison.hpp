@@ -8,6 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "drff/context.hpp"
+
 namespace drff::bench {
 
 struct Contender {
@@ -17,10 +19,12 @@ struct Contender {
 
 /// A contender that is timed from outside. `work` must not return before it is done.
 Contender timed(std::string name, std::function<void()> work);
+/// The same, until the context has done what `work` orders.
+Contender timed_on(const Context& context, std::string name, const std::function<void()>& work);
 
 /// The benchmark's time is that of `ours`. Each baseline gives a counter `vs_NAME`: its time over
-/// ours, so that above 1 drff is faster.
-void compare(benchmark::State& state, const Contender& ours,
-             const std::vector<Contender>& baselines);
+/// ours, so that above 1 drff is faster. Returns the median of our seconds.
+double compare(benchmark::State& state, const Contender& ours,
+               const std::vector<Contender>& baselines);
 
 }  // namespace drff::bench

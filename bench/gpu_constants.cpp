@@ -3,19 +3,11 @@
 #include "cases.hpp"
 #include "comparison.hpp"
 #include "cuda/hardware.hpp"
+#include "gpu_ceilings.hpp"
 #include "gpu_workload.hpp"
 
 namespace drff::bench {
 namespace {
-
-/// The least of a few runs.
-double seconds_on(const Context& context, const std::function<void()>& work) {
-  const Contender waited = timed("", [&] {
-    work();
-    context.synchronize();
-  });
-  return std::min({waited.run(), waited.run(), waited.run(), waited.run()});
-}
 
 void record(benchmark::State& state, const std::string& name, double measured, double assumed) {
   state.counters[name] = measured;
@@ -30,27 +22,26 @@ double measure_precision(benchmark::State& state, const Case& job, const gpu::Ha
   const Context context =
       Context::cuda({.stream = stream, .tf32 = true, .gram_method = GramMethod::kDense});
   const FeatureMap<T> phi = make_map<T>(context, job);
-  const OperatorSet values = value(job.dim);
-  GpuWorkload<T> workload(phi, values, make_points<T>(job).view(), stream);
+  GpuWorkload<T> workload(job.points, value(job.dim), stream);
   double count = 0;
-  const double counting = seconds_on(context, [&] { count = workload.multiply_adds(256); });
+  const double counting = least_seconds(context, [&] { count = workload.multiply_adds(phi, 256); });
   const double plain = count / counting;
 
   const auto in_gram = static_cast<double>(job.points * job.points * job.frequencies);
   record(state, sizeof(T) == 4 ? "tf32_speedup" : "f64_gemm_speedup",
-         in_gram / seconds_on(context, [&] { workload.gram(); }) / plain,
+         in_gram / least_seconds(context, [&] { workload.gram(phi); }) / plain,
          sizeof(T) == 4 ? hardware.tf32_speedup() : hardware.f64_gemm_speedup());
 
   // The product runs through its sines once for every kRun columns, unless it stores them.
   constexpr Index kRun = 20;
   const Index least = hardware.least_gemm_columns<T>();
   const auto product_seconds = [&](Index columns) {
-    return seconds_on(context, [&] { workload.product(columns); });
+    return least_seconds(context, [&] { workload.product(phi, columns); });
   };
   const double fused = product_seconds(kRun);
   constexpr Index kSincos = 20;
   const auto in_product =
-      static_cast<double>(job.points * job.frequencies * (job.dim + kSincos + 2 * kRun));
+      static_cast<double>(2 * job.points * job.frequencies * (job.dim + kSincos + 2 * kRun));
   record(state, "kernel_overhead" + suffix, fused * plain / in_product,
          hardware.kernel_overhead<T>());
   record(state, "least_gemm_columns" + suffix,

@@ -58,108 +58,154 @@ struct CountUp {
   }
 };
 
+/// Uniform on +-scale, by the golden ratio's multiples of k^2. A GEMM on zeros draws less power,
+/// and would run at a higher clock.
+template <class T>
+struct Scatter {
+  double scale;
+  T* out;
+
+  __device__ void operator()(Index k) const {
+    const auto at = static_cast<std::uint64_t>(k + 1);
+    const auto bits = static_cast<std::int64_t>(at * at * 0x9e3779b97f4a7c15);
+    out[k] = static_cast<T>(static_cast<double>(bits) * 0x1p-63 * scale);
+  }
+};
+
+struct FillPack {
+  uint4* out;
+
+  __device__ void operator()(Index k) const { out[k] = {static_cast<unsigned>(k), 1, 2, 3}; }
+};
+
+template <class Body>
+void for_each_index(Index count, cudaStream_t stream, const Body& body) {
+  gpu::with_thrust("running a baseline", stream, [&](const auto& policy) {
+    thrust::for_each_n(policy, thrust::counting_iterator<Index>(0), count, body);
+  });
+}
+
 }  // namespace
 
 template <Real T>
-GpuWorkload<T>::GpuWorkload(FeatureMap<T> phi, OperatorSet operators, MatrixView<const T> x,
-                            cudaStream_t stream)
-    : phi_(std::move(phi)),
+GpuWorkload<T>::GpuWorkload(Index points, OperatorSet operators, cudaStream_t stream)
+    : points_(points),
       operators_(std::move(operators)),
       stream_(stream),
-      points_(x.rows),
-      cublas_(gpu::make_cublas(stream)),
-      x_(upload(x)),
-      frequencies_(upload(phi_.frequencies())) {
-  // The features of the origin are the symbols.
-  const std::vector<T> origin(x.cols, 0);
-  const Matrix<T> symbols =
-      phi_.features(MatrixView<const T>(origin.data(), 1, x.cols), operators_);
-  symbols_ = upload(symbols.view());
-  features_.reserve<T>(rows() * phi_.columns());
+      cublas_(gpu::make_cublas(stream)) {
+  constexpr Index kBytesForCublas = 32 << 20;  // as the library gives it
+  gpu::check(cublasSetWorkspace(cublas_.get(), cublas_workspace_.reserve<char>(kBytesForCublas),
+                                kBytesForCublas),
+             "taking its workspace");
 }
 
 template <Real T>
-void GpuWorkload<T>::fused_features() {
-  phi_.features(x(), operators_, MatrixView<T>(features_.data<T>(), rows(), phi_.columns()));
+GpuWorkload<T>::~GpuWorkload() {
+  gpu::forget(cudaStreamSynchronize(stream_));
 }
 
 template <Real T>
-void GpuWorkload<T>::unfused_features() {
-  const Index m = phi_.frequency_count();
-  T* phases = phases_.reserve<T>(points_ * m);
-  gpu::Cublas<T>{cublas_.get()}.gemm(x(), {frequencies_.data<T>(), m, phi_.dim()}, 0,
-                                     {phases, points_, m});
-  const ExpandPhase<T> expand{
-      phases, symbols_.data<T>(), {features_.data<T>(), points_, operators_.size(), 2 * m}};
-  gpu::with_thrust("expanding phases", stream_, [&](const auto& policy) {
-    thrust::for_each_n(policy, thrust::counting_iterator<Index>(0), points_ * m, expand);
-  });
+void GpuWorkload<T>::fused_features(const Map& phi) {
+  phi.features(x(), operators_, features(phi));
 }
 
 template <Real T>
-void GpuWorkload<T>::memset_features() {
-  gpu::check(cudaMemsetAsync(features_.data<T>(), 1, feature_bytes(), stream_), "filling memory");
+void GpuWorkload<T>::unfused_features(const Map& phi) {
+  if (symbols_.bytes() == 0) {
+    const std::vector<T> origin(dim(), 0);  // whose features are the symbols
+    upload(symbols_, phi.features(MatrixView<const T>(origin.data(), 1, dim()), operators_).view());
+    upload(frequencies_, phi.frequencies());
+  }
+  const Index m = phi.frequency_count();
+  const MatrixView<T> phases = place(phases_, points_, m);
+  gpu::Cublas<T>{cublas_.get()}.gemm(x(), {frequencies_.data<T>(), m, dim()}, 0, phases);
+  const FeatureView<T> out(features(phi).data, points_, operators_.size(), 2 * m);
+  for_each_index(points_ * m, stream_, ExpandPhase<T>{phases.data, symbols_.data<T>(), out});
 }
 
 template <Real T>
-double GpuWorkload<T>::multiply_adds(int steps) {
-  const Index threads = rows() * phi_.columns();
-  gpu::with_thrust("counting", stream_, [&](const auto& policy) {
-    thrust::for_each_n(policy, thrust::counting_iterator<Index>(0), threads,
-                       CountUp<T>{1, steps, features_.data<T>()});
-  });
+void GpuWorkload<T>::memset_features(const Map& phi) {
+  gpu::check(cudaMemsetAsync(features(phi).data, 1, rows() * phi.columns() * kBytes<T>, stream_),
+             "filling memory");
+}
+
+template <Real T>
+void GpuWorkload<T>::fill_features(const Map& phi) {
+  for_each_index(rows() * phi.columns() * kBytes<T> / kBytes<uint4>, stream_,
+                 FillPack{reinterpret_cast<uint4*>(features(phi).data)});
+}
+
+template <Real T>
+double GpuWorkload<T>::multiply_adds(const Map& phi, int steps) {
+  const Index threads = rows() * phi.columns();
+  for_each_index(threads, stream_, CountUp<T>{1, steps, features(phi).data});
   return static_cast<double>(threads * steps * kCountingChains);
 }
 
 template <Real T>
-void GpuWorkload<T>::product(Index columns) {
-  phi_.apply(x(), operators_, gram_view().block(0, 0, phi_.columns(), columns),
-             MatrixView<T>(features_.data<T>(), rows(), columns));
+void GpuWorkload<T>::gram(const Map& phi) {
+  phi.gram(x(), operators_, place(result_, rows(), rows()));
 }
 
 template <Real T>
-void GpuWorkload<T>::gram() {
-  phi_.gram(x(), operators_, gram_view());
+void GpuWorkload<T>::syrk_on_stored_features(const Map& phi) {
+  gpu::Cublas<T>{cublas_.get()}.syrk(features(phi), 0, place(result_, rows(), rows()));
 }
 
 template <Real T>
-void GpuWorkload<T>::syrk_on_stored_features() {
-  gpu::Cublas<T>{cublas_.get()}.syrk({features_.data<T>(), rows(), phi_.columns()}, 0, gram_view());
+void GpuWorkload<T>::gemm_on_stored_features(const Map& phi, cublasMath_t math) {
+  gpu::check(cublasSetMathMode(cublas_.get(), math), "setting its math mode");
+  gpu::Cublas<T>{cublas_.get()}.gemm(features(phi), features(phi), 0,
+                                     place(result_, rows(), rows()));
+  gpu::check(cublasSetMathMode(cublas_.get(), CUBLAS_DEFAULT_MATH), "setting its math mode");
 }
 
 template <Real T>
-Index GpuWorkload<T>::feature_bytes() const {
-  return rows() * phi_.columns() * kBytes<T>;
+void GpuWorkload<T>::product(const Map& phi, Index columns) {
+  phi.apply_gram(x(), operators_, scattered(v_, rows(), columns), place(result_, rows(), columns));
 }
 
 template <Real T>
-Matrix<T> GpuWorkload<T>::download_features() const {
-  return download(features_, phi_.columns());
+void GpuWorkload<T>::normal_equations(const Map& phi) {
+  NormalEquations sums(phi);
+  sums.add(x(), operators_, scattered(v_, points_, operators_.size()));
+  const Index side = phi.columns();
+  double* out = reinterpret_cast<double*>(place(result_, side, side * 8 / kBytes<T>).data);
+  sums.matrix({out, side, side});
 }
 
 template <Real T>
-Matrix<T> GpuWorkload<T>::download_gram() const {
-  return download(gram_, rows());
+MatrixView<T> GpuWorkload<T>::place(gpu::Buffer& buffer, Index rows, Index cols) const {
+  if (buffer.bytes() < rows * cols * kBytes<T>)
+    gpu::check(cudaStreamSynchronize(stream_), "waiting for the stream");
+  return {buffer.reserve<T>(rows * cols), rows, cols};
 }
 
 template <Real T>
-gpu::Buffer GpuWorkload<T>::upload(MatrixView<const T> dense) const {
-  const Index count = dense.rows * dense.cols;
-  gpu::Buffer buffer;
-  gpu::check(cudaMemcpyAsync(buffer.reserve<T>(count), dense.data, count * kBytes<T>,
-                             cudaMemcpyHostToDevice, stream_),
+MatrixView<T> GpuWorkload<T>::scattered(gpu::Buffer& buffer, Index rows, Index cols) const {
+  const bool is_new = buffer.bytes() < rows * cols * kBytes<T>;
+  const MatrixView<T> numbers = place(buffer, rows, cols);
+  if (is_new) {
+    for_each_index(rows * cols, stream_,
+                   Scatter<T>{std::sqrt(3 / static_cast<double>(cols)), numbers.data});
+  }
+  return numbers;
+}
+
+template <Real T>
+void GpuWorkload<T>::upload(gpu::Buffer& buffer, MatrixView<const T> dense) const {
+  gpu::check(cudaMemcpyAsync(place(buffer, dense.rows, dense.cols).data, dense.data,
+                             dense.rows * dense.cols * kBytes<T>, cudaMemcpyHostToDevice, stream_),
              "uploading");
-  phi_.context().synchronize();
-  return buffer;
 }
 
 template <Real T>
-Matrix<T> GpuWorkload<T>::download(const gpu::Buffer& buffer, Index cols) const {
-  Matrix<T> host(rows(), cols);
+Matrix<T> GpuWorkload<T>::download(const gpu::Buffer& buffer, Index rows, Index cols) const {
+  Matrix<T> host(rows, cols);
   gpu::check(cudaMemcpyAsync(host.data(), buffer.data<T>(), host.size() * kBytes<T>,
                              cudaMemcpyDeviceToHost, stream_),
              "downloading");
-  phi_.context().synchronize();
+  gpu::check(cudaStreamSynchronize(stream_), "downloading");
   return host;
 }
 

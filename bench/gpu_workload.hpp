@@ -9,51 +9,71 @@
 
 namespace drff::bench {
 
-/// Each method orders its work on the stream and returns.
+/// Each method orders its work on the stream and returns. Arrays are made at their first use. Every
+/// map is a pair map with the same frequencies, on the current device and on that stream.
 template <Real T>
 class GpuWorkload {
  public:
-  /// `phi` is a pair map on the current device and on `stream`; `x` is dense, on the host.
-  GpuWorkload(FeatureMap<T> phi, OperatorSet operators, MatrixView<const T> x, cudaStream_t stream);
+  using Map = FeatureMap<T>;
 
-  void fused_features();
+  /// The points are scattered, with a squared length of about 1.
+  GpuWorkload(Index points, OperatorSet operators, cudaStream_t stream);
+  GpuWorkload(const GpuWorkload&) = delete;
+  GpuWorkload& operator=(const GpuWorkload&) = delete;
+  ~GpuWorkload();
+
+  void fused_features(const Map& phi);
   /// What one would write from libraries alone: the phases by cuBLAS into global memory, then a
   /// Thrust pass that reads them and writes every block.
-  void unfused_features();
-  void memset_features();
-  void gram();
-  /// Phi c, with the first `columns` columns of the last Gram matrix as c, into the features'
-  /// place. It needs at least as many rows as the map has columns.
-  void product(Index columns);
+  void unfused_features(const Map& phi);
+  /// These two fill the place of the features.
+  void memset_features(const Map& phi);
+  void fill_features(const Map& phi);
   /// Nothing but multiply-adds, to find their plain rate. Returns their number. Every entry
   /// of the features becomes `steps`.
-  double multiply_adds(int steps);
-  /// One triangle, from the features last written.
-  void syrk_on_stored_features();
+  double multiply_adds(const Map& phi, int steps);
 
-  [[nodiscard]] Index feature_bytes() const;
+  void gram(const Map& phi);
+  /// From the features last written: one triangle, or the whole matrix.
+  void syrk_on_stored_features(const Map& phi);
+  void gemm_on_stored_features(const Map& phi, cublasMath_t math);
+
+  /// K v, into the place of the Gram matrix.
+  void product(const Map& phi, Index columns);
+  void normal_equations(const Map& phi);
+
+  [[nodiscard]] Index rows() const { return points_ * operators_.size(); }
   /// These wait for the stream.
-  [[nodiscard]] Matrix<T> download_features() const;
-  [[nodiscard]] Matrix<T> download_gram() const;
+  [[nodiscard]] Matrix<T> download_points() const { return download(x_, points_, dim()); }
+  [[nodiscard]] Matrix<T> download_vectors(Index cols) const { return download(v_, rows(), cols); }
+  [[nodiscard]] Matrix<T> download_features(Index cols) const {
+    return download(features_, rows(), cols);
+  }
+  [[nodiscard]] Matrix<T> download_result(Index cols) const {
+    return download(result_, rows(), cols);
+  }
 
  private:
-  [[nodiscard]] Index rows() const { return points_ * operators_.size(); }
-  [[nodiscard]] MatrixView<T> x() const { return {x_.data<T>(), points_, phi_.dim()}; }
-  MatrixView<T> gram_view() { return {gram_.reserve<T>(rows() * rows()), rows(), rows()}; }
-  [[nodiscard]] gpu::Buffer upload(MatrixView<const T> dense) const;
-  [[nodiscard]] Matrix<T> download(const gpu::Buffer& buffer, Index cols) const;
+  [[nodiscard]] Index dim() const { return operators_.dim(); }
+  MatrixView<T> x() { return scattered(x_, points_, dim()); }
+  MatrixView<T> features(const Map& phi) { return place(features_, rows(), phi.columns()); }
+  MatrixView<T> place(gpu::Buffer& buffer, Index rows, Index cols) const;
+  MatrixView<T> scattered(gpu::Buffer& buffer, Index rows, Index cols) const;
+  void upload(gpu::Buffer& buffer, MatrixView<const T> dense) const;
+  [[nodiscard]] Matrix<T> download(const gpu::Buffer& buffer, Index rows, Index cols) const;
 
-  FeatureMap<T> phi_;
+  Index points_;
   OperatorSet operators_;
   cudaStream_t stream_;
-  Index points_;
   gpu::Owned<cublasContext> cublas_;
+  gpu::Buffer cublas_workspace_;
   gpu::Buffer x_;
+  gpu::Buffer v_;
   gpu::Buffer frequencies_;
   gpu::Buffer symbols_;  ///< (P, 2, m): real and imaginary
   gpu::Buffer phases_;
   gpu::Buffer features_;
-  gpu::Buffer gram_;
+  gpu::Buffer result_;
 };
 
 }  // namespace drff::bench

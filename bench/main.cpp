@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <array>
 #include <iostream>
+#include <nlohmann/json.hpp>
 
 #include "base/text.hpp"
 #include "cases.hpp"
@@ -9,23 +10,57 @@
 namespace drff::bench {
 namespace {
 
-void register_case(const Case& job, const Settings& settings) {
-  constexpr std::array kNames{"features/",    "gram/",        "product/",  "normal/",
-                              "long_normal/", "fit/",         "point/",    "grid/",
-                              "grid_fit/",    "refined_fit/", "constants/"};
-  const bool on_cpu = settings.device == "cpu";
-  const std::string name = detail::cat(kNames[static_cast<std::size_t>(job.job)],
-                                       detail::dtype_name(job.dtype), "/order:", job.order,
-                                       job.columns > 1 ? detail::cat("/columns:", job.columns) : "",
-                                       on_cpu ? detail::cat("/threads:", job.threads) : "");
-  const auto run = [=](benchmark::State& state) {
+void run_case(benchmark::State& state, const Case& job, const Settings& settings) {
 #if DRFF_BENCH_CUDA
-    if (job.job == Job::kConstants) return run_gpu_constants(state, job, settings);
-    if (!on_cpu && job.job <= Job::kGram) return run_on_gpu(state, job, settings);
+  if (job.job == Job::kCeilings) return run_gpu_ceilings(state, settings);
+  if (job.job == Job::kConstants) return run_gpu_constants(state, job, settings);
+  if (job.is_gpu_job) return run_on_gpu(state, job, settings);
 #endif
-    (job.job <= Job::kGram ? run_on_cpu : run_solver_case)(state, job, settings);
-  };
-  benchmark::RegisterBenchmark(name.c_str(), run)
+  (job.job <= Job::kGram ? run_on_cpu : run_solver_case)(state, job, settings);
+}
+
+bool has_failed = false;
+
+/// A failure ends only its own case. The records are those of gpu_kit/cases.py.
+void attempt(benchmark::State& state, const std::string& name, const Case& job,
+             const Settings& settings) {
+  if (settings.prints_records) std::cout << "@begin " << name << '\n' << std::flush;
+  std::string failure;
+  try {
+    run_case(state, job, settings);
+  } catch (const std::exception& error) {
+    failure = error.what();
+    has_failed = true;
+    state.SkipWithError(failure.c_str());
+  }
+  if (!settings.prints_records) return;
+  nlohmann::json record{{"status", failure.empty() ? "passed" : "failed"}, {"message", failure}};
+  for (const auto& [key, counter] : state.counters) {
+    if (std::isfinite(counter.value) && counter.flags == benchmark::Counter::kDefaults)
+      record["figures"][key] = counter.value;
+  }
+  std::cout << "@end " << record << '\n' << std::flush;
+  if (!failure.empty()) std::_Exit(1);  // a kernel's fault would fail every later call
+}
+
+void register_case(Case job, const Settings& settings) {
+  constexpr std::array kNames{"features/",    "gram/",        "product/",   "normal/",
+                              "long_normal/", "fit/",         "point/",     "grid/",
+                              "grid_fit/",    "refined_fit/", "constants/", "ceiling/"};
+  const std::string kind = kNames[static_cast<std::size_t>(job.job)];
+  const std::string name =
+      job.job == Job::kCeilings
+          ? kind + "all"
+          : detail::cat(kind, detail::dtype_name(job.dtype), "/order:", job.order,
+                        job.is_gpu_job ? detail::cat("/dim:", job.dim) : "",
+                        job.columns > 1 ? detail::cat("/columns:", job.columns) : "",
+                        settings.device == "cpu" ? detail::cat("/threads:", job.threads) : "");
+  if (settings.is_tiny) {
+    job.points = std::min<Index>(job.points, job.job == Job::kFit ? 100 : 16);
+    job.frequencies = std::min<Index>(job.frequencies, 8);
+  }
+  benchmark::RegisterBenchmark(
+      name.c_str(), [=](benchmark::State& state) { attempt(state, name, job, settings); })
       ->Iterations(job.job == Job::kFit || job.job >= Job::kGridFit ? 1 : settings.turns)
       ->UseManualTime()
       ->Unit(benchmark::kMillisecond);
@@ -33,17 +68,34 @@ void register_case(const Case& job, const Settings& settings) {
 
 /// As many points as give the size that the settings ask for.
 Index points_for(const Case& job, const Settings& settings) {
-  const Index row_bytes = 2 * job.frequencies * (job.dtype == DType::kF32 ? 4 : 8);
-  const Index rows =
-      job.job == Job::kGram ? settings.gram_rows : settings.feature_bytes / row_bytes;
-  return std::max<Index>(rows / up_to_order(job.dim, job.order).size(), 1);
+  const Index operators = up_to_order(job.dim, job.order).size();
+  const Index bytes = job.dtype == DType::kF32 ? 4 : 8;
+  const Index feature_rows = settings.feature_bytes / (2 * job.frequencies * bytes);
+  Index points = (job.job == Job::kGram ? settings.gram_rows : feature_rows) / operators;
+  if (job.job == Job::kNormal) points = feature_rows;
+  if (job.job == Job::kProduct)  // whose points and vector are a sixteenth of that size
+    points = settings.feature_bytes / 16 / ((job.dim + operators) * bytes);
+  return std::max<Index>(points, 1);
 }
 
-void register_cases(const Settings& settings) {
-  const int cores = settings.device == "cpu" ? cpu_info().threads : 1;
-  std::vector<int> teams{1};
-  if (cores >= 2) teams.push_back(2);
-  if (cores > 2) teams.push_back(cores);
+/// Every job has a case before any has a second input size, in case a node's time runs out.
+void register_gpu_jobs(const Settings& settings) {
+  register_case({Job::kCeilings, DType::kF64, 0, 1, 1, 1, 1}, settings);
+  for (const Index dim : settings.gpu_dims) {
+    for (const Job job : {Job::kFeatures, Job::kGram, Job::kProduct, Job::kNormal}) {
+      for (const DType dtype : {DType::kF32, DType::kF64}) {
+        for (int order = 0; order <= 2; ++order) {
+          if (job == Job::kNormal && (dtype == DType::kF32 || order != 1)) continue;
+          Case next{job, dtype, order, 1, dim, settings.frequencies, 0, 1, true};
+          next.points = points_for(next, settings);
+          register_case(next, settings);
+        }
+      }
+    }
+  }
+}
+
+void register_cpu_jobs(const Settings& settings, const std::vector<int>& teams) {
   for (const Job job : {Job::kFeatures, Job::kGram}) {
     for (const DType dtype : {DType::kF32, DType::kF64}) {
       for (int order = 0; order <= (job == Job::kGram ? 2 : 1); ++order) {
@@ -55,6 +107,14 @@ void register_cases(const Settings& settings) {
       }
     }
   }
+}
+
+void register_cases(const Settings& settings) {
+  const int cores = settings.device == "cpu" ? cpu_info().threads : 1;
+  std::vector<int> teams{1};
+  if (cores >= 2) teams.push_back(2);
+  if (cores > 2) teams.push_back(cores);
+  settings.device == "cpu" ? register_cpu_jobs(settings, teams) : register_gpu_jobs(settings);
   register_case({Job::kPoint, DType::kF64, 1, 1, settings.dim, settings.frequencies, 1000},
                 settings);
   for (const int threads : teams) {
@@ -73,11 +133,39 @@ void register_cases(const Settings& settings) {
   register_case({Job::kGridFit, DType::kF64, 0, cores, 2, 2048, settings.grid_points}, settings);
   if (settings.device == "cpu") return;
   register_case({Job::kRefinedFit, DType::kF64, 1, 1, settings.dim, 4 * settings.frequencies,
-                 settings.fit_points},
+                 settings.fit_points / 10},
                 settings);
   register_case({Job::kConstants, DType::kF64, 0, 1, settings.dim, settings.frequencies,
                  16 * settings.frequencies},
                 settings);
+}
+
+/// From NAME=1,2,3.
+void add_sweep(const std::string& text, Settings& settings) {
+  const std::size_t equals = text.find('=');
+  if (equals == std::string::npos) throw CLI::ValidationError("--sweep takes NAME=N[,N...]");
+  for (const std::string& word : CLI::detail::split(text.substr(equals + 1), ',')) {
+    Index number = 0;
+    if (!CLI::detail::lexical_cast(word, number))
+      throw CLI::ValidationError("--sweep takes whole numbers, not " + detail::quote(word));
+    settings.sweep.emplace_back(text.substr(0, equals), number);
+  }
+}
+
+/// What was not given: on a GPU, sizes far beyond its caches, or less on a small card.
+void choose_sizes(const CLI::App& app, Settings& settings) {
+  if (app.count("--dim") > 0) settings.gpu_dims = {settings.dim};
+  if (settings.is_tiny) {
+    if (app.count("--dim") == 0) settings.gpu_dims = {3};
+    settings.feature_bytes = 1 << 18;
+    settings.gram_rows = 96;
+    return;
+  }
+  if (settings.device == "cpu") return;
+  const Index memory = cuda_info().devices.at(device_number(settings)).memory_bytes;
+  const Index share = memory >= Index{20} << 30 ? 1 : 4;
+  if (app.count("--feature-bytes") == 0) settings.feature_bytes = (Index{4} << 30) / share;
+  if (app.count("--gram-rows") == 0) settings.gram_rows = share == 1 ? 24'576 : 12'288;
 }
 
 Settings parse_settings(CLI::App& app, int argc, char** argv) {
@@ -88,16 +176,25 @@ Settings parse_settings(CLI::App& app, int argc, char** argv) {
   const auto add_size = [&](const char* name, auto& size, const char* help) {
     return app.add_option(name, size, help)->check(CLI::PositiveNumber)->capture_default_str();
   };
-  add_size("--dim", settings.dim, "Inputs");
+  add_size("--dim", settings.dim,
+           "Inputs; on a GPU the main job otherwise takes 3, 16, 48 and 128");
   add_size("-m,--frequencies", settings.frequencies, "Frequencies");
-  add_size("--feature-bytes", settings.feature_bytes, "The size of the feature output");
-  add_size("--gram-rows", settings.gram_rows, "The side of the Gram matrix");
+  add_size("--feature-bytes", settings.feature_bytes,
+           "The size of the feature output; on a GPU, 4 GiB");
+  add_size("--gram-rows", settings.gram_rows, "The side of the Gram matrix; on a GPU, 24576");
   add_size("--fit-points", settings.fit_points, "Points in the fit")
       ->check(CLI::Range(100, 1 << 30));
   add_size("--grid-points", settings.grid_points, "Points in the fit on a grid")
       ->check(CLI::Range(1000, 1 << 30));
   add_size("--turns", settings.turns, "Turns of each contender");
+  std::vector<std::string> sweeps;
+  app.add_option("--sweep", sweeps,
+                 "NAME=N[,N...]: on a GPU, baselines with these values of workspace_bytes, "
+                 "points_per_draw or a name in DRFF_CUDA_TUNING");
+  app.add_flag("--tiny", settings.is_tiny, "Sizes for the test rig, whose times mean nothing");
+  app.add_flag("--records", settings.prints_records, "Also print each case for the GPU kit");
   app.parse(argc, argv);
+  for (const std::string& text : sweeps) add_sweep(text, settings);
   return settings;
 }
 
@@ -113,12 +210,13 @@ int run(int argc, char** argv) {
   }
   const Context context = Context::named(settings.device, {.simd_target = settings.simd_target});
   settings.device = context.device();
+  choose_sizes(app, settings);
   benchmark::AddCustomContext("drff", detail::cat(context.device(), ", ", context.description()));
   if (settings.device == "cpu") benchmark::AddCustomContext("blas", cpu_info().blas);
   register_cases(settings);
   benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();
-  return 0;
+  return has_failed ? 1 : 0;
 }
 
 }  // namespace

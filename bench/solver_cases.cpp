@@ -15,13 +15,6 @@ namespace {
 using detail::Algebra;
 using detail::Array;
 
-Contender timed_on(const Context& context, std::string name, const std::function<void()>& work) {
-  return timed(std::move(name), [context, work] {
-    work();
-    context.synchronize();
-  });
-}
-
 Matrix<double> random_matrix(Case shape, Index rows, Index cols) {
   shape.points = rows;
   shape.dim = cols;
@@ -175,7 +168,7 @@ void run_fit(benchmark::State& state, const Case& job, const Context& context) {
   state.counters["peak_bytes"] = take_peak_memory();
 }
 
-/// Conjugate gradients with their products in f32, beside the same in f64.
+/// At most 100 steps of conjugate gradients with their products in f32, beside the same in f64.
 void run_refined_fit(benchmark::State& state, const Case& job, const Settings& settings) {
   const Matrix<double> x = make_points<double>(job);
   const Matrix<double> y = random_matrix(job, job.points, 1 + job.dim);
@@ -184,7 +177,11 @@ void run_refined_fit(benchmark::State& state, const Case& job, const Settings& s
         make_map<double>(Context::named(settings.device, {}, {.mixed_precision = is_mixed}), job);
     return timed(name, [&x, &y, phi] {
       std::ignore = fit(phi, {{x, up_to_order(x.cols(), 1), y}},
-                        {.ridge = 1e-4, .solver = Solver::kCg, .posterior = false});
+                        {.ridge = 1e-4,
+                         .solver = Solver::kCg,
+                         .max_iterations = 100,
+                         .allow_unconverged = true,
+                         .posterior = false});
     });
   };
   compare(state, contender("drff", true), {contender("f64", false)});

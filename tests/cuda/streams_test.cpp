@@ -7,6 +7,7 @@
 #include "backend/backend.hpp"
 #include "gpu_workload.hpp"
 #include "support/cuda_arena.hpp"
+#include "support/dense.hpp"
 #include "support/errors.hpp"
 #include "support/every_call.hpp"
 #include "support/reference.hpp"
@@ -194,25 +195,29 @@ TEST(Cuda, NamesADeviceThatIsNotThere) {
 TEST(Cuda, BenchmarkContendersComputeTheSameThing) {
   CudaArena arena(true);
   const FeatureMap<double> phi(arena.context(kDefaultWorkspaceBytes), gaussian(), kSmallMap);
-  const Matrix<double> x = random_points(6, 3, 1);
   const OperatorSet operators = up_to_order(3, 1);
   using Workload = bench::GpuWorkload<double>;
-  Workload workload(phi, operators, x.view(), arena.stream());
+  Workload workload(6, operators, arena.stream());
   for (const auto contender : {&Workload::fused_features, &Workload::unfused_features}) {
-    workload.memset_features();
-    (workload.*contender)();
-    EXPECT_TRUE(matches(workload.download_features(), reference_features(phi, x, operators)));
+    workload.memset_features(phi);
+    (workload.*contender)(phi);
+    EXPECT_TRUE(matches(workload.download_features(phi.columns()),
+                        reference_features(phi, workload.download_points(), operators)));
   }
-  workload.syrk_on_stored_features();
-  const Matrix<double> triangle = workload.download_gram();
-  workload.gram();
-  const Matrix<double> full = workload.download_gram();
+  workload.syrk_on_stored_features(phi);
+  const Matrix<double> triangle = workload.download_result(24);
+  workload.gemm_on_stored_features(phi, CUBLAS_DEFAULT_MATH);
+  const Matrix<double> full = workload.download_result(24);
   for (Index i = 0; i < full.rows(); ++i) {
     for (Index j = 0; j <= i; ++j) EXPECT_NEAR(triangle(i, j), full(i, j), 1e-13);
   }
-  const Matrix<double> features = workload.download_features();
-  EXPECT_EQ(workload.multiply_adds(3), 3 * 8 * features.size());
-  EXPECT_EQ(workload.download_features()(features.rows() - 1, features.cols() - 1), 3);
+  workload.gram(phi);
+  EXPECT_LT(largest_difference(workload.download_result(24), full), 1e-13);
+  workload.product(phi, 2);
+  EXPECT_TRUE(matches(workload.download_result(2),
+                      product(exactly(full), false, exactly(workload.download_vectors(2)), 1e-14)));
+  EXPECT_EQ(workload.multiply_adds(phi, 3), 3 * 8 * 24 * 140);
+  EXPECT_EQ(workload.download_features(140)(23, 139), 3);
 }
 
 }  // namespace
