@@ -17,9 +17,10 @@ inline std::string read_file(const std::string& path) {
   return bytes.str();
 }
 
-/// A file under tests/data.
+/// A file under tests/data, or under DRFF_FIXTURE_DIR if the environment has that.
 inline std::string fixture(const std::string& name) {
-  return DRFF_FIXTURE_DIR "/" + name;
+  const char* moved = std::getenv("DRFF_FIXTURE_DIR");
+  return (moved == nullptr ? DRFF_FIXTURE_DIR : moved) + ('/' + name);
 }
 
 /// A file of the public data sets; empty unless DRFF_DATA_DIR says where they are.
