@@ -1,9 +1,9 @@
 """Report what can be known of the CUDA kernels with no GPU.
 
-Registers, spills and stores come from the compiler and the disassembly. Launch shapes and bytes
-come from running the kernels in the test rig (tests/traffic), for values and gradients at d = 8 and
-m = 1024; the figures of a kernel are those of its largest launch. The counts of allocations,
-waits and steps are those that the tests record. None of this is a timing.
+Instructions, registers, spills and stores come from the compiler and the disassembly.
+Launch shapes and bytes come from running the kernels in the test rig (tests/traffic), for values
+and gradients at d = 8 and m = 1024; the figures of a kernel are those of its largest launch. The
+counts of allocations, waits and steps are those that the tests record. None of this is a timing.
 """
 
 import argparse
@@ -14,8 +14,11 @@ import sysconfig
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from math import ceil
 from pathlib import Path
+
+from sass import Code
 
 ROOT = Path(__file__).resolve().parent.parent
 DIM = 8
@@ -62,7 +65,7 @@ def output_of(*command: object) -> str:
 
 
 def short_name(signature: str) -> str:
-    found = re.match(r"(?:void )?drff::gpu::\(anonymous namespace\)::([^(]+)\(", signature)
+    found = re.match(r"(?:void )?drff::gpu::(?:\(anonymous namespace\)::)?([^(]+)\(", signature)
     return found[1] if found else ""
 
 
@@ -85,7 +88,7 @@ def compile_kernels(nvcc: Path, architecture: int) -> dict[str, Compiled]:
     disassembler = next(Path(sysconfig.get_path("purelib")).glob("nvidia/*/bin/nvdisasm"))
     with tempfile.TemporaryDirectory() as directory:
         source, cubin = Path(directory, "all.cu"), Path(directory, "all.cubin")
-        files = (ROOT / "src/cuda").glob("*.cu")
+        files = [*(ROOT / "src/cuda").glob("*.cu"), ROOT / "bench/sincos_probe.cu"]
         source.write_text("".join(f'#include "{path}"\n' for path in sorted(files)))
         flags = "-std=c++20 -O3 -fmad=false --expt-relaxed-constexpr -lineinfo -cubin -Xptxas=-v"
         includes = (f"-I{ROOT / name}" for name in ("include", "src"))
@@ -142,6 +145,70 @@ def share_of_drawing(kernel: Compiled, per_lane: int, operators: int) -> float:
     return drawing / (drawing + rest)
 
 
+def sincos_instructions(build: dict[str, Compiled], kind: str) -> float:
+    """For each of 8 phases that are in range, with the check of that."""
+    bare, full = (Code(build[f"probe<{kind}, {on}>"].disassembly) for on in ("false", "true"))
+    return (full.steps(0, full.places("EXIT")[0]) - bare.steps(0, bare.places("EXIT")[0])) / 8
+
+
+def feature_instructions(kernel: Compiled, per_lane: int, dim: int, operators: int) -> float:
+    """For each element, in a stage of 4 points with aligned rows."""
+    code = Code(kernel.disassembly)
+    loops = code.loops()
+    stores = next(loop for loop in loops if code.places(r"STG.*128", loop))
+    stage = next(loop for loop in loops if stores[0] in loop and loop != stores)
+    inner = [loop for loop in loops if loop[0] in stage and loop[0] < stores[0] and loop != stage]
+    staging = next(loop for loop in inner if code.places("STS", loop))
+    phases = next(loop for loop in inner if code.places("[FD]FMA", loop))
+    through_stores = (stores[0], *code.places(r"STG.*128", stores), stores[-1])
+    inputs_a_trip = len(code.places("[FD]FMA", phases)) / (4 * per_lane)
+    once = code.steps(stage[0], *staging, *phases, *through_stores, stage[-1])
+    again = (
+        (ceil(dim / 8) - 1) * len(staging)
+        + (dim / inputs_a_trip - 1) * len(phases)
+        + (operators - 1) * code.steps(*through_stores)
+    )
+    return (once + again) / (8 * per_lane * operators)
+
+
+def product_instructions(kernel: Compiled, dim: int) -> float:
+    """For each point and frequency, with every column of the kernel in use."""
+    code = Code(kernel.disassembly)
+    loops = code.loops()
+    phases = next(loop for loop in loops if code.places("[FD]FMA", loop))
+    group = next(loop for loop in loops if phases[0] in loop and loop != phases)
+    last_sum = code.places("[FD]FMA", group)[-1]
+    trips = dim / (len(code.places("[FD]FMA", phases)) / 8)
+    return (code.steps(group[0], *phases, last_sum, group[-1]) + (trips - 1) * len(phases)) / 8
+
+
+def print_instructions(build: dict[str, Compiled]) -> None:
+    rows: dict[str, list[str]] = {}
+    for kind, per_lane in (("float", 4), ("double", 2)):
+        features = partial(feature_instructions, build[f"fused_features<{kind}>"], per_lane)
+
+        def sums(columns: int, kind: str = kind) -> list[Compiled]:
+            return [build[f"fourier_sums<{kind}, {way}, {columns}>"] for way in ("false", "true")]
+
+        found: dict[str, list[float]] = {
+            "Instructions of a sincos": [sincos_instructions(build, kind)],
+            "Of an element of values alone, d = 3; 16; 48": [features(d, 1) for d in (3, 16, 48)],
+            "Of an element with gradients, d = 3; 16; 48": [
+                features(d, d + 1) for d in (3, 16, 48)
+            ],
+            "Of a point and a frequency in Phi c; Phi' v, with d = 16 and one column": [
+                product_instructions(kernel, 16) for kernel in sums(1)
+            ],
+            "The same with 20 columns": [product_instructions(kernel, 16) for kernel in sums(20)],
+            "Registers of Phi c; Phi' v, with one column": [k.registers for k in sums(1)],
+        }
+        for title, figures in found.items():
+            rows.setdefault(title, []).append("; ".join(f"{figure:.3g}" for figure in figures))
+    print("| On sm_90 | f32 | f64 |\n| --- | --- | --- |")
+    for title, cells in rows.items():
+        print(f"| {title} | {' | '.join(cells)} |")
+
+
 def print_counts(program: Path, tests: str) -> None:
     """The properties that these tests record."""
     with tempfile.TemporaryDirectory() as directory:
@@ -163,16 +230,18 @@ def main() -> None:
         metering = pool.submit(metered_launches, args.programs / "drff-kernel-traffic")
         builds = list(pool.map(lambda sm: compile_kernels(args.nvcc, sm), ARCHITECTURES))
     launches = metering.result()
-    if missing := builds[0].keys() - launches.keys():
+    print_instructions(builds[list(ARCHITECTURES).index(90)])
+    names = {name for name in builds[0] if not name.startswith("probe")}
+    if missing := names - launches.keys():
         raise SystemExit(f"tests/traffic does not launch {', '.join(sorted(missing))}")
 
-    print(f"Lists of figures are for {', '.join(f'sm_{sm}' for sm in ARCHITECTURES)}.\n")
+    print(f"\nLists of figures are for {', '.join(f'sm_{sm}' for sm in ARCHITECTURES)}.\n")
     print(
         "| Kernel | Registers | Spilled bytes | Shared bytes | Occupancy, % "
         "| Bytes moved | Over the least |"
     )
     print("| --- " * 7 + "|")
-    for name in sorted(builds[0]):
+    for name in sorted(names):
         each, launch = [build[name] for build in builds], launches[name]
         cells = (
             f"`{name}`",

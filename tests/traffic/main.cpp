@@ -50,6 +50,10 @@ void run_maps(const Context& context) {
   exact_gram(context, gaussian(), few, operators, few, operators, out(64 * each, 64 * each));
   phi.apply_gram(x.slice_rows(0, 512), operators, algebra.copy_of(scattered(512 * each, 1)),
                  out(512 * each, 1));
+  for (const Index columns : {1, 4, 20}) {
+    phi.apply_gram(x.slice_rows(0, 512), value(kDim), algebra.copy_of(scattered(512, columns)),
+                   out(512, columns));
+  }
   std::ignore = phi.apply_transposed(few, operators, algebra.copy_of(scattered(64 * each, 1)));
   const FeatureMap<T> wide(context, gaussian(), {50, 64});  // through GEMMs
   const Matrix<double> far = scattered(64, wide.dim());
