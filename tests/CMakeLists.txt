@@ -197,3 +197,6 @@ if(NOT DRFF_SANITIZE)
 endif()
 
 add_subdirectory(gpu)
+if(DRFF_PYTHON AND TARGET drff-bench)
+  add_subdirectory(kit)
+endif()
