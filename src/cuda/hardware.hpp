@@ -1,7 +1,7 @@
 // What the back end knows of a GPU, and the rates by which it chooses its methods.
 //
 // The rates are from NVIDIA's data sheets and the kernels' instruction counts, and none is a
-// measurement. scripts/gpu-check measures each of them, and prints it beside the figure here.
+// measurement. The GPU kit measures each of them, and prints it beside the figure here.
 #pragma once
 
 #include <string>
