@@ -172,7 +172,13 @@ class Backend {
   /// A host copy of a matrix in any memory that this back end can read.
   virtual Matrix<double> fetch(InputView matrix) = 0;
   /// The first entry that is NaN or exceeds `limit` in magnitude. Device memory may go unchecked.
-  virtual std::optional<BadEntry> find_beyond(InputView points, double limit) = 0;
+  std::optional<BadEntry> find_beyond(InputView numbers, double limit) {
+    return can_search(numbers, false) ? search(numbers, limit) : std::nullopt;
+  }
+  /// Searching device memory waits for the stream, so it must be asked for or `is_worth_a_wait`.
+  virtual bool can_search(InputView /*numbers*/, bool /*is_worth_a_wait*/) { return true; }
+  /// find_beyond, in any memory.
+  virtual std::optional<BadEntry> search(InputView numbers, double limit) = 0;
   /// Widens the box to hold the points. Device memory may go unchecked here too.
   virtual void include(InputView points, BoundingBox& box) = 0;
 

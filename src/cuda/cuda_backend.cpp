@@ -110,10 +110,15 @@ class CudaBackend final : public detail::Backend {
     return copy;
   }
 
-  std::optional<detail::BadEntry> find_beyond(InputView points, double limit) override {
+  bool can_search(InputView numbers, bool is_worth_a_wait) override {
+    const DeviceState::Call call(device_, "check input");
+    return device_.options.check_device_points || (is_worth_a_wait && !device_.is_capturing()) ||
+           !device_.is_on_device(numbers.data, "an input");
+  }
+
+  std::optional<detail::BadEntry> search(InputView points, double limit) override {
     const DeviceState::Call call(device_, "check input");
     if (!device_.locate_input(points)) return detail::find_beyond_on_host(points, limit);
-    if (!device_.options.check_device_points) return std::nullopt;
     device_.refuse_in_capture("check the points");
     const MatrixView<double> found(device_.phases.reserve<double>(2 * kSearchers), 2, kSearchers);
     launch_find_beyond(points, limit, found, device_.stream());

@@ -135,7 +135,7 @@ class CpuBackend final : public detail::Backend {
 
   Matrix<double> fetch(InputView matrix) override { return Matrix<double>::copy_of(matrix); }
 
-  std::optional<detail::BadEntry> find_beyond(InputView points, double limit) override {
+  std::optional<detail::BadEntry> search(InputView points, double limit) override {
     return detail::find_beyond_on_host(points, limit);
   }
 

@@ -17,6 +17,7 @@
 #include "maps/gram_orientation.hpp"
 #include "maps/map_data.hpp"
 #include "maps/plan_cache.hpp"
+#include "maps/result_range.hpp"
 
 namespace drff {
 
@@ -27,6 +28,7 @@ namespace detail {
 struct PreparedOperators {
   std::unique_ptr<OperatorPlan> plan;
   double symbol_bound = 0;
+  long double size = 0;  ///< as Rates::largest
 };
 
 }  // namespace detail
@@ -58,7 +60,8 @@ class FeatureMap<T>::State {
         data(std::move(map.data)),
         kernel(std::move(drawn_from)),
         engine(load(context, data)),
-        peaks_(data.dim()) {
+        peaks_(data.dim()),
+        rates_(rates_of(data)) {
     const detail::DefaultFloatingPoint environment;
     for (Index j = 0; j < data.count(); ++j) {
       for (Index c = 0; c < data.dim(); ++c) {
@@ -76,6 +79,11 @@ class FeatureMap<T>::State {
     return where.backend()->load(map);
   }
 
+  static detail::Rates rates_of(const detail::MapData<T>& map) {
+    const detail::DefaultFloatingPoint environment;
+    return {map.frequencies.view(), map.weights};
+  }
+
   /// The result lasts as long as `operators`.
   const detail::PreparedOperators& prepare(const OperatorSet& operators) const {
     return plans_.get(operators, [&] {
@@ -89,7 +97,7 @@ class FeatureMap<T>::State {
                                         std::sqrt(variance / static_cast<double>(data.count())));
       const double bound = symbols.bound(peaks_) * largest_amplitude_;
       check_magnitude("features", operators.order(), bound);
-      return detail::PreparedOperators{engine->plan(symbols), bound};
+      return detail::PreparedOperators{engine->plan(symbols), bound, rates_.largest(operators)};
     });
   }
 
@@ -164,6 +172,12 @@ class FeatureMap<T>::State {
       detail::report_non_finite(name, context.backend()->find_beyond(in, kLargest));
     }
     engine->multiply(job);
+    if (in.rows == 0) return;
+    const auto size_of = [&](const Side& side) {
+      return side.operators == nullptr ? 1 : prepare(*side.operators).size;
+    };
+    detail::check_range(*context.backend(), out,
+                        {"the product", size_of(from) * size_of(to), in, size_of(from)});
   }
 
   void gram(const detail::GramJob<T>& job) const {
@@ -208,6 +222,7 @@ class FeatureMap<T>::State {
   detail::ResidentTables tables_{*context.backend()};
   const double* unit_ = tables_(kUnit);
   std::vector<double> peaks_;  ///< the largest |w_c| of each coordinate
+  detail::Rates rates_;
   double largest_amplitude_ = 1;
   double coordinate_limit_ = 0;
   mutable detail::PlanCache<detail::PreparedOperators> plans_;
@@ -308,6 +323,9 @@ void FeatureMap<T>::features(InputView x, const OperatorSet& operators, FeatureV
   state_->check_values("x", x);
   state_->check_extent(x);
   state_->engine->features(x, *prepared.plan, out);
+  detail::check_range(*context().backend(),
+                      MatrixView<T>(out.data, out.operators, out.columns, out.operator_stride),
+                      {.name = "every feature", .typical = prepared.size, .may_overflow = false});
 }
 
 template <Real T>
@@ -348,6 +366,9 @@ void FeatureMap<T>::gram(InputView x, const OperatorSet& x_operators, InputView 
   if (y != x) state_->check_values("y", y);
   state_->check_extent(x, y);
   state_->gram(job);
+  detail::check_range(
+      *context().backend(), job.out,
+      {.name = "the Gram matrix", .typical = left->size * right->size, .may_overflow = false});
 }
 
 template <Real T>

@@ -8,6 +8,7 @@
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/limits.hpp"
+#include "maps/result_range.hpp"
 #include "solvers/grid_transform.hpp"
 
 namespace drff {
@@ -145,6 +146,8 @@ class NormalEquations::State {
   detail::BoundingBox box;  ///< of the points so far, if the map has an extent
   detail::NormalMatrix sum;
   Array right;  ///< (R, columns)
+  const detail::Rates rates{phi.frequencies(), phi.weights()};
+  long double size = 0;  ///< of the largest operator so far, with the root of its weight
 };
 
 NormalEquations::NormalEquations(const FeatureMap<float>& phi, Index outputs)
@@ -172,6 +175,9 @@ void NormalEquations::add(InputView x, const OperatorSet& operators, InputView v
   std::ranges::for_each(per_operator, check_weight);
   const Matrix<double> roots = state_->point_roots(weights.per_point, x.rows, count);
   if (x.rows == 0) return;
+  for (Index op = 0; op < count; ++op)
+    state_->size =
+        std::max(state_->size, std::sqrt(per_operator[op]) * state_->rates.size(operators[op]));
   if (!state_->phi.extent().empty()) {
     detail::BoundingBox wider = state_->box;
     state_->phi.context().backend()->include(x, wider);
@@ -212,6 +218,8 @@ void NormalEquations::matrix(MatrixView<double> out) {
   detail::check_output("the output", out, state_->columns, state_->columns);
   const Array& total = state_->sum.total();
   state_->algebra.mirror(total);
+  detail::check_range(*state_->phi.context().backend(), total,
+                      {"the matrix of the normal equations", state_->size * state_->size});
   state_->algebra.copy(total, out);
 }
 
@@ -224,7 +232,10 @@ Matrix<double> NormalEquations::matrix() {
 void NormalEquations::right_side(MatrixView<double> out) {
   const detail::DefaultFloatingPoint environment;
   detail::check_output("the output", out, state_->columns, state_->outputs);
-  if (state_->outputs > 0) state_->algebra.copy(state_->right.transposed(), out);
+  if (state_->outputs == 0) return;
+  detail::check_range(*state_->phi.context().backend(), state_->right,
+                      {"the right side of the normal equations", state_->size});
+  state_->algebra.copy(state_->right.transposed(), out);
 }
 
 Matrix<double> NormalEquations::right_side() {
