@@ -120,6 +120,7 @@ add_library(drff_objects OBJECT
   maps/feature_map.cpp
   maps/kernel_sum.cpp
   maps/map_data.cpp
+  maps/operator_checks.cpp
   maps/result_range.cpp
   models/band.cpp
   models/exact_posterior.cpp

@@ -33,6 +33,7 @@ add_library(drff_conformance OBJECT
   conformance/regression_test.cpp
   conformance/sampling_test.cpp
   conformance/tasks_test.cpp
+  conformance/units_test.cpp
   conformance/wave_gradient_test.cpp
   release/models_test.cpp)
 target_link_libraries(drff_conformance PUBLIC drff_test_support)
@@ -92,6 +93,7 @@ add_executable(drff-test-cpu
   unit/messy_fit_test.cpp
   unit/messy_tasks_test.cpp
   unit/observation_table_test.cpp
+  unit/operator_checks_test.cpp
   unit/operators_test.cpp
   unit/interrupt_test.cpp
   unit/left_out_test.cpp
@@ -128,7 +130,7 @@ target_compile_definitions(drff-test-cpu PRIVATE
   ${tool_paths} DRFF_MPIRUN="${mpirun}" DRFF_SANITIZED=$<BOOL:${sanitized}>)
 drff_add_test(cpu.conformance drff-test-cpu Conformance/* cpu)
 # These repeat a few calls over many seeds or steps, which would tell a sanitizer nothing more.
-set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:ExactTuning.Learns*:LargeFit.Learns*:Selection.*:Density.*:MessyTasks.*)
+set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:ExactTuning.Learns*:LargeFit.Learns*:Selection.*:Density*.*:MessyTasks.*)
 drff_add_test(cpu.statistics drff-test-cpu ${statistics} statistics)
 drff_add_test(cpu.units drff-test-cpu -Conformance/*:*Tool.*:${statistics} cpu)
 drff_add_test(tool drff-test-cpu *Tool.* cpu)

@@ -70,9 +70,9 @@ struct ErrorEstimate {
   std::vector<std::string> warnings;
 };
 
-/// Estimates the error of phi.gram on these points, without the exact kernel. It covers the
-/// randomness of the frequencies, and not rounding. A grid is compared with the exact kernel. It
-/// waits for the GPU.
+/// Estimates the error of phi.gram on these points. It covers the randomness of the frequencies,
+/// and not rounding. Where the kernel has exact derivatives, it is at least the true error on a few
+/// of the points, and for a grid it is that on all. It waits for the GPU.
 template <Real T>
 DRFF_API ErrorEstimate estimate_error(const FeatureMap<T>& phi, InputView x,
                                       const OperatorSet& x_operators, InputView y,

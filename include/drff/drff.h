@@ -159,6 +159,18 @@ DRFF_API drff_status drff_apply_exact_gram(const drff_context* context, const dr
                                            drff_array y, const drff_operators* y_operators,
                                            drff_array v, drff_array out);
 
+/* The warnings about features with these operators, a Gram matrix, or an exact one in this dtype:
+ * of results that are computed as asked, but are far from the kernel's or lose digits. *warnings
+ * has one on each line, or is "". It lasts until this thread's next call of any of the three. */
+DRFF_API drff_status drff_check_features(const drff_map* map, const drff_operators* operators,
+                                         const char** warnings);
+DRFF_API drff_status drff_check_gram(const drff_map* map, const drff_operators* x_operators,
+                                     const drff_operators* y_operators, const char** warnings);
+DRFF_API drff_status drff_check_exact_gram(const drff_kernel* kernel,
+                                           const drff_operators* x_operators,
+                                           const drff_operators* y_operators, int32_t dtype,
+                                           const char** warnings);
+
 /* matrix = Phi' Phi, of shape (columns, columns), and right_side = Phi' y, of shape (columns, R),
  * both in f64. `values` is y, as for drff_observations_add. The results of batches add up. */
 DRFF_API drff_status drff_normal_equations(const drff_map* map, drff_array x,

@@ -2,7 +2,8 @@
 //
 // Their deviations from their mean, suitably scaled, are vectors D_b for which sum_b g_b D_b, with
 // standard normal g_b, has about the distribution of the true error. Its largest entry is then
-// simulated: the Gaussian multiplier bootstrap.
+// simulated: the Gaussian multiplier bootstrap. No scatter shows a part of the spectrum that was
+// never drawn, so a few points are also compared with the exact kernel, where there is one.
 #include <algorithm>
 #include <cmath>
 
@@ -14,7 +15,9 @@
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/accuracy.hpp"
+#include "drff/checks.hpp"
 #include "drff/exact.hpp"
+#include "kernels/kernel_spec.hpp"
 #include "spectra/host_random.hpp"
 #include "spectra/variates.hpp"
 
@@ -63,30 +66,96 @@ std::vector<double> typical_frequencies(const Matrix<double>& w) {
   return medians;
 }
 
-/// The 1 - delta quantile of the largest entry of sum_b g_b D_b, for `deviations` (entries, b).
-double simulate_largest(const Matrix<double>& deviations, double delta) {
-  constexpr Index kBatch = 1024;
-  const auto draws = static_cast<Index>(std::clamp(25 / delta, 500.0, 1e4));
-  Matrix<double> multipliers(draws, deviations.cols());
-  detail::RandomStream<detail::HostRandom> stream(0, 0, detail::Lane::kCoordinates);
-  std::generate_n(multipliers.data(), multipliers.size(), [&] { return stream.normals().first; });
+/// The largest entry of sum_b g_b D_b, for each of many draws of g.
+class Simulation {
+ public:
+  Simulation(Index count, double delta)
+      : delta_(delta),
+        largest_(static_cast<Index>(std::clamp(25 / delta, 500.0, 1e4))),
+        multipliers_(detail::length(largest_), count) {
+    detail::RandomStream<detail::HostRandom> stream(0, 0, detail::Lane::kCoordinates);
+    std::generate_n(multipliers_.data(), multipliers_.size(),
+                    [&] { return stream.normals().first; });
+  }
 
-  std::vector<double> largest(draws);
-  Matrix<double> errors(kBatch, draws);
-  for (Index first = 0; first < deviations.rows(); first += kBatch) {
-    const Index count = std::min(kBatch, deviations.rows() - first);
-    detail::Blas<double>::gemm(deviations.view().slice_rows(first, count), multipliers.view(), 0,
-                               errors.view().slice_rows(0, count));
-    for (Index i = 0; i < count; ++i) {
-      for (Index k = 0; k < draws; ++k) largest[k] = std::max(largest[k], std::abs(errors(i, k)));
+  /// More entries, of shape (entries, b).
+  void add(detail::ConstView deviations) {
+    const Index batch = std::min<Index>(deviations.rows, (1 << 19) / multipliers_.rows());
+    Matrix<double> errors(batch, multipliers_.rows());
+    for (Index first = 0; first < deviations.rows; first += batch) {
+      const Index count = std::min(batch, deviations.rows - first);
+      detail::Blas<double>::gemm(deviations.slice_rows(first, count), multipliers_.view(), 0,
+                                 errors.view().slice_rows(0, count));
+      for (Index i = 0; i < count; ++i) {
+        for (Index k = 0; k < errors.cols(); ++k)
+          largest_[k] = std::max(largest_[k], std::abs(errors(i, k)));
+      }
     }
   }
-  std::sort(largest.begin(), largest.end());
-  // The draws do not reach a smaller delta; beyond them the tail is at most a normal one.
-  const double reached = std::max(delta, 25 / static_cast<double>(draws));
-  const double quantile =
-      largest[static_cast<Index>((1 - reached) * static_cast<double>(draws - 1))];
-  return quantile * std::sqrt(std::log(delta) / std::log(reached));
+
+  /// At 1 - delta. The draws do not reach a smaller delta; beyond them the tail is at most a normal
+  /// one.
+  [[nodiscard]] double quantile() {
+    std::ranges::sort(largest_);
+    const auto draws = static_cast<double>(largest_.size());
+    const double reached = std::max(delta_, 25 / draws);
+    return largest_[static_cast<Index>((1 - reached) * (draws - 1))] *
+           std::sqrt(std::log(delta_) / std::log(reached));
+  }
+
+ private:
+  double delta_;
+  std::vector<double> largest_;
+  Matrix<double> multipliers_;
+};
+
+/// Some rows or columns of a Gram matrix.
+struct Strip {
+  InputView points;
+  OperatorSet operators;
+};
+
+/// Each has so few that the replicates of a tile take at most 28 MB.
+std::vector<Strip> strips_of(InputView points, const OperatorSet& all) {
+  constexpr Index kMostRows = 192;
+  const Index run = detail::even_step(all.size(), kMostRows);
+  const Index step = detail::even_step(points.rows, kMostRows / run);
+  std::vector<Strip> strips;
+  for (Index a = 0; a < all.size(); a += run) {
+    const OperatorSet operators(
+        std::vector(all.begin() + a, all.begin() + std::min(a + run, all.size())));
+    for (Index i = 0; i < points.rows; i += step)
+      strips.push_back({points.slice_rows(i, std::min(step, points.rows - i)), operators});
+  }
+  return strips;
+}
+
+/// Calls `visit(rows, cols, is_symmetric)` for each tile; of a symmetric matrix, for the lower
+/// ones.
+template <class Visit>
+void for_each_tile(InputView x, const OperatorSet& p, InputView y, const OperatorSet& q,
+                   Visit&& visit) {
+  const bool is_symmetric = x == y && p == q;
+  const std::vector<Strip> down = strips_of(x, p);
+  const std::vector<Strip> across = is_symmetric ? down : strips_of(y, q);
+  for (std::size_t i = 0; i < down.size(); ++i) {
+    for (std::size_t j = 0; j < (is_symmetric ? i + 1 : across.size()); ++j)
+      visit(down[i], across[j], is_symmetric && i == j);
+  }
+}
+
+double distance_from_kernel(const FeatureMap<double>& phi, const Kernel& kernel, InputView x,
+                            const OperatorSet& p, InputView y, const OperatorSet& q) {
+  const Context host = Context::cpu();
+  double largest = 0;
+  for_each_tile(x, p, y, q, [&](const Strip& a, const Strip& b, bool /*is_symmetric*/) {
+    const Matrix<double> gram = phi.gram(a.points, a.operators, b.points, b.operators);
+    const Matrix<double> exact =
+        exact_gram(host, kernel, a.points, a.operators, b.points, b.operators);
+    for (Index k = 0; k < gram.size(); ++k)
+      largest = std::max(largest, std::abs(gram.data()[k] - exact.data()[k]));
+  });
+  return largest;
 }
 
 /// What the estimate needs of a map, in double.
@@ -98,6 +167,16 @@ struct MapParts {
   Matrix<double> frequencies;
   std::vector<double> offsets;
   std::vector<double> weights;
+
+  /// Of these frequencies.
+  [[nodiscard]] FeatureMap<double> slice(Index first, Index end) const {
+    const auto part = [&](std::span<const double> all) {
+      return all.empty() ? all : all.subspan(first, end - first);
+    };
+    return {context, frequencies.view().slice_rows(first, end - first),
+            TableOptions{.map = options.map, .offsets = part(offsets), .weights = part(weights)}};
+  }
+  [[nodiscard]] FeatureMap<double> whole() const { return slice(0, frequencies.rows()); }
 };
 
 template <Real T>
@@ -114,7 +193,7 @@ MapParts parts_of(const FeatureMap<T>& phi) {
 class ErrorMeter {
  public:
   ErrorMeter(InputView x, const OperatorSet& p, InputView y, const OperatorSet& q, double delta)
-      : x_(x), y_(y), p_(p), q_(q), delta_(delta), symmetric_(x == y && p == q) {}
+      : x_(x), y_(y), p_(p), q_(q), delta_(delta) {}
 
   /// Independent frequencies can be cut into blocks, at the cost of one Gram matrix in all. Sobol
   /// points and small tables cannot, and are drawn again.
@@ -127,31 +206,27 @@ class ErrorMeter {
   [[nodiscard]] double measure(const MapParts& map) const {
     const bool blocks = uses_blocks(map);
     const Index count = blocks ? std::min(groups(map), 2 * kReplicates) : kReplicates;
-    const Index rows = x_.rows * p_.size();
-    Matrix<double> deviations(symmetric_ ? rows * (rows + 1) / 2 : rows * y_.rows * q_.size(),
-                              count, "the replicates of the Gram matrix");
-    std::vector<double> shares(count);
+    std::vector<MapParts> parts;
+    std::vector<double> shares;
     for (Index b = 0; b < count; ++b) {
-      const FeatureMap<double> part = blocks ? block_of(map, b, count) : replicate_of(map, b);
-      shares[b] = blocks ? static_cast<double>(part.frequency_count()) /
-                               static_cast<double>(map.frequencies.rows())
-                         : 1 / static_cast<double>(count);
-      const Matrix<double> gram = part.gram(x_, p_, y_, q_);
-      Index entry = 0;
-      for (Index i = 0; i < rows; ++i) {
-        for (Index j = 0; j < (symmetric_ ? i + 1 : gram.cols()); ++j)
-          deviations(entry++, b) = gram(i, j);
-      }
+      parts.push_back(parts_of(blocks ? block_of(map, b, count) : replicate_of(map, b)));
+      shares.push_back(static_cast<double>(parts[b].frequencies.rows()) /
+                       static_cast<double>((blocks ? 1 : count) * map.frequencies.rows()));
     }
     // Blocks give the error of their mean; replicates that of one of themselves.
     const auto real = static_cast<double>(count);
     const double scale = std::sqrt(real / (real - 1) * (blocks ? 1 : real));
-    for (Index entry = 0; entry < deviations.rows(); ++entry) {
-      double* values = &deviations(entry, 0);
-      const double mean = detail::dot(values, shares.data(), count);
-      for (Index b = 0; b < count; ++b) values[b] = scale * shares[b] * (values[b] - mean);
-    }
-    return simulate_largest(deviations, delta_);
+    Simulation simulation(count, delta_);
+    for_each_tile(x_, p_, y_, q_, [&](const Strip& rows, const Strip& cols, bool is_symmetric) {
+      Matrix<double> deviations = replicated(parts, rows, cols, is_symmetric);
+      for (Index entry = 0; entry < deviations.rows(); ++entry) {
+        double* values = &deviations(entry, 0);
+        const double mean = detail::dot(values, shares.data(), count);
+        for (Index b = 0; b < count; ++b) values[b] = scale * shares[b] * (values[b] - mean);
+      }
+      simulation.add(deviations.view());
+    });
+    return simulation.quantile();
   }
 
   /// Independent errors fall as m^(-1/2). Those of Sobol points fall faster, by an amount that only
@@ -182,6 +257,23 @@ class ErrorMeter {
   }
 
  private:
+  /// (entries, parts). Each map is made anew, since its tables grow with the operators.
+  static Matrix<double> replicated(const std::vector<MapParts>& parts, const Strip& rows,
+                                   const Strip& cols, bool is_symmetric) {
+    const Index height = rows.points.rows * rows.operators.size();
+    const Index width = cols.points.rows * cols.operators.size();
+    Matrix<double> entries(is_symmetric ? height * (height + 1) / 2 : height * width,
+                           detail::length(parts), "the replicates of the Gram matrix");
+    for (Index b = 0; b < entries.cols(); ++b) {
+      const Matrix<double> gram =
+          parts[b].whole().gram(rows.points, rows.operators, cols.points, cols.operators);
+      for (Index i = 0, entry = 0; i < height; ++i) {
+        for (Index j = 0; j < (is_symmetric ? i + 1 : width); ++j) entries(entry++, b) = gram(i, j);
+      }
+    }
+    return entries;
+  }
+
   static Index group_size(const MapParts& map) {
     return map.method == Sampler::kOrthogonal ? map.frequencies.cols() : 1;
   }
@@ -193,13 +285,7 @@ class ErrorMeter {
     const auto edge = [&](Index block) {
       return std::min(block * groups(map) / count * group_size(map), map.frequencies.rows());
     };
-    const auto slice = [&](std::span<const double> all) {
-      return all.empty() ? all : all.subspan(edge(b), edge(b + 1) - edge(b));
-    };
-    return {
-        map.context, map.frequencies.view().slice_rows(edge(b), edge(b + 1) - edge(b)),
-        TableOptions{
-            .map = map.options.map, .offsets = slice(map.offsets), .weights = slice(map.weights)}};
+    return map.slice(edge(b), edge(b + 1));
   }
 
   static FeatureMap<double> replicate_of(const MapParts& map, Index b) {
@@ -214,7 +300,6 @@ class ErrorMeter {
   const OperatorSet& p_;
   const OperatorSet& q_;
   double delta_;
-  bool symmetric_;
 };
 
 /// A grid is not random, so its error is its distance from the exact Gram matrix.
@@ -277,7 +362,8 @@ Matrix<double> host_points(const MapParts& map, std::string_view name, InputView
 }
 
 ErrorEstimate estimate(const MapParts& map, InputView x, const OperatorSet& p, InputView y,
-                       const OperatorSet& q, const ErrorQuery& query) {
+                       const OperatorSet& q, const ErrorQuery& query,
+                       std::vector<std::string> warnings) {
   detail::require_probability("delta", query.delta);
   detail::require_positive("the target error", query.target.value_or(1));
   detail::require_between("most_rows", query.most_rows, 1, Index{1} << 20);
@@ -288,8 +374,11 @@ ErrorEstimate estimate(const MapParts& map, InputView x, const OperatorSet& p, I
     detail::require_between("the number of frequencies to resample", map.frequencies.rows(),
                             kLeastBlocks, Index{1} << 62);
     result.warnings.emplace_back("the given frequencies are taken to be independent draws");
-  } else if (const auto warning = map.kernel->check_gram(p, q); warning && !is_grid) {
-    result.warnings = {*warning, "with infinite variance this estimate is not reliable"};
+  } else if (!is_grid && !warnings.empty()) {
+    result.warnings = std::move(warnings);
+    result.warnings.emplace_back(map.kernel->check_gram(p, q)
+                                     ? "with infinite variance this estimate is not reliable"
+                                     : "this estimate is therefore not reliable");
   }
 
   const std::vector<double> scales = typical_frequencies(map.frequencies);
@@ -314,8 +403,21 @@ ErrorEstimate estimate(const MapParts& map, InputView x, const OperatorSet& p, I
                       ? "resampled blocks of the frequencies"
                       : cat(kReplicates, " independent draws of all the frequencies");
 
-  const ErrorMeter meter(left, p, x == y && p == q ? left : right, q, query.delta);
+  const InputView other = x == y && p == q ? left.view() : right.view();
+  const ErrorMeter meter(left, p, other, q, query.delta);
   result.max_error = meter.measure(map);
+  if (map.kernel && map.kernel->spec().has_formulas()) {
+    // Some kernels take a quadrature for each pair. The first points are the most spread out.
+    constexpr Index kMostExactRows = 64;
+    constexpr double kRounding = 1 + 1e-9;
+    const auto few = [](InputView points, const OperatorSet& operators) {
+      return points.slice_rows(
+          0, std::clamp<Index>(kMostExactRows / operators.size(), 1, points.rows));
+    };
+    const double seen =
+        distance_from_kernel(map.whole(), *map.kernel, few(left, p), p, few(other, q), q);
+    result.max_error = std::max(result.max_error, kRounding * seen);
+  }
   if (query.target)
     result.frequencies = meter.frequencies_for(map, result.max_error, *query.target);
   return result;
@@ -327,7 +429,8 @@ template <Real T>
 ErrorEstimate estimate_error(const FeatureMap<T>& phi, InputView x, const OperatorSet& x_operators,
                              InputView y, const OperatorSet& y_operators, const ErrorQuery& query) {
   const detail::DefaultFloatingPoint environment;
-  return estimate(parts_of(phi), x, x_operators, y, y_operators, query);
+  return estimate(parts_of(phi), x, x_operators, y, y_operators, query,
+                  check_gram(phi, x_operators, y_operators));
 }
 
 template ErrorEstimate estimate_error(const FeatureMap<float>&, InputView, const OperatorSet&,

@@ -25,6 +25,16 @@ drff_status on_map(const drff_map* map, const drff_array& out, Use&& use) {
   });
 }
 
+drff_status give_warnings(const char** text,
+                          const std::function<std::vector<std::string>()>& find) {
+  thread_local std::string kept;
+  return guarded([&] {
+    *given(text, "the place for the warnings") = "";
+    kept = detail::join(find(), "\n");
+    *text = kept.c_str();
+  });
+}
+
 }  // namespace
 }  // namespace drff::c
 
@@ -131,6 +141,34 @@ drff_status drff_apply_exact_gram(const drff_context* context, const drff_kernel
                      c::given(kernel, "the kernel")->kernel, c::input(x, "x"),
                      c::set_of(x_operators), c::input(y, "y"), c::set_of(y_operators),
                      c::input(v, "v"), c::output<double>(out));
+  });
+}
+
+drff_status drff_check_features(const drff_map* map, const drff_operators* operators,
+                                const char** warnings) {
+  return c::give_warnings(warnings, [&] {
+    return std::visit([&](const auto& phi) { return check_features(phi, c::set_of(operators)); },
+                      c::given(map, "the map")->phi);
+  });
+}
+
+drff_status drff_check_gram(const drff_map* map, const drff_operators* x_operators,
+                            const drff_operators* y_operators, const char** warnings) {
+  return c::give_warnings(warnings, [&] {
+    return std::visit(
+        [&](const auto& phi) {
+          return check_gram(phi, c::set_of(x_operators), c::set_of(y_operators));
+        },
+        c::given(map, "the map")->phi);
+  });
+}
+
+drff_status drff_check_exact_gram(const drff_kernel* kernel, const drff_operators* x_operators,
+                                  const drff_operators* y_operators, int32_t dtype,
+                                  const char** warnings) {
+  return c::give_warnings(warnings, [&] {
+    return check_exact_gram(c::given(kernel, "the kernel")->kernel, c::set_of(x_operators),
+                            c::set_of(y_operators), c::dtype_of(dtype, "the result"));
   });
 }
 

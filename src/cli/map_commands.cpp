@@ -69,6 +69,16 @@ class MapCommand {
     return texts;
   }
 
+  void warn(const std::vector<std::string>& warnings) {
+    for (const std::string& warning : warnings) report_.warn(warning);
+  }
+
+  /// As many as a preview shows.
+  static OperatorSet previewed(const OperatorSet& operators) {
+    return std::vector(operators.begin(),
+                       operators.begin() + std::min(operators.size(), kPreviewRows));
+  }
+
   /// Of a Gram matrix of one set of points, from runs of rows all over the file.
   void check_scale(const Kernel& kernel) {
     constexpr Index kRuns = 64;
@@ -85,31 +95,24 @@ class MapCommand {
 
   template <Real T>
   void run_map() {
-    if (has_two_sides_ && kernel_) {
-      const auto warning = kernel_->check_gram(x_operators_, y_operators_);
-      if (warning && arguments_.sampler != "grid") report_.warn(*warning);
-    }
     const FeatureMap<T> phi = make_map<T>(arguments_, context_, kernel_, dim(),
                                           y_ ? std::vector{x_, *y_} : std::vector{x_});
     describe(phi);
-    if (kernel_) {
-      const auto starved =
-          check_terms(*kernel_, phi.options(), concatenate(x_operators_, y_operators_));
-      if (starved) report_.warn(*starved);
-      check_scale(*kernel_);
-    }
+    warn(has_two_sides_ ? check_gram(phi, x_operators_, y_operators_)
+                        : check_features(phi, x_operators_));
+    if (kernel_) check_scale(*kernel_);
     if (!has_two_sides_) {
       return deliver<T>(
           {x_.rows(), x_operators_.size(), phi.columns()},
           [&](auto&&... where) { return write_features(phi, x_, x_operators_, where...); },
-          [&] { return phi.features(previewed(x_, x_operators_), x_operators_); });
+          [&] { return phi.features(previewed(x_, x_operators_), previewed(x_operators_)); });
     }
     deliver<T>(
         {rows(), gram_cols()},
         [&](auto&&... where) { return write_gram(phi, row_axis(), column_axis(), where...); },
         [&] {
-          return phi.gram(previewed(x_, x_operators_), x_operators_, previewed(y(), y_operators_),
-                          y_operators_);
+          return phi.gram(previewed(x_, x_operators_), previewed(x_operators_),
+                          previewed(y(), y_operators_), previewed(y_operators_));
         });
   }
 
@@ -117,6 +120,7 @@ class MapCommand {
   void run_exact() {
     const Kernel kernel = kernel_of(arguments_);
     of_map_.add("exact", true);
+    warn(check_exact_gram(kernel, x_operators_, y_operators_, kDTypeOf<T>));
     check_scale(kernel);
     deliver<T>(
         {rows(), gram_cols()},
@@ -124,8 +128,9 @@ class MapCommand {
           return write_exact_gram<T>(context_, kernel, row_axis(), column_axis(), where...);
         },
         [&] {
-          return exact_gram<T>(context_, kernel, previewed(x_, x_operators_), x_operators_,
-                               previewed(y(), y_operators_), y_operators_);
+          return exact_gram<T>(context_, kernel, previewed(x_, x_operators_),
+                               previewed(x_operators_), previewed(y(), y_operators_),
+                               previewed(y_operators_));
         });
   }
 
@@ -165,7 +170,7 @@ class MapCommand {
     const Matrix<double> other = y_ ? read_all(*y_) : Matrix<double>();
     const ErrorEstimate estimate =
         estimate_error(phi, x, x_operators_, y_ ? other : x, y_operators_, query);
-    for (const std::string& warning : estimate.warnings) report_.warn(warning);
+    warn(estimate.warnings);
 
     report_.add("command", "error");
     report_.add("max_error", estimate.max_error);
@@ -192,8 +197,6 @@ class MapCommand {
     of_map_.add("omega", text_or_null(arguments_.omega));
     of_map_.add("sampler", text_or_null(kernel_ ? Text(detail::name_of(phi.sampler())) : Text()));
     if (!phi.extent().empty()) of_map_.add("extent", phi.options().extent);
-    if (const auto warning = check_grid(phi); warning && arguments_.command != Command::kError)
-      report_.warn(*warning);
     of_map_.add("weighted", !phi.weights().empty());
     of_map_.add("seed", phi.options().seed);
   }

@@ -174,6 +174,25 @@
       type(c_ptr), value :: context, kernel, x_operators, y_operators
       type(drff_array), value :: x, y, v, out
     end function
+    integer(c_int) function c_check_features(map, operators, warnings) &
+      bind(c, name='drff_check_features')
+      import
+      type(c_ptr), value :: map, operators
+      type(c_ptr), intent(out) :: warnings
+    end function
+    integer(c_int) function c_check_gram(map, x_operators, y_operators, warnings) &
+      bind(c, name='drff_check_gram')
+      import
+      type(c_ptr), value :: map, x_operators, y_operators
+      type(c_ptr), intent(out) :: warnings
+    end function
+    integer(c_int) function c_check_exact_gram(kernel, x_operators, y_operators, dtype, warnings) &
+      bind(c, name='drff_check_exact_gram')
+      import
+      type(c_ptr), value :: kernel, x_operators, y_operators
+      integer(c_int32_t), value :: dtype
+      type(c_ptr), intent(out) :: warnings
+    end function
     integer(c_int) function c_normal_equations(map, x, operators, values, matrix, right_side) &
       bind(c, name='drff_normal_equations')
       import

@@ -20,6 +20,7 @@ module drff
   public :: drff_map_create, drff_map_from_frequencies, drff_map_columns, drff_map_get_frequencies
   public :: drff_features, drff_gram, drff_exact_gram, drff_apply_exact_gram
   public :: drff_apply, drff_apply_transposed, drff_apply_gram, drff_normal_equations
+  public :: drff_check_features, drff_check_gram, drff_check_exact_gram
   public :: drff_observations_add, drff_fit, drff_predict, drff_standard_deviation
   public :: drff_update, drff_standard_deviation_with_noise
   public :: drff_covariance, drff_covariance_with_noise
@@ -350,6 +351,39 @@ contains
     integer, intent(out), optional :: stat
     call check(c_apply_exact(context%pointer, kernel%pointer, points(x), x_operators%pointer, &
                              points(y), y_operators%pointer, vectors(v), vectors(out)), stat)
+  end subroutine
+
+  ! These three give one warning on each line, or no text.
+  subroutine drff_check_features(map, operators, warnings, stat)
+    type(drff_map), intent(in) :: map
+    type(drff_operators), intent(in) :: operators
+    character(:), allocatable, intent(out) :: warnings
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: text
+    call check(c_check_features(map%pointer, operators%pointer, text), stat)
+    warnings = from_c(text)
+  end subroutine
+
+  subroutine drff_check_gram(map, x_operators, y_operators, warnings, stat)
+    type(drff_map), intent(in) :: map
+    type(drff_operators), intent(in) :: x_operators, y_operators
+    character(:), allocatable, intent(out) :: warnings
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: text
+    call check(c_check_gram(map%pointer, x_operators%pointer, y_operators%pointer, text), stat)
+    warnings = from_c(text)
+  end subroutine
+
+  subroutine drff_check_exact_gram(kernel, x_operators, y_operators, dtype, warnings, stat)
+    type(drff_kernel), intent(in) :: kernel
+    type(drff_operators), intent(in) :: x_operators, y_operators
+    integer, intent(in) :: dtype
+    character(:), allocatable, intent(out) :: warnings
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: text
+    call check(c_check_exact_gram(kernel%pointer, x_operators%pointer, y_operators%pointer, &
+                                  int(dtype, c_int32_t), text), stat)
+    warnings = from_c(text)
   end subroutine
 
   subroutine drff_normal_equations(map, x, operators, values, matrix, right_side, stat)

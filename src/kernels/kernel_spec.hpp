@@ -65,6 +65,11 @@ struct KernelSpec {
     return true;
   }
 
+  /// Whether it has exact derivatives.
+  [[nodiscard]] bool has_formulas() const {
+    return all_factors([](const Factor& factor) { return !factor.custom; });
+  }
+
   template <class Visit>
   void for_each_factor(Visit&& visit) const {
     for (const KernelTerm& term : terms) {

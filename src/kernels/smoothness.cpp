@@ -180,8 +180,7 @@ std::optional<double> Kernel::moment(const std::vector<int>& multi_index) const 
   // An even moment is a derivative of the kernel at 0, up to its sign.
   const bool even =
       std::all_of(multi_index.begin(), multi_index.end(), [](int r) { return r % 2 == 0; });
-  if (!even || !spec_->all_factors([](const Factor& factor) { return !factor.custom; }))
-    return std::nullopt;
+  if (!even || !spec_->has_formulas()) return std::nullopt;
   const auto exact = detail::kernel_derivatives(*spec_, {derivative});
   std::vector<double> memory(derivative.dim() + exact->scratch_size());
   exact->evaluate(memory.data(), &sum, memory.data() + derivative.dim());

@@ -15,10 +15,6 @@ namespace drff {
 using namespace detail;
 namespace {
 
-bool has_formulas(const Kernel& kernel) {
-  return kernel.spec().all_factors([](const Factor& factor) { return !factor.custom; });
-}
-
 /// At most `most` rows, taken evenly.
 InputView thinned(InputView x, Index most) {
   const Index step = ceil_div(x.rows, most);
@@ -51,8 +47,8 @@ std::optional<std::string> check_terms(const Kernel& kernel, const MapOptions& o
   if (terms.size() == 1 || options.sampler == Sampler::kGrid) return std::nullopt;
   const std::vector<Index> drawn = terms_drawn(plan_sampling(kernel, options), options.frequencies);
   const auto variances = [&](const Kernel& part) {
-    return has_formulas(kernel) ? operator_variances(part, operators)
-                                : Vector(operators.size(), part.variance());
+    return kernel.spec().has_formulas() ? operator_variances(part, operators)
+                                        : Vector(operators.size(), part.variance());
   };
   Vector whole;
   for (Index t = 0; t < length(terms); ++t) {
@@ -82,7 +78,7 @@ std::optional<std::string> check_lengthscale(const Kernel& kernel, InputView x, 
   constexpr double kAlone = 0.1;
   constexpr double kAlike = 1e-3;
   check_input("x", x);
-  if (x.rows < kLeastPoints || !has_formulas(kernel)) return std::nullopt;
+  if (x.rows < kLeastPoints || !kernel.spec().has_formulas()) return std::nullopt;
   const bool is_fast = has_exact_gram_on_gpu(kernel);
   const Index columns =
       is_fast ? std::clamp<Index>((1 << 17) / std::max<Index>(x.cols, 1), 256, 4096) : 256;

@@ -63,6 +63,19 @@ TEST_F(CApi, AMapHasItsOptionsAndOutlivesWhatMadeIt) {
   EXPECT_TRUE(matches(gram, reference_gram(phi, x, operators, x, operators)));
 }
 
+TEST_F(CApi, TheWarningsAreThoseOfTheCppApi) {
+  const auto third = made(drff_operators_destroy, drff_operators_of_orders, 2, 3, 3);
+  const auto map = made(drff_map_destroy, drff_map_create, context.get(), kernel.get(), DRFF_F64, 2,
+                        9, options.get());
+  const char* warnings = nullptr;
+  ASSERT_EQ(drff_check_gram(map.get(), both.get(), third.get(), &warnings), DRFF_OK);
+  EXPECT_TRUE(contains(warnings, "variance"));
+  ASSERT_EQ(drff_check_features(map.get(), both.get(), &warnings), DRFF_OK);
+  EXPECT_STREQ(warnings, "");
+  EXPECT_TRUE(
+      fails(drff_check_exact_gram(kernel.get(), both.get(), both.get(), 77, &warnings), "77"));
+}
+
 TEST_F(CApi, AModelIsThatOfTheCppApiAndSharesItsFiles) {
   const Matrix<double> y = random_points(5, 3, 2);
   const auto data = made(drff_observations_destroy, drff_observations_create);

@@ -35,6 +35,7 @@ program module_test
   call test_single_precision
   call test_model
   call test_exact_model
+  call test_warnings
   call test_failures
   call drff_context_synchronize(context)
   call drff_destroy(map)
@@ -169,6 +170,19 @@ contains
     call drff_fit(context, kernel, observations, 0, model, options)
     call drff_predict(model, point, values, mean)
     call expect_equal(mean, [6/5.0_dp], 'the noise of a row')
+  end subroutine
+
+  subroutine test_warnings
+    type(drff_kernel) :: wide
+    character(:), allocatable :: warnings
+    call drff_check_features(map, both, warnings)
+    call expect(warnings == '', 'no warning about features')
+    call drff_check_gram(map, both, values, warnings)
+    call expect(warnings == '', 'no warning about a Gram matrix')
+    call drff_kernel_create('gaussian', wide, [1e25_dp])
+    call drff_check_exact_gram(wide, both, both, DRFF_F32, warnings)
+    call expect(index(warnings, 'underflow f32') > 0, 'a warning')
+    call drff_destroy(wide)
   end subroutine
 
   subroutine test_failures
