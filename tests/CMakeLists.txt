@@ -68,6 +68,7 @@ add_executable(drff-test-cpu
   cli/launch_tool_test.cpp
   cli/messy_tool_test.cpp
   cli/model_tool_test.cpp
+  cli/streams_tool_test.cpp
   cli/tool_test.cpp
   embedding/c_api_test.cpp
   fuzz/corpus_test.cpp

@@ -1,3 +1,6 @@
+#include <fcntl.h>
+#include <unistd.h>
+
 #include <csignal>
 #include <iostream>
 #include <tuple>
@@ -36,6 +39,15 @@ void run(const drff::cli::Arguments& arguments) {
   }
 }
 
+/// A file that is opened later would otherwise get the number of a closed stream, and with it the
+/// messages. Each is opened the wrong way round, so that using it still fails.
+void occupy_closed_streams() {
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(stream, F_GETFD) < 0)
+      std::ignore = open("/dev/full", stream == STDIN_FILENO ? O_WRONLY : O_RDONLY);
+  }
+}
+
 /// Reports the exception that is being handled.
 int fail() {
   using drff::detail::FailureKind;
@@ -51,6 +63,7 @@ int fail() {
 
 int main(int argc, char** argv) {
   using namespace drff;
+  occupy_closed_streams();
   // Past a file-size limit, a write should fail with a message instead of killing the process.
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);
   Team team;  // MPI ends with it, after any message

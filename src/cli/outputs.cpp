@@ -1,5 +1,8 @@
 #include "cli/outputs.hpp"
 
+#include <sys/stat.h>
+#include <unistd.h>
+
 #include <filesystem>
 #include <iostream>
 
@@ -14,13 +17,26 @@ bool is_standard_output(const Text& path) {
   return path == "-" || path == "/dev/stdout";
 }
 
-bool same_file(const std::string& a, const Text& b) {
-  if (!b || is_stream(a) || is_stream(*b)) return false;
+/// Whether a path leads to the regular file or the pipe that is open as `stream`.
+bool is_open_as(int stream, const std::string& path) {
+  struct stat open {};
+  struct stat named {};
+  return fstat(stream, &open) == 0 && !S_ISCHR(open.st_mode) && stat(path.c_str(), &named) == 0 &&
+         open.st_dev == named.st_dev && open.st_ino == named.st_ino;
+}
+
+/// `-` stands for the file behind that stream.
+std::string behind(int stream, const std::string& path) {
+  return path == "-" ? detail::cat("/proc/self/fd/", stream) : path;
+}
+
+bool same_file(const std::string& a, const std::string& b) {
   std::error_code ignored;
+  if (fs::exists(a, ignored) && !fs::is_regular_file(a, ignored)) return false;
   const auto resolved = [&](const std::string& path) {
     return fs::weakly_canonical(fs::absolute(path, ignored), ignored);
   };
-  return resolved(a) == resolved(*b);
+  return resolved(a) == resolved(b);
 }
 
 FileFormat format_of(const std::string& path, const Text& format) {
@@ -66,22 +82,29 @@ Outputs::Outputs(const Arguments& arguments) {
 }
 
 void Outputs::check_names(const Arguments& arguments) {
-  std::vector<Text> taken = arguments.inputs();
-  // An updated model has all that the old one had, and appears whole or not at all.
-  if (arguments.command == Command::kUpdate) std::erase(taken, Text(arguments.model));
+  std::vector<std::string> taken;
+  for (const Text& input : arguments.inputs()) {
+    // An updated model has all that the old one had, and appears whole or not at all.
+    if (input && (arguments.command != Command::kUpdate || *input != arguments.model))
+      taken.push_back(behind(STDIN_FILENO, *input));
+  }
   for (const Text& path : {arguments.output, arguments.deviations, arguments.covariance,
                            arguments.plot, arguments.save_omega, arguments.save_offsets}) {
     if (!path) continue;
-    const std::string& name = *path;
-    for (const Text& other : taken) {
+    const std::string name = behind(STDOUT_FILENO, *path);
+    for (const std::string& other : taken) {
       if (same_file(name, other)) {
-        throw InvalidArgument(name +
+        throw InvalidArgument(*path +
                               " is named twice: writing it would replace an input or "
                               "another output");
       }
     }
-    taken.push_back(path);
-    if (!is_standard_output(path)) continue;
+    taken.push_back(name);
+    if (!is_standard_output(path)) {
+      if (!is_open_as(STDOUT_FILENO, name)) continue;
+      if (is_open_as(STDERR_FILENO, name) && !is_stream(name))
+        throw InvalidArgument(name + " is also where the report and the messages go");
+    }
     if (uses_standard_output_ || arguments.json) {
       throw InvalidArgument("standard output can take one file or the --json report, not both");
     }

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <linux/magic.h>
+#include <sys/stat.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
@@ -20,6 +21,13 @@ std::string last_error() {
 
 Descriptor::~Descriptor() {
   if (number_ >= 0) ::close(number_);
+}
+
+bool Descriptor::is_at(const std::string& path) const {
+  struct stat own {};
+  struct stat named {};
+  return fstat(number_, &own) == 0 && lstat(path.c_str(), &named) == 0 &&
+         own.st_dev == named.st_dev && own.st_ino == named.st_ino;
 }
 
 Index Descriptor::read(char* out, Index count, Index offset) const {

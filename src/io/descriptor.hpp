@@ -28,6 +28,9 @@ class Descriptor {
   explicit operator bool() const { return number_ >= 0; }
   [[nodiscard]] int number() const { return number_; }
 
+  /// Whether `path` still names this file.
+  [[nodiscard]] bool is_at(const std::string& path) const;
+
   static constexpr Index kInOrder = -1;
 
   /// Fewer than `count` bytes come only at the end of the file.

@@ -74,9 +74,16 @@ void Destination::require_space(double bytes) const {
   }
 }
 
+void Destination::require_own(const Descriptor& file, const fs::path& path) const {
+  if (file.is_at(path)) return;
+  throw IoError(cat(name_, ": its unfinished file ", path.string(),
+                    " was removed or replaced while it was being written"));
+}
+
 // If the name reached the disk before the bytes, a power cut would leave a part of the file.
 void Destination::replace_with(Descriptor& file, const fs::path& path) const {
   file.sync();
+  require_own(file, path);
   file.close();
   if (rename(path.c_str(), target_.c_str()) != 0) {
     if (errno != EBUSY && errno != EXDEV) file.fail_to_write();

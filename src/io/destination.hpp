@@ -27,6 +27,8 @@ class Destination {
   [[nodiscard]] Descriptor adopt(int opened) const;
   /// Refuses now what would fill the disk later.
   void require_space(double bytes) const;
+  /// Throws IoError unless `path` still names `file`. Another job's file may have taken its place.
+  void require_own(const Descriptor& file, const std::filesystem::path& path) const;
   /// Syncs and closes `file`, which is at `path`, and puts it in the target's place.
   void replace_with(Descriptor& file, const std::filesystem::path& path) const;
 

@@ -6,9 +6,9 @@
 #include "base/host_arrays.hpp"
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
-#include "drff/exact.hpp"
 #include "drff/limits.hpp"
 #include "jobs/runner.hpp"
+#include "maps/exact_gram.hpp"
 #include "team/collectives.hpp"
 
 namespace drff {
@@ -71,6 +71,11 @@ std::string processor_of(const Context& context) {
 
 constexpr const char* kMapFact = "frequencies (the kernel, m, the seed, the sampler or the map)";
 
+OperatorSet run_of(const OperatorSet& all, Run run) {
+  if (run.count == all.size()) return all;
+  return std::vector(all.begin() + run.first, all.begin() + run.first + run.count);
+}
+
 template <Real T>
 using Gram = std::function<void(InputView, const OperatorSet&, InputView, const OperatorSet&,
                                 MatrixView<T>)>;
@@ -80,9 +85,7 @@ void compute_gram(const Gram<T>& gram, const GramAxis& x, const GramAxis& y, Ind
                   const Tile& tile, T* memory) {
   const MatrixView<T> out(memory, tile.rows.count, tile.cols.count);
   const Matrix<double> rows = read_run(x.points, tile.x);
-  const OperatorSet operators = tile.operators.count == x.operators.size()
-                                    ? x.operators
-                                    : OperatorSet(x.operators[tile.operators.first]);
+  const OperatorSet operators = run_of(x.operators, tile.operators);
   if (&x == &y && tile.x == tile.y) return gram(rows, operators, rows, y.operators, out);
   const Index step = detail::even_step(tile.y.count, most_points);
   for (Index done = 0; done < tile.y.count; done += step) {
@@ -147,9 +150,16 @@ JobProgress write_features(const FeatureMap<T>& phi, const PointSource& x,
                            const OperatorSet& operators, const std::string& path,
                            const JobOptions& options) {
   return together(options, [&] {
-    const auto check = [&](InputView rows) { phi.check(rows, operators); };
-    check(read_run(x, {0, 0}));
-    const Job job{{x.rows, operators.size(), 1, phi.columns(), x.cols, kDTypeOf<T>},
+    const jobs::ResultShape shape{x.rows, operators.size(), 1, phi.columns(), x.cols, kDTypeOf<T>};
+    // The map's tables for a set of operators are as large as the features of a point.
+    const Index step = shape.most_operators(options.memory_bytes);
+    for (Index first = 0; first < operators.size(); first += step) {
+      phi.check(read_run(x, {0, 0}),
+                run_of(operators, {first, std::min(step, operators.size() - first)}));
+    }
+    const OperatorSet first_run = run_of(operators, {0, step});
+    const auto check = [&](InputView rows) { phi.check(rows, first_run); };
+    const Job job{shape,
                   {x.rows, operators.size(), phi.columns()},
                   {{"command", "features"},
                    {kMapFact, detail::map_checksum(phi)},
@@ -157,7 +167,7 @@ JobProgress write_features(const FeatureMap<T>& phi, const PointSource& x,
                   processor_of(phi.context()),
                   [&](const Team& team) { return check_source(x, team, check); },
                   [&](const Tile& tile, void* out) {
-                    phi.features(read_run(x, tile.x), operators,
+                    phi.features(read_run(x, tile.x), run_of(operators, tile.operators),
                                  MatrixView(static_cast<T*>(out), tile.rows.count, phi.columns()));
                   }};
     return jobs::run(job, path, options);
@@ -190,9 +200,9 @@ JobProgress write_exact_gram(const Context& context, const Kernel& kernel, const
       detail::report_non_finite(
           "x", detail::find_beyond_on_host(rows, std::numeric_limits<double>::max()));
     };
-    return run_gram<T>([&](InputView a, const OperatorSet& p, InputView b, const OperatorSet& q,
-                           MatrixView<T> out) { exact_gram(context, kernel, a, p, b, q, out); },
-                       check, job, x, y, path, options);
+    detail::ExactGrams grams(context, kernel);
+    return run_gram<T>([&](const auto&... arguments) { grams.compute(arguments...); }, check, job,
+                       x, y, path, options);
   });
 }
 

@@ -75,7 +75,8 @@ void Journal::lock() {
 }
 
 Journal::~Journal() {
-  if (keep_) return;
+  // If the journal is no longer this one, both names are another job's.
+  if (keep_ || !file_.is_at(path_)) return;
   unlink(partial_path(destination_).c_str());
   unlink(path_.c_str());
 }
@@ -128,6 +129,7 @@ void Journal::start(const Steps& steps, Index reserved_bytes) {
 }
 
 void Journal::record(const WrittenTile& tile) {
+  destination_.require_own(partial_, partial_path(destination_));
   file_.write(cat(tile.number, ' ', tile.bytes, ' ', tile.checksum, '\n'));
   keep_ = true;
 }

@@ -37,7 +37,7 @@ class Runner {
     if (progress_.total > 0x1p62)
       throw InvalidArgument(
           cat("a result of ", detail::format_bytes(progress_.total), " is too large for any file"));
-    const Tiling tiling(job_.shape, open());
+    const Tiling tiling(job_.shape, open(), is_in_order());
     write_tiles(tiling);
     if (!is_first()) {
       partial_.sync();
@@ -58,6 +58,7 @@ class Runner {
 
   [[nodiscard]] bool is_first() const { return team_.rank() == 0; }
   [[nodiscard]] bool is_text() const { return options_.format == FileFormat::kCsv; }
+  [[nodiscard]] bool is_in_order() const { return is_text() || destination_.is_direct(); }
 
   [[nodiscard]] Facts facts() const {
     Facts facts = job_.facts;
@@ -75,8 +76,7 @@ class Runner {
 
   Steps open() {
     Facts known = facts();
-    Steps steps = plan_steps(job_.shape, options_.memory_bytes,
-                             is_text() || destination_.is_direct(), team_.size());
+    Steps steps = plan_steps(job_.shape, options_.memory_bytes, is_in_order(), team_.size());
     if (destination_.is_direct()) {
       direct_ = destination_.open_directly();
       direct_.write(encoding_.header());

@@ -32,8 +32,18 @@ Index ResultShape::most_points(Index memory_bytes) const {
   return std::max<Index>(memory_bytes / 8 / (8 * dim), 1);
 }
 
+Index ResultShape::most_operators(Index memory_bytes) const {
+  const Index bytes_each = width * entry_bytes();
+  if (operators * bytes_each <= memory_bytes / 8 * 3) return operators;
+  // A map keeps the tables of the last few runs, each of which is half a tile.
+  return even_step(operators,
+                   std::max<Index>(std::min(memory_bytes / 8, kMostFeatureBytes) / bytes_each, 1));
+}
+
 Steps plan_steps(const ResultShape& shape, Index memory_bytes, bool in_order, int ranks) {
   if (shape.x_points == 0 || shape.y_points == 0) return {};
+  if (const Index run = shape.most_operators(memory_bytes); !shape.has_y && run < shape.operators)
+    return {1, run, 1};
   const Index pair = shape.operators * shape.width;
   const Index entries =
       std::min(memory_bytes / 8 * 3, shape.has_y ? kMostGramBytes : kMostFeatureBytes) /
@@ -57,9 +67,10 @@ Steps plan_steps(const ResultShape& shape, Index memory_bytes, bool in_order, in
   return {step(shape.x_points, pairs / y, most), shape.operators, y};
 }
 
-Tiling::Tiling(const ResultShape& shape, const Steps& steps)
+Tiling::Tiling(const ResultShape& shape, const Steps& steps, bool in_order)
     : shape_(shape),
       steps_(steps),
+      in_order_(in_order),
       down_(ceil_div(shape.x_points, steps.x)),
       through_(ceil_div(shape.operators, steps.operators)),
       across_(ceil_div(shape.y_points, steps.y)) {}
@@ -75,6 +86,11 @@ Index Tiling::largest_entries() const {
 Tile Tiling::operator[](Index number) const {
   Index i = number / across_ / through_;
   Index j = number % across_;
+  Index run = number / across_ % through_;
+  if (!in_order_ && !shape_.has_y) {  // all the points share the tables of a run of operators
+    i = number % down_;
+    run = number / down_;
+  }
   if (steps_.triangular) {
     // The diagonal comes first. Below it, row i starts at tile i (i - 1) / 2.
     const Index below = number - down_;
@@ -83,7 +99,7 @@ Tile Tiling::operator[](Index number) const {
     j = below < 0 ? number : below - i * (i - 1) / 2;
   }
   const Run x = run_of(i, steps_.x, shape_.x_points);
-  const Run operators = run_of(number / across_ % through_, steps_.operators, shape_.operators);
+  const Run operators = run_of(run, steps_.operators, shape_.operators);
   const Run y = run_of(j, steps_.y, shape_.y_points);
   return {x,
           operators,

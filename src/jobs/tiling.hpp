@@ -21,6 +21,8 @@ struct ResultShape {
   [[nodiscard]] Index entry_bytes() const { return dtype == DType::kF32 ? 4 : 8; }
   /// How many points of either side may be in memory beside two tiles.
   [[nodiscard]] Index most_points(Index memory_bytes) const;
+  /// In a tile of features: all, unless one point has too many entries.
+  [[nodiscard]] Index most_operators(Index memory_bytes) const;
 };
 
 struct Run {
@@ -53,7 +55,7 @@ Steps plan_steps(const ResultShape& shape, Index memory_bytes, bool in_order, in
 
 class Tiling {
  public:
-  Tiling(const ResultShape& shape, const Steps& steps);
+  Tiling(const ResultShape& shape, const Steps& steps, bool in_order);
 
   [[nodiscard]] Index count() const;
   [[nodiscard]] Index largest_entries() const;
@@ -63,6 +65,7 @@ class Tiling {
  private:
   ResultShape shape_;
   Steps steps_;
+  bool in_order_;
   Index down_;
   Index through_;  ///< runs of operators
   Index across_;

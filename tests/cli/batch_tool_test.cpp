@@ -37,6 +37,16 @@ TEST_F(BatchTool, StaysWithinItsMemoryWhateverTheRows) {
   }
 }
 
+TEST_F(BatchTool, StaysWithinItsMemoryWhateverTheDerivatives) {
+  if (DRFF_SANITIZED) GTEST_SKIP() << "a sanitizer takes memory of its own";
+  // The 5456 operators of a point have 87 MB of features.
+  write_points("wide.csv", random_points(2, 30, 1));
+  succeed(
+      "env time -f %M -o peak \"$DRFF\" features wide.csv --order 3 -m 1000 --dtype f64 "
+      "--memory 8M -o /dev/null --format npy");
+  EXPECT_LT(table("peak")(0, 0), 50 << 10);
+}
+
 TEST_F(BatchTool, AFitChoosesItsMethodWithinTheMemoryGiven) {
   if (DRFF_SANITIZED) GTEST_SKIP() << "a sanitizer takes memory of its own";
   write_points("t.npy", random_points(2500, 3, 1));

@@ -161,5 +161,21 @@ TEST_F(Jobs, AStreamThatIsReadAgainForEachPassGivesTheDensePosterior) {
   EXPECT_TRUE(refuses("must be (12, 2)", [&] { fit_stream(phi, short_of_rows); }));
 }
 
+TEST_F(Jobs, AnotherJobsUnfinishedFileIsNeverPublished) {
+  const std::string path = scratch.path("out.npy");
+  std::set<std::string> others;
+  options.progress = [&](const JobProgress&) {
+    if (!others.empty()) return;
+    others = scratch.names();
+    for (const std::string& name : others) {
+      std::filesystem::remove(scratch.path(name));
+      scratch.write(name, "of another job");
+    }
+  };
+  EXPECT_TRUE(refuses<IoError>(
+      "removed or replaced", [&] { write_features(phi, axis.points, operators, path, options); }));
+  EXPECT_EQ(scratch.names(), others);
+}
+
 }  // namespace
 }  // namespace drff::test
