@@ -138,9 +138,20 @@ DRFF_API ObservationFile open_observations(const std::string& path,
                                            const ReadOptions& options = {},
                                            Index memory_bytes = kDefaultTableBytes);
 
+/// For each of `wanted`, the column of that name: in the same letter case, or else in any, or else
+/// apart from a unit and punctuation. Throws InvalidArgument if there is none, or several.
+DRFF_API std::vector<Index> match_columns(const std::vector<std::string>& columns,
+                                          const std::vector<std::string>& wanted);
+
 /// For a table of gradients that comes apart from its points: its columns in the order of
 /// Observations::values, going by names such as `dy/dx1`, `grad_x1` or `x1`. `targets` may be
-/// empty. Where the names do not tell, the order stays, and the notes say so.
+/// empty. Where the names do not tell, the order stays, and the notes say so. Throws
+/// InvalidArgument if they then contradict that order.
+DRFF_API std::vector<Index> match_gradient_columns(const std::vector<std::string>& columns,
+                                                   const std::vector<std::string>& inputs,
+                                                   const std::vector<std::string>& targets,
+                                                   std::vector<std::string>& notes);
+/// The table in that order.
 DRFF_API TableFile order_gradients(const TableFile& gradients,
                                    const std::vector<std::string>& inputs,
                                    const std::vector<std::string>& targets,

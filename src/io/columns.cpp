@@ -48,6 +48,23 @@ bool has_unit(std::string_view name) {
   return name.ends_with(']') || name.ends_with(')');
 }
 
+std::vector<Index> columns_named(const std::vector<std::string>& names, const std::string& wanted) {
+  const std::string bare = bare_name(wanted);
+  // A number is that of a column.
+  const bool has_letters = !std::ranges::all_of(bare, detail::is_digit);
+  std::vector<Index> found;
+  for (int leniency = 0; leniency < (has_letters ? 3 : 2) && found.empty(); ++leniency) {
+    const auto matches = [&](const std::string& name) {
+      if (leniency == 2) return bare_name(name) == bare && !(has_unit(name) && has_unit(wanted));
+      return leniency == 0 ? name == wanted : lowercase(name) == lowercase(wanted);
+    };
+    for (Index c = 0; c < length(names); ++c) {
+      if (matches(names[c])) found.push_back(c);
+    }
+  }
+  return found;
+}
+
 std::vector<Index> default_columns(const Header& header, const std::vector<Index>& taken,
                                    std::vector<std::string>& notes) {
   std::vector<Index> columns(header.width);
@@ -79,24 +96,10 @@ std::vector<Index> default_columns(const Header& header, const std::vector<Index
 }  // namespace
 
 std::optional<Index> find_name(const Header& header, const std::string& wanted) {
-  const std::vector<std::string>& names = header.names;
-  const std::string bare = bare_name(wanted);
-  // A number is that of a column.
-  const bool has_letters = !std::ranges::all_of(bare, detail::is_digit);
-  for (int leniency = 0; leniency < (has_letters ? 3 : 2); ++leniency) {
-    const auto matches = [&](const std::string& name) {
-      if (leniency == 2) return bare_name(name) == bare && !(has_unit(name) && has_unit(wanted));
-      return leniency == 0 ? name == wanted : lowercase(name) == lowercase(wanted);
-    };
-    const auto found = std::find_if(names.begin(), names.end(), matches);
-    if (found == names.end()) continue;
-    if (std::any_of(found + 1, names.end(), matches)) {
-      header.file.fail("more than one column is named ", quote(wanted),
-                       "; give its 0-based number");
-    }
-    return found - names.begin();
-  }
-  return std::nullopt;
+  const std::vector<Index> found = columns_named(header.names, wanted);
+  if (found.size() > 1)
+    header.file.fail("more than one column is named ", quote(wanted), "; give its 0-based number");
+  return found.empty() ? std::nullopt : std::optional(found[0]);
 }
 
 Index find_column(const Header& header, const std::string& wanted) {
@@ -147,3 +150,18 @@ std::vector<Index> select_columns(const Header& header, const ReadOptions& optio
 }
 
 }  // namespace drff::io
+
+std::vector<drff::Index> drff::match_columns(const std::vector<std::string>& columns,
+                                             const std::vector<std::string>& wanted) {
+  std::vector<Index> order;
+  for (const std::string& name : wanted) {
+    const std::vector<Index> found = io::columns_named(columns, name);
+    if (found.size() != 1 || std::ranges::count(order, found[0]) > 0) {
+      throw InvalidArgument(
+          detail::cat(found.size() > 1 ? "more than one column is" : "no column is", " named ",
+                      detail::quote(name), "; the columns are ", io::list_names(columns)));
+    }
+    order.push_back(found[0]);
+  }
+  return order;
+}

@@ -45,6 +45,12 @@ bool is_unit(std::string_view cell) {
   return true;
 }
 
+/// One word, with or without a unit in brackets.
+bool is_one_name(std::string_view cell) {
+  const std::size_t gap = cell.find_first_of(" \t;|");
+  return gap == std::string_view::npos || is_bracketed(cell.substr(gap + 1));
+}
+
 /// COMSOL sets names that have spaces in them apart by more.
 Names split_at_wide_gaps(std::string_view text) {
   Names names;
@@ -114,6 +120,12 @@ Names names_in_comments(const std::vector<std::string_view>& comments, char deli
   const auto names_of = [&](std::string_view comment) {
     if (!RecordReader(comment, {delimiter}).next(row)) return Names();
     Names names = names_in(row, delimiter, width);
+    // A header that was typed by hand often has commas, whatever is between the cells.
+    if (Record listed; delimiter != ',' && RecordReader(comment, {','}).next(listed) &&
+                       listed.width() == width && std::ranges::all_of(listed.cells, is_one_name)) {
+      row = listed;
+      names = names_in(row, ',', width);
+    }
     if (length(names) != width && delimiter == kSpaces) names = split_at_wide_gaps(comment);
     return length(names) == width &&
                    std::ranges::none_of(names,

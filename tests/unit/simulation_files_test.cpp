@@ -92,5 +92,27 @@ TEST_F(SimulationFiles, SeparateGradientsFollowTheirNames) {
   EXPECT_TRUE(contains(notes[0], "by position"));
 }
 
+TEST_F(SimulationFiles, AHeaderInACommentMayHaveCommasWhereTheRowsHaveNone) {
+  const std::vector<std::string> names{"t", "depth [m]", "p"};
+  for (const char* text :
+       {"# t, depth [m], p\n1 2 3\n4 5 6\n", "#t,depth [m],p\n1\t2\t3\n4\t5\t6\n"})
+    EXPECT_EQ(read(text).names, names) << text;
+}
+
+TEST(ColumnNames, OfGradientsGoToTheirOutputsInAnyCaseOrAreSaidNotTo) {
+  const std::vector<std::string> inputs{"t", "T"};
+  const std::vector<std::string> outputs{"p", "rho"};
+  std::vector<std::string> notes;
+  const auto order = [&](const std::vector<std::string>& columns) {
+    return match_gradient_columns(columns, inputs, outputs, notes);
+  };
+  EXPECT_EQ(order({"dRho/dT", "dP/dt", "dP/dT", "dRho/dt"}), (std::vector<Index>{1, 3, 2, 0}));
+  EXPECT_TRUE(notes.empty());
+  EXPECT_EQ(order({"du/dT", "dv/dT", "du/dt", "dv/dt"}), (std::vector<Index>{2, 3, 0, 1}));
+  EXPECT_EQ(notes.size(), 1);
+  EXPECT_TRUE(refuses("neither by name", [&] { order({"drho/dt", "dv/dt", "drho/dT", "dv/dT"}); }));
+  EXPECT_EQ(match_columns({"id", "Rho [kg]", "P"}, outputs), (std::vector<Index>{2, 1}));
+}
+
 }  // namespace
 }  // namespace drff::test
