@@ -8,10 +8,6 @@
 namespace drff::detail {
 namespace {
 
-std::string name_in(const std::vector<std::string>& names, std::string_view noun, Index k) {
-  return names.empty() ? cat(noun, ' ', k) : quote(names[k]);
-}
-
 /// Beyond these multiples of an input's spread, the kernel joins no two points or tells none apart.
 void add_bounds(const Statistics& data, double error, FitSummary& summary) {
   constexpr double kShortest = 0.1;  // over the number of sites

@@ -149,13 +149,17 @@ void add_shares(const Basis& basis, const std::vector<Index>& outputs, Observed 
 
 ModelData regress(const Basis& basis, const ObservationReader& reader, const FitOptions& options) {
   check_basis(basis, reader, options);
+  // A share's warnings must name its outputs as those of the whole fit.
+  FitOptions labelled = options;
+  for (Index r = 0; r < reader.outputs && reader.outputs > 1 && options.output_names.empty(); ++r)
+    labelled.output_names.push_back(cat("output ", r));
   std::vector<Share> shares;
   for (const std::vector<Index>& outputs :
        group_by_gaps(basis.context.backend()->algebra(), reader, options)) {
     add_shares(
         basis, outputs,
         {basis.context, length(outputs) == reader.outputs ? reader : reader.of_outputs(outputs),
-         options_of_outputs(options, outputs)},
+         options_of_outputs(labelled, outputs)},
         shares);
   }
   std::ranges::sort(shares, {}, &Share::outputs);
@@ -166,6 +170,7 @@ ModelData regress(const Basis& basis, const ObservationReader& reader, const Fit
     if (options.memory_bytes > 0)
       observed.options.memory_bytes = ceil_div(options.memory_bytes, length(shares));
     parts.push_back(fit_together(basis, observed));
+    if (options.output_names.empty()) parts.back().summary.output_names.clear();
     parts.back().summary.copies = repeats.copies;
     if (!repeats.warning.empty()) parts.back().summary.warnings.push_back(repeats.warning);
     groups.push_back(outputs);

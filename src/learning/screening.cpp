@@ -46,7 +46,10 @@ std::vector<std::string> slope_warnings(const Observed& observed, std::vector<Sl
     std::erase_if(faults, [&](const SlopeFault& fault) {
       if (std::abs(fault.factor - first.factor) > kSameFactor * std::abs(first.factor))
         return false;
-      names.push_back(name_of(observed, fault.series, 0));
+      for (Index r = 0; r < observed.reader.outputs; ++r) {
+        const std::string name = name_of(observed, fault.series, r);
+        if (std::ranges::count(names, name) == 0) names.push_back(name);
+      }
       return true;
     });
     const char* done = observed.options.keep_outliers ? "" : ", and were left out";

@@ -8,6 +8,11 @@
 
 namespace drff::detail {
 
+std::string name_in(const std::vector<std::string>& names, std::string_view noun, Index k) {
+  if (names.empty()) return cat(noun, ' ', k);
+  return names[k].starts_with(cat(noun, ' ')) ? names[k] : quote(names[k]);
+}
+
 FitSummary start_summary(const Statistics& data, const FitOptions& options) {
   FitSummary summary;
   summary.input_names = options.input_names;
@@ -49,7 +54,8 @@ void describe_levels(const Vector& variances, const Vector& precisions, const St
   };
   for (Index r = 0; r < length(variances); ++r) {
     if (varies(r)) continue;
-    summary.warnings.emplace_back("an output is constant in the data, and so is its model");
+    summary.warnings.push_back(name_in(options.output_names, "output", r) +
+                               " is constant in the data, and so is its model");
     break;
   }
   for (Index s = 0; s < length(data.series); ++s) {

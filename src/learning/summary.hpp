@@ -6,6 +6,9 @@
 
 namespace drff::detail {
 
+/// For a warning: 'alpha', or with no names, input 2.
+std::string name_in(const std::vector<std::string>& names, std::string_view noun, Index k);
+
 /// With the names, the counts and an entry for each series.
 FitSummary start_summary(const Statistics& data, const FitOptions& options);
 

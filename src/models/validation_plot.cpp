@@ -102,6 +102,17 @@ class Panel {
   double high_ = -HUGE_VAL;
 };
 
+/// A series that was given no name is called f, df/dx and so on.
+std::string title_of(const FitSummary& summary, Index series, Index output) {
+  std::string title = summary.series.at(series).name;
+  const bool is_named = !summary.output_names.empty();
+  const std::size_t at = title.starts_with('d') ? title.find_first_not_of("0123456789", 1) : 0;
+  if (is_named && (title == "f" || (at > 0 && at < title.size() && title.substr(at, 3) == "f/d")))
+    return title.replace(at, 1, summary.output_names.at(output));
+  if (summary.amplitude.size() <= 1) return title;
+  return title + " of " + (is_named ? summary.output_names.at(output) : cat("output ", output));
+}
+
 }  // namespace
 
 std::string validation_plot(const FitSummary& summary) {
@@ -124,12 +135,9 @@ std::string validation_plot(const FitSummary& summary) {
   auto panel = panels.begin();
   for (Index k = 0; k < count; ++k, ++panel) {
     const auto [series, output] = panel->first;
-    std::string title = summary.series.at(series).name;
-    if (summary.amplitude.size() > 1)
-      title += " of " + (summary.output_names.empty() ? cat("output ", output)
-                                                      : summary.output_names.at(output));
     svg += cat("<g transform='translate(", k % kPanelsInARow * kPanelSide, ' ',
-               k / kPanelsInARow * kPanelSide, ")'>\n", Panel(panel->second).draw(title), "</g>\n");
+               k / kPanelsInARow * kPanelSide, ")'>\n",
+               Panel(panel->second).draw(title_of(summary, series, output)), "</g>\n");
   }
   return svg + "</svg>\n";
 }
