@@ -112,6 +112,12 @@ Team team(MPI_Comm communicator) {
   if (started == 0 || ended != 0)
     throw InvalidArgument("a team can be made only between MPI_Init and MPI_Finalize");
   if (communicator == MPI_COMM_NULL) throw InvalidArgument("the communicator is MPI_COMM_NULL");
+  int joins_two_groups = 0;
+  MPI_Comm_test_inter(communicator, &joins_two_groups);
+  if (joins_two_groups != 0) {
+    throw InvalidArgument(
+        "the communicator is an intercommunicator; make one group of it with MPI_Intercomm_merge");
+  }
   return Team(std::make_shared<MpiTransport>(communicator, false));
 }
 

@@ -199,6 +199,17 @@ TEST_F(Ranks, AnErrorOnOneIsThrownOnAllAndLeavesTheTeamUsable) {
   EXPECT_TRUE(refuses("only least squares", [&] { fit_pca(phi, x, 1, options); }));
 }
 
+TEST_F(Ranks, AnIntercommunicatorIsRefused) {
+  if (team.size() == 1) GTEST_SKIP() << "two groups need two ranks";
+  MPI_Comm group = MPI_COMM_NULL;
+  MPI_Comm between = MPI_COMM_NULL;
+  MPI_Comm_split(MPI_COMM_WORLD, is_last() ? 1 : 0, 0, &group);
+  MPI_Intercomm_create(group, 0, MPI_COMM_WORLD, is_last() ? 0 : team.size() - 1, 0, &between);
+  EXPECT_TRUE(refuses("intercommunicator", [&] { mpi::team(between); }));
+  MPI_Comm_free(&between);
+  MPI_Comm_free(&group);
+}
+
 Index reduced_numbers = 0;
 
 TEST_F(Ranks, WhatAFitReducesDoesNotGrowWithTheRows) {
