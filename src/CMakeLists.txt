@@ -175,6 +175,7 @@ add_library(drff_objects OBJECT
   tasks/density_warnings.cpp
   tasks/derivative_lasso.cpp
   tasks/margins.cpp
+  tasks/mass_check.cpp
   tasks/modes.cpp
   tasks/pca.cpp
   tasks/sample.cpp

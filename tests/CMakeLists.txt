@@ -78,6 +78,7 @@ add_executable(drff-test-cpu
   unit/bounds_test.cpp
   unit/cpu_backend_test.cpp
   unit/dense_routines_test.cpp
+  unit/density_mass_test.cpp
   unit/eigenpairs_test.cpp
   unit/exact_fit_test.cpp
   unit/exact_likelihood_test.cpp

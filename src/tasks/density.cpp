@@ -1,10 +1,12 @@
 #include <algorithm>
+#include <numbers>
 
 #include "base/floating_point.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
 #include "tasks/density_tuning.hpp"
 #include "tasks/density_warnings.hpp"
+#include "tasks/mass_check.hpp"
 #include "tasks/modes.hpp"
 #include "tasks/score_matching.hpp"
 #include "tasks/serial_correlation.hpp"
@@ -22,6 +24,35 @@ Sample independent_part(const Context& context, const Sample& z, Index lag,
   const Sample thinned = z.thinned(std::max<Index>(std::min(lag / 2, z.size() / kFewDraws), 1));
   const std::vector<Observations> groups = groups_of(thinned);
   return kept_by(observe(context, groups, options).reader, thinned);
+}
+
+struct Solution {
+  Array theta;
+  double ridge;
+  double gain;  ///< as in MassCheck
+};
+
+/// Tuning has seen neither all the frequencies nor all the rows, so the solution itself is checked.
+/// If it gains less than `expected`, it is the best of those with larger ridges.
+Solution solve_with_sound_mass(const FeatureMap<double>& phi, const ScoreEquations& equations,
+                               const MassCheck& masses, double count, double ridge, double expected,
+                               bool may_raise_ridge) {
+  constexpr double kLargestShift = 1e8;  // which leaves the base alone
+  Algebra& algebra = detail::algebra_of(phi);
+  std::optional<Solution> best;
+  for (double tried = ridge;; tried *= 10) {
+    const Array theta = algebra.copy_of(equations.right);
+    const bool is_last = !may_raise_ridge || count * tried >= kLargestShift;
+    if (solve_shifted(algebra, algebra.copy_of(equations.matrix), count * tried, theta)) {
+      const double gain = masses.gains(phi, theta)[0];
+      if (tried == ridge && gain >= expected - MassCheck::kTolerance) return {theta, tried, gain};
+      if (!best || gain > best->gain) best = {theta, tried, gain};
+    }
+    if (is_last) break;
+  }
+  if (!best)
+    throw NumericalError("the score-matching system is too ill-conditioned; use a larger ridge");
+  return *best;
 }
 
 }  // namespace
@@ -56,22 +87,27 @@ Model fit_density(const Basis& basis, InputView x, const BaseMeasure& base,
       map_of(with_lengthscales(basis, chosen.lengthscales), sample.dim(), options);
   Algebra& algebra = detail::algebra_of(phi);
   const ScoreEquations equations(phi, {algebra, sample, chosen.base, weights});
-  if (!solve_shifted(algebra, equations.matrix, count * chosen.ridge, equations.right)) {
-    throw NumericalError("the score-matching system is too ill-conditioned; use a larger ridge");
-  }
+  const MassCheck masses(algebra, sample, chosen.base);
+  const auto [theta, ridge, gain] =
+      solve_with_sound_mass(phi, equations, masses, count, chosen.ridge,
+                            independent.size() == sample.size() ? chosen.gain : 0, !options.ridge);
 
-  detail::ModelData model =
-      model_of(phi, centre, equations.right, "density", sample.size(), options);
+  detail::ModelData model = model_of(phi, centre, theta, "density", sample.size(), options);
   if (is_free && chosen.has_separate_modes)
-    Modes(chosen.base, sample).match_masses(phi, equations.right, chosen.base);
+    Modes(chosen.base, sample).match_masses(phi, theta, chosen.base);
   model.summary.base_components = chosen.base.size();
   model.base = std::move(chosen.base);
   FitSummary& summary = model.summary;
   summary.lengthscales = chosen.lengthscales;
-  summary.ridge = chosen.ridge;
+  summary.ridge = ridge;
   summary.validation_points = chosen.validation_points;
   summary.validation_losses = chosen.validation_losses;
   if (warning) summary.warnings.push_back(*warning);
+  if (gain < -std::numbers::ln2) {
+    summary.warnings.emplace_back(
+        "most of this density's mass lies away from the data; use a larger ridge, or leave it to "
+        "the fit");
+  }
   warn_of_discrete_inputs(sample, summary);
   warn_of_hard_edges(algebra, independent, centre, summary);
   if (chosen.has_separate_modes && !is_free)

@@ -6,6 +6,7 @@
 
 #include "base/text.hpp"
 #include "drff/error.hpp"
+#include "tasks/mass_check.hpp"
 #include "tasks/modes.hpp"
 #include "tasks/score_matching.hpp"
 
@@ -18,6 +19,7 @@ struct Candidate {
   Vector lengthscales;  ///< empty if none is learned
   double shift = 1;     ///< n times the ridge
   Vector losses{};      ///< of each point while it was held out; empty if the solve failed
+  double gain = 0;      ///< as in MassCheck
 };
 
 double mean_of(const Vector& numbers) {
@@ -86,7 +88,8 @@ class DensityTuner {
       lengthscale = lengthscale > 0 ? lengthscale * std::sqrt(static_cast<double>(used_.dim())) : 1;
     folds_.clear();
     for (const int k : filled_) folds_.emplace_back(algebra_, fold(k), base, weights_);
-    place_probes(base);
+    masses_.emplace(algebra_, used_, base);
+    best_gain_ = 0;
     best_ = base_alone(base);
     best_.lengthscales = unit_;
     best_.shift = options_.ridge ? points_ * *options_.ridge : 1e8;
@@ -119,42 +122,6 @@ class DensityTuner {
     return std::min(0.5 + 100 / static_cast<double>(used_.size()), 3.0);
   }
 
-  /// Some of the data, and then draws from around and between them.
-  void place_probes(const NormalMixture& base) {
-    constexpr Index kEach = 256;
-    const Sample seen = used_.thinned(detail::ceil_div(used_.size(), kEach));
-    seen_probes_ = seen.size();
-    Vector points(seen.x.data(), seen.x.data() + seen.x.size());
-    for (Index k = 0; k < base.size(); ++k) {
-      for (const double widening : {1.5, 4.0}) {
-        const Vector more = download(
-            algebra_, draw_component(algebra_, base, k, kEach / base.size() + 16, widening).points);
-        points.insert(points.end(), more.begin(), more.end());
-      }
-    }
-    probes_ = upload(algebra_, points, used_.dim());
-    base_at_probes_ =
-        base.logarithm({points.data(), probes_.rows, probes_.cols}, value(used_.dim()));
-  }
-
-  /// The loss does not see a peak where there are no points, however much mass that takes.
-  void reject_false_peaks(const FeatureMap<double>& phi, ConstView thetas,
-                          std::set<Index>& failed) const {
-    constexpr double kMostExcess = 2;
-    const Matrix<double> f = phi.apply(probes_, value(phi.dim()), thetas);
-    for (Index s = 0; s < thetas.cols; ++s) {
-      std::array<double, 2> of_fit{-HUGE_VAL, -HUGE_VAL};  // the highest at the data, and elsewhere
-      std::array<double, 2> of_base = of_fit;
-      for (Index i = 0; i < probes_.rows; ++i) {
-        const int place = i < seen_probes_ ? 0 : 1;
-        of_fit[place] = std::max(of_fit[place], base_at_probes_[i] + f(i, s));
-        of_base[place] = std::max(of_base[place], base_at_probes_[i]);
-      }
-      if (of_fit[1] - of_fit[0] > kMostExcess + std::max(of_base[1] - of_base[0], 0.0))
-        failed.insert(s);
-    }
-  }
-
   [[nodiscard]] int fold_of(Index point) const {
     return std::min(static_cast<int>(used_.rank(point) / share_ * kFolds), kFolds - 1);
   }
@@ -173,7 +140,10 @@ class DensityTuner {
     if (options_.ridge) shifts = {points_ * *options_.ridge};
     bool moved = false;
     for (Candidate& candidate : try_shifts(lengthscales, shifts)) {
-      if (!(sure_gain(candidate, best_, margin()) > 0)) continue;
+      if (!(sure_gain(candidate, best_, margin()) > 0) ||
+          !(candidate.gain >= best_gain_ - MassCheck::kTolerance))
+        continue;
+      best_gain_ = std::max(best_gain_, candidate.gain);
       best_ = std::move(candidate);
       moved = true;
     }
@@ -209,7 +179,10 @@ class DensityTuner {
       for (Index s = 0; s < thetas.cols; ++s) {
         if (!solved[s]) failed.insert(s);
       }
-      if (k == 0 && !options_.ridge) reject_false_peaks(phi, thetas, failed);
+      if (k == 0 && masses_ && !options_.ridge) {
+        const Vector gains = masses_->gains(phi, thetas);
+        for (Index s = 0; s < thetas.cols; ++s) candidates[s].gain = gains[s];
+      }
       const Vector losses = folds_[k].losses(phi, thetas);
       for (Index at = 0; at < length(losses); ++at)
         candidates[at % thetas.cols].losses.push_back(losses[at]);
@@ -228,9 +201,8 @@ class DensityTuner {
   std::vector<int> filled_;  ///< the folds that have points
   std::vector<ScorePoints> folds_;
   Vector unit_;
-  Array probes_;
-  Index seen_probes_ = 0;
-  Vector base_at_probes_;
+  std::optional<MassCheck> masses_;
+  double best_gain_ = 0;  ///< of the candidates that were taken
   Candidate best_;
   Index steps_ = 0;
 };
@@ -255,7 +227,8 @@ DensityChoice tune_density(const Basis& basis, const Sample& z, NormalMixture ba
           options.ridge.value_or(chosen.shift / static_cast<double>(z.size())),
           length(chosen.losses),
           {mean_of(chosen.losses), baseline},
-          are_separate};
+          are_separate,
+          chosen.gain};
 }
 
 }  // namespace drff::tasks

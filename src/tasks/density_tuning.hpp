@@ -13,6 +13,7 @@ struct DensityChoice {
   Index validation_points = 0;
   Vector validation_losses{};  ///< as in FitSummary
   bool has_separate_modes = false;
+  double gain = 0;  ///< as in MassCheck
 };
 
 /// The points are centred and independent. A mixture may replace the base only if that `is_free`.
