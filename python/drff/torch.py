@@ -1,14 +1,16 @@
 """Features and predictions that PyTorch can differentiate by the points, any number of times.
 
 Each backward pass asks the library for the derivatives of the next order, so nothing is traced
-and every derivative is exact.
+and every derivative is exact. The transforms of torch.func work in the same way.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
 
 import torch
+from torch.autograd import forward_ad
 
 from drff._core import Operator
 from drff._errors import InvalidArgument
@@ -27,27 +29,52 @@ def _differentiated(operators: tuple[Operator, ...]) -> tuple[Operator, ...]:
     return tuple(along * op for along in gradient(operators[0].dim) for op in operators)
 
 
+@dataclass(frozen=True)
+class _Request:
+    """To torch.func this is one opaque argument, as a tuple would not be."""
+
+    evaluate: _Evaluate
+    operators: tuple[Operator, ...]
+
+    def slopes(self, x: torch.Tensor) -> torch.Tensor:
+        """The derivative of the result by each input, of shape (n, d, P, ...)."""
+        slopes = _evaluate(x, _Request(self.evaluate, _differentiated(self.operators)))
+        return slopes.reshape(*x.shape, len(self.operators), *slopes.shape[2:])
+
+
 class _Derivatives(torch.autograd.Function):
     @staticmethod
-    def forward(
-        ctx: _Saved, x: torch.Tensor, evaluate: _Evaluate, operators: tuple[Operator, ...]
-    ) -> torch.Tensor:
-        ctx.save_for_backward(x)
-        ctx.evaluate, ctx.operators = evaluate, operators
-        return evaluate(x, operators=operators)
+    def forward(x: torch.Tensor, request: _Request) -> torch.Tensor:
+        return request.evaluate(x, operators=request.operators)
 
     @staticmethod
-    def backward(ctx: _Saved, *weights: torch.Tensor) -> tuple[torch.Tensor, None, None]:
+    def setup_context(ctx: _Saved, inputs: tuple[Any, ...], output: object) -> None:
+        x, ctx.request = inputs
+        ctx.save_for_backward(x)
+        ctx.save_for_forward(x)
+
+    @staticmethod
+    def backward(ctx: _Saved, *weights: torch.Tensor) -> tuple[torch.Tensor, None]:
         (x,) = ctx.saved_tensors
-        slopes = _evaluate(x, ctx.evaluate, _differentiated(ctx.operators))
-        each = weights[0].flatten(1)
-        total = torch.einsum("nck,nk->nc", slopes.reshape(*x.shape, each.shape[1]), each)
-        return total.to(x.dtype), None, None
+        total = torch.einsum("nck,nk->nc", ctx.request.slopes(x).flatten(2), weights[0].flatten(1))
+        return total.to(x.dtype), None
+
+    @staticmethod
+    def jvp(ctx: _Saved, *tangents: torch.Tensor) -> torch.Tensor:
+        (x,) = ctx.saved_tensors
+        # PyTorch turns forward mode off here, so that an outer jvp would silently get zeros.
+        with forward_ad._set_fwd_grad_enabled(True):
+            slopes = ctx.request.slopes(forward_ad.unpack_dual(x).primal)
+            return torch.einsum("nc...,nc->n...", slopes, tangents[0].to(slopes.dtype))
+
+    @staticmethod
+    def vmap(info: _Saved, in_dims: tuple[Any, ...], *inputs: _Saved) -> tuple[torch.Tensor, int]:
+        x, request = inputs
+        batches = x.movedim(in_dims[0], 0)
+        return _evaluate(batches.flatten(0, 1), request).unflatten(0, batches.shape[:2]), 0
 
 
-_evaluate: Callable[[torch.Tensor, _Evaluate, tuple[Operator, ...]], torch.Tensor] = (
-    _Derivatives.apply
-)
+_evaluate: Callable[[torch.Tensor, _Request], torch.Tensor] = _Derivatives.apply
 
 
 def _apply(
@@ -56,7 +83,7 @@ def _apply(
     if x.ndim == 0 or x.shape[-1] != dim:
         raise InvalidArgument(f"points must have shape (..., {dim}), not {tuple(x.shape)}")
     chosen = choose(dim, order, operators)
-    result = _evaluate(x.reshape(-1, dim), evaluate, chosen.operators)
+    result = _evaluate(x.reshape(-1, dim), _Request(evaluate, chosen.operators))
     return result.reshape((*x.shape[:-1], *chosen.axis, *result.shape[2:]))
 
 
