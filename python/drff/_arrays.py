@@ -3,7 +3,9 @@
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
+from itertools import accumulate
 from math import prod
+from operator import mul
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from drff import _core
 from drff._devices import Queue, context_for
 from drff._errors import InvalidArgument
+from drff._frames import doubt_types
 
 Array: TypeAlias = Any
 """An array of NumPy, PyTorch, CuPy or JAX. As an input, also a list or a pandas object."""
@@ -25,7 +28,7 @@ def _on_host(array: Array) -> Array:
     if type(array) is np.ndarray and array.dtype in (DOUBLE, SINGLE) and array.flags.aligned:
         return array
     if hasattr(array, "toarray"):
-        raise InvalidArgument("sparse matrices are not supported; pass its toarray()")
+        array = array.toarray()
     if isinstance(array, np.ma.MaskedArray):
         array = np.ma.filled(array.astype(DOUBLE), np.nan)
     try:
@@ -37,6 +40,16 @@ def _on_host(array: Array) -> Array:
         return np.require(numbers, SINGLE if numbers.dtype == SINGLE else DOUBLE, "A")
     except (TypeError, ValueError) as error:
         raise InvalidArgument(f"an array must hold real numbers: {error}") from None
+
+
+def _writable_on_host(out: Array) -> Array:
+    if out.dtype not in (DOUBLE, SINGLE):
+        raise InvalidArgument(f"out must be float32 or float64, not {out.dtype}")
+    if not out.flags.writeable:
+        raise InvalidArgument("out is read-only")
+    if not out.flags.aligned:
+        raise InvalidArgument("out is not aligned to the size of its numbers")
+    return out
 
 
 def _host_result(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
@@ -90,11 +103,13 @@ class Home:
         """Has `write` fill `out`, or else a new array."""
         if out is None:
             return self.create(write, shape, dtype)
+        if not hasattr(out, "shape"):
+            raise InvalidArgument(f"out must be an array, not a {type(out).__name__}")
         if tuple(out.shape) != shape:
             raise InvalidArgument(f"out has shape {tuple(out.shape)}, but the result has {shape}")
-        target = out if type(out) is np.ndarray else self._writable(out)
-        if type(target) is np.ndarray and not target.flags.writeable:
-            raise InvalidArgument("out is read-only")
+        own = home_of(out)
+        target = self._writable(out, own)
+        own.mark_changed(out)
         write(target)
         self.hand_back()
         return out
@@ -107,15 +122,26 @@ class Home:
         self.hand_back()
         return result
 
-    def _writable(self, out: Array) -> Array:
-        own = home_of(out)
+    def mark_changed(self, array: Array) -> None:
+        """Tells the array's library that it is written behind its back."""
+
+    def _writable(self, out: Array, own: "Home") -> Array:
         if isinstance(own, _Jax):
             raise InvalidArgument("out cannot be a JAX array, since those are immutable")
-        if own.queue is None:
-            return np.asarray(out)
-        if own.floating(out) is not out:
-            raise InvalidArgument("out must be float32 or float64")
-        return self.take(out, to_write=True)
+        if type(out) is np.ndarray:
+            return _writable_on_host(out)
+        numbers = own.floating(out)
+        if isinstance(own, _Torch | _Cupy) and numbers.dtype != out.dtype:
+            raise InvalidArgument(f"out must be float32 or float64, not {out.dtype}")
+        if own.queue is not None:
+            return self.take(out, to_write=True)
+        view = np.asarray(numbers)
+        if view.size and not np.may_share_memory(view, np.asarray(own.floating(out))):
+            raise InvalidArgument(
+                f"out is a {type(out).__name__}, which gives copies of its numbers and not its "
+                "memory; call without out, and assign the result to it"
+            )
+        return _writable_on_host(view)
 
 
 class _Lent:
@@ -179,6 +205,12 @@ class _Torch(Home):
         if array.is_complex():
             raise InvalidArgument(f"an array must hold real numbers: these are {array.dtype}")
         return array if is_kept else array.double()
+
+    def mark_changed(self, array: Array) -> None:
+        # Without this, a backward pass that saved the tensor would use its new numbers. PyTorch
+        # has the function from 2.1, and a tensor of its inference mode has no version.
+        with suppress(AttributeError, RuntimeError):
+            self._torch.autograd.graph.increment_version(array)
 
     def create(
         self, write: Callable[[Array], None], shape: tuple[int, ...], dtype: np.dtype[Any]
@@ -275,15 +307,11 @@ def home_of(array: Array) -> Home:
     return _OtherGpuArray(number) if kind in _DLPACK_GPUS else _OtherHostArray()
 
 
-def column_names(table: Array) -> list[str]:
-    """Of a frame or a named series. Numbers that pandas put there are no names."""
-    names = list(getattr(table, "columns", [getattr(table, "name", None)]))
-    return names if all(isinstance(name, str) for name in names) else []
-
-
 def take_points(home: Home, x: Array, dim: int | None = None) -> Array:
     """As (n, d). A vector is n points on a line, or one point if d is known to be larger."""
     points = home.take(x)
+    if points is not x:
+        doubt_types(x)
     if points.ndim == 2:
         return points
     if points.ndim != 1:
@@ -294,6 +322,15 @@ def take_points(home: Home, x: Array, dim: int | None = None) -> Array:
 
 def take_rows(home: Home, array: Array) -> Array:
     return as_rows(home.take(array))
+
+
+def require_leading_axes(what: str, shape: tuple[int, ...], count: int) -> None:
+    """Before as_rows: the `count` operators must come first, or the numbers would be shuffled."""
+    if len(shape) > 2 and count not in accumulate(shape[1:], mul, initial=1):
+        raise InvalidArgument(
+            f"{what} have shape {shape}, but must have ({shape[0]}, {count}, R) for R outputs, "
+            "with the outputs last"
+        )
 
 
 def as_rows(rows: Array) -> Array:

@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 from drff import _core
-from drff._arrays import DOUBLE, Array, column_names, home_of, numbers, take_points
+from drff._arrays import DOUBLE, Array, home_of, numbers, take_points
 from drff._devices import DeviceLike, context_for
 from drff._errors import InvalidArgument, warn
+from drff._frames import column_names, doubt_indexes, in_order_of
 from drff._kernels import KernelLike, PerInput, as_kernel
 from drff._maps import FeatureMap, Sampler
 from drff._model import Model, adopt
-from drff._observations import Data, as_groups, native_groups
+from drff._observations import Data, as_groups, native_groups, observed_outputs
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -61,7 +62,11 @@ class _Task:
             raise TypeError(f"there is no option {min(unknown)!r}; there are {known}")
         rest: dict[str, Any] = {key: item for key, item in options.items() if item is not None}
         self.home = home_of(x)
-        kernel, lengthscale = rest.pop("kernel", None), rest.pop("lengthscale", None)
+        inputs = list(rest.pop("input_names", column_names(x)))
+        outputs = list(rest.pop("output_names", column_names(y)))
+        self.inputs, self.outputs = column_names(x) or inputs, column_names(y) or outputs
+        kernel = rest.pop("kernel", None)
+        lengthscale = in_order_of(self.inputs, rest.pop("lengthscale", None))
         native_kernel = phi = None
         self._device = rest.pop("device", "auto")
         if isinstance(kernel, FeatureMap):
@@ -73,18 +78,25 @@ class _Task:
         elif kernel is not None or lengthscale is not None:
             native_kernel = as_kernel("gaussian" if kernel is None else kernel, lengthscale)._native
         if "extent" in rest:
-            rest["extent"] = numbers(rest["extent"])
+            rest["extent"] = self.per_input(rest["extent"])
         progress = rest.pop("progress", True)
         self.learner = _core.Learner(
             context_for(self._device, self.home.queue),
             native_kernel,
             phi,
             rest.pop("frequencies", 0),
-            list(rest.pop("input_names", column_names(x))),
-            list(rest.pop("output_names", column_names(y))),
+            inputs,
+            outputs,
             rest,
             progress if callable(progress) else None if progress else lambda *_: None,
         )
+
+    def per_input(self, given: PerInput | None) -> list[float]:
+        return numbers(in_order_of(self.inputs, given))
+
+    def targets(self, x: Array, y: Array) -> Array:
+        doubt_indexes(x=x, y=y)
+        return self.home.take(y)
 
     def finish(self, native: _core.Model) -> Model:
         model = adopt(native, self._device, self.home)
@@ -115,14 +127,14 @@ def fit(
     """
     groups = as_groups(x, y, gradients, noise)
     task = _Task(groups[0].points, y, options)
-    inputs = column_names(groups[0].points)
-    return task.finish(task.learner.fit(native_groups(groups, task.home, inputs)))
+    outputs = observed_outputs(groups) or task.outputs
+    return task.finish(task.learner.fit(native_groups(groups, task.home, task.inputs, outputs)))
 
 
 def fit_hinge(x: Array, labels: Array, **options: "Unpack[FitOptions]") -> Model:
     """A classifier for two numeric labels. Its prediction is positive for the larger one."""
     task = _Task(x, labels, options)
-    return task.run(task.learner.hinge, x, task.home.take(labels))
+    return task.run(task.learner.hinge, x, task.targets(x, labels))
 
 
 def fit_epsilon_insensitive(
@@ -130,7 +142,7 @@ def fit_epsilon_insensitive(
 ) -> Model:
     """Regression that ignores errors below epsilon, by default a tenth of y's deviation."""
     task = _Task(x, y, options)
-    return task.run(task.learner.epsilon_insensitive, x, task.home.take(y), epsilon)
+    return task.run(task.learner.epsilon_insensitive, x, task.targets(x, y), epsilon)
 
 
 def fit_semi_supervised(
@@ -138,7 +150,7 @@ def fit_semi_supervised(
 ) -> Model:
     """Least squares, with a penalty on the squared gradient at the points where y is NaN."""
     task = _Task(x, y, options)
-    return task.run(task.learner.semi_supervised, x, task.home.take(y), penalty)
+    return task.run(task.learner.semi_supervised, x, task.targets(x, y), penalty)
 
 
 def fit_derivative_lasso(
@@ -146,7 +158,7 @@ def fit_derivative_lasso(
 ) -> Model:
     """Least squares, with a penalty on each input's derivative that removes idle inputs."""
     task = _Task(x, y, options)
-    return task.run(task.learner.derivative_lasso, x, task.home.take(y), penalty)
+    return task.run(task.learner.derivative_lasso, x, task.targets(x, y), penalty)
 
 
 def fit_density(
@@ -158,7 +170,7 @@ def fit_density(
 ) -> Model:
     """The log density of the points up to a constant, by score matching."""
     task = _Task(x, None, options)
-    return task.run(task.learner.density, x, numbers(base_mean), numbers(base_std))
+    return task.run(task.learner.density, x, task.per_input(base_mean), task.per_input(base_std))
 
 
 def fit_pca(x: Array, components: int = 2, **options: "Unpack[FitOptions]") -> Model:
@@ -179,5 +191,5 @@ class Selection(NamedTuple):
 def select_variables(x: Array, y: Array, **options: "Unpack[FitOptions]") -> Selection:
     """Finds the inputs that y depends on. `importances` has a number for each input, in order."""
     task = _Task(x, y, options)
-    found = task.learner.select(take_points(task.home, x), task.home.take(y))
+    found = task.learner.select(take_points(task.home, x), task.targets(x, y))
     return Selection(found.selected, found.ranking, found.importances, task.finish(found.model))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from drff import _core
-from drff._arrays import DOUBLE, Array, numbers
+from drff._arrays import DOUBLE, SINGLE, Array, numbers
 from drff._devices import DeviceLike, context_for
 from drff._errors import InvalidArgument, warn
 from drff._operators import Operators
@@ -99,7 +99,7 @@ def exact_gram(
     """The matrix that FeatureMap.gram estimates, from the kernel's own derivatives."""
     sides = Sides(None, x, y, order, operators, order_y, operators_y)
     native = as_kernel(kernel)._native
-    context = _exact_context(native, device, sides)
+    context = _exact_context(native, device, sides, precision(dtype) == SINGLE)
     return sides.home.compute(
         lambda to: _core.exact_gram(context, native, *sides.arguments, to),
         sides.shape,
@@ -123,7 +123,7 @@ def apply_exact_gram(
     """exact_gram(kernel, x, y) @ v, with the matrix never stored."""
     sides = Sides(None, x, y, order, operators, order_y, operators_y)
     native, vectors = as_kernel(kernel)._native, sides.home.take(v)
-    context = _exact_context(native, device, sides)
+    context = _exact_context(native, device, sides, is_single=False)
     return sides.home.compute(
         lambda to: _core.apply_exact_gram(context, native, *sides.arguments, vectors, to),
         (sides.shape[0], *vectors.shape[1:]),
@@ -131,7 +131,11 @@ def apply_exact_gram(
     )
 
 
-def _exact_context(kernel: _core.Kernel, device: DeviceLike, sides: Sides) -> _core.Context:
+def _exact_context(
+    kernel: _core.Kernel, device: DeviceLike, sides: Sides, is_single: bool
+) -> _core.Context:
+    """Gives the tool's warnings, too."""
+    warn(*kernel.check_exact_gram(sides.rows.native, sides.cols.native, is_single))
     needs_host = device == "auto" and not kernel.has_exact_gram_on_gpu()
     return context_for("cpu" if needs_host else device, sides.home.queue)
 

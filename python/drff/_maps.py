@@ -17,11 +17,13 @@ from drff._arrays import (
     as_rows,
     home_of,
     numbers,
+    require_leading_axes,
     take_points,
     take_rows,
 )
 from drff._devices import DeviceLike, PerGpu, context_for
 from drff._errors import InvalidArgument, warn
+from drff._frames import doubt_indexes
 from drff._kernels import Kernel, KernelLike, PerInput, as_kernel
 from drff._operators import Chosen, Operators, choose
 from drff._sides import DTypeLike, Sides, precision
@@ -95,11 +97,11 @@ class FeatureMap:
             if dim not in (None, self.dim):
                 raise InvalidArgument(f"dim is {dim}, but the frequencies have {self.dim} columns")
         self._start()
-        warn(self._natives.own.check_grid())
 
     def _start(self) -> None:
         self._natives = PerGpu(self._build(context_for(self.device)))
         self._judged: set[tuple[_core.OperatorSet, _core.OperatorSet | None]] = set()
+        self._twin: FeatureMap | None = None
         self.columns: int = self._natives.own.columns()
 
     def _build(self, context: _core.Context) -> _core.DoubleMap:
@@ -114,11 +116,21 @@ class FeatureMap:
         return self._natives.on(self.device, home.queue, self._build, (c.native for c in chosen))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: item for key, item in vars(self).items() if key not in ("_natives", "_judged")}
+        rebuilt = ("_natives", "_judged", "_twin")
+        return {key: item for key, item in vars(self).items() if key not in rebuilt}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._start()
+
+    def _in_precision(self, dtype: np.dtype[Any]) -> "FeatureMap":
+        if dtype == self.dtype:
+            return self
+        if self._twin is None:
+            twin = object.__new__(FeatureMap)
+            twin.__setstate__(self.__getstate__() | {"dtype": dtype})
+            self._twin = twin
+        return self._twin
 
     def __repr__(self) -> str:
         source = self.kernel or "given frequencies"
@@ -251,15 +263,7 @@ class FeatureMap:
         from scipy.sparse.linalg import LinearOperator
 
         forward = self._two_sides(x, y, order, operators, order_y, operators_y)
-        backward = Sides(
-            self.dim,
-            x if y is None else y,
-            x,
-            None,
-            forward.cols.operators,
-            None,
-            forward.rows.operators,
-        )
+        backward = forward.transposed()
 
         def times(sides: Sides) -> Callable[[Array], Array]:
             return lambda v: self._product(
@@ -291,6 +295,8 @@ class FeatureMap:
         """
         home, points, chosen = self._one_side(x, order, operators)
         native, observed = self._native(home, chosen), home.take(values)
+        doubt_indexes(x=x, values=values, weights=weights)
+        require_leading_axes("the values", tuple(observed.shape), len(chosen.operators))
         outputs = observed.shape[1 + len(chosen.axis) :]
         rows = as_rows(observed)
         diagonal = None if weights is None else home.take(weights)
@@ -355,19 +361,15 @@ class FeatureMap:
 
     def _judge(self, rows: Chosen, sides: Sides | None = None) -> None:
         """Gives the tool's warnings, at the first use of these operators."""
-        if self.kernel is not None:
-            kernel = self.kernel._native
-            warn(self._natives.own.check_terms(kernel, rows.native))
-            if sides and self._options["sampler"] != "grid":
-                warn(kernel.check_gram(rows.native, sides.cols.native))
-            if (
-                sides
-                and sides.is_square
-                and sides.home.queue is None
-                and _can_judge(sides.x, self.dim)
-            ):
+        own = self._natives.own
+        if sides is None:
+            warn(*own.check_features(rows.native))
+        else:
+            warn(*own.check_gram(rows.native, sides.cols.native))
+            is_on_host = sides.home.queue is None
+            if self.kernel and sides.is_square and is_on_host and _can_judge(sides.x, self.dim):
                 step = max(len(sides.x) // _MOST_POINTS_TO_JUDGE, 1)
-                warn(kernel.check_lengthscale(sides.x[::step], len(sides.x)))
+                warn(self.kernel._native.check_lengthscale(sides.x[::step], len(sides.x)))
         if len(self._judged) >= _MOST_JUDGED:
             self._judged.clear()
         self._judged.add((rows.native, sides.cols.native if sides else None))

@@ -13,7 +13,8 @@ from drff import _core
 from drff._arrays import DOUBLE, Array, Home, home_of, take_points
 from drff._devices import DeviceLike, PerGpu, context_for
 from drff._errors import warn
-from drff._observations import Data, as_groups, in_order_of, native_groups
+from drff._frames import in_order_of
+from drff._observations import Data, as_groups, as_one_row, is_one_point, native_groups
 from drff._operators import Chosen, Operators, choose
 
 PathLike = str | os.PathLike[str]
@@ -121,11 +122,19 @@ class Model:
     ) -> "Model":
         """A new model that has seen these observations too, with the same hyperparameters.
 
-        The arguments are those of `fit`. Without `noise`, each operator keeps its level.
+        The arguments are those of `fit`, or those of one point without the first axis. Without
+        `noise`, each operator keeps its level.
         """
-        groups = as_groups(x, y, gradients, noise, self.input_names, self.output_names)
+        inputs, outputs = self.input_names, self.output_names
+        if is_one_point(x, self.dim):
+            x, y, gradients = map(as_one_row, (x, y, gradients))
+        if hasattr(x, "columns"):
+            x = in_order_of(inputs, x)
+        if hasattr(y, "columns"):
+            y = in_order_of(outputs, y)
+        groups = as_groups(x, y, gradients, noise)
         home = home_of(groups[0].points)
-        native = self._native(home).update(native_groups(groups, home, self.input_names))
+        native = self._native(home).update(native_groups(groups, home, inputs, outputs))
         updated = adopt(native, self.device, home)
         warn(
             *(text for text in updated.summary["warnings"] if text not in self.summary["warnings"])
@@ -159,7 +168,7 @@ class Model:
     def _prepare(
         self, x: Array, order: int | None, operators: Operators | None
     ) -> tuple[Home, _core.Model, Array, Chosen]:
-        if hasattr(x, "columns"):
+        if type(x) is not np.ndarray:
             x = in_order_of(self.input_names, x)
         home, chosen = home_of(x), choose(self.dim, order, operators)
         return home, self._native(home, chosen), take_points(home, x, self.dim), chosen

@@ -2,14 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from itertools import product
+from itertools import accumulate
+from operator import mul
 
 import numpy as np
 
 from drff import _core
-from drff._arrays import Array, Home, column_names, numbers, take_points, take_rows
+from drff._arrays import Array, Home, as_rows, numbers, require_leading_axes, take_points, take_rows
 from drff._errors import InvalidArgument
-from drff._operators import Operators, choose, gradient, value
+from drff._frames import (
+    column_names,
+    doubt_indexes,
+    in_order_of,
+    is_series,
+    ordered_gradients,
+    row_names,
+)
+from drff._operators import Chosen, Operators, choose, gradient, value
 
 
 @dataclass(frozen=True)
@@ -38,46 +47,45 @@ class Observations:
 Data = Array | Observations | Sequence[Observations]
 
 
-def in_order_of(names: Sequence[str], x: Array) -> Array:
-    """The columns of a frame that have these names. Anything else is taken by position."""
-    if not names or not hasattr(x, "columns") or not (own := column_names(x)):
-        return x
-    if missing := [name for name in names if name not in own]:
-        raise InvalidArgument(f"the frame lacks the columns {missing}; it has {own}")
-    return x if own == list(names) else x[list(names)]
-
-
-def as_groups(
-    x: Data,
-    y: Array,
-    gradients: Array,
-    noise: Array,
-    inputs: Sequence[str] = (),
-    outputs: Sequence[str] = (),
-) -> list[Observations]:
-    """`inputs` and `outputs` are a model's own names, if it has any."""
+def as_groups(x: Array, y: Array, gradients: Array, noise: Array) -> list[Observations]:
     groups = [x] if isinstance(x, Observations) else x
     if isinstance(groups, list | tuple) and groups and isinstance(groups[0], Observations):
         if any(given is not None for given in (y, gradients, noise)):
             raise InvalidArgument("Observations carry their own values, gradients and noise")
+        for group in groups:
+            doubt_indexes(points=group.points, values=group.values, row_noise=group.row_noise)
         return list(groups)
     if y is None and gradients is None:
         raise InvalidArgument("there is nothing to fit: give y, gradients or both")
-    x, y = in_order_of(inputs, x), in_order_of(outputs, y)
     shape = np.shape(x)
     dim = shape[1] if len(shape) > 1 else 1
     levels, rows = _split_noise(
         noise, shape[0] if shape else 0, (y is not None) + (gradients is not None)
     )
+    doubt_indexes(x=x, y=y, gradients=gradients, noise=rows)
     found = []
     if y is not None:
         found.append(Observations(x, value(dim), y, noise=levels[0], row_noise=rows))
     if gradients is not None:
-        slopes = ordered_gradients(gradients, inputs or column_names(x), outputs or column_names(y))
-        found.append(Observations(x, gradient(dim), slopes, noise=levels[-1]))
+        found.append(Observations(x, gradient(dim), gradients, noise=levels[-1]))
     if rows is not None and y is None:
         raise InvalidArgument("noise for each row is that of y; use Observations for gradients")
     return found
+
+
+def is_one_point(x: Array, dim: int) -> bool:
+    """A vector is one point if there are several inputs."""
+    is_listed = isinstance(x, list | tuple) and any(isinstance(item, Observations) for item in x)
+    return dim > 1 and not is_listed and np.ndim(x) == 1
+
+
+def as_one_row(given: Array) -> Array:
+    """What belongs to one point, with an axis for the points unless it has one."""
+    if given is None or np.shape(given)[:1] == (1,):
+        return given
+    if is_series(given):
+        return given.to_frame().T.reset_index(drop=True) if row_names(given) else [given]
+    return given[None] if hasattr(given, "ndim") and not hasattr(given, "iloc") else [given]
 
 
 def _split_noise(noise: Array, points: int, orders: int) -> tuple[Sequence[float | None], Array]:
@@ -94,55 +102,63 @@ def _split_noise(noise: Array, points: int, orders: int) -> tuple[Sequence[float
     )
 
 
-def _input_and_output(column: str, inputs: Sequence[str]) -> tuple[str, str]:
-    """Of a gradient column that is named x or dy/dx. What its name does not tell is empty."""
-    if column in inputs:
-        return column, ""
-    for name in inputs:
-        if column.endswith(f"/d{name}"):
-            return name, column.removesuffix(f"/d{name}").removeprefix("d")
-    return "", ""
+def _has_plain_values(group: Observations) -> bool:
+    operators = choose(0, None, group.operators).operators
+    return len(operators) == 1 and operators[0].order == 0 and group.combinations is None
 
 
-def ordered_gradients(gradients: Array, inputs: Sequence[str], outputs: Sequence[str]) -> Array:
-    """A frame is matched to the inputs and outputs by its names, or else taken by position."""
-    columns = column_names(gradients) if hasattr(gradients, "columns") else []
-    if not columns or not inputs:
-        return gradients
-    found = [_input_and_output(column, inputs) for column in columns]
-    named_outputs = list(dict.fromkeys(output for _, output in found))
-    wanted = list(product(inputs, outputs if set(outputs) == set(named_outputs) else named_outputs))
-    if sorted(found) == sorted(wanted):
-        return gradients[[columns[found.index(pair)] for pair in wanted]]
-    per_input = max(len(columns) // len(inputs), 1)
-    for place, (name, _) in enumerate(found):
-        if name and inputs.index(name) != place // per_input:
-            raise InvalidArgument(
-                f"the gradient columns {columns} match the inputs {list(inputs)} neither by name "
-                "nor by position; name each one dy/dx, for its output y and its input x"
-            )
-    return gradients
+def _values_by_name(
+    group: Observations, chosen: Chosen, inputs: Sequence[str], outputs: Sequence[str]
+) -> Array:
+    if hasattr(group.values, "columns") and group.combinations is None:
+        if _has_plain_values(group):
+            return in_order_of(outputs, group.values, or_by_position=True)
+        if list(chosen.operators) == gradient(chosen.operators[0].dim):
+            return ordered_gradients(group.values, inputs, outputs)
+    return group.values
+
+
+def _take_combinations(home: Home, given: Array, operators: int) -> Array:
+    combinations = home.take(given)
+    shape = tuple(combinations.shape)
+    if len(shape) > 2 and operators not in accumulate(shape[:0:-1], mul, initial=1):
+        raise InvalidArgument(
+            f"the combinations have shape {shape}, but their last axis must be that of the "
+            f"{operators} operators"
+        )
+    return as_rows(combinations)
 
 
 def native_groups(
-    groups: list[Observations], home: Home, inputs: Sequence[str]
+    groups: list[Observations], home: Home, inputs: Sequence[str], outputs: Sequence[str]
 ) -> list[_core.Group]:
+    """Frames are matched to the names of the inputs and outputs, if there are any."""
     # Groups with the same view of points share their work, so each array is converted once.
     given = {id(group.points): group.points for group in groups}
     points = {key: take_points(home, in_order_of(inputs, x)) for key, x in given.items()}
 
-    def optional(array: Array) -> Array:
-        return None if array is None else take_rows(home, array)
-
-    return [
-        _core.Group(
+    def native(group: Observations) -> _core.Group:
+        chosen = choose(0, None, group.operators)
+        values = home.take(_values_by_name(group, chosen, inputs, outputs))
+        per_row, combinations = len(chosen.operators), None
+        if group.combinations is not None:
+            combinations = _take_combinations(home, group.combinations, per_row)
+            if combinations.ndim > 0 and values.ndim > 0:
+                per_row = combinations.shape[0] // max(values.shape[0], 1)
+        require_leading_axes("the observed derivatives", tuple(values.shape), per_row)
+        return _core.Group(
             points[id(group.points)],
-            choose(0, None, group.operators).native,
-            take_rows(home, group.values),
+            chosen.native,
+            as_rows(values),
             numbers(group.noise),
-            optional(group.combinations),
+            combinations,
             group.name,
-            optional(group.row_noise),
+            None if group.row_noise is None else take_rows(home, group.row_noise),
         )
-        for group in groups
-    ]
+
+    return [native(group) for group in groups]
+
+
+def observed_outputs(groups: list[Observations]) -> list[str]:
+    """The names of the first frame that holds plain values."""
+    return next((column_names(group.values) for group in groups if _has_plain_values(group)), [])

@@ -1,11 +1,13 @@
 """The arguments that every kind of Gram matrix takes."""
 
+from copy import copy
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from drff._arrays import DOUBLE, SINGLE, Array, column_names, home_of, take_points
+from drff._arrays import DOUBLE, SINGLE, Array, home_of, take_points
 from drff._errors import InvalidArgument
+from drff._frames import column_names, in_order_of, row_names
 from drff._operators import Operators, choose
 
 DTypeLike: TypeAlias = Any
@@ -38,8 +40,10 @@ class Sides:
         self.x = take_points(self.home, x, dim)
         dim = dim or self.x.shape[1]
         self.is_square = y is None or y is x
-        if hasattr(y, "columns") and sorted(column_names(x)) == sorted(column_names(y)) != []:
-            y = y[column_names(x)]
+        if not self.is_square and type(y) is not np.ndarray:
+            names = column_names(x) if hasattr(x, "columns") else row_names(x) if dim > 1 else []
+            if names:
+                y = in_order_of(names, y, or_by_position=True)
         other = self.x if self.is_square else take_points(self.home, y, dim)
         self.rows = self.cols = choose(dim, order, operators)
         if order_y is not None or operators_y is not None:
@@ -49,3 +53,10 @@ class Sides:
             self.x.shape[0] * len(self.rows.operators),
             other.shape[0] * len(self.cols.operators),
         )
+
+    def transposed(self) -> "Sides":
+        other = copy(self)
+        other.x, other.rows, other.cols = self.arguments[2], self.cols, self.rows
+        other.arguments = (other.x, other.rows.native, self.x, other.cols.native)
+        other.shape = (self.shape[1], self.shape[0])
+        return other

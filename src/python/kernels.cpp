@@ -96,7 +96,11 @@ void bind_kernels(nb::module_& module) {
       .def("max_order_mean", &Kernel::max_order_mean)
       .def("max_order_variance", &Kernel::max_order_variance)
       .def("has_exact_gram_on_gpu", has_exact_gram_on_gpu)
-      .def("check_gram", &Kernel::check_gram)
+      .def("check_exact_gram",
+           [](const Kernel& kernel, const OperatorSet& rows, const OperatorSet& cols,
+              bool is_single) {
+             return check_exact_gram(kernel, rows, cols, is_single ? DType::kF32 : DType::kF64);
+           })
       .def("check_lengthscale", [](const Kernel& kernel, const Array& x, Index points) {
         return check_lengthscale(kernel, view_of(x), points);
       });

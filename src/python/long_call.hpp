@@ -6,9 +6,11 @@
 
 #include <nanobind/nanobind.h>
 
+#include <atomic>
 #include <chrono>
 #include <exception>
 #include <string>
+#include <thread>
 #include <type_traits>
 
 #include "drff/drff.hpp"
@@ -16,6 +18,43 @@
 namespace drff::python {
 
 namespace nb = nanobind;
+
+/// Python ends a daemon thread that takes the GIL after the interpreter has begun to finalise, and
+/// unwinding that through C++ aborts the process. So calls are counted, and are stopped before
+/// then.
+class RunningCall {
+ public:
+  RunningCall() {
+    stop_if_exiting();
+    ++count;
+  }
+  RunningCall(const RunningCall&) = delete;
+  RunningCall& operator=(const RunningCall&) = delete;
+  ~RunningCall() { --count; }
+
+  /// With the GIL. SystemExit ends a thread in silence.
+  static void stop_if_exiting() {
+    if (exiting_thread == std::thread::id() || exiting_thread == std::this_thread::get_id()) return;
+    PyErr_SetNone(PyExc_SystemExit);
+    throw nb::python_error();
+  }
+
+  /// For atexit. A call whose own progress function blocks is given up after a while.
+  static void stop_all() {
+    using namespace std::chrono_literals;
+    exiting_thread = std::this_thread::get_id();
+    const nb::gil_scoped_release released;
+    for (auto waited = 0ms; count > 0 && waited < 30s; waited += 5ms)
+      std::this_thread::sleep_for(5ms);
+  }
+
+  /// For the child of a fork, which has none of the other threads.
+  static void forget_all() { count = 0; }
+
+ private:
+  static inline std::atomic<int> count = 0;
+  static inline std::thread::id exiting_thread;  ///< guarded by the GIL
+};
 
 class LongCall {
  public:
@@ -26,6 +65,7 @@ class LongCall {
   /// `work` must not touch Python's objects.
   template <class Work>
   auto run(Work&& work) {
+    const RunningCall running;
     try {
       if constexpr (std::is_void_v<decltype(work())>) {
         without_gil(work);
@@ -74,6 +114,7 @@ class LongCall {
     if (now - polled_ < kInterval) return;
     polled_ = now;
     in_python([&] {
+      RunningCall::stop_if_exiting();
       if (PyErr_CheckSignals() != 0) throw nb::python_error();
       if (!observer_.is_none() || now - start_ < kUnnoticed) return;
       if (!line_.is_valid()) line_ = nb::module_::import_("drff._progress").attr("Line")();

@@ -44,10 +44,13 @@ void bind_map(nb::module_& module, const char* name) {
            [](const Map& phi) { return to_numpy(Matrix<T>::copy_of(phi.frequencies())); })
       .def("offsets", [copy](const Map& phi) { return copy(phi.offsets()); })
       .def("weights", [copy](const Map& phi) { return copy(phi.weights()); })
-      .def("check_grid", [](const Map& phi) { return check_grid(phi); })
-      .def("check_terms",
-           [](const Map& phi, const Kernel& kernel, Set operators) {
-             return check_terms(kernel, phi.options(), operators);
+      .def("check_features",
+           [](const Map& phi, Set rows) {
+             return long_call("checking", [&] { return check_features(phi, rows); });
+           })
+      .def("check_gram",
+           [](const Map& phi, Set rows, Set cols) {
+             return long_call("checking", [&] { return check_gram(phi, rows, cols); });
            })
       .def("features", write_features_into<T>)
       .def("gram",

@@ -1,3 +1,5 @@
+#include <pthread.h>
+
 #include "backend/backend.hpp"
 #include "base/failure.hpp"
 #include "base/parallel.hpp"
@@ -38,8 +40,7 @@ drff_status set_option(drff_options& options, const char* name, nb::handle value
 
 Context make_context(const std::string& device, const nb::dict& given) {
   const drff_options options = options_of(given);
-  const nb::gil_scoped_release released;
-  return Context::named(device, options.cpu, options.cuda);
+  return long_call("starting", [&] { return Context::named(device, options.cpu, options.cuda); });
 }
 
 /// Returns whether that stream is being captured.
@@ -91,9 +92,21 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own names
   // PyTorch may share OpenMP's threads with drff, and multiprocessing forks without them.
   detail::watch_for_fork();
 
+  nb::module_::import_("atexit").attr("register")(nb::cpp_function(RunningCall::stop_all));
+  pthread_atfork(nullptr, nullptr, RunningCall::forget_all);
+  using WithoutGil = nb::call_guard<RunningCall, nb::gil_scoped_release>;
+
   module.attr("version") = version();
   module.def("info", describe_machine);
   module.def("set_blas_threads", set_blas_threads);
+  using Names = std::vector<std::string>;
+  module.def("match_columns", match_columns);
+  module.def("match_gradient_columns",
+             [](const Names& columns, const Names& inputs, const Names& outputs) {
+               Names notes;
+               std::vector<Index> order = match_gradient_columns(columns, inputs, outputs, notes);
+               return std::pair(std::move(order), std::move(notes));
+             });
   module.def("empty", [](Index count, bool is_single) {
     return is_single ? nb::cast(to_numpy(Matrix<float>(1, count, "the result")))
                      : nb::cast(to_numpy(Matrix<double>(1, count, "the result")));
@@ -102,8 +115,8 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own names
       .def(nb::new_(&make_context))
       .def_prop_ro("device", &Context::device)
       .def_prop_ro("fallback_reason", &Context::fallback_reason)
-      .def("use_stream", use_stream, nb::call_guard<nb::gil_scoped_release>())
-      .def("synchronize", &Context::synchronize, nb::call_guard<nb::gil_scoped_release>());
+      .def("use_stream", use_stream, WithoutGil())
+      .def("synchronize", &Context::synchronize, WithoutGil());
   bind_kernels(module);
   bind_maps(module);
   bind_models(module);

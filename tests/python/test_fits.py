@@ -138,9 +138,10 @@ def test_gradient_columns_of_several_outputs_are_matched_by_name(data, order):
 def test_gradient_columns_with_a_mistyped_name_are_not_taken_in_the_wrong_order(data, model):
     x, y, g = data
     points = pd.DataFrame(x, columns=["a", "b"])
-    with pytest.raises(ValueError, match="'dy/dA'.*neither by name nor by position"):
-        drff.fit(points, y, gradients=pd.DataFrame(g[:, ::-1], columns=["dy/db", "dy/dA"]))
-    in_order = drff.fit(points, y, gradients=pd.DataFrame(g, columns=["dy/dA", "dy/db"]))
+    with pytest.raises(ValueError, match="dy/dq.*neither by name nor by position"):
+        drff.fit(points, y, gradients=pd.DataFrame(g[:, ::-1], columns=["dy/db", "dy/dq"]))
+    with pytest.warns(drff.DrffWarning, match="by position"):
+        in_order = drff.fit(points, y, gradients=pd.DataFrame(g, columns=["dy/dq", "dy/db"]))
     assert_array_equal(in_order.predict(x), model.predict(x))
 
 
@@ -150,6 +151,17 @@ def test_the_plot_is_the_tools_and_has_a_mark_for_each_observation(tool, data):
     tool("fit x.npy --values y.npy --gradients g.npy --trend constant --plot theirs.svg")
     assert Path("ours.svg").read_text() == Path("theirs.svg").read_text()
     assert len(ElementTree.parse("ours.svg").findall(".//{*}circle")) == 90
+
+
+def test_a_plot_and_a_warning_name_their_output(data, tmp_path):
+    x, y, g = data
+    names = {"input_names": ["a", "b"], "output_names": ["lift"]}
+    drff.fit(x, y, gradients=g, trend="constant", **names).plot(tmp_path / "p")
+    texts = [text.text for text in ElementTree.parse(tmp_path / "p").findall(".//{*}text")]
+    assert {"lift", "dlift/da", "dlift/db"} <= {text.split(":")[0] for text in texts}
+    noise = np.random.default_rng(2).normal(size=30)
+    with pytest.warns(drff.DrffWarning, match="output 1 does not beat"):
+        drff.fit(x, np.column_stack([y, noise, g[:, 0]]))
 
 
 def test_mistakes_and_doubts(data, tmp_path):

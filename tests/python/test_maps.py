@@ -90,7 +90,11 @@ def test_warnings_point_at_the_caller(data):
     with pytest.warns(drff.DrffWarning, match="lengthscale"):
         drff.FeatureMap("gaussian", 2, lengthscale=1e-4).gram(data[0])
     with pytest.warns(drff.DrffWarning, match="grid is off"):
-        drff.FeatureMap("gaussian", 2, 8, sampler="grid", extent=50)
+        drff.FeatureMap("gaussian", 2, 8, sampler="grid", extent=50).features(data[0])
+    with pytest.warns(drff.DrffWarning, match="lose digits"):
+        drff.exact_gram("gaussian", [0.0, 1.0], operators=drff.partial(50))
+    with pytest.warns(drff.DrffWarning, match="underflow f32"):
+        drff.FeatureMap("gaussian", 1, lengthscale=1e12, dtype="f32").gram([0], order=2)
 
 
 @pytest.mark.parametrize(

@@ -25,3 +25,17 @@ def test_under_joblib(model, data, backend):
     calls = (joblib.delayed(model.predict)(part) for part in np.split(data[0], 2))
     parts = joblib.Parallel(2, backend=backend)(calls)
     assert_array_equal(np.concatenate(parts), model.predict(data[0]))
+
+
+@pytest.mark.parametrize("points", [3, 100_000])
+def test_a_process_ends_while_a_daemon_thread_is_in_a_call(fresh_python, points):
+    fresh_python(f"""
+        import threading, time, drff, numpy as np
+        phi, x = drff.FeatureMap("gaussian", 2, 1 << 14), np.ones(({points}, 2))
+        def work():
+            while True:
+                phi.apply_transposed(x, x[:, 0])
+        for _ in range(2):
+            threading.Thread(target=work, daemon=True).start()
+        time.sleep(0.3)
+    """)

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -37,3 +39,38 @@ def test_a_seed_among_the_options_is_used(data):
     x, y, _ = data
     regressor = Regressor(frequencies=16, options={"seed": 7}).fit(x, y)
     assert_array_equal(regressor.predict(x), drff.fit(x, y, frequencies=16, seed=7).predict(x))
+
+
+def test_sparse_points_and_gamma_from_the_data(data):
+    x = np.where(data[0] > 0, 7 * data[0], 0)
+    expected = FourierFeatures(gamma=1 / (2 * x.var())).fit_transform(x)
+    for given in (x, sparse.coo_array(x)):
+        assert_allclose(FourierFeatures(gamma="scale").fit_transform(given), expected, atol=1e-14)
+
+
+def test_the_precision_follows_the_input(data):
+    double, single = 1e6 + data[0], data[0].astype(np.float32)
+    for fitted, given in [(single, double), (double, single)]:
+        features = FourierFeatures().fit(fitted).transform(given)
+        assert features.dtype == given.dtype
+        assert_array_equal(features, FourierFeatures().fit_transform(given))
+
+
+@pytest.mark.parametrize("estimator", [FourierFeatures(), Regressor()])
+def test_a_failed_fit_leaves_the_estimator_unfitted(data, estimator):
+    x, y, _ = data
+    with pytest.raises(ValueError, match="gausian"):
+        estimator.fit(x, y).set_params(kernel="gausian").fit(x, y)
+    with pytest.raises(NotFittedError):
+        estimator.predict(x) if isinstance(estimator, Regressor) else estimator.transform(x)
+
+
+def test_masks_are_kept_or_refused(data):
+    x, y, _ = data
+    hidden = np.arange(30) % 5 == 0
+    masked = np.ma.array(np.where(hidden, -999, y), mask=hidden)
+    regressor = Regressor().fit(x, masked)
+    assert_allclose(regressor.predict(x), y, atol=0.02)
+    assert regressor.score(x, masked) > 0.999
+    with pytest.raises(ValueError, match="masked"):
+        regressor.predict(np.ma.masked_less(x, 0))

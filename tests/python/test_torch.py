@@ -6,6 +6,8 @@ from torch.autograd import gradcheck, gradgradcheck
 
 import drff.torch
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit")  # of PyTorch's own forward mode
+
 
 @pytest.mark.parametrize("order", [None, 1])
 def test_features_and_predictions_are_twice_differentiable(phi, data, order):
@@ -17,7 +19,7 @@ def test_features_and_predictions_are_twice_differentiable(phi, data, order):
         partial(drff.torch.predict, components, order=order),
         partial(drff.torch.predict, exact, order=order),
     ):
-        assert gradcheck(function, x) and gradgradcheck(function, x)
+        assert gradcheck(function, x, check_forward_ad=True) and gradgradcheck(function, x)
 
 
 def test_a_hessian_at_one_point_in_f32(model):
@@ -27,3 +29,32 @@ def test_a_hessian_at_one_point_in_f32(model):
     torch.testing.assert_close(
         hessian, torch.tensor([[-4 * 0.4794255, 0], [0, 2]]), atol=2e-3, rtol=0
     )
+
+
+def test_the_transforms_of_torch_func(phi, data):
+    x, w = torch.tensor(data[0][:4]), torch.tensor(phi.frequencies)
+
+    def written_out(points):
+        return torch.cat([(points @ w.T).cos(), (points @ w.T).sin()], -1) / 4
+
+    func = torch.func
+    for transform in (
+        lambda f: func.grad(lambda points: f(points).cos().sum()),
+        lambda f: func.vmap(f),
+        lambda f: lambda points: func.vmap(f, in_dims=1)(points.T),
+        lambda f: lambda points: func.jvp(f, (points,), (points.flip(0),))[1],
+        lambda f: func.vmap(func.jacrev(f)),
+        lambda f: func.vmap(func.hessian(f)),
+        lambda f: func.vmap(func.jacrev(func.jacfwd(f))),
+        lambda f: func.vmap(func.jacfwd(func.jacfwd(f))),
+    ):
+        ours = transform(partial(drff.torch.features, phi))(x)
+        torch.testing.assert_close(ours, transform(written_out)(x))
+
+
+def test_a_backward_pass_notices_that_out_was_written(phi, data):
+    out = torch.zeros(30, 32, dtype=torch.float64)
+    loss = (torch.ones_like(out, requires_grad=True) * out).sum()
+    phi.features(data[0], out=out)
+    with pytest.raises(RuntimeError, match="modified by an inplace operation"):
+        loss.backward()
