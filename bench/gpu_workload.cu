@@ -170,7 +170,7 @@ void GpuWorkload<T>::normal_equations(const Map& phi) {
   NormalEquations sums(phi);
   sums.add(x(), operators_, scattered(v_, points_, operators_.size()));
   const Index side = phi.columns();
-  double* out = reinterpret_cast<double*>(place(result_, side, side * 8 / kBytes<T>).data);
+  auto* out = reinterpret_cast<double*>(place(result_, side, side * 8 / kBytes<T>).data);
   sums.matrix({out, side, side});
 }
 

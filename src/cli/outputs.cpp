@@ -91,10 +91,11 @@ void Outputs::check_names(const Arguments& arguments) {
   for (const Text& path : {arguments.output, arguments.deviations, arguments.covariance,
                            arguments.plot, arguments.save_omega, arguments.save_offsets}) {
     if (!path) continue;
-    const std::string name = behind(STDOUT_FILENO, *path);
+    const std::string& given = *path;
+    const std::string name = behind(STDOUT_FILENO, given);
     for (const std::string& other : taken) {
       if (same_file(name, other)) {
-        throw InvalidArgument(*path +
+        throw InvalidArgument(given +
                               " is named twice: writing it would replace an input or "
                               "another output");
       }

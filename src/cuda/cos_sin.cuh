@@ -37,6 +37,7 @@ __device__ __forceinline__ T times_sign_of(T turns, T number) {
 }
 
 /// By Horner's rule, from the coefficient of z^First on.
+// NOLINTBEGIN(readability-redundant-parentheses): it sees some around a template's reference
 template <const auto& Coefficients, std::size_t First = 0, class T>
 __device__ __forceinline__ T polynomial(T z) {
   constexpr T kCoefficient = Coefficients[First];
@@ -46,6 +47,7 @@ __device__ __forceinline__ T polynomial(T z) {
     return std::fma(z, polynomial<Coefficients, First + 1>(z), kCoefficient);
   }
 }
+// NOLINTEND(readability-redundant-parentheses)
 
 template <class T>
 __device__ __forceinline__ bool is_beyond_reduction(T phase) {

@@ -47,6 +47,7 @@ DeviceState::Call::Call(DeviceState& state, const char* name)
   ++state.call_depth_;
 }
 
+// NOLINTNEXTLINE(bugprone-unsafe-to-allow-exceptions): it throws only if nothing else was thrown
 DeviceState::Call::~Call() noexcept(false) {
   if (--state_.call_depth_ > 0) return;
   const cudaError_t status = state_.leave();

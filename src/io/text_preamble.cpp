@@ -123,7 +123,7 @@ Names names_in_comments(const std::vector<std::string_view>& comments, char deli
     // A header that was typed by hand often has commas, whatever is between the cells.
     if (Record listed; delimiter != ',' && RecordReader(comment, {','}).next(listed) &&
                        listed.width() == width && std::ranges::all_of(listed.cells, is_one_name)) {
-      row = listed;
+      row = std::move(listed);
       names = names_in(row, ',', width);
     }
     if (length(names) != width && delimiter == kSpaces) names = split_at_wide_gaps(comment);

@@ -99,11 +99,11 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own names
   module.attr("version") = version();
   module.def("info", describe_machine);
   module.def("set_blas_threads", set_blas_threads);
-  using Names = std::vector<std::string>;
+  using Columns = std::vector<std::string>;
   module.def("match_columns", match_columns);
   module.def("match_gradient_columns",
-             [](const Names& columns, const Names& inputs, const Names& outputs) {
-               Names notes;
+             [](const Columns& columns, const Columns& inputs, const Columns& outputs) {
+               std::vector<std::string> notes;
                std::vector<Index> order = match_gradient_columns(columns, inputs, outputs, notes);
                return std::pair(std::move(order), std::move(notes));
              });
