@@ -90,12 +90,15 @@ void check_range(Backend& backend, InputView out, const ResultSize& size) {
     const auto bound = static_cast<double>(std::min<long double>(limit, HUGE_VAL));
     return backend.search(numbers.slice_rows(0, 1), bound) || backend.search(numbers, bound);
   };
-  if (size.typical == 0 || (!has_vector && !is_small)) return;
-  if (has_vector && !backend.can_search(size.vector, size.waits_anyway || is_small)) return;
+  if (!has_vector) {
+    if (is_small && !exceeds(out, least)) refuse("underflows");
+    return;
+  }
+  if (size.typical == 0 || !backend.can_search(size.vector, size.waits_anyway || is_small)) return;
   const auto is_lost_by = [&](long double factor) {
-    return has_vector ? !exceeds(size.vector, least / factor) && exceeds(size.vector, 0) : true;
+    return !exceeds(size.vector, least / factor) && exceeds(size.vector, 0);
   };
-  if ((has_vector && is_lost_by(std::min(size.on_the_way, 1.0L))) ||
+  if (is_lost_by(std::min(size.on_the_way, 1.0L)) ||
       (!exceeds(out, least) && is_lost_by(size.typical)))
     refuse("underflows");
 }
