@@ -149,6 +149,7 @@ add_library(drff_objects OBJECT
   observations/site_index.cpp
   observations/sites.cpp
   observations/statistics.cpp
+  operators/entry_pattern.cpp
   operators/operators.cpp
   operators/pair_structure.cpp
   operators/symbols.cpp

@@ -14,17 +14,21 @@ namespace drff::detail {
 
 inline constexpr Index kCentreSampleRows = 15;
 
-/// Evenly spaced rows of the non-empty `points`.
+/// Evenly spaced rows of the points.
 inline InputView centre_sample(InputView points) {
+  if (points.rows == 0) return points;
   const Index count = std::min(points.rows, kCentreSampleRows);
   const Index step = points.rows / count;
   return points.slice_rows((points.rows - 1 - (count - 1) * step) / 2, count, step);
 }
 
+DRFF_HOST_DEVICE double number_at(const void* data, DType dtype, Index at) {
+  return dtype == DType::kF32 ? static_cast<const float*>(data)[at]
+                              : static_cast<const double*>(data)[at];
+}
+
 DRFF_HOST_DEVICE double entry(const InputView& matrix, Index row, Index col) {
-  const Index at = row * matrix.row_stride + col * matrix.col_stride;
-  return matrix.dtype == DType::kF32 ? static_cast<const float*>(matrix.data)[at]
-                                     : static_cast<const double*>(matrix.data)[at];
+  return number_at(matrix.data, matrix.dtype, row * matrix.row_stride + col * matrix.col_stride);
 }
 
 /// An entry less its column's centre, narrowed only then. `centre` may be null.

@@ -45,6 +45,19 @@ inline std::optional<BadEntry> find_beyond_on_host(InputView points, double limi
   });
 }
 
+/// The largest magnitude, or NaN if there is one.
+inline double largest_on_host(InputView numbers) {
+  return numbers.visit([]<Real T>(MatrixView<const T> x) -> double {
+    using Bits = std::conditional_t<sizeof(T) == 4, std::int32_t, std::int64_t>;
+    Bits peak = 0;
+    for (Index i = 0; i < x.rows; ++i) {
+      for (Index c = 0; c < x.cols; ++c)
+        peak = std::max(peak, std::bit_cast<Bits>(x(i, c)) & std::numeric_limits<Bits>::max());
+    }
+    return std::bit_cast<T>(peak);
+  });
+}
+
 /// Converts between any strides. It goes by small squares, so a transposition stays in cache.
 template <class From, class To>
 void copy_matrix(MatrixView<From> from, MatrixView<To> to) {
