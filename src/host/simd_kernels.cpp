@@ -5,6 +5,7 @@
 
 #include "host/simd_kernels.hpp"
 
+#include "base/host_arrays.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
 
@@ -14,7 +15,9 @@
 
 #include <hwy/highway.h>
 
+#include "host/block_product-inl.hpp"
 #include "host/features-inl.hpp"
+#include "host/functionals-inl.hpp"
 #include "host/pair_sums-inl.hpp"
 #include "host/products-inl.hpp"
 #include "host/radial-inl.hpp"
@@ -24,8 +27,9 @@ namespace drff::host::HWY_NAMESPACE {
 
 template <class T>
 TypedKernels<T> typed_kernels() {
-  return {features<T>, evaluate<T>,   project<T>,   pair_sums<T>,    product_sums<T>,
-          kPairRows,   kPairWidth<T>, kProductRows, kProductWidth<T>};
+  return {features<T>,       evaluate<T>,  project<T>,      pair_sums<T>,         product_sums<T>,
+          tabulate_waves<T>, add_lines<T>, write_rows<T>,   single_entry_rows<T>, kPairRows,
+          kPairWidth<T>,     kProductRows, kProductWidth<T>};
 }
 
 SimdKernels target_kernels() {
@@ -33,7 +37,9 @@ SimdKernels target_kernels() {
           typed_kernels<float>(),
           typed_kernels<double>(),
           {radial_profiles, add_squares, add_expansion},
-          add_wave_gradient};
+          add_wave_gradient,
+          multiply_blocks,
+          largest_magnitude};
 }
 
 }  // namespace drff::host::HWY_NAMESPACE

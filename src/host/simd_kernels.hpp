@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "backend/entries.hpp"
 #include "backend/radial_engine.hpp"
 #include "base/arithmetic.hpp"
 #include "drff/view.hpp"
@@ -92,6 +93,72 @@ struct ProductTask {
   const T* upcoming;  ///< depth / 2 cache lines that later tasks will need
 };
 
+/// Cosines and sines of a block of points, for a table of shape (panel, point, 2, kPanel).
+template <class T>
+struct WaveTask {
+  const T* x;  ///< (points, dim), dense
+  Index points;
+  Index dim;
+  const T* panels;
+  Index panel_count;
+  T* waves;
+  Index panel_stride;
+};
+
+/// The rows of a plan's symbols at a few panels of frequencies: the real ones, then the imaginary.
+template <class T>
+struct PackedSymbols {
+  const T* numbers;  ///< (panel, depth, kPanel)
+  Index real;
+  Index depth;
+
+  [[nodiscard]] const T* row(Index panel, Index p) const {
+    return numbers + (panel * depth + p) * kPanel<T>;
+  }
+};
+
+/// One component of one entry, by its offsets.
+struct EntryLine {
+  Index waves;  ///< in a panel of the table
+  Index sums;
+};
+
+/// Lines that share each load of a symbol.
+inline constexpr int kLineGroup = 6;
+
+/// Adds the features of some lines to their rows, each of shape (2, panel_count, kPanel).
+template <class T>
+struct LineTask {
+  const EntryLine* lines;
+  Index line_count;       ///< whole groups
+  const T* coefficients;  ///< (lines, depth)
+  PackedSymbols<T> symbols;
+  const T* waves;
+  Index panel_stride;
+  Index panel_count;
+  T* sums;
+};
+
+inline constexpr Index kMostSingleComponents = 4;
+/// Beyond this many inputs, the phases of a group of single entries are formed together.
+inline constexpr Index kMostOwnPhaseDim = 8;
+inline constexpr Index kPhaseGroup = 4;
+
+/// The features of rows that have one entry each, and so need no table.
+template <class T>
+struct SingleEntryTask {
+  const T* x;  ///< (rows, dim), dense
+  Index dim;
+  const T* panels;
+  Index panel_count;
+  const T* coefficients;  ///< (rows, Q, depth)
+  PackedSymbols<T> symbols;
+  T* buffers;          ///< (4 Q + kPhaseGroup, panel_count, kPanel)
+  FeatureView<T> out;  ///< of the cosine columns
+  Index sine_offset;
+  bool stream;
+};
+
 template <class T>
 struct TypedKernels {
   void (*features)(const FeatureTask<T>&);
@@ -99,6 +166,10 @@ struct TypedKernels {
   void (*project)(const SumTask<T>&, const T* values, T* coefficients);        ///< adds Phi' v
   void (*pair_sums)(const PairTask<T>&);
   void (*product_sums)(const ProductTask<T>&);
+  void (*tabulate_waves)(const WaveTask<T>&);
+  void (*add_lines)(const LineTask<T>&);
+  void (*write_rows)(MatrixView<const T> from, MatrixView<T> to, bool stream);
+  void (*single_entry_rows)(const SingleEntryTask<T>&);
   Index pair_rows;
   Index pair_width;
   Index product_rows;
@@ -143,6 +214,8 @@ struct SimdKernels {
   TypedKernels<double> f64;
   RadialKernels radial;
   void (*add_wave_gradient)(const WaveGradientTask&);
+  void (*multiply_blocks)(const detail::BlockProduct&, Index first_target, Index end);
+  double (*largest_magnitude)(InputView);
 };
 
 /// The targets that are compiled in and that this processor runs, best first.
