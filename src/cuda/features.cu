@@ -12,6 +12,7 @@
 #include "cuda/device_random.cuh"
 #include "cuda/kernels.hpp"
 #include "cuda/launch.cuh"
+#include "cuda/pack.cuh"
 
 namespace drff::gpu {
 namespace {
@@ -19,7 +20,6 @@ namespace {
 using detail::ceil_div;
 using detail::kBytes;
 
-constexpr int kWarp = 32;
 constexpr int kThreads = 256;
 // Three blocks leave each thread 80 registers. From sm_100 on, the compiler needs a few more.
 #if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 1000
@@ -29,18 +29,9 @@ constexpr int kResidentBlocks = 2;
 #endif
 constexpr int kWarpPoints = 4;
 constexpr int kStagedPoints = kThreads / kWarp * kWarpPoints;
-constexpr Index kSharedBytes = 48 << 10;  // what every GPU grants without opting in
 
-template <class T>
-constexpr int kPerLane = 16 / sizeof(T);
 template <class T>
 constexpr int kTile = kWarp* kPerLane<T>;
-
-/// One 128-bit load or store.
-template <class T>
-struct alignas(16) Pack {
-  T at[kPerLane<T>];
-};
 
 /// One input of a warp's points, which a load broadcasts.
 template <class T>
@@ -106,9 +97,6 @@ class TileWorker {
  private:
   static constexpr int kPhases = kWarpPoints * kPerLane<T>;  ///< of a lane, point by point
 
-  __device__ __forceinline__ static int at_most(Index count, int limit) {
-    return count < limit ? static_cast<int>(count) : limit;
-  }
   __device__ __forceinline__ static int thread() { return static_cast<int>(threadIdx.x); }
   __device__ __forceinline__ static int lane() { return thread() % kWarp; }
   __device__ __forceinline__ static T* shared(int offset) { return dynamic_shared<T>() + offset; }
@@ -237,7 +225,8 @@ class TileWorker {
           imaginary.at[e] = std::fma(a.at[e], sine, b.at[e] * cosine);
         }
         store<Packed>(row, real);
-        if (arguments_.offsets == nullptr) store<Packed>(row + arguments_.range.count, imaginary);
+        if (arguments_.out.columns > arguments_.range.count)
+          store<Packed>(row + arguments_.range.count, imaginary);
       }
     }
   }

@@ -23,10 +23,10 @@ struct FeatureArguments {
   detail::RadialSampler sampler;
   Index points_per_draw = 0;
   const double* weights = nullptr;  ///< (m), if set
-  const T* offsets = nullptr;       ///< (m); set for the phase map, which has no sine columns
+  const T* offsets = nullptr;       ///< (m); set for the phase map
   const T* phases = nullptr;        ///< (points, range.count) of w.x; needed if d > kMaxFusedDim
   detail::SymbolArrays symbols{};
-  FeatureView<T> out;
+  FeatureView<T> out;  ///< it gets the sines too, if it has the columns
 };
 
 template <Real T>

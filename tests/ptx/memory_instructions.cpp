@@ -82,6 +82,7 @@ Instruction::Run decode_access(Opcode& opcode, int count) {
     if (!opcode.take("global") && !opcode.take("const"))
       return loads ? load<Space::kGeneric, T> : store<Space::kGeneric, T>;
     opcode.take("nc");
+    opcode.take("cs");
     return loads ? load<Space::kGlobal, T> : store<Space::kGlobal, T>;
   });
 }
