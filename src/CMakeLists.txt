@@ -24,6 +24,7 @@ add_library(drff_objects OBJECT
   host/cpu_algebra.cpp
   host/cpu_backend.cpp
   host/cpu_features.cpp
+  host/cpu_functionals.cpp
   host/cpu_products.cpp
   host/cpu_radial.cpp
   host/dense_routines.cpp

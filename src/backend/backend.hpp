@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "backend/algebra.hpp"
+#include "backend/entries.hpp"
 #include "backend/point_functions.hpp"
 #include "backend/radial_engine.hpp"
 #include "backend/wave_gradient.hpp"
@@ -53,13 +54,27 @@ class OperatorPlan {
   virtual ~OperatorPlan() = default;
 };
 
+/// The rows of a result: P for each point, or Q for each row of some functionals.
 struct GramSide {
   InputView points;
   const OperatorPlan* plan = nullptr;
-  Index operators = 0;
+  Index operators = 0;  ///< P or Q
+  /// If it is set, the points are in the back end's memory, and all of them stay in every slice.
+  const ResidentFunctionals* functionals = nullptr;
+  Index first_row = 0;  ///< of the functionals
+  Index end_row = 0;
 
+  /// Points, or rows of the functionals.
+  [[nodiscard]] Index items() const {
+    return functionals == nullptr ? points.rows : end_row - first_row;
+  }
+  /// How many times the features have the map's columns.
+  [[nodiscard]] Index blocks() const {
+    return functionals == nullptr ? 1 : functionals->pattern->outputs;
+  }
   [[nodiscard]] GramSide slice(Index first, Index count) const {
-    return {points.slice_rows(first, count), plan, operators};
+    if (functionals == nullptr) return {points.slice_rows(first, count), plan, operators};
+    return {points, plan, operators, functionals, first_row + first, first_row + first + count};
   }
 };
 
@@ -69,10 +84,14 @@ struct GramJob {
   GramSide y;
   bool symmetric = false;  ///< the two sides are the same
   MatrixView<T> out;       ///< row-major, with row_stride >= cols
+
+  [[nodiscard]] bool has_functionals() const {
+    return x.functionals != nullptr || y.functionals != nullptr;
+  }
 };
 
 /// out = Phi_to Phi_from' in. A side with no plan is left out, and its array then has a row for
-/// each column of the map.
+/// each column of the map. Neither side has functionals.
 template <Real T>
 struct ProductJob {
   GramSide from{};
@@ -113,7 +132,7 @@ class MapEngine {
  public:
   virtual ~MapEngine() = default;
   [[nodiscard]] virtual std::unique_ptr<OperatorPlan> plan(const SymbolTable& symbols) const = 0;
-  virtual void features(InputView x, const OperatorPlan& plan, FeatureView<T> out) const = 0;
+  virtual void features(const GramSide& side, FeatureView<T> out) const = 0;
   virtual void gram(const GramJob<T>& job) const = 0;
   /// Here alone a side may have no points: `from`, whose sum is then 0.
   virtual void multiply(const ProductJob<T>& job) const = 0;
@@ -156,6 +175,7 @@ class Backend {
   [[nodiscard]] virtual bool is_capturing() { return false; }
   virtual Algebra& algebra() = 0;
   virtual RadialEngine& radial() = 0;
+  virtual EntryEngine& entries() = 0;
   /// For a profiler: see Stage.
   virtual void begin_stage(const char* /*name*/) {}
   virtual void end_stage() {}
@@ -190,7 +210,7 @@ class Backend {
                               const std::function<void(const RowBatch&)>& compute) = 0;
   virtual void evaluate(const PointFunction& function, const PointJob& job) = 0;
 
-  /// The job's sides have no plans.
+  /// The job's sides have no plans and no functionals.
   virtual void exact_gram(const ExactKernel& kernel, const GramJob<float>& job) = 0;
   virtual void exact_gram(const ExactKernel& kernel, const GramJob<double>& job) = 0;
 

@@ -10,7 +10,8 @@
 
 namespace drff::detail {
 
-/// How many points of each side, and how many frequencies, one product covers.
+/// How many points or rows of functionals of each side, and how many frequencies, one product
+/// covers.
 struct GramTiling {
   Index x_points = 0;
   Index y_points = 0;
@@ -29,9 +30,10 @@ template <Real T>
 GramTiling plan_gram_tiles(const MapData<T>& map, const GramJob<T>& job, Index budget_bytes,
                            Index most_x, Index most_y) {
   constexpr Index kEfficientFrequencies = 256;
-  const Index capacity = budget_bytes / (kBytes<T> * map.columns_per_frequency());
-  const Index nx = job.x.points.rows;
-  const Index ny = job.y.points.rows;
+  const Index per_frequency = map.columns_per_frequency() * job.x.blocks();
+  const Index capacity = budget_bytes / (kBytes<T> * per_frequency);
+  const Index nx = job.x.items();
+  const Index ny = job.y.items();
   GramTiling tiling{std::min(nx, most_x), std::min(ny, most_y), map.count()};
   const auto shares_tile = [&] { return job.symmetric && tiling.x_points == nx; };
   const auto x_rows = [&] { return tiling.x_points * job.x.operators; };
@@ -51,7 +53,7 @@ GramTiling plan_gram_tiles(const MapData<T>& map, const GramJob<T>& job, Index b
   }
   tiling.x_points = even_step(nx, tiling.x_points);
   tiling.y_points = job.symmetric ? tiling.x_points : even_step(ny, tiling.y_points);
-  const Index columns = tiling.frequencies * map.columns_per_frequency();
+  const Index columns = tiling.frequencies * per_frequency;
   tiling.x_elements = x_rows() * columns;
   tiling.y_elements = y_rows() * columns;
   return tiling;
@@ -62,15 +64,15 @@ GramTiling plan_gram_tiles(const MapData<T>& map, const GramJob<T>& job, Index b
 /// that must receive their transpose. Otherwise `mirror` has no data.
 template <Real T, class Compute>
 void for_each_gram_tile(const GramJob<T>& job, Index x_points, Index y_points, Compute&& compute) {
-  for (Index i = 0; i < job.x.points.rows; i += x_points) {
-    const GramSide x = job.x.slice(i, std::min(x_points, job.x.points.rows - i));
-    const Index y_end = job.symmetric ? i + 1 : job.y.points.rows;
+  for (Index i = 0; i < job.x.items(); i += x_points) {
+    const GramSide x = job.x.slice(i, std::min(x_points, job.x.items() - i));
+    const Index y_end = job.symmetric ? i + 1 : job.y.items();
     for (Index j = 0; j < y_end; j += y_points) {
-      const GramSide y = job.y.slice(j, std::min(y_points, job.y.points.rows - j));
+      const GramSide y = job.y.slice(j, std::min(y_points, job.y.items() - j));
       const Index top = i * x.operators;
       const Index left = j * y.operators;
-      const Index height = x.points.rows * x.operators;
-      const Index width = y.points.rows * y.operators;
+      const Index height = x.items() * x.operators;
+      const Index width = y.items() * y.operators;
       compute(GramJob<T>{x, y, job.symmetric && i == j, job.out.block(top, left, height, width)},
               job.symmetric && i != j ? job.out.block(left, top, width, height) : MatrixView<T>{});
     }
@@ -86,10 +88,10 @@ void multiply_gram_tile(const MapData<T>& map, const GramJob<T>& tile, const Gra
                         T* workspace, Features&& features, Blas&& blas) {
   for (Index first = 0; first < map.count(); first += tiling.frequencies) {
     const FrequencyRange range{first, std::min(tiling.frequencies, map.count() - first)};
-    const Index columns = range.count * map.columns_per_frequency();
+    const Index columns = range.count * map.columns_per_frequency() * tile.x.blocks();
     const auto features_of = [&](const GramSide& side, T* memory) {
-      features(side, range, FeatureView<T>(memory, side.points.rows, side.operators, columns));
-      return MatrixView<const T>(memory, side.points.rows * side.operators, columns);
+      features(side, range, FeatureView<T>(memory, side.items(), side.operators, columns));
+      return MatrixView<const T>(memory, side.items() * side.operators, columns);
     };
     const T beta = first == 0 ? 0 : 1;
     const MatrixView<const T> phi_x = features_of(tile.x, workspace);

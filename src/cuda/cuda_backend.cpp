@@ -3,6 +3,7 @@
 #include "base/host_arrays.hpp"
 #include "cuda/cuda_algebra.hpp"
 #include "cuda/cuda_engine.hpp"
+#include "cuda/cuda_entries.hpp"
 #include "cuda/cuda_radial.hpp"
 #include "cuda/device_state.hpp"
 #include "cuda/exact_gram.hpp"
@@ -42,6 +43,7 @@ class CudaBackend final : public detail::Backend {
 
   detail::Algebra& algebra() override { return *algebra_; }
   detail::RadialEngine& radial() override { return radial_; }
+  detail::EntryEngine& entries() override { return entries_; }
   void begin_stage(const char* name) override { push_range(name); }
   void end_stage() override { pop_range(); }
   [[nodiscard]] bool mixes_precisions() const override {
@@ -149,6 +151,7 @@ class CudaBackend final : public detail::Backend {
   DeviceState device_;
   std::unique_ptr<detail::Algebra> algebra_ = make_cuda_algebra(device_);
   CudaRadial radial_{device_, *algebra_};
+  CudaEntries entries_{device_};
 };
 
 int count_devices() {

@@ -5,6 +5,7 @@
 #include "backend/centre.hpp"
 #include "backend/gram_tiles.hpp"
 #include "cuda/cublas.hpp"
+#include "cuda/cuda_functionals.hpp"
 #include "cuda/cuda_products.hpp"
 #include "cuda/gram_cost.hpp"
 #include "cuda/gram_output.hpp"
@@ -30,25 +31,26 @@ class CudaEngine final : public detail::MapEngine<T> {
     return std::make_unique<CudaPlan>(device_, symbols, true);
   }
 
-  void features(InputView x, const detail::OperatorPlan& plan, FeatureView<T> out) const override {
+  void features(const GramSide& side, FeatureView<T> out) const override {
     const DeviceState::Call call(device_, "features");
     const FrequencyRange all{0, map_.count()};
-    const LocatedPoints located{x, device_.locate_input(x), nullptr};
+    const LocatedPoints located{side.points, is_on_device(side), nullptr};
     if (device_.is_on_device(out.data, "the feature output")) {
-      if (is_narrowed() && out.point_stride == out.operators * out.operator_stride)
-        return features_in_f32(located, plan, out);
-      return features_.compute(located, plan, all, out);
+      if (is_narrowed() && side.functionals == nullptr &&
+          out.point_stride == out.operators * out.operator_stride)
+        return features_in_f32(located, *side.plan, out);
+      return compute(located, side, all, out);
     }
     const Index per_point = out.operators * out.columns;
     const Index step = device_.downloads.capacity(per_point * kBytes<T>);
     Download<T> download(device_.downloads);
-    for (Index first = 0; first < x.rows; first += step) {
-      const FeatureView<T> part = out.slice_points(first, std::min(step, x.rows - first));
+    for (Index first = 0; first < out.points; first += step) {
+      const FeatureView<T> part = out.slice_points(first, std::min(step, out.points - first));
       download.add(
           part.points * per_point,
           [&](T* memory) {
-            features_.compute(located.with(x.slice_rows(first, part.points)), plan, all,
-                              {memory, part.points, part.operators, part.columns});
+            compute(located, side.slice(first, part.points), all,
+                    {memory, part.points, part.operators, part.columns});
           },
           [part](const T* dense) {
             const Index step_between = part.operators * part.columns;
@@ -65,8 +67,8 @@ class CudaEngine final : public detail::MapEngine<T> {
 
   void gram(const GramJob<T>& job) const override {
     const DeviceState::Call call(device_, "Gram matrix");
-    const bool x_on_device = device_.locate_input(job.x.points);
-    const bool y_on_device = device_.locate_input(job.y.points);
+    const bool x_on_device = is_on_device(job.x);
+    const bool y_on_device = is_on_device(job.y);
     const double* centre =
         map_.kind == MapKind::kPair ? find_centre(job.x.points, x_on_device) : nullptr;
     const GramInputs inputs{{job.x.points, x_on_device, centre},
@@ -91,6 +93,18 @@ class CudaEngine final : public detail::MapEngine<T> {
     LocatedPoints x;
     LocatedPoints y;
   };
+
+  [[nodiscard]] bool is_on_device(const GramSide& side) const {
+    return side.functionals != nullptr || device_.locate_input(side.points);
+  }
+
+  /// `side` is a slice of the one whose points are `located`.
+  void compute(const LocatedPoints& located, const GramSide& side, FrequencyRange range,
+               FeatureView<T> out) const {
+    if (side.functionals == nullptr)
+      return features_.compute(located.with(side.points), *side.plan, range, out);
+    DeviceFunctionals<T>(device_, features_, side, located.centre, range).compute(out);
+  }
 
   static bool is_narrowed() { return std::is_same_v<T, double> && works_in_f32; }
 
@@ -126,8 +140,7 @@ class CudaEngine final : public detail::MapEngine<T> {
     const Cublas<T> cublas{device_.gram_cublas(), panel_rows<T>(device_)};
     output.fill(tiling.x_points, tiling.y_points, [&](const GramJob<T>& tile) {
       const auto features = [&](const GramSide& side, FrequencyRange range, FeatureView<T> out) {
-        features_.compute((&side == &tile.x ? inputs.x : inputs.y).with(side.points), *side.plan,
-                          range, out);
+        compute(&side == &tile.x ? inputs.x : inputs.y, side, range, out);
       };
       multiply_gram_tile(map_, tile, tiling, workspace, features, cublas);
     });

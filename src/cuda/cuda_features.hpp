@@ -62,6 +62,11 @@ class CudaFeatures {
     return {memory, x.points.rows, 2 * count()};
   }
 
+  /// The cosines and sines of w.x + b at points in device memory, with no scale or weights.
+  void waves(InputView x, detail::FrequencyRange range, FeatureView<T> out) const {
+    compute({x, true, nullptr}, bare_, map_.offsets, range, out);
+  }
+
  private:
   void compute(const LocatedPoints& x, const CudaPlan& plan, const T* offsets,
                detail::FrequencyRange range, FeatureView<T> out) const {

@@ -6,6 +6,7 @@
 
 #include "backend/backend.hpp"
 #include "cuda/device_state.hpp"
+#include "cuda/functional_kernels.hpp"
 #include "cuda/pair_kernels.hpp"
 
 namespace drff::gpu {
@@ -25,13 +26,24 @@ class CudaPlan final : public detail::OperatorPlan {
         is_weighted_(is_weighted),
         table_(std::make_shared<const detail::SymbolTable>(table)),
         tables_(device),
-        symbols_{tables_(table.first_term), tables_(table.terms), tables_(table.axes)} {}
+        symbols_{tables_(table.first_term), tables_(table.terms), tables_(table.axes)} {
+    std::vector<int> operators;
+    for (const detail::Parity absent : {detail::Parity::kOdd, detail::Parity::kEven}) {
+      layout_.real = static_cast<int>(operators.size());
+      for (int op = 0; op < table.size(); ++op) {
+        if (table.parity[op] != absent) operators.push_back(op);
+      }
+    }
+    layout_.operators = tables_(operators);
+    layout_.depth = static_cast<int>(operators.size());
+  }
 
   static const CudaPlan& of(const detail::OperatorPlan& plan) {
     return static_cast<const CudaPlan&>(plan);
   }
 
   [[nodiscard]] const detail::SymbolArrays& symbols() const { return symbols_; }
+  [[nodiscard]] SymbolLayout layout() const { return layout_; }
   /// Whether the symbols take the weights of the map's frequencies.
   [[nodiscard]] bool is_weighted() const { return is_weighted_; }
 
@@ -69,6 +81,7 @@ class CudaPlan final : public detail::OperatorPlan {
   std::shared_ptr<const detail::SymbolTable> table_;
   Tables tables_;
   detail::SymbolArrays symbols_;
+  SymbolLayout layout_{};
   mutable std::list<Partner> partners_;
 };
 

@@ -117,8 +117,9 @@ class DeviceState {
   TransferChannel uploads;
   TransferChannel downloads;
   Scratch tiles{*this};
-  Scratch phases{*this};  ///< packed points and their phases at large d; partial sums
-  Scratch batch{*this};   ///< of for_each_batch, which other calls leave alone
+  Scratch phases{*this};   ///< packed points and their phases at large d; partial sums
+  Scratch batch{*this};    ///< of for_each_batch and borrow, which other calls leave alone
+  Scratch entries{*this};  ///< of the features of functionals
   Scratch centre{*this};
   Scratch coefficients{*this};  ///< between the two halves of a matrix-free product
 

@@ -58,7 +58,8 @@ std::optional<PairTiling> choose_pairwise(const DeviceState& device, const detai
                                           const detail::GramJob<T>& job, Index most_x,
                                           Index most_y) {
   const GramMethod method = device.options.gram_method;
-  if (map.kind != MapKind::kPair || method == GramMethod::kDense) return std::nullopt;
+  if (map.kind != MapKind::kPair || job.has_functionals() || method == GramMethod::kDense)
+    return std::nullopt;
   const auto real = [](Index count) { return static_cast<double>(count); };
   const Index blocks = job.x.operators * job.y.operators;
   const Index nx = job.x.points.rows;

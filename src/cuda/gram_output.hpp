@@ -18,8 +18,8 @@ class GramOutput {
       : device_(device),
         job_(job),
         on_device_(device.is_on_device(job.out.data, "the Gram output")),
-        most_x_(job.x.points.rows),
-        most_y_(job.y.points.rows) {
+        most_x_(job.x.items()),
+        most_y_(job.y.items()) {
     if (on_device_) return;
     const Index pairs =
         device.downloads.capacity(job.x.operators * job.y.operators * detail::kBytes<T>);

@@ -10,6 +10,8 @@ namespace drff::gpu {
 
 /// Up to this many inputs, a tile of frequencies fits in shared memory.
 inline constexpr Index kMaxFusedDim = 48;
+/// So do this many real symbols and as many imaginary ones, beside those frequencies.
+inline constexpr Index kMostSymbolsOnChip = 23;
 inline constexpr int kMostSumThreads = 128;
 
 struct Tuning {
@@ -34,6 +36,11 @@ struct Tuning {
   Index pair_side = 2000;
   /// Rows in each GEMM that covers a part of a triangle in TF32.
   Index panel_rows = 1024;
+  /// Functionals with more real or imaginary symbols than this have a GEMM apply their
+  /// coefficients,
+  Index symbols_on_chip = 16;
+  /// for this many bytes of lines at a time, which should stay in the L2 cache.
+  Index gemm_bytes = 16 << 20;
 };
 
 }  // namespace drff::gpu

@@ -3,6 +3,7 @@
 #include "backend/gram_tiles.hpp"
 #include "base/blas.hpp"
 #include "base/mirror.hpp"
+#include "host/cpu_functionals.hpp"
 
 namespace drff::host {
 
@@ -10,11 +11,11 @@ template <Real T>
 void blas_gram(const CpuFeatures<T>& features, const detail::GramJob<T>& job, const double* centre,
                int threads) {
   Workspace& workspace = features.workspace();
-  const detail::GramTiling tiling = plan_gram_tiles(features.map(), job, workspace.budget_bytes(),
-                                                    job.x.points.rows, job.y.points.rows);
+  const detail::GramTiling tiling =
+      plan_gram_tiles(features.map(), job, workspace.budget_bytes(), job.x.items(), job.y.items());
   const auto compute = [&](const detail::GramSide& side, detail::FrequencyRange range,
                            FeatureView<T> out) {
-    features.compute(side.points, centre, cpu_plan<T>(*side.plan), range, out, threads);
+    side_features(features, side, centre, range, out, threads);
   };
   workspace.borrow<T>(tiling.x_elements + tiling.y_elements, [&](T* memory) {
     for_each_gram_tile(job, tiling.x_points, tiling.y_points,

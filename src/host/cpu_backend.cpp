@@ -7,7 +7,8 @@
 #include "host/blas_gram.hpp"
 #include "host/blas_products.hpp"
 #include "host/cpu_algebra.hpp"
-#include "host/cpu_features.hpp"
+#include "host/cpu_entries.hpp"
+#include "host/cpu_functionals.hpp"
 #include "host/cpu_products.hpp"
 #include "host/cpu_radial.hpp"
 #include "host/cpu_wave_gradient.hpp"
@@ -31,8 +32,8 @@ class CpuEngine final : public detail::MapEngine<T> {
     return std::make_unique<CpuPlan<T>>(features_.plan(symbols));
   }
 
-  void features(InputView x, const detail::OperatorPlan& plan, FeatureView<T> out) const override {
-    features_.compute(x, nullptr, cpu_plan<T>(plan), {0, features_.map().count()}, out, threads_);
+  void features(const detail::GramSide& side, FeatureView<T> out) const override {
+    side_features(features_, side, nullptr, {0, features_.map().count()}, out, threads_);
   }
 
   void gram(const detail::GramJob<T>& job) const override {
@@ -86,6 +87,7 @@ class CpuBackend final : public detail::Backend {
 
   detail::Algebra& algebra() override { return *algebra_; }
   detail::RadialEngine& radial() override { return *radial_; }
+  detail::EntryEngine& entries() override { return entries_; }
 
   void draw(const detail::DrawPlan& plan, MatrixView<double> out) override {
     const detail::DrawProgram program = plan.on_host();
@@ -156,6 +158,7 @@ class CpuBackend final : public detail::Backend {
   Workspace workspace_;
   std::unique_ptr<detail::Algebra> algebra_;
   std::unique_ptr<detail::RadialEngine> radial_;
+  CpuEntries entries_{kernels_, workspace_, threads_};
 };
 
 }  // namespace

@@ -14,8 +14,6 @@ using detail::ceil_div;
 using detail::kBytes;
 using detail::Parity;
 
-/// Outputs larger than this would only push other data out of the cache.
-constexpr double kStreamingBytes = 16 << 20;
 /// A task's frequencies and symbols, and its points, each stay in the L2 cache.
 constexpr Index kTaskTableBytes = 256 << 10;
 constexpr Index kMostTaskPoints = 64;

@@ -9,6 +9,9 @@
 
 namespace drff::host {
 
+/// Outputs larger than this would only push other data out of the cache.
+inline constexpr int kStreamingBytes = 16 << 20;
+
 template <Real T>
 struct CpuPlan final : detail::OperatorPlan {
   explicit CpuPlan(detail::SymbolTable symbol_table) : table(std::move(symbol_table)) {}

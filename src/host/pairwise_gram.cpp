@@ -273,7 +273,9 @@ class PairwiseGram {
 template <Real T>
 std::optional<PairStructure> choose_pairwise(const CpuFeatures<T>& features, const GramJob<T>& job,
                                              GramMethod method) {
-  if (features.map().kind != MapKind::kPair || method == GramMethod::kDense) return std::nullopt;
+  if (features.map().kind != MapKind::kPair || job.has_functionals() ||
+      method == GramMethod::kDense)
+    return std::nullopt;
   const bool chooses = method == GramMethod::kAuto;
   const auto real = [](Index count) { return static_cast<double>(count); };
   const Index width = features.kernels().pair_width;

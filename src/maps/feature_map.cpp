@@ -322,7 +322,7 @@ void FeatureMap<T>::features(InputView x, const OperatorSet& operators, FeatureV
   if (x.rows == 0) return;
   state_->check_values("x", x);
   state_->check_extent(x);
-  state_->engine->features(x, *prepared.plan, out);
+  state_->engine->features({x, prepared.plan.get(), operators.size()}, out);
   detail::check_range(*context().backend(),
                       MatrixView<T>(out.data, out.operators, out.columns, out.operator_stride),
                       {.name = "every feature", .typical = prepared.size, .may_overflow = false});

@@ -11,8 +11,8 @@ namespace drff::detail {
 template <Real T>
 bool check_and_orient(GramJob<T>& job) {
   MatrixView<T>& out = job.out;
-  check_output("the Gram output", out, row_count(job.x.points.rows, job.x.operators),
-               row_count(job.y.points.rows, job.y.operators));
+  check_output("the Gram output", out, row_count(job.x.items(), job.x.operators),
+               row_count(job.y.items(), job.y.operators));
   const bool swapped = out.col_stride != 1 && out.cols > 1;
   if (swapped) {
     if (out.row_stride != 1 && out.rows > 1) {
