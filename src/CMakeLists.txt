@@ -119,9 +119,12 @@ add_library(drff_objects OBJECT
   maps/exact_blocks.cpp
   maps/exact_gram.cpp
   maps/feature_map.cpp
+  maps/functional_products.cpp
+  maps/functionals.cpp
   maps/kernel_sum.cpp
   maps/map_data.cpp
   maps/operator_checks.cpp
+  maps/resident_side.cpp
   maps/result_range.cpp
   models/band.cpp
   models/exact_posterior.cpp

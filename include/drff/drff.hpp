@@ -8,6 +8,7 @@
 #include "drff/exact.hpp"
 #include "drff/feature_map.hpp"
 #include "drff/fit.hpp"
+#include "drff/functionals.hpp"
 #include "drff/interrupt.hpp"
 #include "drff/io.hpp"
 #include "drff/jobs.hpp"

@@ -65,11 +65,15 @@ double least_normal(DType dtype) {
                               : std::numeric_limits<double>::min();
 }
 
+double largest_finite(DType dtype) {
+  return dtype == DType::kF32 ? std::numeric_limits<float>::max()
+                              : std::numeric_limits<double>::max();
+}
+
 void check_range(Backend& backend, InputView out, const ResultSize& size) {
   const bool is_single = out.dtype == DType::kF32;
   const double least = least_normal(out.dtype);
-  const double most =
-      is_single ? std::numeric_limits<float>::max() : std::numeric_limits<double>::max();
+  const double most = largest_finite(out.dtype);
   const bool has_vector = size.vector.rows > 0;
   // Operators within the middle quarter of the exponents leave a vector the rest.
   const bool is_small =

@@ -28,6 +28,7 @@ struct Rates {
 
 /// The least number that has all its digits.
 double least_normal(DType dtype);
+double largest_finite(DType dtype);
 
 /// How a result was made.
 struct ResultSize {
