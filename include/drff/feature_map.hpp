@@ -8,12 +8,17 @@
 
 #include "drff/context.hpp"
 #include "drff/export.hpp"
+#include "drff/functionals.hpp"
 #include "drff/kernel.hpp"
 #include "drff/matrix.hpp"
 #include "drff/operators.hpp"
 #include "drff/view.hpp"
 
 namespace drff {
+
+namespace detail {
+class ResidentSide;
+}
 
 enum class MapKind : std::uint8_t {
   kPair,   ///< m^(-1/2) [cos(w.x); sin(w.x)]: m cosine columns, then m sine columns
@@ -61,6 +66,8 @@ struct TableOptions {
 /// with. Inputs and outputs must not overlap.
 template <Real T>
 class DRFF_API FeatureMap {
+  using Side = detail::Side;
+
  public:
   /// Frequencies are drawn in double and rounded to T. They depend on the kernel and the options
   /// alone, not on the device.
@@ -137,9 +144,77 @@ class DRFF_API FeatureMap {
   /// Throws what features() would for these points and operators.
   void check(InputView x, const OperatorSet& operators) const;
 
-  /// Internal: not part of the stable API. apply(), for arguments that are known to be right.
+  // The same with functionals, whose N Q rows take the place of n P. With an output_index, Phi has
+  // a block of columns() for each output, and both sides of K need one.
+
+  void prepare(const Functionals& sums) const;
+  void features(InputView x, const Functionals& sums, FeatureView<T> out) const {
+    features(Side(x, sums), out);
+  }
+  void features(InputView x, const Functionals& sums, MatrixView<T> out) const {
+    features(Side(x, sums), out);
+  }
+  [[nodiscard]] Matrix<T> features(InputView x, const Functionals& sums) const {
+    return features(Side(x, sums));
+  }
+
+  template <class X, EitherIsFunctionals<X> Y>
+  void gram(InputView x, const X& at_x, InputView y, const Y& at_y, MatrixView<T> out) const {
+    gram(Side(x, at_x), Side(y, at_y), out);
+  }
+  template <class X, EitherIsFunctionals<X> Y>
+  [[nodiscard]] Matrix<T> gram(InputView x, const X& at_x, InputView y, const Y& at_y) const {
+    return gram(Side(x, at_x), Side(y, at_y));
+  }
+  void gram(InputView x, const Functionals& sums, MatrixView<T> out) const {
+    gram(x, sums, x, sums, out);
+  }
+  [[nodiscard]] Matrix<T> gram(InputView x, const Functionals& sums) const {
+    return gram(x, sums, x, sums);
+  }
+
+  void apply(InputView x, const Functionals& sums, InputView c, MatrixView<T> out) const {
+    multiply(Side(x, sums), {}, c, out);
+  }
+  [[nodiscard]] Matrix<T> apply(InputView x, const Functionals& sums, InputView c) const {
+    return multiply(Side(x, sums), {}, c);
+  }
+  void apply_transposed(InputView x, const Functionals& sums, InputView v,
+                        MatrixView<T> out) const {
+    multiply({}, Side(x, sums), v, out);
+  }
+  [[nodiscard]] Matrix<T> apply_transposed(InputView x, const Functionals& sums,
+                                           InputView v) const {
+    return multiply({}, Side(x, sums), v);
+  }
+  template <class X, EitherIsFunctionals<X> Y>
+  void apply_gram(InputView x, const X& at_x, InputView y, const Y& at_y, InputView v,
+                  MatrixView<T> out) const {
+    multiply(Side(x, at_x), Side(y, at_y), v, out);
+  }
+  void apply_gram(InputView x, const Functionals& sums, InputView v, MatrixView<T> out) const {
+    apply_gram(x, sums, x, sums, v, out);
+  }
+  [[nodiscard]] Matrix<T> apply_gram(InputView x, const Functionals& sums, InputView v) const {
+    return multiply(Side(x, sums), Side(x, sums), v);
+  }
+
+  // Internal: not part of the stable API. These take sides of either kind.
+
+  void features(const Side& x, FeatureView<T> out) const;
+  void features(const Side& x, MatrixView<T> out) const;
+  [[nodiscard]] Matrix<T> features(const Side& x) const;
+  void gram(const Side& x, const Side& y, MatrixView<T> out) const;
+  [[nodiscard]] Matrix<T> gram(const Side& x, const Side& y) const;
+  /// out = Phi_to Phi_from' in, where a side that is absent is left out.
+  void multiply(const std::optional<Side>& to, const std::optional<Side>& from, InputView in,
+                MatrixView<T> out) const;
+  [[nodiscard]] Matrix<T> multiply(const std::optional<Side>& to, const std::optional<Side>& from,
+                                   InputView in) const;
+  /// For arguments that are known to be right: apply(), and features() from row `first` on.
   void apply_unchecked(InputView x, const OperatorSet& operators, InputView c,
                        MatrixView<T> out) const;
+  void features_unchecked(const detail::ResidentSide& x, Index first, FeatureView<T> out) const;
 
  private:
   class State;
