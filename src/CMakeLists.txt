@@ -117,6 +117,7 @@ add_library(drff_objects OBJECT
   maps/context.cpp
   maps/cuda_loader.cpp
   maps/exact_blocks.cpp
+  maps/exact_functionals.cpp
   maps/exact_gram.cpp
   maps/feature_map.cpp
   maps/functional_products.cpp

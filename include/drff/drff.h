@@ -34,6 +34,7 @@ DRFF_API const char* drff_version(void);
 /* Arrays */
 
 enum { DRFF_F32 = 32, DRFF_F64 = 64 };
+enum { DRFF_I32 = -32, DRFF_I64 = -64 }; /* only for indices */
 
 /* Borrowed host, device or managed memory. Entry (i, j) is data[i * row_stride + j * col_stride].
  * An input may have either precision. An output has the map's, or f64 for a model. */
@@ -54,6 +55,17 @@ static inline drff_array drff_f32(const float* data, int64_t rows, int64_t cols)
 
 static inline drff_array drff_f64(const double* data, int64_t rows, int64_t cols) {
   const drff_array array = {data, rows, cols, cols, 1, DRFF_F64};
+  return array;
+}
+
+/* An index is one column. */
+static inline drff_array drff_i32(const int32_t* data, int64_t count) {
+  const drff_array array = {data, count, 1, 1, 1, DRFF_I32};
+  return array;
+}
+
+static inline drff_array drff_i64(const int64_t* data, int64_t count) {
+  const drff_array array = {data, count, 1, 1, 1, DRFF_I64};
   return array;
 }
 
@@ -115,6 +127,35 @@ DRFF_API drff_status drff_operators_concatenate(const drff_operators* first,
 /* P. This and the other sizes are 0 for a null handle. */
 DRFF_API int64_t drff_operators_count(const drff_operators* operators);
 DRFF_API void drff_operators_destroy(drff_operators* operators);
+
+/* Functionals: N rows of Q sums over points, whose coefficients vary (docs/functionals.md). They
+ * are a drff_operators, which every function of a map, the exact Gram matrices and drff_predict
+ * take with N and Q in place of n and P. */
+
+/* A member that is left zero has its default. */
+typedef struct drff_entry_indices {
+  drff_array row_index;    /* by default each entry has a row of its own */
+  drff_array point_index;  /* and a point of its own */
+  drff_array output_index; /* with it, Phi has a block of columns for each output */
+  int64_t rows;            /* by default up to the largest index */
+  int64_t outputs;
+  int64_t first_index; /* 0 or 1 */
+} drff_entry_indices;
+
+/* `coefficients` is (E Q, P), with component q of entry e in row e Q + q. It is borrowed, and every
+ * call reads it anew. The indices are read now. With a context they may be in its device's memory,
+ * and the pattern is copied there. `context` and `indices` may be null. */
+DRFF_API drff_status drff_functionals_create(const drff_context* context,
+                                             const drff_operators* operators,
+                                             drff_array coefficients, int64_t components,
+                                             const drff_entry_indices* indices,
+                                             drff_operators** functionals);
+/* Borrows another array of the same shape. It neither allocates nor waits. */
+DRFF_API drff_status drff_functionals_set_coefficients(drff_operators* functionals,
+                                                       drff_array coefficients);
+/* N, and the number of blocks of columns. Both are 0 for a plain list of operators. */
+DRFF_API int64_t drff_functionals_rows(const drff_operators* functionals);
+DRFF_API int64_t drff_functionals_outputs(const drff_operators* functionals);
 
 /* Feature maps. Points are (n, dim). */
 

@@ -4,6 +4,7 @@
 
 #include "drff/context.hpp"
 #include "drff/export.hpp"
+#include "drff/functionals.hpp"
 #include "drff/kernel.hpp"
 #include "drff/matrix.hpp"
 #include "drff/operators.hpp"
@@ -41,5 +42,59 @@ DRFF_API void apply_exact_gram(const Context& context, const Kernel& kernel, Inp
                                const OperatorSet& y_operators, InputView v, MatrixView<double> out);
 DRFF_API Matrix<double> apply_exact_gram(const Context& context, const Kernel& kernel, InputView x,
                                          const OperatorSet& operators, InputView v);
+
+namespace detail {
+
+// Internal: not part of the stable API. These take sides of either kind.
+
+template <Real T>
+DRFF_API void exact_gram(const Context& context, const Kernel& kernel, const Side& x, const Side& y,
+                         MatrixView<T> out);
+DRFF_API void apply_exact_gram(const Context& context, const Kernel& kernel, const Side& x,
+                               const Side& y, InputView v, MatrixView<double> out);
+
+}  // namespace detail
+
+// The same with functionals on either side or both. A matrix costs as much as that of the operators
+// at all the points, but is formed a tile at a time.
+
+template <class X, EitherIsFunctionals<X> Y>
+void exact_gram(const Context& context, const Kernel& kernel, InputView x, const X& at_x,
+                InputView y, const Y& at_y, MatrixView<float> out) {
+  detail::exact_gram(context, kernel, {x, at_x}, {y, at_y}, out);
+}
+
+template <class X, EitherIsFunctionals<X> Y>
+void exact_gram(const Context& context, const Kernel& kernel, InputView x, const X& at_x,
+                InputView y, const Y& at_y, MatrixView<double> out) {
+  detail::exact_gram(context, kernel, {x, at_x}, {y, at_y}, out);
+}
+
+template <Real T = double, class X, EitherIsFunctionals<X> Y>
+Matrix<T> exact_gram(const Context& context, const Kernel& kernel, InputView x, const X& at_x,
+                     InputView y, const Y& at_y) {
+  Matrix<T> out(detail::Side(x, at_x).rows(), detail::Side(y, at_y).rows(), "the Gram matrix");
+  exact_gram(context, kernel, x, at_x, y, at_y, out.view());
+  return out;
+}
+
+template <Real T = double>
+Matrix<T> exact_gram(const Context& context, const Kernel& kernel, InputView x,
+                     const Functionals& sums) {
+  return exact_gram<T>(context, kernel, x, sums, x, sums);
+}
+
+template <class X, EitherIsFunctionals<X> Y>
+void apply_exact_gram(const Context& context, const Kernel& kernel, InputView x, const X& at_x,
+                      InputView y, const Y& at_y, InputView v, MatrixView<double> out) {
+  detail::apply_exact_gram(context, kernel, {x, at_x}, {y, at_y}, v, out);
+}
+
+inline Matrix<double> apply_exact_gram(const Context& context, const Kernel& kernel, InputView x,
+                                       const Functionals& sums, InputView v) {
+  Matrix<double> out(detail::Side(x, sums).rows(), v.cols, "the product");
+  apply_exact_gram(context, kernel, x, sums, x, sums, v, out);
+  return out;
+}
 
 }  // namespace drff

@@ -9,6 +9,7 @@
 
 #include "drff/context.hpp"
 #include "drff/export.hpp"
+#include "drff/functionals.hpp"
 #include "drff/matrix.hpp"
 #include "drff/operators.hpp"
 
@@ -140,6 +141,9 @@ class DRFF_API Model {
   /// out(i, a R + r) = (L_a f_r)(x_i)
   void predict(InputView x, const OperatorSet& operators, MatrixView<double> out) const;
   [[nodiscard]] Matrix<double> predict(InputView x, const OperatorSet& operators) const;
+  /// out(i, q R + r) is component q of row i, for f_r. With an output_index, `out` is (N, Q).
+  void predict(InputView x, const Functionals& sums, MatrixView<double> out) const;
+  [[nodiscard]] Matrix<double> predict(InputView x, const Functionals& sums) const;
 
   /// Whether the calls below can be made: see FitOptions::posterior.
   [[nodiscard]] bool has_posterior() const;

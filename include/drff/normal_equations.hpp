@@ -27,12 +27,20 @@ class DRFF_API NormalEquations {
   /// `outputs` is the number of columns of y, and may be 0.
   explicit NormalEquations(const FeatureMap<float>& phi, Index outputs = 1);
   explicit NormalEquations(const FeatureMap<double>& phi, Index outputs = 1);
+  /// For functionals whose output_index couples this many functions. Phi then has as many times the
+  /// map's columns.
+  NormalEquations(const FeatureMap<float>& phi, Index outputs, Index coupled_outputs);
+  NormalEquations(const FeatureMap<double>& phi, Index outputs, Index coupled_outputs);
   NormalEquations(NormalEquations&& other) noexcept;
   NormalEquations& operator=(NormalEquations&& other) noexcept;
   ~NormalEquations();
 
   /// values(i, a R + r) is output r of operator a at point i. A refused batch changes nothing.
   void add(InputView x, const OperatorSet& operators, InputView values = {},
+           const RowWeights& weights = {});
+  /// The same with N rows and Q components in place of n points and P operators. It costs the
+  /// features, a tile at a time, and a SYRK on their N Q rows.
+  void add(InputView x, const Functionals& sums, InputView values = {},
            const RowWeights& weights = {});
   /// Adds the sums of another object on an equal map, from any context.
   void merge(NormalEquations& other);

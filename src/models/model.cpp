@@ -12,6 +12,7 @@
 #include "drff/limits.hpp"
 #include "maps/operator_tables.hpp"
 #include "maps/plan_cache.hpp"
+#include "maps/resident_side.hpp"
 #include "models/band.hpp"
 #include "models/model_part.hpp"
 #include "models/parts.hpp"
@@ -57,6 +58,19 @@ class Model::State {
   [[nodiscard]] Query query(ConstView z, const OperatorSet& operators) const {
     const auto prepare = [&] { return OperatorTables(*context.backend(), operators); };
     return {z, operators, operator_tables_.get(operators, prepare).arrays};
+  }
+
+  void predict(const OperatorSet& operators, const RowBatch& batch) const {
+    const Query wanted = query(batch.z, operators);
+    for (const ModelPart& part : parts) part.predict(wanted, batch);
+  }
+
+  /// How many outputs each row of some functionals has.
+  [[nodiscard]] Index outputs_of(const Functionals& sums) const {
+    if (!sums.has_output_index()) return data.outputs();
+    if (sums.outputs() <= data.outputs()) return 1;
+    throw InvalidArgument(cat("the functionals act on ", sums.outputs(),
+                              " outputs, but the model has ", data.outputs()));
   }
 
   /// For each part, as added_deviations.
@@ -152,16 +166,48 @@ void Model::predict(InputView x, const OperatorSet& operators, View out) const {
   const Stage stage(context(), "prediction");
   state_->check(x, operators, out);
   if (x.rows == 0) return;
-  const auto compute = [&](const RowBatch& batch) {
-    const Query query = state_->query(batch.z, operators);
-    for (const ModelPart& part : state_->parts) part.predict(query, batch);
-  };
+  const auto compute = [&](const RowBatch& batch) { state_->predict(operators, batch); };
   context().backend()->for_each_batch({x, state_->centre.data, out}, std::cref(compute));
 }
 
 Matrix<double> Model::predict(InputView x, const OperatorSet& operators) const {
   Matrix<double> out = state_->output_for(x, operators);
   predict(x, operators, out);
+  return out;
+}
+
+void Model::predict(InputView x, const Functionals& sums, View out) const {
+  const DefaultFloatingPoint environment;
+  const Stage stage(context(), "prediction");
+  Backend& backend = *context().backend();
+  const Index rows = check_side("x", {x, sums}, dim());
+  const Index each = state_->outputs_of(sums);
+  state_->check(x, sums.operators());
+  check_output("the output", out, sums.rows(), sums.components() * each);
+  sample_coefficients(backend, {x, sums}, DType::kF64);
+  if (rows == 0) return;
+  const ResidentSide side(context(), {x, sums});
+  const Index width = sums.operators().size() * outputs();
+  const Index length = side.run_length(dim() + 2 * width, state_->algebra.tile_bytes());
+  const auto compute = [&](double* memory) {
+    const View result(memory + length * (dim() + 2 * width), rows, each);
+    backend.entries().clear(result);
+    side.for_each_run(length, [&](const OutputRun& run) {
+      const View values(memory + length * dim(), run.count, width);
+      state_->predict(sums.operators(), {side.gather(run, state_->centre.data, memory), values,
+                                         values.slice_rows(length, run.count)});
+      const View by_output = reshaped(values, outputs());
+      side.add_to_rows(run, by_output.block(0, run.output, by_output.rows, each), result);
+    });
+    backend.entries().copy(reshaped(result, out.cols), out);
+  };
+  backend.entries().borrow(length * (dim() + 2 * width) + rows * each, std::cref(compute));
+  blame_coefficients(backend, {x, sums}, out);
+}
+
+Matrix<double> Model::predict(InputView x, const Functionals& sums) const {
+  Matrix<double> out(sums.rows(), sums.components() * state_->outputs_of(sums), "the predictions");
+  predict(x, sums, out);
   return out;
 }
 

@@ -8,6 +8,7 @@
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/limits.hpp"
+#include "maps/resident_side.hpp"
 #include "maps/result_range.hpp"
 #include "solvers/grid_transform.hpp"
 
@@ -29,6 +30,11 @@ FeatureMap<double> pair_map_of(const FeatureMap<T>& phi) {
           TableOptions{.weights = weights, .extent = phi.extent()}};
 }
 
+Index checked_blocks(Index count) {
+  detail::require_between("the number of coupled outputs", count, 1, limits::kMaxOutputs);
+  return count;
+}
+
 void check_weight(double weight) {
   if (weight >= 0 && std::isfinite(weight)) return;
   throw InvalidArgument(cat("weights must be finite and not negative, but one is ", weight));
@@ -39,14 +45,15 @@ void check_weight(double weight) {
 class NormalEquations::State {
  public:
   template <Real T>
-  State(const FeatureMap<T>& map, Index output_count)
+  State(const FeatureMap<T>& map, Index output_count, Index coupled_outputs)
       : phi(pair_map_of(map)),
         offsets(map.offsets().begin(), map.offsets().end()),
         algebra(detail::algebra_of(phi)),
-        columns(map.columns()),
+        blocks(checked_blocks(coupled_outputs)),
+        columns(blocks * map.columns()),
         outputs(output_count),
         grid(detail::GridTransform::of(phi)),
-        sum(phi, offsets) {
+        sum(phi, offsets, blocks) {
     detail::require_between("the number of outputs", outputs, 0, limits::kMaxOutputs);
     if (outputs > 0) right = algebra.zeros(outputs, columns);
   }
@@ -69,6 +76,101 @@ class NormalEquations::State {
       weight = std::sqrt(weight);
     });
     return roots;
+  }
+
+  /// The weights of a batch that may be added.
+  struct Batch {
+    std::vector<double> per_operator;
+    Matrix<double> roots;  ///< as point_roots
+  };
+
+  /// Throws before it changes anything.
+  Batch admit(const detail::Side& x, InputView values, const RowWeights& weights) {
+    const Index count = x.rows_each();
+    detail::check_side("x", x, phi.dim());
+    phi.check(x.points, *x.operators);
+    if (x.blocks() != blocks) {
+      throw InvalidArgument(cat("the batch acts on ", detail::counted(x.blocks(), "output"),
+                                ", but the normal equations were made for ",
+                                detail::counted(blocks, "coupled output")));
+    }
+    check_finite("the array of values", values, outputs == 0 ? values.rows : x.items(),
+                 count * outputs);
+    const double largest = check_coefficients(*phi.context().backend(), x, DType::kF64);
+    Batch batch{{weights.per_operator.begin(), weights.per_operator.end()}, {}};
+    if (batch.per_operator.empty()) batch.per_operator.resize(count, 1);
+    if (detail::length(batch.per_operator) != count) {
+      throw InvalidArgument(
+          cat("there are ", batch.per_operator.size(), " weights for ",
+              detail::counted(count, x.functionals == nullptr ? "operator" : "component")));
+    }
+    std::ranges::for_each(batch.per_operator, check_weight);
+    batch.roots = point_roots(weights.per_point, x.items(), count);
+    if (x.points.rows == 0) return batch;
+    if (!phi.extent().empty()) {
+      detail::BoundingBox wider = box;
+      phi.context().backend()->include(x.points, wider);
+      wider.require_within(phi.extent());
+      box = wider;
+    }
+    const long double of_sums =
+        x.functionals == nullptr ? 0 : largest * rates.largest(*x.operators);
+    for (Index k = 0; k < count; ++k) {
+      size =
+          std::max(size, std::sqrt(batch.per_operator[k]) *
+                             (x.functionals == nullptr ? rates.size((*x.operators)[k]) : of_sums));
+    }
+    return batch;
+  }
+
+  /// Functionals share no structure among their rows, so those are formed, a tile at a time.
+  void add_by_rows(const detail::Side& x, InputView values, const Batch& batch) {
+    const Index each = x.rows_each();
+    const Index step = detail::even_step(x.items(), detail::tile_capacity(phi, each * blocks));
+    const bool is_weighted =
+        batch.roots.size() > 0 || std::ranges::count(batch.per_operator, 1.0) < each;
+    const detail::ResidentSide side(phi.context(), x);
+    const Array tile = algebra.allocate(step * each, columns, "a tile of features");
+    const detail::TransientThreads beside_blas;
+    for (Index first = 0; first < x.items(); first += step) {
+      const Index count = std::min(step, x.items() - first);
+      const detail::View rows = tile.slice_rows(0, count * each);
+      const Array scales = is_weighted ? row_roots(batch, first, count) : Array{};
+      const auto scale = [&](detail::View all) {
+        if (is_weighted)
+          algebra.combine({1, all, detail::broadcast(scales, all.rows, all.cols)}, all);
+      };
+      whole_map().features_unchecked(side, first, {rows.data, count, each, columns});
+      scale(rows);
+      sum.add_rows(rows);
+      if (outputs == 0) continue;
+      const Array y = algebra.copy_of(values.slice_rows(first, count));
+      scale(detail::reshaped(y, outputs));
+      algebra.gemm(1, detail::reshaped(y, outputs).transposed(), rows, 1, right);
+    }
+  }
+
+  [[nodiscard]] Array row_roots(const Batch& batch, Index first, Index count) const {
+    const Matrix<double>& given = batch.roots;
+    detail::Vector roots;
+    for (Index i = first; i < first + count; ++i) {
+      for (Index q = 0; q < detail::length(batch.per_operator); ++q) {
+        roots.push_back(std::sqrt(batch.per_operator[q]) *
+                        (given.size() == 0 ? 1 : given(i, q % given.cols())));
+      }
+    }
+    return detail::upload(algebra, roots);
+  }
+
+  /// The caller's map, in double.
+  const FeatureMap<double>& whole_map() {
+    if (offsets.empty()) return phi;
+    if (phase_map) return *phase_map;
+    std::vector<double> weights(phi.weights().begin(), phi.weights().end());
+    for (double& weight : weights) weight /= 2;
+    return phase_map.emplace(
+        phi.context(), phi.frequencies(),
+        TableOptions{.map = MapKind::kPhase, .offsets = offsets, .weights = weights});
   }
 
   /// Adds to the matrix, and returns the (P R, 2m) y' W Z, before the operators' weights.
@@ -132,14 +234,16 @@ class NormalEquations::State {
 
   [[nodiscard]] bool has_map_of(const State& other) const {
     const ConstView w = phi.frequencies();
-    return phi.dim() == other.phi.dim() && offsets == other.offsets &&
+    return phi.dim() == other.phi.dim() && blocks == other.blocks && offsets == other.offsets &&
            std::ranges::equal(phi.weights(), other.phi.weights()) &&
            std::equal(w.data, w.data + w.rows * w.cols, other.phi.frequencies().data);
   }
 
   const FeatureMap<double> phi;
   const std::vector<double> offsets;
+  std::optional<FeatureMap<double>> phase_map;
   Algebra& algebra;
+  const Index blocks;
   const Index columns;
   const Index outputs;
   const std::optional<detail::GridTransform> grid;
@@ -151,9 +255,14 @@ class NormalEquations::State {
 };
 
 NormalEquations::NormalEquations(const FeatureMap<float>& phi, Index outputs)
-    : state_(std::make_unique<State>(phi, outputs)) {}
+    : NormalEquations(phi, outputs, 1) {}
+NormalEquations::NormalEquations(const FeatureMap<float>& phi, Index outputs, Index coupled_outputs)
+    : state_(std::make_unique<State>(phi, outputs, coupled_outputs)) {}
 NormalEquations::NormalEquations(const FeatureMap<double>& phi, Index outputs)
-    : state_(std::make_unique<State>(phi, outputs)) {}
+    : NormalEquations(phi, outputs, 1) {}
+NormalEquations::NormalEquations(const FeatureMap<double>& phi, Index outputs,
+                                 Index coupled_outputs)
+    : state_(std::make_unique<State>(phi, outputs, coupled_outputs)) {}
 NormalEquations::NormalEquations(NormalEquations&& other) noexcept = default;
 NormalEquations& NormalEquations::operator=(NormalEquations&& other) noexcept = default;
 NormalEquations::~NormalEquations() = default;
@@ -161,34 +270,21 @@ NormalEquations::~NormalEquations() = default;
 void NormalEquations::add(InputView x, const OperatorSet& operators, InputView values,
                           const RowWeights& weights) {
   const detail::DefaultFloatingPoint environment;
-  const Index count = operators.size();
   const Index outputs = state_->outputs;
-  state_->phi.check(x, operators);
-  state_->check_finite("the array of values", values, outputs == 0 ? values.rows : x.rows,
-                       count * outputs);
-  std::vector<double> per_operator(weights.per_operator.begin(), weights.per_operator.end());
-  if (per_operator.empty()) per_operator.resize(count, 1);
-  if (detail::length(per_operator) != count) {
-    throw InvalidArgument(cat("there are ", per_operator.size(), " weights for ",
-                              detail::counted(count, "operator")));
-  }
-  std::ranges::for_each(per_operator, check_weight);
-  const Matrix<double> roots = state_->point_roots(weights.per_point, x.rows, count);
+  const auto [per_operator, roots] = state_->admit({x, operators}, values, weights);
   if (x.rows == 0) return;
-  for (Index op = 0; op < count; ++op)
-    state_->size =
-        std::max(state_->size, std::sqrt(per_operator[op]) * state_->rates.size(operators[op]));
-  if (!state_->phi.extent().empty()) {
-    detail::BoundingBox wider = state_->box;
-    state_->phi.context().backend()->include(x, wider);
-    wider.require_within(state_->phi.extent());
-    state_->box = wider;
-  }
   if (roots.cols() <= 1) return state_->add(x, operators, values, per_operator, roots.view());
-  for (Index op = 0; op < count; ++op) {
+  for (Index op = 0; op < operators.size(); ++op) {
     state_->add(x, operators[op], values.slice_cols(op * outputs, outputs), {per_operator[op]},
                 roots.view().block(0, op, x.rows, 1));
   }
+}
+
+void NormalEquations::add(InputView x, const Functionals& sums, InputView values,
+                          const RowWeights& weights) {
+  const detail::DefaultFloatingPoint environment;
+  const State::Batch batch = state_->admit({x, sums}, values, weights);
+  if (sums.entries() > 0) state_->add_by_rows({x, sums}, values, batch);
 }
 
 void NormalEquations::merge(NormalEquations& other) {

@@ -32,9 +32,9 @@ Array wave_products(const FeatureMap<double>& phi, ConstView points, const Vecto
   return sum;
 }
 
-NormalMatrix::NormalMatrix(FeatureMap<double> phi, std::vector<double> offsets)
+NormalMatrix::NormalMatrix(FeatureMap<double> phi, std::vector<double> offsets, Index blocks)
     : phi_(std::move(phi)), offsets_(std::move(offsets)) {
-  const Index columns = offsets_.empty() ? phi_.columns() : phi_.frequency_count();
+  const Index columns = blocks * (offsets_.empty() ? phi_.columns() : phi_.frequency_count());
   total_ = algebra_of(phi_).zeros(columns, columns, "the normal equations");
 }
 

@@ -41,8 +41,9 @@ Array wave_products(const FeatureMap<double>& phi, ConstView points,
 /// only G grows, and their symbols are applied once, at the end.
 class NormalMatrix {
  public:
-  /// With `offsets`, the result is that of the phase map's m columns.
-  explicit NormalMatrix(FeatureMap<double> phi, std::vector<double> offsets = {});
+  /// With `offsets`, the result is that of the phase map's m columns. Several `blocks` of the
+  /// columns are for add_rows alone.
+  explicit NormalMatrix(FeatureMap<double> phi, std::vector<double> offsets = {}, Index blocks = 1);
 
   /// Rows of Z, which may have been scaled.
   void add_waves(ConstView waves, const OperatorSet& operators, const std::vector<double>& weights);
