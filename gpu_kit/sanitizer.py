@@ -19,6 +19,7 @@ SUITES = (
     "Features",
     "Gram",
     "Products",
+    "Sums",
     "ExactGram",
     "Radial",
     "WaveGradient",

@@ -24,6 +24,7 @@ add_library(drff_conformance OBJECT
   conformance/exact_fit_test.cpp
   conformance/exact_test.cpp
   conformance/features_test.cpp
+  conformance/functionals_test.cpp
   conformance/gram_test.cpp
   conformance/grid_test.cpp
   conformance/messy_data_test.cpp
@@ -57,7 +58,7 @@ endfunction()
 if(CMAKE_CROSSCOMPILING)
   add_executable(drff-test-kernels support/cpu_targets.cpp)
   target_link_libraries(drff-test-kernels PRIVATE drff_conformance drff_objects GTest::gtest_main)
-  foreach(suite Features Gram Products Radial Sampling WaveGradient)
+  foreach(suite Features Gram Products Radial Sampling Sums WaveGradient)
     drff_add_test(kernels.${suite} drff-test-kernels Conformance/${suite}.* kernels)
   endforeach()
   return()
@@ -85,6 +86,7 @@ add_executable(drff-test-cpu
   unit/exact_test.cpp
   unit/feature_map_test.cpp
   unit/fit_test.cpp
+  unit/functionals_test.cpp
   unit/grid_test.cpp
   unit/io_test.cpp
   unit/jobs_test.cpp

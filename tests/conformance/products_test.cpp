@@ -1,7 +1,7 @@
 // The matrix-free products and the normal equations, against products of reference features.
 #include <cmath>
 
-#include "support/dense.hpp"
+#include "support/entries.hpp"
 #include "support/errors.hpp"
 #include "support/target.hpp"
 
@@ -17,10 +17,6 @@ struct ProductCase {
   Index workspace_bytes = kDefaultWorkspaceBytes;
   Placement placement{};
 };
-
-OperatorSet of_every_parity() {
-  return {value(2), partial({0, 1}), laplace_operator(2) + directional({1, -2})};
-}
 
 class Products : public OnTarget {
  protected:

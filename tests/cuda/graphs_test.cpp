@@ -1,6 +1,7 @@
 // Capture in CUDA graphs. These run in the rig and on a real GPU.
 #include "backend/backend.hpp"
 #include "support/cuda_arena.hpp"
+#include "support/entries.hpp"
 #include "support/errors.hpp"
 #include "support/kernel_process.hpp"
 
@@ -67,6 +68,36 @@ TEST_F(Graphs, ReplayFeaturesGramMatricesAndProducts) {
   const Matrix<double> expected = on_cpu.apply_gram(later, operators, v);
   EXPECT_LT(largest_difference(applied.read(), expected), 1e-12);
   EXPECT_LT(largest_difference(product.read(), expected), 1e-12);
+}
+
+// A capture can neither allocate nor wait.
+TEST_F(Graphs, ReplayFunctionalsWithNewPointsAndCoefficients) {
+  Entries entries(operators, {20, 6, 30, 2});
+  const Placed<double> coefficients(arena, entries.coefficients);
+  const Functionals sums = entries.over(coefficients.view());
+  const Matrix<double> v = random_points(12, 1, 3);
+  const Model model = fit(phi, {{later, value(2), random_points(20, 1, 4)}}, {.ridge = 1});
+  const Placed<double> in(arena, v);
+  const Placed<double> features(arena, 12, 12);
+  const Placed<double> gram(arena, 12, 12);
+  const Placed<double> product(arena, 12, 1);
+  const Placed<double> predicted(arena, 6, 2);
+  const auto work = [&] {
+    phi.features(x.view(), sums, features.view());
+    phi.gram(x.view(), sums, gram.view());
+    phi.apply_gram(x.view(), sums, in.view(), product.view());
+    model.predict(x.view(), sums, predicted.view());
+  };
+  work();
+  record(work);
+  entries.coefficients = random_points(30, 6, 5);
+  arena.write(coefficients.view().data, entries.coefficients.data(), Index{180} * sizeof(double));
+  replay_at(later);
+  EXPECT_TRUE(matches(features.read(), entries.features(phi, later)));
+  EXPECT_LT(largest_difference(gram.read(), on_cpu.gram(later, entries.on_host())), 1e-12);
+  EXPECT_LT(largest_difference(product.read(), on_cpu.apply_gram(later, entries.on_host(), v)),
+            1e-11);
+  EXPECT_LT(largest_difference(predicted.read(), model.predict(later, entries.on_host())), 1e-12);
 }
 
 TEST_F(Graphs, ReplayThePredictionsOfADensityIntoAPaddedArray) {

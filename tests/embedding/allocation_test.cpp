@@ -2,7 +2,7 @@
 #include <atomic>
 
 #include "drff/drff.h"
-#include "support/reference.hpp"
+#include "support/entries.hpp"
 
 namespace {
 std::atomic<std::int64_t> allocations;
@@ -109,6 +109,32 @@ TEST_F(InnerLoop, PredictionsAllocateNothingAlsoInTheCallersParallelRegion) {
       EXPECT_EQ(allocations_of(work), 0);
     }
   }
+}
+
+// Each step has new points and new coefficients.
+TEST_F(InnerLoop, NorDoFunctionalsOnceTheirPatternIsMade) {
+  const Entries entries(operators, {700, 200, 3000, 3, 2});
+  const Functionals pattern = entries.on_host();
+  const FeatureMap<float> phi(context, gaussian(), {3, 100});
+  const Model model = fit(FeatureMap<double>(context, gaussian(), {3, 20}),
+                          {{x, value(3), random_points(700, 2, 2)}}, {.ridge = 1});
+  const std::array coefficients{random_points(3000, 12, 3), random_points(3000, 12, 4)};
+  const std::array points{random_points(700, 3, 5), random_points(700, 3, 6)};
+  Matrix<float> features(600, 400);
+  Matrix<float> c(400, 1);
+  Matrix<float> out(600, 1);
+  Matrix<double> forces(200, 3);
+  const Matrix<double> v = random_points(600, 1, 7);
+  const auto work = [&](Index step) {
+    const Functionals sums = pattern.with_coefficients({coefficients[step % 2].data(), 3000, 3, 4});
+    phi.features(points[step % 2], sums, features.view());
+    phi.apply_transposed(points[step % 2], sums, v, c);
+    phi.apply(points[step % 2], sums, c, out);
+    phi.apply_gram(points[step % 2], sums, v, out);
+    model.predict(points[step % 2], sums, forces);
+  };
+  work(0);
+  EXPECT_EQ(allocations_of(work), 0);
 }
 
 TEST_F(InnerLoop, TheCApiAddsNoAllocation) {

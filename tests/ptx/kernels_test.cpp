@@ -6,7 +6,7 @@
 
 #include "backend/tables.hpp"
 #include "ptx/launcher.hpp"
-#include "support/dense.hpp"
+#include "support/entries.hpp"
 #include "support/errors.hpp"
 #include "support/reference.hpp"
 
@@ -65,6 +65,22 @@ class PtxKernels : public testing::Test {
           kRounding<T>, [&](const Context& on) { return map(on).apply_gram(x, operators, v); },
           options));
     }
+  }
+
+  template <Real T>
+  static void check_functionals(const Entries& entries, Index frequencies, MapKind kind) {
+    const Index dim = entries.operators.dim();
+    const Matrix<double> x = random_points(entries.shape.points, dim, 1);
+    const Matrix<double> v = random_points(entries.lines(), 1, 2);
+    const auto map = [&](const Context& on) {
+      return FeatureMap<T>(on, gaussian({.lengthscale = std::sqrt(dim)}),
+                           {dim, frequencies, 3, kind});
+    };
+    EXPECT_TRUE(agree(kRounding<T>,
+                      [&](const Context& on) { return map(on).features(x, entries.on_host()); }));
+    EXPECT_TRUE(agree(kRounding<T>, [&](const Context& on) {
+      return map(on).apply_gram(x, entries.on_host(), v);
+    }));
   }
 
   static ptx::Usage usage_of(std::string_view part_of_name) {
@@ -247,6 +263,17 @@ TEST_F(PtxKernels, UpdatesGridsAndDensities) {
     return fit_density(FeatureMap<double>(on, gaussian(), {2, 6}), points, {}, {.ridge = 1})
         .predict(points, slopes);
   }));
+}
+
+TEST_F(PtxKernels, Functionals) {
+  const auto in_both = [](const Entries& entries, Index frequencies, MapKind kind) {
+    check_functionals<float>(entries, frequencies, kind);
+    check_functionals<double>(entries, frequencies, kind);
+  };
+  in_both(Entries::consecutive(of_every_parity(), 9, 1), 8, MapKind::kPair);
+  in_both(Entries::consecutive(of_every_parity(), 2, 3), 8, MapKind::kPair);
+  in_both({of_every_parity(), {5, 2, 150, 2, 2}}, 7, MapKind::kPhase);
+  in_both({up_to_order(17, 1), {3, 2, 5, 3}}, 4, MapKind::kPair);
 }
 
 TEST_F(PtxKernels, TheGradientByTheFrequencies) {

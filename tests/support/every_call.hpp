@@ -5,7 +5,7 @@
 #include <thread>
 #include <vector>
 
-#include "support/reference.hpp"
+#include "support/entries.hpp"
 
 namespace drff::test {
 
@@ -17,7 +17,13 @@ inline std::vector<SharedCall> every_call(const OperatorSet& set) {
   using Fitted = const Model&;
   const auto x = [] { return random_points(3, 2, 1); };
   const auto v = [=] { return random_points(3 * set.size(), 1, 2); };
+  const auto entries = std::make_shared<const Entries>(set, EntryShape{3, 2, 5});
   return {
+      [=](Map phi, Fitted) { return phi.features(x(), entries->on_host()); },
+      [=](Map, Fitted f) { return f.predict(x(), entries->on_host()); },
+      [=](Map phi, Fitted) {
+        return phi.apply_gram(x(), entries->on_host(), random_points(2, 1, 2));
+      },
       [=](Map, Fitted f) { return f.predict(x(), set); },
       [=](Map, Fitted f) { return f.standard_deviation(x(), set); },
       [=](Map phi, Fitted) { return phi.features(x(), set); },

@@ -62,6 +62,36 @@ void run_maps(const Context& context) {
   context.synchronize();
 }
 
+/// An equation's coefficients at each point, forces from 8 neighbours, and sums over 8 points.
+template <Real T>
+void run_functionals(const Context& context) {
+  constexpr Index kPoints = 256;
+  constexpr Index kNeighbours = 8;
+  detail::Algebra& algebra = context.backend()->algebra();
+  const FeatureMap<T> phi(context, gaussian(), {kDim, kFrequencies});
+  const detail::Array x = algebra.copy_of(scattered(kPoints, kDim));
+  const detail::Array numbers = algebra.copy_of(scattered(kPoints * kNeighbours, 3 * kDim));
+  const detail::Array memory = algebra.allocate(3 * kPoints, phi.columns());
+  const auto out = [&](Index rows, Index cols) {
+    return MatrixView<T>(reinterpret_cast<T*>(memory.data), rows, cols);
+  };
+  phi.features(x, Functionals(up_to_order(kDim, 1), {numbers.data, kPoints, 1, 1 + kDim}),
+               out(kPoints, phi.columns()));
+  std::vector<Index> rows;
+  std::vector<Index> points;
+  for (Index e = 0; e < numbers.rows; ++e) {
+    rows.push_back(e / kNeighbours);
+    points.push_back((e / kNeighbours + e % kNeighbours) % kPoints);
+  }
+  const Functionals forces(gradient(kDim), {numbers.data, numbers.rows, 3, kDim}, {rows, points});
+  phi.features(x, forces, out(3 * kPoints, phi.columns()));
+  phi.features(
+      x, Functionals(value(kDim), {numbers.data, kPoints, 1, 1}, {std::span(rows).first(kPoints)}),
+      out(kPoints / kNeighbours, phi.columns()));
+  phi.apply(x, forces, algebra.copy_of(scattered(phi.columns(), 1)), out(3 * kPoints, 1));
+  context.synchronize();
+}
+
 void run_rarer_paths() {
   const Context context = Context::cuda({.check_device_points = true, .mixed_precision = true});
   for (const Sampler sampler : {Sampler::kSobol, Sampler::kOrthogonal})
@@ -117,6 +147,8 @@ int main() try {
   const Context context = Context::cuda({.gram_method = GramMethod::kPairwise});
   rig::run_maps<float>(context);
   rig::run_maps<double>(context);
+  rig::run_functionals<float>(context);
+  rig::run_functionals<double>(context);
   rig::run_solver(context);
   rig::run_rarer_paths();
   return 0;
