@@ -27,22 +27,22 @@ class Descriptor {
   const char* bytes_;
 };
 
-/// Found from sections of 3 elements, 5 apart, of reals and of integers of one size.
+/// Found from sections of 3 elements, 5 apart, of two types of one size.
 class Layout {
  public:
-  Layout(Descriptor reals, Descriptor integers) : reals_(reals), integers_(integers) {
-    while (reals.word(stride_) != 5 * reals.element_bytes()) ++stride_;
-    extent_ = reals.word(stride_ - 1) == 3 ? stride_ - 1 : stride_ + 1;
+  Layout(Descriptor sample, Descriptor other) : sample_(sample), other_(other) {
+    while (sample.word(stride_) != 5 * sample.element_bytes()) ++stride_;
+    extent_ = sample.word(stride_ - 1) == 3 ? stride_ - 1 : stride_ + 1;
   }
 
-  /// The type's code is where those two differ.
-  [[nodiscard]] bool has_its_reals(Descriptor array) const {
+  /// Whether it has the sample's, whose code is where those two differ.
+  [[nodiscard]] bool has_its_type(Descriptor array) const {
     constexpr std::ptrdiff_t kFixedBytes = 2 * sizeof(void*) + sizeof(int);
     for (std::ptrdiff_t k = kFixedBytes;
          k < std::min(stride_, extent_) * std::ptrdiff_t{sizeof(void*)}; ++k) {
-      if (reals_.byte(k) != integers_.byte(k) && array.byte(k) != reals_.byte(k)) return false;
+      if (sample_.byte(k) != other_.byte(k) && array.byte(k) != sample_.byte(k)) return false;
     }
-    return array.element_bytes() == reals_.element_bytes();
+    return array.element_bytes() == sample_.element_bytes();
   }
   [[nodiscard]] std::ptrdiff_t extent(Descriptor array, std::ptrdiff_t axis) const {
     return array.word(extent_ + 3 * axis);
@@ -52,8 +52,8 @@ class Layout {
   }
 
  private:
-  Descriptor reals_;
-  Descriptor integers_;
+  Descriptor sample_;
+  Descriptor other_;
   std::ptrdiff_t stride_ = 3;
   std::ptrdiff_t extent_ = 0;
 };
@@ -91,10 +91,14 @@ DRFF_API drff_array drff_fortran_array(const void* array, int rank, const void* 
                                        const void* i32, const void* f64, const void* i64) {
   const Descriptor given(array);
   if (rank == 0) return {given.word<void*>(0), 0, given.element_bytes(), 0, 1, 0};
-  const Layout singles{Descriptor(f32), Descriptor(i32)};
-  const Layout doubles{Descriptor(f64), Descriptor(i64)};
-  if (rank <= 3 && singles.has_its_reals(given)) return describe(singles, given, rank, DRFF_F32);
-  if (rank <= 3 && doubles.has_its_reals(given)) return describe(doubles, given, rank, DRFF_F64);
+  const auto is_like = [&](const void* sample, const void* other) {
+    return rank <= 3 && Layout(Descriptor(sample), Descriptor(other)).has_its_type(given);
+  };
+  const Layout layout{Descriptor(f32), Descriptor(i32)};
+  if (is_like(f32, i32)) return describe(layout, given, rank, DRFF_F32);
+  if (is_like(f64, i64)) return describe(layout, given, rank, DRFF_F64);
+  if (is_like(i32, f32)) return describe(layout, given, rank, DRFF_I32);
+  if (is_like(i64, f64)) return describe(layout, given, rank, DRFF_I64);
   return {};
 }
 
@@ -109,11 +113,21 @@ DRFF_API int drff_gfortran_is_temporary_(const void* array) {
 /// The array becomes a copy that the observations own. One that is not valid stays, to be refused.
 DRFF_API drff_status drff_fortran_keep(drff_observations* observations, drff_array* array) {
   return drff::c::guarded([&] {
-    if (array->dtype == 0) return;
+    if (array->dtype <= 0) return;
     const auto& copy = observations->copies.emplace_back(
         drff::Matrix<double>::copy_of(drff::c::input(*array, "an array")));
     *array = drff_f64(copy.data(), copy.rows(), copy.cols());
   });
+}
+
+/// The functionals' coefficients, which are the array, become a copy that they own.
+DRFF_API drff_status drff_fortran_keep_coefficients(drff_operators* functionals, drff_array array) {
+  const drff_status status = drff::c::guarded([&] {
+    functionals->copy = drff::Matrix<double>::copy_of(drff::c::input(array, "an array"));
+  });
+  if (status != DRFF_OK) return status;
+  return drff_functionals_set_coefficients(
+      functionals, drff_f64(functionals->copy.data(), array.rows, array.cols));
 }
 
 }  // extern "C"

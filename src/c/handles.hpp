@@ -2,6 +2,7 @@
 #pragma once
 
 #include <list>
+#include <optional>
 #include <string>
 #include <variant>
 #include <vector>
@@ -31,6 +32,8 @@ struct drff_kernel {
 
 struct drff_operators {
   drff::OperatorSet set;
+  std::optional<drff::Functionals> functionals{};  ///< of that set
+  drff::Matrix<double> copy{};  ///< of their coefficients, if those were Fortran's temporary
 };
 
 struct drff_map {
@@ -84,8 +87,15 @@ inline const drff_options& or_defaults(const drff_options* options) {
   return options == nullptr ? defaults : *options;
 }
 
-inline const OperatorSet& set_of(const drff_operators* operators) {
+/// Of functionals too, for the calls that only judge the operators.
+inline const OperatorSet& operators_in(const drff_operators* operators) {
   return given(operators, "the list of operators")->set;
+}
+
+inline const OperatorSet& set_of(const drff_operators* operators) {
+  const OperatorSet& set = operators_in(operators);
+  if (!operators->functionals) return set;
+  throw InvalidArgument("this call takes a list of operators, and not functionals");
 }
 
 inline DType dtype_of(std::int32_t code, std::string_view name) {
@@ -102,6 +112,13 @@ inline InputView input(const drff_array& array, std::string_view name) {
   view.data = array.data;
   view.dtype = dtype_of(array.dtype, name);
   return view;
+}
+
+inline detail::Side side_of(const drff_array& points, std::string_view name,
+                            const drff_operators* operators) {
+  const InputView x = input(points, name);
+  const OperatorSet& set = operators_in(operators);
+  return operators->functionals ? detail::Side(x, *operators->functionals) : detail::Side(x, set);
 }
 
 template <Real T>

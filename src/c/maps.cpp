@@ -84,16 +84,14 @@ void drff_map_destroy(drff_map* map) {
 
 drff_status drff_features(const drff_map* map, drff_array x, const drff_operators* operators,
                           drff_array out) {
-  return c::on_map(map, out, [&](const auto& phi, auto to) {
-    phi.features(c::input(x, "x"), c::set_of(operators), to);
-  });
+  return c::on_map(
+      map, out, [&](const auto& phi, auto to) { phi.features(c::side_of(x, "x", operators), to); });
 }
 
 drff_status drff_gram(const drff_map* map, drff_array x, const drff_operators* x_operators,
                       drff_array y, const drff_operators* y_operators, drff_array out) {
   return c::on_map(map, out, [&](const auto& phi, auto to) {
-    phi.gram(c::input(x, "x"), c::set_of(x_operators), c::input(y, "y"), c::set_of(y_operators),
-             to);
+    phi.gram(c::side_of(x, "x", x_operators), c::side_of(y, "y", y_operators), to);
   });
 }
 
@@ -101,9 +99,9 @@ drff_status drff_exact_gram(const drff_context* context, const drff_kernel* kern
                             const drff_operators* x_operators, drff_array y,
                             const drff_operators* y_operators, drff_array out) {
   const auto compute = [&](auto to) {
-    exact_gram(c::given(context, "the context")->context, c::given(kernel, "the kernel")->kernel,
-               c::input(x, "x"), c::set_of(x_operators), c::input(y, "y"), c::set_of(y_operators),
-               to);
+    detail::exact_gram(c::given(context, "the context")->context,
+                       c::given(kernel, "the kernel")->kernel, c::side_of(x, "x", x_operators),
+                       c::side_of(y, "y", y_operators), to);
   };
   return c::guarded([&] {
     out.dtype == DRFF_F32 ? compute(c::output<float>(out)) : compute(c::output<double>(out));
@@ -113,14 +111,14 @@ drff_status drff_exact_gram(const drff_context* context, const drff_kernel* kern
 drff_status drff_apply(const drff_map* map, drff_array x, const drff_operators* operators,
                        drff_array c, drff_array out) {
   return c::on_map(map, out, [&](const auto& phi, auto to) {
-    phi.apply(c::input(x, "x"), c::set_of(operators), c::input(c, "c"), to);
+    phi.multiply(c::side_of(x, "x", operators), {}, c::input(c, "c"), to);
   });
 }
 
 drff_status drff_apply_transposed(const drff_map* map, drff_array x,
                                   const drff_operators* operators, drff_array v, drff_array out) {
   return c::on_map(map, out, [&](const auto& phi, auto to) {
-    phi.apply_transposed(c::input(x, "x"), c::set_of(operators), c::input(v, "v"), to);
+    phi.multiply({}, c::side_of(x, "x", operators), c::input(v, "v"), to);
   });
 }
 
@@ -128,8 +126,8 @@ drff_status drff_apply_gram(const drff_map* map, drff_array x, const drff_operat
                             drff_array y, const drff_operators* y_operators, drff_array v,
                             drff_array out) {
   return c::on_map(map, out, [&](const auto& phi, auto to) {
-    phi.apply_gram(c::input(x, "x"), c::set_of(x_operators), c::input(y, "y"),
-                   c::set_of(y_operators), c::input(v, "v"), to);
+    phi.multiply(c::side_of(x, "x", x_operators), c::side_of(y, "y", y_operators), c::input(v, "v"),
+                 to);
   });
 }
 
@@ -137,18 +135,19 @@ drff_status drff_apply_exact_gram(const drff_context* context, const drff_kernel
                                   drff_array x, const drff_operators* x_operators, drff_array y,
                                   const drff_operators* y_operators, drff_array v, drff_array out) {
   return c::guarded([&] {
-    apply_exact_gram(c::given(context, "the context")->context,
-                     c::given(kernel, "the kernel")->kernel, c::input(x, "x"),
-                     c::set_of(x_operators), c::input(y, "y"), c::set_of(y_operators),
-                     c::input(v, "v"), c::output<double>(out));
+    detail::apply_exact_gram(c::given(context, "the context")->context,
+                             c::given(kernel, "the kernel")->kernel,
+                             c::side_of(x, "x", x_operators), c::side_of(y, "y", y_operators),
+                             c::input(v, "v"), c::output<double>(out));
   });
 }
 
 drff_status drff_check_features(const drff_map* map, const drff_operators* operators,
                                 const char** warnings) {
   return c::give_warnings(warnings, [&] {
-    return std::visit([&](const auto& phi) { return check_features(phi, c::set_of(operators)); },
-                      c::given(map, "the map")->phi);
+    return std::visit(
+        [&](const auto& phi) { return check_features(phi, c::operators_in(operators)); },
+        c::given(map, "the map")->phi);
   });
 }
 
@@ -157,7 +156,7 @@ drff_status drff_check_gram(const drff_map* map, const drff_operators* x_operato
   return c::give_warnings(warnings, [&] {
     return std::visit(
         [&](const auto& phi) {
-          return check_gram(phi, c::set_of(x_operators), c::set_of(y_operators));
+          return check_gram(phi, c::operators_in(x_operators), c::operators_in(y_operators));
         },
         c::given(map, "the map")->phi);
   });
@@ -167,8 +166,8 @@ drff_status drff_check_exact_gram(const drff_kernel* kernel, const drff_operator
                                   const drff_operators* y_operators, int32_t dtype,
                                   const char** warnings) {
   return c::give_warnings(warnings, [&] {
-    return check_exact_gram(c::given(kernel, "the kernel")->kernel, c::set_of(x_operators),
-                            c::set_of(y_operators), c::dtype_of(dtype, "the result"));
+    return check_exact_gram(c::given(kernel, "the kernel")->kernel, c::operators_in(x_operators),
+                            c::operators_in(y_operators), c::dtype_of(dtype, "the result"));
   });
 }
 
@@ -178,11 +177,14 @@ drff_status drff_normal_equations(const drff_map* map, drff_array x,
   return c::guarded([&] {
     const MatrixView<double> left = c::output<double>(matrix);
     const MatrixView<double> right = c::output<double>(right_side);
-    detail::check_output("the right side", right, drff_map_columns(c::given(map, "the map")),
-                         right.cols);
-    NormalEquations sums =
-        std::visit([&](const auto& phi) { return NormalEquations(phi, right.cols); }, map->phi);
-    sums.add(c::input(x, "x"), c::set_of(operators), c::input(values, "the array of values"));
+    const detail::Side side = c::side_of(x, "x", operators);
+    detail::check_output("the right side", right,
+                         side.blocks() * drff_map_columns(c::given(map, "the map")), right.cols);
+    NormalEquations sums = std::visit(
+        [&](const auto& phi) { return NormalEquations(phi, right.cols, side.blocks()); }, map->phi);
+    side.visit([&](const auto& applied) {
+      sums.add(side.points, applied, c::input(values, "the array of values"));
+    });
     sums.matrix(left);
     sums.right_side(right);
   });

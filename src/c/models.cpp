@@ -74,8 +74,10 @@ drff_status drff_update(const drff_model* model, const drff_observations* observ
 drff_status drff_predict(const drff_model* model, drff_array x, const drff_operators* operators,
                          drff_array out) {
   return c::guarded([&] {
-    c::given(model, "the model")
-        ->model.predict(c::input(x, "x"), c::set_of(operators), c::output<double>(out));
+    const detail::Side side = c::side_of(x, "x", operators);
+    side.visit([&](const auto& applied) {
+      c::given(model, "the model")->model.predict(side.points, applied, c::output<double>(out));
+    });
   });
 }
 

@@ -23,9 +23,31 @@
     type(*), intent(in), target :: array(..)
     type(drff_array), intent(inout) :: view
     integer(c_int), intent(inout) :: status
-    if (status /= DRFF_OK .or. rank(array) == 0 .or. index(compiler_version(), 'GCC') /= 1) return
-    if (drff_gfortran_is_temporary(array) /= 0) status = c_fortran_keep(observations%pointer, view)
+    if (status /= DRFF_OK) return
+    if (is_temporary(array)) status = c_fortran_keep(observations%pointer, view)
   end subroutine
+
+  subroutine keep_if_temporary(functionals, array, status)
+    type(drff_operators), intent(in) :: functionals
+    type(*), intent(in), target :: array(..)
+    integer(c_int), intent(inout) :: status
+    if (status /= DRFF_OK) return
+    if (is_temporary(array)) status = c_keep_coefficients(functionals%pointer, described(array))
+  end subroutine
+
+  logical function is_temporary(array)
+    type(*), intent(in), target :: array(..)
+    is_temporary = rank(array) > 0 .and. index(compiler_version(), 'GCC') == 1
+    if (is_temporary) is_temporary = drff_gfortran_is_temporary(array) /= 0
+  end function
+
+  ! To C, an array with no dtype is an index that was not given.
+  type(drff_array) function index_array(array)
+    type(*), intent(in), target :: array(..)
+    index_array = described(array)
+    if (index_array%dtype == 0) index_array%dtype = 1
+    if (rank(array) == 0 .and. index_array%rows == 1) index_array = transposed(index_array)
+  end function
 
   type(drff_array) function transposed(view)
     type(drff_array), intent(in) :: view
@@ -46,6 +68,19 @@
     at = points(x)
     per_point = described(array)
     if (rank(array) == 1 .and. at%rows == 1) per_point = transposed(per_point)
+  end function
+
+  ! The same, where functionals have rows in place of the points.
+  type(drff_array) function per_row(array, x, operators)
+    type(*), intent(in), target :: array(..), x(..)
+    type(drff_operators), intent(in) :: operators
+    if (drff_functionals_outputs(operators) == 0) then
+      per_row = per_point(array, x)
+      return
+    end if
+    per_row = described(array)
+    if (rank(array) /= 1) return
+    if (drff_functionals_rows(operators) == 1) per_row = transposed(per_row)
   end function
 
   ! The vectors of a product are v(rows) or, as in LAPACK, v(rows,R).

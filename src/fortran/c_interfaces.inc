@@ -25,6 +25,11 @@
       type(c_ptr), value :: object, operators
       type(drff_array), value :: x, out
     end function
+    integer(c_int) function lending(functionals, coefficients) bind(c)
+      import
+      type(c_ptr), value :: functionals
+      type(drff_array), value :: coefficients
+    end function
     integer(c_int) function multiplication(map, x, operators, in, out) bind(c)
       import
       type(c_ptr), value :: map, operators
@@ -42,6 +47,8 @@
   procedure(creator), bind(c, name='drff_options_create') :: c_options_create
   procedure(creator), bind(c, name='drff_observations_create') :: c_observations_create
   procedure(size_of), bind(c, name='drff_operators_count') :: c_operators_count
+  procedure(size_of), bind(c, name='drff_functionals_rows') :: c_functionals_rows
+  procedure(size_of), bind(c, name='drff_functionals_outputs') :: c_functionals_outputs
   procedure(size_of), bind(c, name='drff_map_columns') :: c_map_columns
   procedure(size_of), bind(c, name='drff_model_dim') :: c_model_dim
   procedure(size_of), bind(c, name='drff_model_outputs') :: c_model_outputs
@@ -57,6 +64,8 @@
   procedure(evaluation), bind(c, name='drff_standard_deviation_with_noise') :: c_noisy_deviation
   procedure(evaluation), bind(c, name='drff_covariance') :: c_covariance
   procedure(evaluation), bind(c, name='drff_covariance_with_noise') :: c_noisy_covariance
+  procedure(lending), bind(c, name='drff_functionals_set_coefficients') :: c_set_coefficients
+  procedure(lending), bind(c, name='drff_fortran_keep_coefficients') :: c_keep_coefficients
   procedure(multiplication), bind(c, name='drff_apply') :: c_apply
   procedure(multiplication), bind(c, name='drff_apply_transposed') :: c_apply_transposed
 
@@ -125,6 +134,16 @@
       import
       type(c_ptr), value :: first, second
       type(c_ptr), intent(out) :: operators
+    end function
+    integer(c_int) function c_functionals_create(context, operators, coefficients, components, &
+                                                 indices, functionals) &
+      bind(c, name='drff_functionals_create')
+      import
+      type(c_ptr), value :: context, operators
+      type(drff_array), value :: coefficients
+      integer(i64), value :: components
+      type(drff_entry_indices), intent(in) :: indices
+      type(c_ptr), intent(out) :: functionals
     end function
     integer(c_int) function c_map_create(context, kernel, dtype, dim, frequencies, options, map) &
       bind(c, name='drff_map_create')

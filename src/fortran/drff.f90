@@ -17,6 +17,8 @@ module drff
   public :: drff_context_fallback_reason
   public :: drff_kernel_create, drff_operators_of_orders, drff_operators_partials
   public :: drff_operators_combine, drff_operators_concatenate, drff_operators_count
+  public :: drff_functionals_create, drff_functionals_set_coefficients
+  public :: drff_functionals_rows, drff_functionals_outputs
   public :: drff_map_create, drff_map_from_frequencies, drff_map_columns, drff_map_get_frequencies
   public :: drff_features, drff_gram, drff_exact_gram, drff_apply_exact_gram
   public :: drff_apply, drff_apply_transposed, drff_apply_gram, drff_normal_equations
@@ -29,7 +31,7 @@ module drff
   integer, parameter, public :: DRFF_OK = 0, DRFF_INVALID_ARGUMENT = 1, DRFF_OUT_OF_MEMORY = 2, &
     DRFF_DEVICE_ERROR = 3, DRFF_NUMERICAL_ERROR = 4, DRFF_IO_ERROR = 5, DRFF_OUT_OF_SPACE = 6, &
     DRFF_INTERNAL_ERROR = 7
-  integer, parameter, public :: DRFF_F32 = 32, DRFF_F64 = 64
+  integer, parameter, public :: DRFF_F32 = 32, DRFF_F64 = 64, DRFF_I32 = -32, DRFF_I64 = -64
 
   integer, parameter :: i64 = c_int64_t
 
@@ -43,6 +45,11 @@ module drff
     type(c_ptr) :: data = c_null_ptr
     integer(i64) :: rows = 0, cols = 0, row_stride = 0, col_stride = 1
     integer(c_int32_t) :: dtype = 0
+  end type
+
+  type, bind(c) :: drff_entry_indices
+    type(drff_array) :: row_index, point_index, output_index
+    integer(i64) :: rows = 0, outputs = 0, first_index = 1
   end type
 
   type :: handle
@@ -243,6 +250,59 @@ contains
     drff_operators_count = c_operators_count(operators%pointer)
   end function
 
+  ! Functionals. Their indices start at 1.
+
+  ! coefficients(P,E) or coefficients(P,Q,E) is borrowed, so it should have the target attribute. A
+  ! drff_device_array is (P,Q*E), with Q in `components`. Indices on a device need the context.
+  subroutine drff_functionals_create(operators, coefficients, functionals, row_index, point_index, &
+                                     output_index, rows, outputs, components, context, stat)
+    type(drff_operators), intent(in) :: operators
+    type(*), target :: coefficients(..)
+    type(drff_operators), intent(out) :: functionals
+    type(*), intent(in), target, optional :: row_index(..), point_index(..), output_index(..)
+    integer, intent(in), optional :: rows, outputs, components
+    type(drff_context), intent(in), optional :: context
+    integer, intent(out), optional :: stat
+    type(drff_entry_indices) :: indices
+    type(c_ptr) :: where
+    integer(i64) :: each
+    integer(c_int) :: status
+    if (present(row_index)) indices%row_index = index_array(row_index)
+    if (present(point_index)) indices%point_index = index_array(point_index)
+    if (present(output_index)) indices%output_index = index_array(output_index)
+    if (present(rows)) indices%rows = rows
+    if (present(outputs)) indices%outputs = outputs
+    each = 1
+    if (rank(coefficients) == 3) each = size(coefficients, 2)
+    if (present(components)) each = components
+    where = c_null_ptr
+    if (present(context)) where = context%pointer
+    status = c_functionals_create(where, operators%pointer, described(coefficients), each, indices, &
+                                  functionals%pointer)
+    call keep_if_temporary(functionals, coefficients, status)
+    call check(status, stat)
+  end subroutine
+
+  subroutine drff_functionals_set_coefficients(functionals, coefficients, stat)
+    type(drff_operators), intent(inout) :: functionals
+    type(*), target :: coefficients(..)
+    integer, intent(out), optional :: stat
+    integer(c_int) :: status
+    status = c_set_coefficients(functionals%pointer, described(coefficients))
+    call keep_if_temporary(functionals, coefficients, status)
+    call check(status, stat)
+  end subroutine
+
+  integer(i64) function drff_functionals_rows(functionals)
+    type(drff_operators), intent(in) :: functionals
+    drff_functionals_rows = c_functionals_rows(functionals%pointer)
+  end function
+
+  integer(i64) function drff_functionals_outputs(functionals)
+    type(drff_operators), intent(in) :: functionals
+    drff_functionals_outputs = c_functionals_outputs(functionals%pointer)
+  end function
+
   ! Feature maps
 
   subroutine drff_map_create(context, kernel, dtype, dim, frequencies, map, options, stat)
@@ -288,7 +348,8 @@ contains
     type(drff_operators), intent(in) :: operators
     type(*), target :: out(..)  ! (columns,P,n) or (columns,P*n)
     integer, intent(out), optional :: stat
-    call check(c_features(map%pointer, points(x), operators%pointer, per_point(out, x)), stat)
+    call check(c_features(map%pointer, points(x), operators%pointer, per_row(out, x, operators)), &
+               stat)
   end subroutine
 
   ! out(a + P*(i-1), b + Q*(j-1)) is for x(:,i) and y(:,j).
@@ -392,8 +453,9 @@ contains
     type(drff_operators), intent(in) :: operators
     type(*), target :: matrix(..), right_side(..)
     integer, intent(out), optional :: stat
-    call check(c_normal_equations(map%pointer, points(x), operators%pointer, per_point(values, x), &
-                                  described(matrix), vectors(right_side)), stat)
+    call check(c_normal_equations(map%pointer, points(x), operators%pointer, &
+                                  per_row(values, x, operators), described(matrix), &
+                                  vectors(right_side)), stat)
   end subroutine
 
   ! Regression
@@ -456,7 +518,8 @@ contains
     type(drff_operators), intent(in) :: operators
     type(*), target :: out(..)  ! (R*P,n)
     integer, intent(out), optional :: stat
-    call check(c_predict(model%pointer, points(x), operators%pointer, per_point(out, x)), stat)
+    call check(c_predict(model%pointer, points(x), operators%pointer, per_row(out, x, operators)), &
+               stat)
   end subroutine
 
   subroutine drff_standard_deviation(model, x, operators, out, stat)

@@ -2,6 +2,7 @@
 #include <thread>
 
 #include "drff/drff.h"
+#include "support/entries.hpp"
 #include "support/errors.hpp"
 #include "support/files.hpp"
 #include "support/reference.hpp"
@@ -42,6 +43,50 @@ class CApi : public testing::Test {
       made(drff_operators_destroy, drff_operators_of_orders, 2, 0, 1);
   const Matrix<double> x = random_points(5, 2, 1);
 };
+
+TEST_F(CApi, FunctionalsStandForOperators) {
+  const Entries entries(up_to_order(2, 1), {5, 3, 8, 2, 2});
+  const Matrix<double> first = random_points(16, 3, 9);
+  const drff_entry_indices indices{drff_i64(entries.row.data(), 8),
+                                   drff_i32(entries.point.data(), 8),
+                                   drff_i64(entries.output.data(), 8),
+                                   3,
+                                   2,
+                                   0};
+  const auto sums = made(drff_operators_destroy, drff_functionals_create, context.get(), both.get(),
+                         array_of(first), 2, &indices);
+  EXPECT_EQ(drff_functionals_rows(sums.get()), 3);
+  EXPECT_EQ(drff_functionals_outputs(sums.get()), 2);
+  ASSERT_EQ(
+      drff_functionals_set_coefficients(sums.get(), drff_f64(entries.coefficients.data(), 16, 3)),
+      DRFF_OK);
+  const auto map =
+      made(drff_map_destroy, drff_map_create, context.get(), kernel.get(), DRFF_F64, 2, 4, nullptr);
+  const FeatureMap<double> phi(Context::cpu(), matern(3.5, {.lengthscale = kLengthscale}), {2, 4});
+  const Expected rows = entries.features(phi, x);
+  const Matrix<double> features(6, 16);
+  ASSERT_EQ(drff_features(map.get(), array_of(x), sums.get(), array_of(features)), DRFF_OK);
+  EXPECT_TRUE(matches(features, rows));
+  const Matrix<double> y = random_points(3, 2, 2);
+  const Matrix<double> matrix(16, 16);
+  const Matrix<double> right(16, 1);
+  ASSERT_EQ(drff_normal_equations(map.get(), array_of(x), sums.get(), array_of(y), array_of(matrix),
+                                  array_of(right)),
+            DRFF_OK);
+  EXPECT_TRUE(matches(right, product(rows, true, exactly(Dense(y.data(), 6, 1)), 1e-15)));
+
+  drff_operators* none = nullptr;
+  EXPECT_TRUE(fails(drff_operators_concatenate(both.get(), sums.get(), &none), "not functionals"));
+  EXPECT_TRUE(fails(drff_functionals_set_coefficients(both.get(), array_of(first)), "plain list"));
+  EXPECT_TRUE(
+      fails(drff_functionals_create(nullptr, both.get(), array_of(first), 3, nullptr, &none),
+            "whole number of entries"));
+  drff_entry_indices of_reals{};
+  of_reals.row_index = drff_f64(first.data(), 16, 1);
+  EXPECT_TRUE(
+      fails(drff_functionals_create(nullptr, both.get(), array_of(first), 1, &of_reals, &none),
+            "row_index must be one column of integers"));
+}
 
 TEST_F(CApi, AMapHasItsOptionsAndOutlivesWhatMadeIt) {
   ASSERT_EQ(drff_options_set_integer(options.get(), "seed", -1), DRFF_OK);
