@@ -56,6 +56,14 @@ def fits_take_its_arrays(of: Library) -> None:
     assert_allclose(fitted.std(X), fit(X, Y).std(X), atol=1e-10)
 
 
+def functionals_borrow_its_arrays(of: Library) -> None:
+    jacobians, rows = np.random.default_rng(2).normal(size=(12, 3, 2)), np.arange(12) % 5
+    on_host = drff.Functionals(drff.gradient(2), jacobians, row_index=rows)
+    sums = drff.Functionals(drff.gradient(2), of.upload(jacobians), row_index=of.upload(rows))
+    for call in (new_map().features, new_map().gram, fit(X, Y).predict):
+        require_equal(of, call(of.upload(X), operators=sums), call(X, operators=on_host))
+
+
 def work_is_ordered_on_the_current_stream(of: WithStreams) -> None:
     for call in calls():
         of.download(call(of.upload(0 * X)))  # whose first use may wait
@@ -143,6 +151,7 @@ ALL, WITH_STREAMS = ("torch", "cupy", "jax"), ("torch", "cupy")
 CASES = dict(
     [
         *(case(results_belong_to_the_library, name) for name in ALL),
+        *(case(functionals_borrow_its_arrays, name) for name in ALL),
         *(case(work_is_ordered_on_the_current_stream, name) for name in WITH_STREAMS),
         *(case(a_graph_outlasts_other_streams_and_operators, name) for name in WITH_STREAMS),
         case(arrays_of_another_stream_are_safe_after_the_call, "torch", "cupy"),

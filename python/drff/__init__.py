@@ -34,6 +34,7 @@ from drff._fit import (
     fit_semi_supervised,
     select_variables,
 )
+from drff._functionals import Functionals
 from drff._kernels import Bound, Kernel, apply_exact_gram, certify, exact_gram, kernels
 from drff._maps import ErrorEstimate, FeatureMap
 from drff._model import Model, load
@@ -59,6 +60,7 @@ __all__ = [
     "ErrorEstimate",
     "FeatureMap",
     "FitOptions",
+    "Functionals",
     "InvalidArgument",
     "IoError",
     "Kernel",

@@ -81,6 +81,12 @@ class Home:
         self._must_wait |= own.queue != self.queue or not own.knows_stream
         return _Lent(array, own, self.queue[1], to_write)
 
+    def fetch_index(self, array: Array) -> Array:
+        """A NumPy copy of a vector of integers that is on this home's GPU."""
+        assert self.queue is not None
+        lent = _Lent(array, self, self.queue[1], to_write=False)
+        return _core.fetch_index(context_for("cuda", self.queue), lent)
+
     def floating(self, array: Array) -> Array:
         return array
 

@@ -1,6 +1,6 @@
 """Where work runs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Generic, Literal, TypeVar
@@ -72,15 +72,15 @@ class PerGpu(Generic[_Native]):
         device: DeviceLike,
         queue: Queue,
         build: Callable[[_core.Context], _Native],
-        operators: Iterable[_core.OperatorSet],
+        tables: Iterable[Hashable],
     ) -> _Native:
-        """For a call with these operators, whose tables must last if a graph points into them."""
+        """For a call with these tables, which must last if a graph points into them."""
         if queue[0] not in self._twins:
             context = context_for(device, queue)
             self._twins.setdefault(queue[0], (context, build(context)))
         context, twin = self._twins[queue[0]]
         if context.use_stream(queue[1]):
-            self._in_graphs.update(operators)
+            self._in_graphs.update(tables)
         return twin
 
 

@@ -7,7 +7,7 @@ from drff import _core
 from drff._arrays import DOUBLE, SINGLE, Array, numbers
 from drff._devices import DeviceLike, context_for
 from drff._errors import InvalidArgument, warn
-from drff._operators import Operators
+from drff._functionals import AnyOperators
 from drff._sides import DTypeLike, Sides, precision
 
 PerInput = float | Sequence[float]
@@ -89,9 +89,9 @@ def exact_gram(
     y: Array = None,
     *,
     order: int | None = None,
-    operators: Operators | None = None,
+    operators: AnyOperators | None = None,
     order_y: int | None = None,
-    operators_y: Operators | None = None,
+    operators_y: AnyOperators | None = None,
     dtype: DTypeLike = "f64",
     device: DeviceLike = "auto",
     out: Array = None,
@@ -115,9 +115,9 @@ def apply_exact_gram(
     *,
     y: Array = None,
     order: int | None = None,
-    operators: Operators | None = None,
+    operators: AnyOperators | None = None,
     order_y: int | None = None,
-    operators_y: Operators | None = None,
+    operators_y: AnyOperators | None = None,
     device: DeviceLike = "auto",
 ) -> Array:
     """exact_gram(kernel, x, y) @ v, with the matrix never stored."""
@@ -135,7 +135,7 @@ def _exact_context(
     kernel: _core.Kernel, device: DeviceLike, sides: Sides, is_single: bool
 ) -> _core.Context:
     """Gives the tool's warnings, too."""
-    warn(*kernel.check_exact_gram(sides.rows.native, sides.cols.native, is_single))
+    warn(*kernel.check_exact_gram(sides.rows.chosen.native, sides.cols.chosen.native, is_single))
     needs_host = device == "auto" and not kernel.has_exact_gram_on_gpu()
     return context_for("cpu" if needs_host else device, sides.home.queue)
 

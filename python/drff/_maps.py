@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from math import prod
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -24,8 +25,9 @@ from drff._arrays import (
 from drff._devices import DeviceLike, PerGpu, context_for
 from drff._errors import InvalidArgument, warn
 from drff._frames import doubt_indexes
+from drff._functionals import AnyOperators, Applied, Functionals
 from drff._kernels import Kernel, KernelLike, PerInput, as_kernel
-from drff._operators import Chosen, Operators, choose
+from drff._operators import Operators, choose
 from drff._sides import DTypeLike, Sides, precision
 
 if TYPE_CHECKING:
@@ -56,8 +58,8 @@ class FeatureMap:
     phase map m. The sampler "grid" needs the `extent` of the points.
 
     Each method takes derivatives as `order`, which means the value and every partial derivative up
-    to that order, or as `operators`. A result has the map's dtype, and belongs to the library and
-    the device of the points. With `out` it is written there instead.
+    to that order, or as `operators`, which may be Functionals. A result has the map's dtype, and
+    belongs to the library and the device of the points. With `out` it is written there instead.
     """
 
     def __init__(
@@ -110,10 +112,11 @@ class FeatureMap:
             return kind.on_table(context, self._source, self._offsets, self._weights, self._options)
         return kind.draw(context, self.kernel._native, self.dim, self._source, self._options)
 
-    def _native(self, home: Home, *chosen: Chosen) -> _core.DoubleMap:
+    def _native(self, home: Home, *sides: Applied) -> _core.DoubleMap:
         if home.queue is None:
             return self._natives.own
-        return self._natives.on(self.device, home.queue, self._build, (c.native for c in chosen))
+        tables = (table for side in sides for table in side.tables())
+        return self._natives.on(self.device, home.queue, self._build, tables)
 
     def __getstate__(self) -> dict[str, Any]:
         rebuilt = ("_natives", "_judged", "_twin")
@@ -158,18 +161,18 @@ class FeatureMap:
         x: Array,
         order: int | None = None,
         *,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         out: Array = None,
     ) -> Array:
         """The features at (n, d) points, of shape (n, P, columns) for P operators.
 
         With no order, or with one operator that is not in a list, the shape is (n, columns).
         """
-        home, points, chosen = self._one_side(x, order, operators)
-        native = self._native(home, chosen)
+        home, points, rows = self._one_side(x, order, operators)
+        native = self._native(home, rows)
         return home.compute(
-            lambda to: native.features(points, chosen.native, to),
-            (points.shape[0], *chosen.axis, self.columns),
+            lambda to: native.features(points, rows.native, to),
+            (*rows.shape(points), rows.blocks * self.columns),
             self.dtype,
             out,
         )
@@ -180,9 +183,9 @@ class FeatureMap:
         y: Array = None,
         *,
         order: int | None = None,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         order_y: int | None = None,
-        operators_y: Operators | None = None,
+        operators_y: AnyOperators | None = None,
         out: Array = None,
     ) -> Array:
         """The (n P, n' Q) Gram matrix, with operator a at point i in row i P + a.
@@ -202,15 +205,15 @@ class FeatureMap:
         c: Array,
         *,
         order: int | None = None,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         out: Array = None,
     ) -> Array:
         """Phi c for the (n P, columns) features, which are never stored. `c` may have columns."""
-        home, points, chosen = self._one_side(x, order, operators)
-        native, vectors = self._native(home, chosen), take_rows(home, c)
+        home, points, rows = self._one_side(x, order, operators)
+        native, vectors = self._native(home, rows), take_rows(home, c)
         return home.compute(
-            lambda to: native.apply(points, chosen.native, vectors, to),
-            (points.shape[0] * len(chosen.operators), *vectors.shape[1:]),
+            lambda to: native.apply(points, rows.native, vectors, to),
+            (prod(rows.shape(points)), *vectors.shape[1:]),
             self.dtype,
             out,
         )
@@ -221,15 +224,15 @@ class FeatureMap:
         v: Array,
         *,
         order: int | None = None,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         out: Array = None,
     ) -> Array:
         """Phi' v, for `v` of shape (n P,) or (n P, R)."""
-        home, points, chosen = self._one_side(x, order, operators)
-        native, vectors = self._native(home, chosen), take_rows(home, v)
+        home, points, rows = self._one_side(x, order, operators)
+        native, vectors = self._native(home, rows), take_rows(home, v)
         return home.compute(
-            lambda to: native.apply_transposed(points, chosen.native, vectors, to),
-            (self.columns, *vectors.shape[1:]),
+            lambda to: native.apply_transposed(points, rows.native, vectors, to),
+            (rows.blocks * self.columns, *vectors.shape[1:]),
             self.dtype,
             out,
         )
@@ -241,9 +244,9 @@ class FeatureMap:
         *,
         y: Array = None,
         order: int | None = None,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         order_y: int | None = None,
-        operators_y: Operators | None = None,
+        operators_y: AnyOperators | None = None,
         out: Array = None,
     ) -> Array:
         """gram(x, y) @ v, with neither the matrix nor the features stored."""
@@ -255,9 +258,9 @@ class FeatureMap:
         y: Array = None,
         *,
         order: int | None = None,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         order_y: int | None = None,
-        operators_y: Operators | None = None,
+        operators_y: AnyOperators | None = None,
     ) -> "LinearOperator":
         """gram(x, y) as a SciPy LinearOperator that is never stored. It borrows the points."""
         from scipy.sparse.linalg import LinearOperator
@@ -285,28 +288,31 @@ class FeatureMap:
         values: Array,
         *,
         order: int | None = None,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         weights: Array = None,
     ) -> tuple[Array, Array]:
         """Phi' W Phi and Phi' W y in float64, at the cost of n rows whatever the operators.
 
         `values` has shape (n, P), or (n, P, R) for R outputs, and `weights` (n,) or (n, P). The
-        results of several batches add up.
+        results of several batches add up. Functionals cost their N Q rows.
         """
-        home, points, chosen = self._one_side(x, order, operators)
-        native, observed = self._native(home, chosen), home.take(values)
-        doubt_indexes(x=x, values=values, weights=weights)
-        require_leading_axes("the values", tuple(observed.shape), len(chosen.operators))
-        outputs = observed.shape[1 + len(chosen.axis) :]
-        rows = as_rows(observed)
+        home, points, rows = self._one_side(x, order, operators)
+        native, observed = self._native(home, rows), home.take(values)
+        doubt_indexes(
+            x=None if isinstance(operators, Functionals) else x, values=values, weights=weights
+        )
+        require_leading_axes("the values", tuple(observed.shape), prod(rows.axis))
+        outputs = observed.shape[1 + len(rows.axis) :]
+        columns = rows.blocks * self.columns
         diagonal = None if weights is None else home.take(weights)
+        batch = (points, rows.native, as_rows(observed), diagonal)
         results = []
 
         def write_both(matrix: Array) -> None:
-            write = partial(native.normal_equations, points, chosen.native, rows, diagonal, matrix)
-            results.append(home.create(write, (self.columns, *outputs), DOUBLE))
+            write = partial(native.normal_equations, *batch, matrix)
+            results.append(home.create(write, (columns, *outputs), DOUBLE))
 
-        return home.create(write_both, (self.columns, self.columns), DOUBLE), results[0]
+        return home.create(write_both, (columns, columns), DOUBLE), results[0]
 
     def estimate_error(
         self,
@@ -322,9 +328,13 @@ class FeatureMap:
     ) -> ErrorEstimate:
         """Measures how far gram(x, y) is from the kernel's matrix, without computing that."""
         sides = self._two_sides(x, y, order, operators, order_y, operators_y)
+        rows = choose(self.dim, order, operators).native
+        cols = (
+            sides.cols.chosen.native if operators_y is None else choose(0, None, operators_y).native
+        )
         error, needed, subsampled, warnings = self._native(
             sides.home, sides.rows, sides.cols
-        ).estimate_error(*sides.arguments, delta, target)
+        ).estimate_error(sides.x, rows, sides.arguments[2], cols, delta, target)
         warn(*warnings)
         return ErrorEstimate(error, None if needed is None else int(needed), subsampled)
 
@@ -338,41 +348,42 @@ class FeatureMap:
         )
 
     def _one_side(
-        self, x: Array, order: int | None, operators: Operators | None
-    ) -> tuple[Home, Array, Chosen]:
-        home, chosen = home_of(x), choose(self.dim, order, operators)
-        if (chosen.native, None) not in self._judged:
-            self._judge(chosen)
-        return home, take_points(home, x, self.dim), chosen
+        self, x: Array, order: int | None, operators: AnyOperators | None
+    ) -> tuple[Home, Array, Applied]:
+        home = home_of(x)
+        rows = Applied(home, self.dim, order, operators)
+        if (rows.chosen.native, None) not in self._judged:
+            self._judge(rows.chosen.native)
+        return home, take_points(home, x, self.dim), rows
 
     def _two_sides(
         self,
         x: Array,
         y: Array,
         order: int | None,
-        operators: Operators | None,
+        operators: AnyOperators | None,
         order_y: int | None,
-        operators_y: Operators | None,
+        operators_y: AnyOperators | None,
     ) -> Sides:
         sides = Sides(self.dim, x, y, order, operators, order_y, operators_y)
-        if (sides.rows.native, sides.cols.native) not in self._judged:
-            self._judge(sides.rows, sides)
+        if (sides.rows.chosen.native, sides.cols.chosen.native) not in self._judged:
+            self._judge(sides.rows.chosen.native, sides)
         return sides
 
-    def _judge(self, rows: Chosen, sides: Sides | None = None) -> None:
+    def _judge(self, rows: _core.OperatorSet, sides: Sides | None = None) -> None:
         """Gives the tool's warnings, at the first use of these operators."""
         own = self._natives.own
         if sides is None:
-            warn(*own.check_features(rows.native))
+            warn(*own.check_features(rows))
         else:
-            warn(*own.check_gram(rows.native, sides.cols.native))
+            warn(*own.check_gram(rows, sides.cols.chosen.native))
             is_on_host = sides.home.queue is None
             if self.kernel and sides.is_square and is_on_host and _can_judge(sides.x, self.dim):
                 step = max(len(sides.x) // _MOST_POINTS_TO_JUDGE, 1)
                 warn(self.kernel._native.check_lengthscale(sides.x[::step], len(sides.x)))
         if len(self._judged) >= _MOST_JUDGED:
             self._judged.clear()
-        self._judged.add((rows.native, sides.cols.native if sides else None))
+        self._judged.add((rows, sides.cols.chosen.native if sides else None))
 
 
 def _can_judge(x: Array, dim: int) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Hashable
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,9 @@ from drff._arrays import DOUBLE, Array, Home, home_of, take_points
 from drff._devices import DeviceLike, PerGpu, context_for
 from drff._errors import warn
 from drff._frames import in_order_of
+from drff._functionals import AnyOperators, Applied
 from drff._observations import Data, as_groups, as_one_row, is_one_point, native_groups
-from drff._operators import Chosen, Operators, choose
+from drff._operators import Operators, choose
 
 PathLike = str | os.PathLike[str]
 
@@ -62,17 +64,18 @@ class Model:
         x: Array,
         order: int | None = None,
         *,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         out: Array = None,
     ) -> Array:
         """The posterior mean at (n, d) points, of shape (n, P), or (n, P, R) for several outputs.
 
         With no order, or with one operator that is not in a list, the axis P is left out.
+        Functionals give (N, Q) in place of (n, P), and no axis R if they have an output_index.
         """
-        home, native, points, chosen = self._prepare(x, order, operators)
+        home, native, points, rows = self._prepare(x, order, operators)
         return home.compute(
-            lambda to: native.predict(points, chosen.native, to),
-            (points.shape[0], *chosen.axis, *self._output_axis),
+            lambda to: native.predict(points, rows.native, to),
+            (*rows.shape(points), *(() if rows.names_outputs else self._output_axis)),
             DOUBLE,
             out,
         )
@@ -89,7 +92,8 @@ class Model:
 
         They are those of the function, or `with_noise` those of a new observation.
         """
-        home, native, points, chosen = self._prepare(x, order, operators)
+        chosen = choose(self.dim, order, operators)
+        home, native, points, _ = self._prepare(x, order, operators)
         return home.create(
             lambda to: native.standard_deviation(points, chosen.native, with_noise, to),
             (points.shape[0], *chosen.axis, *self._output_axis),
@@ -105,7 +109,8 @@ class Model:
         with_noise: bool = False,
     ) -> Array:
         """Their joint covariance, of shape (n P, n P), or (R, n P, n P) for several outputs."""
-        home, native, points, chosen = self._prepare(x, order, operators)
+        chosen = choose(self.dim, order, operators)
+        home, native, points, _ = self._prepare(x, order, operators)
         side = points.shape[0] * len(chosen.operators)
         return home.create(
             lambda to: native.covariance(points, chosen.native, with_noise, to),
@@ -157,21 +162,20 @@ class Model:
         shape = f"R^{self.dim} to R^{self.outputs}"
         return f"<Model from {shape}: {facts['task']}, {facts['method']}, {facts['points']} points>"
 
-    def _native(self, home: Home, *chosen: Chosen) -> _core.Model:
+    def _native(self, home: Home, *tables: Hashable) -> _core.Model:
         own = self._natives.own
         if home.queue is None:
             return own
-        return self._natives.on(
-            self.device, home.queue, partial(_copy, own), (c.native for c in chosen)
-        )
+        return self._natives.on(self.device, home.queue, partial(_copy, own), tables)
 
     def _prepare(
-        self, x: Array, order: int | None, operators: Operators | None
-    ) -> tuple[Home, _core.Model, Array, Chosen]:
+        self, x: Array, order: int | None, operators: AnyOperators | None
+    ) -> tuple[Home, _core.Model, Array, Applied]:
         if type(x) is not np.ndarray:
             x = in_order_of(self.input_names, x)
-        home, chosen = home_of(x), choose(self.dim, order, operators)
-        return home, self._native(home, chosen), take_points(home, x, self.dim), chosen
+        home = home_of(x)
+        rows = Applied(home, self.dim, order, operators)
+        return home, self._native(home, *rows.tables()), take_points(home, x, self.dim), rows
 
 
 def adopt(native: _core.Model, device: DeviceLike, home: Home) -> Model:

@@ -69,6 +69,11 @@ def choose(dim: int, order: int | None, operators: Operators | None) -> Chosen:
         raise InvalidArgument("give an order or operators, not both")
     if isinstance(operators, Operator):
         return _listed((operators,), has_axis=False)
+    if hasattr(operators, "with_coefficients"):
+        raise InvalidArgument(
+            "this call takes operators, and not Functionals, which are for features, Gram "
+            "matrices, products, normal equations and predictions"
+        )
     return _listed(tuple(operators), has_axis=True)
 
 

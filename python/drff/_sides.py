@@ -1,6 +1,7 @@
 """The arguments that every kind of Gram matrix takes."""
 
 from copy import copy
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from drff._arrays import DOUBLE, SINGLE, Array, home_of, take_points
 from drff._errors import InvalidArgument
 from drff._frames import column_names, in_order_of, row_names
-from drff._operators import Operators, choose
+from drff._functionals import AnyOperators, Applied
 
 DTypeLike: TypeAlias = Any
 """"f32" or "f64", or those types as NumPy or PyTorch spells them."""
@@ -32,9 +33,9 @@ class Sides:
         x: Array,
         y: Array,
         order: int | None,
-        operators: Operators | None,
+        operators: AnyOperators | None,
         order_y: int | None,
-        operators_y: Operators | None,
+        operators_y: AnyOperators | None,
     ) -> None:
         self.home = home_of(x)
         self.x = take_points(self.home, x, dim)
@@ -45,14 +46,11 @@ class Sides:
             if names:
                 y = in_order_of(names, y, or_by_position=True)
         other = self.x if self.is_square else take_points(self.home, y, dim)
-        self.rows = self.cols = choose(dim, order, operators)
+        self.rows = self.cols = Applied(self.home, dim, order, operators)
         if order_y is not None or operators_y is not None:
-            self.cols = choose(dim, order_y, operators_y)
+            self.cols = Applied(self.home, dim, order_y, operators_y)
         self.arguments = (self.x, self.rows.native, other, self.cols.native)
-        self.shape = (
-            self.x.shape[0] * len(self.rows.operators),
-            other.shape[0] * len(self.cols.operators),
-        )
+        self.shape = (prod(self.rows.shape(self.x)), prod(self.cols.shape(other)))
 
     def transposed(self) -> "Sides":
         other = copy(self)

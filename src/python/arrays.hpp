@@ -13,17 +13,21 @@ namespace nb = nanobind;
 /// In any memory. The package decides which may be written, since JAX marks all as read-only.
 using Array = nb::ndarray<nb::ro>;
 
+inline DType dtype_of(const Array& array) {
+  if (array.dtype() == nb::dtype<float>()) return DType::kF32;
+  if (array.dtype() == nb::dtype<double>()) return DType::kF64;
+  throw InvalidArgument("an array must hold float32 or float64 numbers");
+}
+
 /// A vector is one column. An array of more than two axes must be dense, and its last is the
 /// columns. None is an empty view.
 inline InputView view_of(const Array& array) {
   InputView view;
   if (!array.is_valid()) return view;
-  if (array.dtype() != nb::dtype<float>() && array.dtype() != nb::dtype<double>())
-    throw InvalidArgument("an array must hold float32 or float64 numbers");
+  view.dtype = dtype_of(array);
   const std::size_t axes = array.ndim();
   if (axes == 0) throw InvalidArgument("a single number was given in place of an array");
   view.data = array.data();
-  view.dtype = array.dtype() == nb::dtype<float>() ? DType::kF32 : DType::kF64;
   view.rows = array.shape_ptr()[0];
   view.cols = axes == 1 ? 1 : array.shape_ptr()[axes - 1];
   view.row_stride = array.stride(0);

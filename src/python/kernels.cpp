@@ -69,12 +69,12 @@ nb::tuple certify_block(const Kernel& kernel, Index dim, double diameter,
   return nb::make_tuple(bounds, refusals);
 }
 
-void exact_gram_into(const Context& context, const Kernel& kernel, const Array& x,
-                     const OperatorSet& rows, const Array& y, const OperatorSet& cols,
-                     const Array& out) {
+void exact_gram_into(const Context& context, const Kernel& kernel, const Array& x, Applied rows,
+                     const Array& y, Applied cols, const Array& out) {
   const auto into = [&](auto view) {
-    long_call("exact_gram",
-              [&] { exact_gram(context, kernel, view_of(x), rows, view_of(y), cols, view); });
+    long_call("exact_gram", [&] {
+      detail::exact_gram(context, kernel, side_of(x, rows), side_of(y, cols), view);
+    });
   };
   view_of(out).dtype == DType::kF32 ? into(output_of<float>(out)) : into(output_of<double>(out));
 }
@@ -111,14 +111,14 @@ void bind_kernels(nb::module_& module) {
   });
   module.def("certify", certify_block);
   module.def("exact_gram", exact_gram_into);
-  module.def("apply_exact_gram", [](const Context& context, const Kernel& kernel, const Array& x,
-                                    const OperatorSet& rows, const Array& y,
-                                    const OperatorSet& cols, const Array& v, const Array& out) {
-    long_call("apply_exact_gram", [&] {
-      apply_exact_gram(context, kernel, view_of(x), rows, view_of(y), cols, view_of(v),
-                       output_of<double>(out));
-    });
-  });
+  module.def("apply_exact_gram",
+             [](const Context& context, const Kernel& kernel, const Array& x, Applied rows,
+                const Array& y, Applied cols, const Array& v, const Array& out) {
+               long_call("apply_exact_gram", [&] {
+                 detail::apply_exact_gram(context, kernel, side_of(x, rows), side_of(y, cols),
+                                          view_of(v), output_of<double>(out));
+               });
+             });
 }
 
 }  // namespace drff::python

@@ -25,12 +25,6 @@ FeatureMap<T> map_on_table(const Context& context, const Array& frequencies,
 }
 
 template <Real T>
-void write_features_into(const FeatureMap<T>& phi, const Array& x, const OperatorSet& operators,
-                         const Array& out) {
-  long_call("features", [&] { phi.features(view_of(x), operators, output_of<T>(out)); });
-}
-
-template <Real T>
 void bind_map(nb::module_& module, const char* name) {
   using Map = FeatureMap<T>;
   using Set = const OperatorSet&;
@@ -52,36 +46,41 @@ void bind_map(nb::module_& module, const char* name) {
            [](const Map& phi, Set rows, Set cols) {
              return long_call("checking", [&] { return check_gram(phi, rows, cols); });
            })
-      .def("features", write_features_into<T>)
+      .def("features",
+           [](const Map& phi, In x, Applied rows, In out) {
+             long_call("features", [&] { phi.features(side_of(x, rows), output_of<T>(out)); });
+           })
       .def("gram",
-           [](const Map& phi, In x, Set rows, In y, Set cols, In out) {
+           [](const Map& phi, In x, Applied rows, In y, Applied cols, In out) {
              long_call("gram",
-                       [&] { phi.gram(view_of(x), rows, view_of(y), cols, output_of<T>(out)); });
+                       [&] { phi.gram(side_of(x, rows), side_of(y, cols), output_of<T>(out)); });
            })
       .def("apply",
-           [](const Map& phi, In x, Set rows, In c, In out) {
+           [](const Map& phi, In x, Applied rows, In c, In out) {
              long_call("apply",
-                       [&] { phi.apply(view_of(x), rows, view_of(c), output_of<T>(out)); });
+                       [&] { phi.multiply(side_of(x, rows), {}, view_of(c), output_of<T>(out)); });
            })
       .def("apply_transposed",
-           [](const Map& phi, In x, Set rows, In v, In out) {
-             long_call("apply_transposed", [&] {
-               phi.apply_transposed(view_of(x), rows, view_of(v), output_of<T>(out));
-             });
+           [](const Map& phi, In x, Applied rows, In v, In out) {
+             long_call("apply_transposed",
+                       [&] { phi.multiply({}, side_of(x, rows), view_of(v), output_of<T>(out)); });
            })
       .def("apply_gram",
-           [](const Map& phi, In x, Set rows, In y, Set cols, In v, In out) {
+           [](const Map& phi, In x, Applied rows, In y, Applied cols, In v, In out) {
              long_call("apply_gram", [&] {
-               phi.apply_gram(view_of(x), rows, view_of(y), cols, view_of(v), output_of<T>(out));
+               phi.multiply(side_of(x, rows), side_of(y, cols), view_of(v), output_of<T>(out));
              });
            })
       .def(
           "normal_equations",
-          [](const Map& phi, In x, Set rows, In values, In weights, In matrix, In right_side) {
+          [](const Map& phi, In x, Applied rows, In values, In weights, In matrix, In right_side) {
             long_call("normal_equations", [&] {
+              const detail::Side side = side_of(x, rows);
               const MatrixView<double> right = output_of<double>(right_side);
-              NormalEquations sums(phi, right.cols);
-              sums.add(view_of(x), rows, view_of(values), {.per_point = view_of(weights)});
+              NormalEquations sums(phi, right.cols, side.blocks());
+              side.visit([&](const auto& applied) {
+                sums.add(side.points, applied, view_of(values), {.per_point = view_of(weights)});
+              });
               sums.matrix(output_of<double>(matrix));
               sums.right_side(right);
             });

@@ -120,9 +120,10 @@ Band band_of(bool with_noise) {
   return with_noise ? Band::kWithNoise : Band::kFunction;
 }
 
-MatrixView<double> rows_for(const Model& model, const Array& x, const OperatorSet& operators,
-                            const Array& out) {
-  return output_of<double>(out, view_of(x).rows, operators.size() * model.outputs());
+MatrixView<double> rows_for(const Model& model, const detail::Side& side, const Array& out) {
+  const bool names_outputs = side.functionals != nullptr && side.functionals->has_output_index();
+  return output_of<double>(out, side.items(),
+                           side.rows_each() * (names_outputs ? 1 : model.outputs()));
 }
 
 }  // namespace
@@ -166,16 +167,19 @@ void bind_models(nb::module_& module) {
                  "drawing", [&] { return Matrix<double>::copy_of(model.frequencies()); }));
            })
       .def("predict",
-           [](const Model& model, In x, Set operators, In out) {
+           [](const Model& model, In x, Applied applied, In out) {
              long_call("predict", [&] {
-               model.predict(view_of(x), operators, rows_for(model, x, operators, out));
+               const detail::Side side = side_of(x, applied);
+               side.visit([&](const auto& typed) {
+                 model.predict(side.points, typed, rows_for(model, side, out));
+               });
              });
            })
       .def("standard_deviation",
            [](const Model& model, In x, Set operators, bool with_noise, In out) {
              long_call("std", [&] {
                model.standard_deviation(view_of(x), operators, band_of(with_noise),
-                                        rows_for(model, x, operators, out));
+                                        rows_for(model, {view_of(x), operators}, out));
              });
            })
       .def("covariance",

@@ -118,6 +118,7 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own names
       .def("use_stream", use_stream, WithoutGil())
       .def("synchronize", &Context::synchronize, WithoutGil());
   bind_kernels(module);
+  bind_functionals(module);
   bind_maps(module);
   bind_models(module);
 }
