@@ -9,8 +9,9 @@ endif()
 
 # The baselines call the BLAS and cuBLAS through the library's own thin wrappers. The GPU kit links
 # the same objects with the test rig.
-add_library(drff_bench_objects OBJECT comparison.cpp cpu_cases.cpp main.cpp solver_cases.cpp
-                                      streaming_fill.cpp ${PROJECT_SOURCE_DIR}/src/base/blas.cpp)
+add_library(drff_bench_objects OBJECT comparison.cpp cpu_cases.cpp functional_cases.cpp main.cpp
+                                      solver_cases.cpp streaming_fill.cpp
+                                      ${PROJECT_SOURCE_DIR}/src/base/blas.cpp)
 target_include_directories(drff_bench_objects PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(drff_bench_objects PUBLIC
   drff drff_private benchmark::benchmark CLI11::CLI11 nlohmann_json::nlohmann_json hwy::hwy

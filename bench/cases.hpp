@@ -13,6 +13,12 @@ namespace drff::bench {
 enum class Job : std::uint8_t {
   kFeatures,
   kGram,
+  kVarying,
+  kForces,
+  kForceApply,
+  kForceTransposed,
+  kForceNormal,
+  kLargeFrame,
   kProduct,
   kNormal,
   kLongNormal,
@@ -35,6 +41,11 @@ struct Case {
   Index points;
   Index columns = 1;        ///< of a product
   bool is_gpu_job = false;  ///< of the main job's cases on a GPU, which differ in their inputs
+  Index frame_atoms = 64;   ///< of forces
+
+  [[nodiscard]] bool has_functionals() const {
+    return job >= Job::kVarying && job <= Job::kLargeFrame;
+  }
 };
 
 struct Settings {
@@ -73,6 +84,7 @@ FeatureMap<T> make_map(const Context& context, const Case& job) {
 }
 
 void run_on_cpu(benchmark::State& state, const Case& job, const Settings& settings);
+void run_functionals(benchmark::State& state, const Case& job, const Settings& settings);
 void run_solver_case(benchmark::State& state, const Case& job, const Settings& settings);
 void run_gpu_ceilings(benchmark::State& state, const Settings& settings);
 void run_gpu_constants(benchmark::State& state, const Case& job, const Settings& settings);

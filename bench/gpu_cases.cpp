@@ -6,6 +6,8 @@
 #include "base/text.hpp"
 #include "cases.hpp"
 #include "comparison.hpp"
+#include "cuda/cublas.hpp"
+#include "functional_workload.hpp"
 #include "gpu_ceilings.hpp"
 #include "gpu_workload.hpp"
 
@@ -72,6 +74,36 @@ class GpuCase {
     report_operations(static_cast<double>(job_.points) * std::pow(2 * frequencies(), 2) / seconds);
   }
 
+  /// The operations of forces are those of the GEMM J W', which the products do not need.
+  void functionals() {
+    const Context context = Context::cuda({.stream = stream_.get()});
+    FunctionalWorkload<T> work(context, job_);
+    const auto of = [&work](auto method) -> Work {
+      return [&work, method](Workload&, const Map& phi) { (work.*method)(phi); };
+    };
+    using Sums = FunctionalWorkload<T>;
+    if (job_.job == Job::kVarying) {
+      const double seconds =
+          race(of(&Sums::rows), {contender("constant", of(&Sums::constant_rows))});
+      return report("GB/s", 1e9, static_cast<double>(work.feature_bytes()) / seconds,
+                    Ceiling::kFill);
+    }
+    const gpu::Owned<cublasContext> cublas = gpu::make_cublas(stream_.get());
+    const bool has_syrk = job_.job == Job::kForceNormal;
+    const Contender bare =
+        contender(has_syrk ? "gemm_and_syrk" : "gemm", [&](Workload&, const Map&) {
+          work.bare_gemm(gpu::Cublas<T>{cublas.get()});
+          if (has_syrk) work.bare_syrk();
+        });
+    contender("", of(&Sums::rows)).run();
+    if (job_.job == Job::kForces)
+      return report_operations(work.gemm_flops() / race(of(&Sums::rows), {bare}));
+    race(has_syrk                       ? of(&Sums::normal_equations)
+         : job_.job == Job::kForceApply ? of(&Sums::apply)
+                                        : of(&Sums::apply_transposed),
+         {bare});
+  }
+
  private:
   using Workload = GpuWorkload<T>;
   using Map = FeatureMap<T>;
@@ -126,6 +158,7 @@ template <Real T>
 void run_gpu_case(benchmark::State& state, const Case& job, const Settings& settings) {
   const gpu::DeviceScope scope(device_number(settings));
   GpuCase<T> chosen(state, job, settings);
+  if (job.has_functionals()) return chosen.functionals();
   if (job.job == Job::kFeatures) return chosen.features();
   if (job.job == Job::kGram) return chosen.gram();
   job.job == Job::kProduct ? chosen.product() : chosen.normal_equations();

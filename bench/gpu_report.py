@@ -265,6 +265,9 @@ def main() -> None:
         for label, operators in (("values and gradients", 1 + DIM), ("values alone", 1)):
             shares = (f"{share_of_drawing(kernel, per_lane, operators):.1%}" for kernel in each)
             print(f"  drawing is at most {', '.join(shares)} of the instructions for {label}")
+    for name in sorted(name for name in names if re.match("functional_rows|single_entry", name)):
+        stores = (len(re.findall(r"STG\.E\.(?:\w+\.)*128", b[name].disassembly)) for b in builds)
+        print(f"{name}: 128-bit store instructions: {', '.join(map(str, stores))}")
     print("\n| Test | Counts |\n| --- | --- |")
     print_counts(args.programs / "drff-test-rig", "Counted.*:MixedPrecision.*")
     print_counts(args.programs / "drff-test-ptx", "PtxKernels.*")

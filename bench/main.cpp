@@ -16,6 +16,7 @@ void run_case(benchmark::State& state, const Case& job, const Settings& settings
   if (job.job == Job::kConstants) return run_gpu_constants(state, job, settings);
   if (job.is_gpu_job) return run_on_gpu(state, job, settings);
 #endif
+  if (job.has_functionals()) return run_functionals(state, job, settings);
   (job.job <= Job::kGram ? run_on_cpu : run_solver_case)(state, job, settings);
 }
 
@@ -44,17 +45,20 @@ void attempt(benchmark::State& state, const std::string& name, const Case& job,
 }
 
 void register_case(Case job, const Settings& settings) {
-  constexpr std::array kNames{"features/",    "gram/",        "product/",   "normal/",
-                              "long_normal/", "fit/",         "point/",     "grid/",
-                              "grid_fit/",    "refined_fit/", "constants/", "ceiling/"};
+  constexpr std::array kNames{
+      "features/",         "gram/",         "varying/",     "forces/",  "force_apply/",
+      "force_transposed/", "force_normal/", "large_frame/", "product/", "normal/",
+      "long_normal/",      "fit/",          "point/",       "grid/",    "grid_fit/",
+      "refined_fit/",      "constants/",    "ceiling/"};
   const std::string kind = kNames[static_cast<std::size_t>(job.job)];
   const std::string name =
       job.job == Job::kCeilings
           ? kind + "all"
-          : detail::cat(kind, detail::dtype_name(job.dtype), "/order:", job.order,
-                        job.is_gpu_job ? detail::cat("/dim:", job.dim) : "",
-                        job.columns > 1 ? detail::cat("/columns:", job.columns) : "",
-                        settings.device == "cpu" ? detail::cat("/threads:", job.threads) : "");
+          : detail::cat(
+                kind, detail::dtype_name(job.dtype), "/order:", job.order,
+                job.is_gpu_job || job.has_functionals() ? detail::cat("/dim:", job.dim) : "",
+                job.columns > 1 ? detail::cat("/columns:", job.columns) : "",
+                settings.device == "cpu" ? detail::cat("/threads:", job.threads) : "");
   if (settings.is_tiny) {
     job.points = std::min<Index>(job.points, job.job == Job::kFit ? 100 : 16);
     job.frequencies = std::min<Index>(job.frequencies, 8);
@@ -78,6 +82,34 @@ Index points_for(const Case& job, const Settings& settings) {
   return std::max<Index>(points, 1);
 }
 
+/// A GPU has 16 times the atoms, and fewer inputs too, for which no GEMM forms the symbols.
+void register_functionals(const Settings& settings, int threads) {
+  const bool on_gpu = settings.device != "cpu";
+  const Index m = settings.frequencies;
+  for (const DType dtype : {DType::kF32, DType::kF64}) {
+    for (const int order : {1, 2}) {
+      const Index points = settings.feature_bytes / (2 * m * (dtype == DType::kF32 ? 4 : 8));
+      register_case(
+          {Job::kVarying, dtype, order, threads, 2, m, std::max<Index>(points, 1), 1, on_gpu},
+          settings);
+    }
+    for (const Job job :
+         {Job::kForces, Job::kForceApply, Job::kForceTransposed, Job::kForceNormal}) {
+      if (job == Job::kForceNormal && dtype == DType::kF32) continue;
+      const Index atoms = on_gpu ? 4096 : job == Job::kForceNormal ? 1024 : 256;
+      register_case({job, dtype, 1, threads, settings.is_tiny ? 20 : 128, m, atoms, 1, on_gpu},
+                    settings);
+      if (on_gpu && job == Job::kForces)
+        register_case({job, dtype, 1, 1, 16, m, atoms, 1, true}, settings);
+    }
+  }
+  if (!on_gpu) {
+    register_case(
+        {Job::kLargeFrame, DType::kF64, 1, threads, 64, (m + 1) / 2, 40'000, 1, false, 40'000},
+        settings);
+  }
+}
+
 /// Every job has a case before any has a second input size, in case a node's time runs out.
 void register_gpu_jobs(const Settings& settings) {
   register_case({Job::kCeilings, DType::kF64, 0, 1, 1, 1, 1}, settings);
@@ -92,6 +124,7 @@ void register_gpu_jobs(const Settings& settings) {
         }
       }
     }
+    if (dim == settings.gpu_dims.front()) register_functionals(settings, 1);
   }
 }
 
@@ -107,6 +140,7 @@ void register_cpu_jobs(const Settings& settings, const std::vector<int>& teams) 
       }
     }
   }
+  for (const int threads : teams) register_functionals(settings, threads);
 }
 
 void register_cases(const Settings& settings) {

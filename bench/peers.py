@@ -10,17 +10,32 @@ import subprocess
 import sys
 import warnings
 
-CASES = ("features", "gram", "normal", "product", "fit", "kernelforge")
-ONLY_IN_F64 = ("fit", "kernelforge")
+CASES = (
+    "features",
+    "gram",
+    "normal",
+    "product",
+    "forces",
+    "varying",
+    "fit",
+    "kernelforge",
+    "fchl19",
+)
+ONLY_IN_F64 = ("fit", "kernelforge", "fchl19")
 
 
 def run_cases(names: list[str]) -> None:
-    from peer_cases import contest, forge, maps, solvers  # only now that the environment is set
+    # Only now is the environment set.
+    from peer_cases import contest, forge, functionals, maps, solvers
 
     warnings.simplefilter("ignore")
     contest.describe_versions()
     for name in names:
-        case = next(vars(module)[name] for module in (maps, solvers, forge) if name in vars(module))
+        case = next(
+            vars(module)[name]
+            for module in (maps, solvers, functionals, forge)
+            if name in vars(module)
+        )
         for dtype in contest.PRECISIONS[name in ONLY_IN_F64 :]:
             case(dtype)
 

@@ -1,7 +1,7 @@
 """The jobs of the comparison, as a careful user of PyTorch or JAX writes them.
 
 Each takes the library, (n, d) points, (m, d) frequencies, the factors of bench/peer_formulas.py and
-(n, P) values, and returns a tuple of arrays.
+(n, P) values, unless it says otherwise, and returns a tuple of arrays.
 """
 
 from peer_formulas import Library, Tensor, whole_features
@@ -16,6 +16,22 @@ def features(xp: Library, x: Tensor, w: Tensor, factors: list[Tensor], _: Tensor
 def gram(xp: Library, x: Tensor, w: Tensor, factors: list[Tensor], _: Tensor) -> Results:
     rows = whole_features(xp, x, w, factors).reshape(-1, 2 * len(w))
     return (rows @ rows.T,)
+
+
+def varying(xp: Library, x: Tensor, w: Tensor, factors: list[Tensor], c: Tensor) -> Results:
+    """One row for each point, with the (n, P) coefficients of its operators."""
+    a, b = (c @ part for part in _symbols(xp, factors))
+    phases = x @ w.T
+    cosines, sines = xp.cos(phases), xp.sin(phases)
+    return (xp.concatenate([a * cosines - b * sines, a * sines + b * cosines], 1),)
+
+
+def forces(xp: Library, x: Tensor, w: Tensor, neighbours: Tensor, jacobians: Tensor) -> Results:
+    """From (n, K) neighbours and their (n, K, 3, d) Jacobians, which the user has sorted by row."""
+    phases = x @ w.T
+    slopes = jacobians @ (w.T / len(w) ** 0.5)
+    halves = (-xp.sin(phases), xp.cos(phases))
+    return (xp.concatenate([(slopes * half[neighbours][:, :, None]).sum(1) for half in halves], 2),)
 
 
 def _symbols(xp: Library, factors: list[Tensor]) -> tuple[Tensor, Tensor]:

@@ -23,6 +23,7 @@ from gpu_kit.cases import IS_REHEARSAL, Figures, Skipped, serve
 Work = Callable[[], peer_jobs.Results]
 DEVICE = "cpu" if IS_REHEARSAL else "cuda"
 FREQUENCIES = 8 if IS_REHEARSAL else 1024
+NEIGHBOURS, FRAME_ATOMS = (2, 5) if IS_REHEARSAL else (30, 64)
 TURNS = 1 if IS_REHEARSAL else 3
 TURN_SECONDS = 0 if IS_REHEARSAL else 0.03
 # Of the norm. Sums of up to a million terms in f32 round that much.
@@ -34,6 +35,8 @@ def points_for(job: str, operators: int) -> int:
     if IS_REHEARSAL:
         return 5
     rows = {"features": 1 << 18, "gram": 1 << 14, "exact_gram": 1 << 14, "normal": 1 << 18}
+    if job == "forces":
+        return 1 << 12
     return rows[job] // operators if job in rows else 1 << 18  # the others store a row a point
 
 
@@ -47,17 +50,39 @@ class Problem:
         count, random = points_for(job, operators), np.random.default_rng(1)
         x, v = (random.normal(size=(count, k)).astype(self.phi.dtype) for k in (dim, operators))
         w = self.phi.frequencies
-        self.on_host = (x / dim**0.5, w, v, *factors_of(w, order))
-        self.x, self.w, self.v, *self.factors = (
-            torch.tensor(a, device=DEVICE) for a in self.on_host
+        self.on_host: tuple[Tensor, ...] = (x / dim**0.5, w, factors_of(w, order), v)
+        if job == "forces":
+            atoms = np.arange(count)[:, None]
+            near = atoms - atoms % FRAME_ATOMS + (atoms + np.arange(NEIGHBOURS)) % FRAME_ATOMS
+            jacobians = random.standard_normal((count, NEIGHBOURS, 3, dim), self.phi.dtype)
+            self.on_host = (x / dim**0.5, w, near, jacobians)
+
+        def upload(given: Tensor) -> Tensor:
+            if isinstance(given, list):
+                return [upload(array) for array in given]
+            return torch.tensor(given, device=DEVICE)
+
+        self.arguments = tuple(map(upload, self.on_host))
+        self.x, self.w, self.factors, self.v = self.arguments
+
+    def functionals(self) -> drff.Functionals:
+        if self.job == "varying":
+            return drff.Functionals(drff.up_to_order(self.dim, self.order), self.v)
+        return drff.Functionals(
+            drff.gradient(self.dim),
+            self.v.flatten(0, 1),
+            row_index=np.arange(len(self.x)).repeat(NEIGHBOURS),
+            point_index=self.factors.flatten(),
         )
-        self.arguments = (self.x, self.w, self.factors, self.v)
 
     def with_drff(self) -> Work:
         """Like the others, it takes its result from PyTorch's pool of memory."""
         phi, x, order = self.phi, self.x, self.order
         if "normal" in self.job:
             return partial(phi.normal_equations, x, self.v, order=order)
+        if self.job in ("varying", "forces"):
+            sums = self.functionals()
+            return lambda: (phi.features(x, operators=sums),)
         call: Callable[..., Tensor] = {
             "features": partial(phi.features, x),
             "gram": partial(phi.gram, x),
@@ -93,8 +118,8 @@ class Problem:
         jax.config.update("jax_default_matmul_precision", "highest")  # and not TF32
         compiled = jax.jit(partial(getattr(peer_jobs, self.job), jax.numpy))
         device = jax.devices("cpu" if IS_REHEARSAL else "gpu")[0]
-        x, w, v, *factors = jax.device_put(self.on_host, device)
-        return lambda: tuple(jax.block_until_ready(compiled(x, w, factors, v)))
+        arguments = jax.device_put(self.on_host, device)
+        return lambda: tuple(jax.block_until_ready(compiled(*arguments)))
 
     def with_gpytorch(self) -> Work:
         """Its random features have no derivatives, and its derivatives no random features."""
@@ -178,6 +203,8 @@ SHAPES = [
     *((job, dtype, 1, 16) for dtype in ("f32", "f64") for job in MAIN_JOBS),
     *((job, "f64", 1, 16) for job in ("normal", "shared_normal")),
     ("exact_gram", "f32", 1, 16),
+    *(("forces", dtype, 1, 128) for dtype in ("f32", "f64")),
+    ("varying", "f32", 2, 2),
     *((job, "f32", order, dim) for order, dim in ((0, 16), (2, 8)) for job in MAIN_JOBS),
     *((job, "f32", 1, dim) for dim in (3, 128) for job in MAIN_JOBS),
 ]
