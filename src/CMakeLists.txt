@@ -20,6 +20,13 @@ add_library(drff_objects OBJECT
   c/maps.cpp
   c/models.cpp
   c/options.cpp
+  fitting/exact_ladders.cpp
+  fitting/feature_ladders.cpp
+  fitting/fit.cpp
+  fitting/fit_outputs.cpp
+  fitting/large_fit.cpp
+  fitting/output_groups.cpp
+  fitting/race.cpp
   host/blas_gram.cpp
   host/blas_products.cpp
   host/cpu_algebra.cpp
@@ -75,45 +82,6 @@ add_library(drff_objects OBJECT
   kernels/special_functions.cpp
   kernels/spectral_density.cpp
   kernels/spectral_integral.cpp
-  learning/bulk.cpp
-  learning/calibration.cpp
-  learning/doubts.cpp
-  learning/exact_cost.cpp
-  learning/exact_fit.cpp
-  learning/exact_ladders.cpp
-  learning/exact_likelihood.cpp
-  learning/exact_tuning.cpp
-  learning/exact_variables.cpp
-  learning/feature_fit.cpp
-  learning/feature_ladders.cpp
-  learning/feature_likelihood.cpp
-  learning/fit.cpp
-  learning/fit_options.cpp
-  learning/fitted_trend.cpp
-  learning/frequency_family.cpp
-  learning/iterative_fit.cpp
-  learning/large_fit.cpp
-  learning/learned_frequencies.cpp
-  learning/leave_one_out.cpp
-  learning/method_choice.cpp
-  learning/neighbour_hints.cpp
-  learning/observed.cpp
-  learning/outliers.cpp
-  learning/output_groups.cpp
-  learning/pilot.cpp
-  learning/preparation.cpp
-  learning/race.cpp
-  learning/regress.cpp
-  learning/regression.cpp
-  learning/scan.cpp
-  learning/screening.cpp
-  learning/sensitivity.cpp
-  learning/slope_check.cpp
-  learning/summary.cpp
-  learning/surprises.cpp
-  learning/trapezoid.cpp
-  learning/validation.cpp
-  learning/tuning.cpp
   maps/checks.cpp
   maps/context.cpp
   maps/cuda_loader.cpp
@@ -128,6 +96,14 @@ add_library(drff_objects OBJECT
   maps/operator_checks.cpp
   maps/resident_side.cpp
   maps/result_range.cpp
+  methods/exact_cost.cpp
+  methods/exact_process.cpp
+  methods/feature_process.cpp
+  methods/feature_solve.cpp
+  methods/fitted_trend.cpp
+  methods/iterative.cpp
+  methods/learned_frequencies.cpp
+  methods/method_choice.cpp
   models/band.cpp
   models/exact_posterior.cpp
   models/feature_posterior.cpp
@@ -145,9 +121,11 @@ add_library(drff_objects OBJECT
   models/validation_plot.cpp
   observations/block_builder.cpp
   observations/blocks.cpp
-  observations/crowding.cpp
+  observations/clusters.cpp
   observations/dataset.cpp
+  observations/fit_options.cpp
   observations/input_shape.cpp
+  observations/observed.cpp
   observations/reader.cpp
   observations/repeats.cpp
   observations/revised_sites.cpp
@@ -159,6 +137,17 @@ add_library(drff_objects OBJECT
   operators/operators.cpp
   operators/pair_structure.cpp
   operators/symbols.cpp
+  priors/slopes.cpp
+  screening/fit_warnings.cpp
+  screening/inliers.cpp
+  screening/neighbour_hints.cpp
+  screening/outliers.cpp
+  screening/pilot.cpp
+  screening/preparation.cpp
+  screening/scan.cpp
+  screening/screening.cpp
+  screening/slope_check.cpp
+  screening/trapezoid.cpp
   solvers/bfgs.cpp
   solvers/design_matrix.cpp
   solvers/exact_system.cpp
@@ -190,7 +179,18 @@ add_library(drff_objects OBJECT
   tasks/selection.cpp
   tasks/semi_supervised.cpp
   tasks/serial_correlation.cpp
-  team/team.cpp)
+  team/team.cpp
+  tuning/exact_likelihood.cpp
+  tuning/exact_variables.cpp
+  tuning/feature_likelihood.cpp
+  tuning/feature_objective.cpp
+  tuning/feature_search.cpp
+  tuning/search.cpp
+  validation/calibration.cpp
+  validation/held_out.cpp
+  validation/leave_one_out.cpp
+  validation/report.cpp
+  validation/residuals.cpp)
 # Highway includes this file again for each target.
 set_source_files_properties(host/simd_kernels.cpp PROPERTIES
   SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "${DRFF_HOT_LOOP_FLAGS}")
@@ -236,7 +236,7 @@ if(DRFF_HAVE_CUDA)
   add_subdirectory(cuda)
 endif()
 if(DRFF_HAVE_MPI)
-  add_subdirectory(mpi)
+  add_subdirectory(team)
 endif()
 add_subdirectory(cli)
 if(DRFF_PYTHON)

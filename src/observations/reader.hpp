@@ -103,7 +103,7 @@ class ObservationReader {
   void for_each_site(Algebra& algebra, const Design& design,
                      const std::function<void(Index, const Site&)>& visit) const;
 
-  /// As rank_of, but a cohort has one rank if that is below `held_end`. The site is as it was read.
+  /// As rank_of, but a fold has one rank if that is below `held_end`. The site is as it was read.
   [[nodiscard]] double rank(Index number, const Site& site, double held_end) const;
 
   /// The same observations, of these of its outputs alone.

@@ -12,7 +12,7 @@ namespace {
 constexpr Index kLeastBlocks = 20;
 
 struct Record {
-  Index cohort;
+  Index fold;
   Index site;
   double signature;  ///< a sum of all the site's standardised numbers but its points
 };
@@ -43,7 +43,7 @@ double signature_of(const Design& design, const Site& site, const Statistics& da
   return sum;
 }
 
-/// Appends the copies, and returns the number of cohorts. Where most repeated points have several
+/// Appends the copies, and returns the number of folds. Where most repeated points have several
 /// values, those that agree do so by chance, as counts and labels may.
 Index find_copies(std::vector<Record> records, Index design, std::vector<Entry>& copies) {
   constexpr double kSameShare = 2e-5;  // covers rounding to six digits
@@ -54,13 +54,13 @@ Index find_copies(std::vector<Record> records, Index design, std::vector<Entry>&
   };
   const Index tenth = length(records) / 10;
   const double tolerance = kSameShare * (quantile(length(records) - 1 - tenth) - quantile(tenth));
-  std::ranges::sort(records, {}, [](const Record& one) { return std::pair(one.cohort, one.site); });
+  std::ranges::sort(records, {}, [](const Record& one) { return std::pair(one.fold, one.site); });
   std::vector<Entry> found;
-  Index cohorts = 0;
+  Index folds = 0;
   Index lead = 0;  // of the repeated points that agree, over those that do not
-  for (auto first = records.begin(); first != records.end(); ++cohorts) {
-    const auto end = std::find_if(
-        first, records.end(), [&](const Record& other) { return other.cohort != first->cohort; });
+  for (auto first = records.begin(); first != records.end(); ++folds) {
+    const auto end = std::find_if(first, records.end(),
+                                  [&](const Record& other) { return other.fold != first->fold; });
     const bool agree = std::all_of(first, end, [&](const Record& other) {
       return std::abs(other.signature - first->signature) <= tolerance;
     });
@@ -70,7 +70,7 @@ Index find_copies(std::vector<Record> records, Index design, std::vector<Entry>&
     first = end;
   }
   if (lead > 0) copies.insert(copies.end(), found.begin(), found.end());
-  return cohorts;
+  return folds;
 }
 
 /// The steps from each row to the next.
@@ -156,35 +156,35 @@ Repeats find_repeats(Algebra& algebra, const ObservationReader& reader, const St
                      const Team& team) {
   constexpr double kMostRecords = 1 << 20;
   constexpr Index kMany = 100;
-  const Cohorts by_cell{0, cells_of(data)};
+  const FoldRule by_cell{0, cells_of(data)};
   Repeats found;
-  Index cohorts = 0;
+  Index folds = 0;
   Index sites = 0;
   for (const Design& design : reader.designs) {
     std::vector<Record> records;
     Steps steps(data);
     reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
       if (!has_any(site)) return;
-      const Index cohort = by_cell.of(number, site.points);
+      const Index fold = by_cell.of(number, site.points);
       data.standardise(design, site);
       steps.add(site.points.data);
-      if (rank_of(cohort) * static_cast<double>(design.sites) < kMostRecords)
-        records.push_back({cohort, number, signature_of(design, site, data)});
+      if (rank_of(fold) * static_cast<double>(design.sites) < kMostRecords)
+        records.push_back({fold, number, signature_of(design, site, data)});
     });
     records = concatenate(team, std::move(records));
     sites += length(records);
-    cohorts += find_copies(std::move(records), design.number, found.copies);
+    folds += find_copies(std::move(records), design.number, found.copies);
     // The rows of other designs would be cut into the same blocks.
     if (steps.may_be_chain(team) && design.sites >= kMany && 2 * design.sites >= reader.sites &&
-        found.cohorts.block == 0) {
-      found.cohorts.block = chain_block(algebra, reader, design, data, team);
-      found.is_short_chain = found.cohorts.block > 0 &&
+        found.fold_rule.block == 0) {
+      found.fold_rule.block = chain_block(algebra, reader, design, data, team);
+      found.is_short_chain = found.fold_rule.block > 0 &&
                              kLeastBlocks * steps.to_cross() > static_cast<double>(design.sites);
     }
   }
-  if (found.cohorts.block == 0 && cohorts < sites) found.cohorts = by_cell;
-  found.cohorts.are_many =
-      found.cohorts.block > 0 || (!found.cohorts.cells.empty() && cohorts >= kMany);
+  if (found.fold_rule.block == 0 && folds < sites) found.fold_rule = by_cell;
+  found.fold_rule.are_many =
+      found.fold_rule.block > 0 || (!found.fold_rule.cells.empty() && folds >= kMany);
   return found;
 }
 

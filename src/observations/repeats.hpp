@@ -6,7 +6,7 @@
 namespace drff::detail {
 
 struct Repeats {
-  Cohorts cohorts;
+  FoldRule fold_rule;
   /// Sites that only repeat an earlier one, values and all. The likelihood would take them for
   /// proof that there is no noise.
   std::vector<Entry> copies;

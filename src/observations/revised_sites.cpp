@@ -23,7 +23,7 @@ void pick_outputs(const Design& source, const double* from, const std::vector<In
 }  // namespace
 
 void ObservationReader::revise(const Design& design, Index number, const Site& site) const {
-  const auto& [cohorts, dropped, factors, drops_zeros] = revision;
+  const auto& [fold_rule, dropped, factors, drops_zeros] = revision;
   for (Index row = 0; row < design.site_rows() && !(factors.empty() && drops_zeros.empty());
        ++row) {
     const Index s = design.series[row];
@@ -69,9 +69,9 @@ void ObservationReader::for_each_site(Algebra& algebra, const Design& design,
 }
 
 double ObservationReader::rank(Index number, const Site& site, double held_end) const {
-  if (!revision.cohorts.are_many || held_end == 0) return rank_of(number);
-  const double of_cohort = rank_of(revision.cohorts.of(number, site.points));
-  return of_cohort < held_end ? of_cohort : held_end + (1 - held_end) * rank_of(number);
+  if (!revision.fold_rule.are_many || held_end == 0) return rank_of(number);
+  const double of_fold = rank_of(revision.fold_rule.of(number, site.points));
+  return of_fold < held_end ? of_fold : held_end + (1 - held_end) * rank_of(number);
 }
 
 ObservationReader ObservationReader::of_outputs(const std::vector<Index>& chosen) const {
@@ -99,7 +99,7 @@ ObservationReader ObservationReader::sample(Algebra& algebra, double share) cons
   part.kept_ = std::make_shared<const std::vector<KeptSites>>(std::move(kept));
   part.source_outputs_ = outputs;
   part.picked_.clear();
-  part.revision = {revision.cohorts};
+  part.revision = {revision.fold_rule};
   return part;
 }
 

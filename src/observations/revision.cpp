@@ -8,7 +8,7 @@
 namespace drff::detail {
 
 // The odd shift keeps round numbers off the edges of the cells.
-Index Cohorts::of(Index site, ConstView points) const {
+Index FoldRule::of(Index site, ConstView points) const {
   constexpr double kShift = 0.381966;
   if (block > 0) return site / block;
   if (cells.empty()) return -1;

@@ -21,20 +21,20 @@ struct Entry {
 };
 
 /// Sites that would give each other away, so that validation must hold them out together.
-struct Cohorts {
+struct FoldRule {
   /// Consecutive sites of a chain; 0 if the rows are none.
   Index block = 0;
   /// Otherwise, points that round to the same multiples of these; empty if no point is repeated.
   Vector cells{};
-  /// Whether there are enough cohorts to hold out a share of them.
+  /// Whether there are enough folds to hold out a share of them.
   bool are_many = false;
 
-  /// The number of a site's cohort, or -1 if it is alone. `points` are not centred.
+  /// The number of a site's fold, or -1 if it is alone. `points` are not centred.
   [[nodiscard]] Index of(Index site, ConstView points) const;
 };
 
 struct Revision {
-  Cohorts cohorts{};
+  FoldRule fold_rule{};
   std::vector<Entry> dropped{};     ///< sorted
   Vector factors{};                 ///< on each series, of which NaN drops it; or empty
   std::vector<bool> drops_zeros{};  ///< for each series; or empty

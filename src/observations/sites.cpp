@@ -65,7 +65,7 @@ class GroupBuilder {
     if (picks_) std::ranges::sort(order_, {}, [&](Index q) { return expansion_.rows[q]; });
   }
 
-  void add(const Site& site, Index number, Index cohort) {
+  void add(const Site& site, Index number, Index fold) {
     const bool is_value =
         !design_.combines && !design_.has_row_noise && std::ranges::all_of(order_, [&](Index q) {
           return site.has(q) ==
@@ -91,7 +91,7 @@ class GroupBuilder {
       sites.values.insert(sites.values.end(), &site.values(q, 0),
                           &site.values(q, 0) + design_.outputs);
       sites.series.push_back(design_.series[q]);
-      sites.origins.push_back({{design_.number, number, q}, cohort});
+      sites.origins.push_back({{design_.number, number, q}, fold});
     }
     ++group.sites;
   }
@@ -184,7 +184,7 @@ Sites sites_of(const Design& design, GatheredSites gathered) {
   GroupBuilder builder(design);
   for (Index k = 0; k < length(gathered.numbers); ++k)
     builder.add(Site(design, &gathered.entries[k * design.site_entries()]), gathered.numbers[k],
-                gathered.cohorts[k]);
+                gathered.folds[k]);
   Sites sites;
   builder.append_to(sites);
   return sites;

@@ -39,7 +39,7 @@ struct SiteGroup {
 /// Where an observation came from.
 struct Origin {
   Entry entry;
-  Index cohort = -1;  ///< as in Cohorts
+  Index fold = -1;  ///< as in FoldRule
 };
 
 /// N observations of R outputs.

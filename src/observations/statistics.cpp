@@ -214,13 +214,13 @@ GatheredSites gather_design(Algebra& algebra, const ObservationReader& reader, c
     const double rank = reader.rank(number, site, range.held_end);
     if (rank < range.begin || rank >= range.end || !has_any(site)) return;
     mine.numbers.push_back(number);
-    mine.cohorts.push_back(reader.revision.cohorts.of(number, site.points));
+    mine.folds.push_back(reader.revision.fold_rule.of(number, site.points));
     statistics.standardise(design, site);
     mine.entries.insert(mine.entries.end(), site.points.data,
                         site.points.data + design.site_entries());
   });
   return {concatenate(team, std::move(mine.entries)), concatenate(team, std::move(mine.numbers)),
-          concatenate(team, std::move(mine.cohorts))};
+          concatenate(team, std::move(mine.folds))};
 }
 
 Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,

@@ -51,7 +51,7 @@ struct RankRange {
 struct GatheredSites {
   std::vector<double> entries;
   std::vector<Index> numbers;
-  std::vector<Index> cohorts;
+  std::vector<Index> folds;
 };
 
 /// The standardised numbers of those sites of all the ranks that have any observation, in order.

@@ -4,7 +4,7 @@
 
 #include "base/floating_point.hpp"
 #include "base/require.hpp"
-#include "learning/fit_options.hpp"
+#include "observations/fit_options.hpp"
 #include "solvers/working_set.hpp"
 #include "tasks/sample.hpp"
 

@@ -7,11 +7,11 @@
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "kernels/kernel_spec.hpp"
-#include "learning/feature_fit.hpp"
-#include "learning/fit_options.hpp"
-#include "learning/frequency_family.hpp"
-#include "learning/preparation.hpp"
+#include "methods/feature_process.hpp"
+#include "observations/fit_options.hpp"
+#include "screening/preparation.hpp"
 #include "spectra/variates.hpp"
+#include "tuning/feature_objective.hpp"
 
 namespace drff::tasks {
 

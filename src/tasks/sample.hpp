@@ -6,8 +6,8 @@
 
 #include "drff/limits.hpp"
 #include "drff/tasks.hpp"
-#include "learning/observed.hpp"
 #include "models/model_data.hpp"
+#include "observations/observed.hpp"
 #include "solvers/design_matrix.hpp"
 
 namespace drff::tasks {

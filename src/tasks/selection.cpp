@@ -7,15 +7,15 @@
 
 #include "base/floating_point.hpp"
 #include "base/require.hpp"
-#include "learning/feature_likelihood.hpp"
-#include "learning/fit_options.hpp"
-#include "learning/preparation.hpp"
-#include "learning/regress.hpp"
-#include "learning/screening.hpp"
+#include "fitting/fit_outputs.hpp"
+#include "observations/fit_options.hpp"
+#include "screening/preparation.hpp"
+#include "screening/screening.hpp"
 #include "solvers/weighted_system.hpp"
 #include "tasks/derivative_lasso.hpp"
 #include "tasks/sample.hpp"
 #include "tasks/serial_correlation.hpp"
+#include "tuning/feature_likelihood.hpp"
 
 namespace drff {
 namespace tasks {
@@ -222,7 +222,7 @@ detail::ModelData refit(const Basis& basis, const Sample& sample, const FitOptio
   const detail::ObservationReader reader(groups, options);
   FitOptions on_features = options;
   on_features.method = Method::kFeatures;
-  detail::ModelData model = regress(basis, reader, on_features);
+  detail::ModelData model = fit_outputs(basis, reader, on_features);
   clear_others(model.frequencies);
   model.summary.kernel.clear();
   for (Index c = 0; c < length(model.summary.lengthscales); ++c) {

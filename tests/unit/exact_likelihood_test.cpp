@@ -1,12 +1,12 @@
 // The exact likelihood against its dense formula, its gradient against differences, and
 // leave-one-out errors against fits that do leave a point out.
-#include "learning/exact_likelihood.hpp"
+#include "tuning/exact_likelihood.hpp"
 
 #include <cmath>
 
 #include "kernels/kernel_spec.hpp"
-#include "learning/leave_one_out.hpp"
 #include "support/kernel_process.hpp"
+#include "validation/leave_one_out.hpp"
 
 namespace drff::test {
 namespace {

@@ -1,7 +1,7 @@
 // The methods for large tables, and the choice among them.
 #include <random>
 
-#include "learning/race.hpp"
+#include "fitting/race.hpp"
 #include "solvers/frequency_gradient.hpp"
 #include "support/errors.hpp"
 #include "support/files.hpp"

@@ -1,5 +1,5 @@
 // The marginal likelihood against its dense formula, and its gradient against differences.
-#include "learning/feature_likelihood.hpp"
+#include "tuning/feature_likelihood.hpp"
 
 #include <cmath>
 

@@ -1,0 +1,61 @@
+#include "drff/fit.hpp"
+
+#include "fitting/fit_outputs.hpp"
+#include "observations/fit_options.hpp"
+
+namespace drff {
+namespace {
+
+using namespace detail;
+
+/// A basis that leaves the kernel to the fit.
+Basis any_kernel(const Context& context) {
+  Basis basis(context, gaussian());
+  basis.kernel.reset();
+  return basis;
+}
+
+template <class Observed>
+Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& options) {
+  std::optional<Model> model;
+  options.team.together([&] {
+    const Computation computation(basis.context);
+    check_options(options);
+    model.emplace(basis.context, fit_outputs(basis, ObservationReader(observed, options), options));
+  });
+  return model.value();  // NOLINT(bugprone-unchecked-optional-access): or together() threw
+}
+
+}  // namespace
+
+Model fit(const Context& context, const Kernel& kernel, const std::vector<Observations>& groups,
+          const FitOptions& options) {
+  return fit_on({context, kernel}, groups, options);
+}
+
+Model fit(const Context& context, const std::vector<Observations>& groups,
+          const FitOptions& options) {
+  return fit_on(any_kernel(context), groups, options);
+}
+
+Model fit_stream(const Context& context, const ObservationStream& stream,
+                 const FitOptions& options) {
+  return fit_on(any_kernel(context), stream, options);
+}
+
+Model fit(const FeatureMap<double>& phi, const std::vector<Observations>& groups,
+          const FitOptions& options) {
+  return fit_on(phi, groups, options);
+}
+
+Model fit_stream(const Context& context, const Kernel& kernel, const ObservationStream& stream,
+                 const FitOptions& options) {
+  return fit_on({context, kernel}, stream, options);
+}
+
+Model fit_stream(const FeatureMap<double>& phi, const ObservationStream& stream,
+                 const FitOptions& options) {
+  return fit_on(phi, stream, options);
+}
+
+}  // namespace drff

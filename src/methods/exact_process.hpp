@@ -1,0 +1,49 @@
+#pragma once
+
+#include <optional>
+
+#include "models/model_data.hpp"
+#include "tuning/search.hpp"
+#include "validation/calibration.hpp"
+
+namespace drff::detail {
+
+/// Exact Gaussian processes with one set of hyperparameters. It borrows the statistics and the
+/// options.
+class ExactFitter {
+ public:
+  /// Tunes on these sites, with all ranks together. Without a kernel, it chooses one and the trend.
+  /// `most_bytes` bounds the matrices of that.
+  ExactFitter(const Context& context, const std::optional<Kernel>& kernel, const Statistics& data,
+              const Sites& sites, const FitOptions& options, double most_bytes);
+
+  /// Sees the solved system, with alpha = S^-1 y, and its left-out errors.
+  using Inspect = std::function<void(const ExactProblem&, const ExactEvaluation&,
+                                     const Vector& alpha, const LeftOut&)>;
+
+  /// Each site from `first_left_out` among the rows on is left out in turn, to validate the model
+  /// and to calibrate its band.
+  [[nodiscard]] ModelData solve(Sites sites, Index first_left_out,
+                                const Inspect& inspect = {}) const;
+
+  /// The one that tuning found, without its lengthscales.
+  [[nodiscard]] const Kernel& family() const { return choices_.kernels[tuning_.kernel]; }
+
+ private:
+  [[nodiscard]] ExactEvaluation factor(const ExactProblem& problem) const;
+  void add_explained_series(const Sites& sites, ExactHyperparameters& chosen) const;
+  void validate(const ExactProblem& problem, const ExactEvaluation& fitted, Index first_row,
+                const Inspect& inspect, ModelData& model) const;
+
+  Context context_;
+  const Statistics& data_;
+  const FitOptions& options_;
+  ExactChoices choices_;
+  ExactVariables variables_;
+  ExactTuning tuning_;
+};
+
+/// The largest trend that such a fit may have.
+TrendBasis exact_trend(bool chooses_kernel, const Statistics& data, const FitOptions& options);
+
+}  // namespace drff::detail

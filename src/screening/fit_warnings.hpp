@@ -1,0 +1,16 @@
+// Warnings about a finished fit by least squares.
+#pragma once
+
+#include "drff/model.hpp"
+#include "observations/statistics.hpp"
+
+namespace drff::detail {
+
+/// Of outputs that it predicts no better than a constant, of lengthscales that have run to a bound,
+/// and of inputs that may be the cause of a poor fit.
+void add_fit_warnings(const Statistics& data, FitSummary& summary);
+
+/// Of a poor fit on features, where an exact fit of a sample did far better.
+void compare_with_pilot(const Statistics& data, const FitSummary& pilot, FitSummary& summary);
+
+}  // namespace drff::detail

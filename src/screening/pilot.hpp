@@ -1,0 +1,44 @@
+// An exact fit that is made to learn about its observations. For a small table it is the final one.
+#pragma once
+
+#include <cmath>
+#include <optional>
+
+#include "models/model_data.hpp"
+#include "observations/observed.hpp"
+#include "validation/residuals.hpp"
+
+namespace drff::detail {
+
+struct Pilot {
+  Observed observed;
+  ModelData model{};
+  std::vector<Entry> entries{};  ///< that it was fitted to, sorted
+  Inspection inspection{};
+
+  /// As validation_score.
+  [[nodiscard]] double score() const;
+};
+
+/// How pilots are made.
+struct PilotPlan {
+  static constexpr Index kTrialRows = 800;
+
+  std::optional<Kernel> kernel{};
+  double most_bytes = HUGE_VAL;
+  /// They take about this many observations, with options of their own. 0 is all, with the user's.
+  double sample_rows = 0;
+  bool is_trial = false;
+
+  /// Those of samples, within the options' bound on the memory.
+  static PilotPlan of_samples(double rows, const FitOptions& options);
+
+  /// The same pilots, tuned on kTrialRows observations. They only test a suspicion.
+  [[nodiscard]] PilotPlan for_trials() const { return {kernel, most_bytes, sample_rows, true}; }
+
+  /// False if a few sites have too many observations for a sample.
+  [[nodiscard]] bool can_fit(const Observed& observed) const;
+  [[nodiscard]] Pilot fit(const Observed& observed) const;
+};
+
+}  // namespace drff::detail

@@ -1,0 +1,299 @@
+// The derivative by S is W = (R S^-1 - sum_r alpha_r alpha_r' / a_r) / 2, with alpha = S^-1 y. The
+// trend's variances are at their best, so they add nothing to the other derivatives.
+#include "tuning/exact_likelihood.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace drff::detail {
+namespace {
+
+/// Calls `visit(kind, begin, end)` for each kind that has monomials among the first `count`.
+template <class Visit>
+void for_each_kind(const TrendBasis& basis, Index count, Visit&& visit) {
+  Index begin = 0;
+  for (int kind = 0; kind < 4 && begin < count; ++kind) {
+    const Index end = std::min(basis.ends()[kind], count);
+    visit(kind, std::exchange(begin, end), end);
+  }
+}
+
+}  // namespace
+
+ExactProblem::ExactProblem(const Context& where, const Sites& observed, TrendBasis monomials)
+    : context(where),
+      sites(observed),
+      trend(std::move(monomials)),
+      blocks(load_sites(*where.backend(), observed)),
+      values(upload(where.backend()->algebra(), observed.values,
+                    length(observed.values) / observed.rows())),
+      basis(trend.observed_at(*where.backend(), blocks)),
+      tables(*where.backend()),
+      series(tables(observed.series)) {}
+
+ExactEvaluation::ExactEvaluation(const ExactProblem& problem, const ExactHyperparameters& given)
+    : chosen(given),
+      trend(problem.context.backend()->algebra(), {}),
+      problem_(&problem),
+      algebra_(&problem.context.backend()->algebra()),
+      matrix_(problem.context, given.kernel, problem.blocks[0].points.cols),
+      counts_(given.relative.size()),
+      learner_(algebra_),
+      learned_trend_(*algebra_, {}) {
+  constexpr Index kMostEntriesOnHost = Index{1} << 22;
+  constexpr Index kMostMonomialsOnHost = 512;
+  for (const Index s : problem.sites.series) ++counts_[s];
+  if (given.trend_count <= kMostMonomialsOnHost &&
+      problem.values.rows * (given.trend_count + problem.values.cols) <= kMostEntriesOnHost)
+    learner_ = &algebra_->on_host();
+}
+
+std::optional<ExactEvaluation> ExactEvaluation::at(const ExactProblem& problem,
+                                                   const ExactHyperparameters& given,
+                                                   double floor) {
+  const Stage stage(problem.context, "likelihood");
+  ExactEvaluation evaluation(problem, given);
+  if (!evaluation.factorise(floor)) return std::nullopt;
+  evaluation.learn_trend();
+  if (!std::isfinite(evaluation.value)) return std::nullopt;
+  evaluation.publish();
+  return evaluation;
+}
+
+/// Series s is the point (first[s], second[s]).
+Array ExactEvaluation::for_each_series(const PointFunction& function, const Vector& first,
+                                       const Vector& second) const {
+  Vector pairs;
+  for (Index s = 0; s < length(first); ++s) pairs.insert(pairs.end(), {first[s], second[s]});
+  Array out = algebra_->allocate(length(first), 1);
+  problem_->context.backend()->evaluate(function, {upload(*algebra_, pairs, 2), {}, out});
+  return out;
+}
+
+/// The levels that AddNoise has used, from the mean prior of each series.
+void ExactEvaluation::settle_nugget(const Vector& priors, double floor) {
+  nugget = {chosen.absolute, floor};
+  for (Index s = 0; s < length(priors); ++s) {
+    nugget.levels[s] += chosen.relative[s] * priors[s];
+    if (nugget.levels[s] >= floor * priors[s] || (counts_[s] == 0 && chosen.absolute[s] > 0))
+      continue;
+    nugget.levels[s] = floor * priors[s];
+    chosen.relative[s] = floor;
+    chosen.absolute[s] = 0;
+  }
+}
+
+// A GPU is waited for once, at the end.
+bool ExactEvaluation::factorise(double floor) {
+  const Index rows = problem_->values.rows;
+  Readback readback(*algebra_);
+  factor = algebra_->allocate(rows, rows, "the covariance of the observations");
+  matrix_.fill_lower(problem_->blocks, factor);
+  prior_ = algebra_->copy_of(diagonal(factor));
+  readback.add(for_each_series(AddNoise{{problem_->series, prior_.data, diagonal(factor), floor}},
+                               chosen.absolute, chosen.relative),
+               [&](const Vector& priors) { settle_nugget(priors, floor); });
+  algebra_->factor(factor);
+  Vector pivots;
+  readback.add(diagonal(factor), pivots);
+  if (algebra_->is_on_host() && !are_pivots(pivots)) return false;
+
+  // `kept` becomes a handle to L^-1 columns, for the learner.
+  const auto whiten = [&](ConstView columns, Array& kept) {
+    Array solved = kept = algebra_->copy_of(columns);
+    algebra_->solve_triangular(factor, false, solved);
+    if (learner_ != algebra_) {
+      readback.add(solved, [this, &kept](const Vector& numbers) {
+        kept = upload(*learner_, numbers, kept.cols);
+      });
+    }
+    return solved;
+  };
+  whiten(problem_->values, whitened_);
+  Array basis;
+  if (chosen.trend_count > 0)
+    basis_ = whiten(problem_->basis.block(0, 0, rows, chosen.trend_count), basis);
+  readback.finish();
+  if (!are_pivots(pivots)) return false;
+  log_determinant_ = log_determinant(pivots);
+  learned_trend_ = TrendSystem(*learner_, basis);
+  return true;
+}
+
+void ExactEvaluation::publish() {
+  trend = learned_trend_;
+  solution = learned_solution_;
+  if (learner_ == algebra_) return;
+  trend = trend.moved_to(*algebra_, basis_);
+  for (Array* part : {&solution.beta, &solution.residuals}) {
+    if (part->data != nullptr) *part = algebra_->copy_of(*part);
+  }
+}
+
+void ExactEvaluation::solve() {
+  Vector precisions;
+  for_each_kind(problem_->trend, chosen.trend_count, [&](int kind, Index, Index end) {
+    precisions.resize(end, 1 / chosen.trend_variances[kind]);
+  });
+  learned_trend_.set_precisions(std::move(precisions));
+  learned_solution_ = learned_trend_.solve(whitened_);
+  const double shared = log_determinant_ + learned_trend_.log_determinant();
+  const auto count = static_cast<double>(factor.rows);
+  value = 0;
+  variances.clear();
+  for (const double objective : learned_solution_.objectives) {
+    const double a = variances.emplace_back(objective == 0 || chosen.variances.empty()
+                                                ? objective / count
+                                                : chosen.variances[variances.size()]);
+    if (a != 0) value += (shared + objective / a + count * std::log(a)) / 2;
+  }
+}
+
+double ExactEvaluation::active_outputs() const {
+  return static_cast<double>(length(variances) - std::ranges::count(variances, 0.0));
+}
+
+// MacKay's fixed point: a variance is its coefficients' squares over the number of them that the
+// data determine. The result is the logarithm of the factor that leads there.
+std::array<double, 4> ExactEvaluation::trend_steps() const {
+  const Vector posterior = learned_trend_.posterior_variances();
+  const Vector beta = download(*learner_, learned_solution_.beta);
+  std::array<double, 4> steps{};
+  for_each_kind(problem_->trend, chosen.trend_count, [&](int kind, Index begin, Index end) {
+    double squares = 0;
+    double determined = 0;
+    for (Index j = begin; j < end; ++j) {
+      determined += active_outputs() * (1 - learned_trend_.precisions()[j] * posterior[j]);
+      for (Index r = 0; r < length(variances); ++r) {
+        if (variances[r] > 0)
+          squares += std::pow(beta[j * length(variances) + r], 2) /
+                     (variances[r] * chosen.trend_variances[kind]);
+      }
+    }
+    if (determined > 1e-9) steps[kind] = std::log(std::max(squares / determined, 1e-3));
+  });
+  return steps;
+}
+
+void ExactEvaluation::learn_trend() {
+  constexpr int kMostRounds = 30;
+  constexpr double kLongestStep = 12;
+  // From where no coefficient matters, to where rounding hides the prior of all.
+  std::array<double, 4> least{};
+  std::array<double, 4> most{};
+  for_each_kind(problem_->trend, chosen.trend_count, [&](int kind, Index begin, Index end) {
+    Vector sizes(learned_trend_.information().begin() + begin,
+                 learned_trend_.information().begin() + end);
+    std::erase(sizes, 0.0);
+    if (sizes.empty()) sizes.push_back(1);
+    const double detectable = 1 / (std::ranges::min(sizes) * static_cast<double>(end - begin));
+    least[kind] = 1e-2 / std::accumulate(sizes.begin(), sizes.end(), 0.0);
+    most[kind] = 1e16 / std::ranges::min(sizes);
+    chosen.trend_variances[kind] = std::clamp(chosen.trend_variances[kind], detectable, most[kind]);
+  });
+  solve();
+  // Steps that keep their direction are doubled, since the fixed point may be approached slowly.
+  std::array<double, 4> last{};
+  for (int round = 0; round < kMostRounds && learned_trend_.size() > 0 && active_outputs() > 0;
+       ++round) {
+    const std::array<double, 4> steps = trend_steps();
+    const std::array<double, 4> before = chosen.trend_variances;
+    const double previous = value;
+    for (const bool bold : {true, false}) {
+      for_each_kind(problem_->trend, chosen.trend_count, [&](int kind, Index, Index) {
+        const double step = steps[kind];
+        const double momentum =
+            bold && step * last[kind] > 0 ? std::min(last[kind] / step, 4.0) : 0;
+        last[kind] = std::clamp((1 + momentum) * step, -kLongestStep, kLongestStep);
+        chosen.trend_variances[kind] =
+            std::clamp(before[kind] * std::exp(last[kind]), least[kind], most[kind]);
+      });
+      solve();
+      if (value <= previous || round == 0) break;
+    }
+    if (!(previous - value > 0.05 + 1e-4 * static_cast<double>(factor.rows))) return;
+  }
+}
+
+void ExactEvaluation::prune_trend() {
+  constexpr double kLeastGain = 3;
+  for (int kind = 3; kind > 0; --kind) {
+    const Index before = chosen.trend_count;
+    const double with = value;
+    if (problem_->trend.ends()[kind - 1] >= before) continue;
+    chosen.trend_count = problem_->trend.ends()[kind - 1];
+    solve();
+    if (value < with + kLeastGain) continue;
+    chosen.trend_count = before;
+    solve();
+    break;
+  }
+  publish();
+}
+
+/// The factor becomes -2 W, whole.
+void ExactEvaluation::form_weights() {
+  const Index p = trend.size();
+  const Index outputs = length(variances);
+  const Array roots = algebra_->allocate(factor.rows, p + outputs);
+  Vector scales(p, std::sqrt(active_outputs()));
+  for (const double a : variances) scales.push_back(a == 0 ? 0 : 1 / std::sqrt(a));
+  if (p > 0) trend.inverse_correction(factor, roots.block(0, 0, factor.rows, p));
+  algebra_->solve_triangular(factor, true, solution.residuals);
+  algebra_->copy(solution.residuals, roots.block(0, p, factor.rows, outputs));
+  add_scaled_columns(*algebra_, roots, scales, 0, roots);
+  algebra_->invert(factor);
+  algebra_->syrk(roots, -active_outputs(), factor);
+  algebra_->mirror(factor);
+}
+
+std::optional<Loss> ExactEvaluation::differentiate(
+    Index lengthscales, const std::function<Kernel(Index, double)>& kernel_at) && {
+  // The error of a central difference is smooth, and harmless. Its rounding is not: W magnifies it.
+  constexpr double kStep = 0.01;
+  form_weights();
+  Loss loss{value, Vector(lengthscales)};
+  Readback readback(*algebra_);
+  // D depends on the diagonal of K, so its weights are added to that.
+  Vector shares = chosen.relative;
+  for (Index s = 0; s < length(shares); ++s) shares[s] /= std::max(counts_[s], 1.0);
+  readback.add(for_each_series(
+                   CarryBackNoise{{problem_->series, prior_.data, diagonal(factor), nugget.floor}},
+                   nugget.levels, shares),
+               loss.by_precision);
+  for (Index r = 0; r < length(variances); ++r) {
+    if (variances[r] > 0)
+      loss.by_variance +=
+          (static_cast<double>(factor.rows) - solution.objectives[r] / variances[r]) / 2;
+  }
+  if (lengthscales > 0 && matrix_.is_fused(problem_->blocks)) {
+    readback.add(matrix_.lengthscale_slopes(problem_->blocks, factor), loss.by_lengthscale);
+  } else if (lengthscales > 0) {
+    const Array change =
+        algebra_->zeros(factor.rows, factor.cols, "the covariance of the observations");
+    const Array behind =
+        algebra_->zeros(factor.rows, factor.cols, "the covariance of the observations");
+    for (Index c = 0; c < lengthscales; ++c) {
+      KernelMatrix(problem_->context, kernel_at(c, kStep), lengthscales)
+          .fill_lower(problem_->blocks, change);
+      KernelMatrix(problem_->context, kernel_at(c, -kStep), lengthscales)
+          .fill_lower(problem_->blocks, behind);
+      algebra_->combine({-1, behind, {}, 1}, change);
+      algebra_->mirror(change);
+      readback.add_column_dots(
+          change.transposed(), factor.transposed(), [&loss, c](const Vector& dots) {
+            loss.by_lengthscale[c] = std::accumulate(dots.begin(), dots.end(), 0.0) / (2 * kStep);
+          });
+    }
+  }
+  readback.finish();
+  for (Index s = 0; s < length(counts_); ++s) {
+    if (std::isnan(loss.by_precision[s])) return std::nullopt;
+    loss.by_precision[s] *= nugget.levels[s] / 2;
+  }
+  for (double& slope : loss.by_lengthscale) slope /= -2;
+  return loss;
+}
+
+}  // namespace drff::detail

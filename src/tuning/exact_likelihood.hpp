@@ -1,0 +1,95 @@
+// The marginal likelihood of the exact process, and its gradient. With S as in
+// solvers/exact_system.hpp and output r of covariance a_r S, its negative logarithm is
+//   (1/2) sum_r [ln det S + y_r' S^-1 y_r / a_r + N ln a_r].
+#pragma once
+
+#include <array>
+#include <functional>
+#include <optional>
+
+#include "backend/readback.hpp"
+#include "solvers/exact_system.hpp"
+#include "solvers/kernel_matrix.hpp"
+#include "solvers/trend_basis.hpp"
+#include "tuning/objective.hpp"
+
+namespace drff::detail {
+
+/// For the standardised values.
+struct ExactHyperparameters {
+  Kernel kernel;
+  // The noise of series s has the variance a (absolute_s + relative_s times its prior's).
+  Vector relative;
+  Vector absolute;
+  Vector variances;       ///< each a_r; empty if they take their best
+  Index trend_count = 0;  ///< leading monomials
+  /// Over a, of the coefficients of each kind of monomial. 0 until they are learned.
+  std::array<double, 4> trend_variances{};
+};
+
+/// Observations in a back end's memory. It borrows the sites.
+struct ExactProblem {
+  ExactProblem(const Context& where, const Sites& observed, TrendBasis monomials);
+
+  Context context;
+  const Sites& sites;
+  TrendBasis trend;
+  SiteBlocks blocks;
+  Array values;
+  Array basis;  ///< H
+  ResidentTables tables;
+  const Index* series;  ///< of each observation
+};
+
+class ExactEvaluation {
+ public:
+  /// Factors the covariance, and learns the trend's variances, which cost little beside that. Empty
+  /// if rounding leaves it indefinite.
+  static std::optional<ExactEvaluation> at(const ExactProblem& problem,
+                                           const ExactHyperparameters& given, double floor);
+
+  /// Drops the kinds of monomial, from the last, that the likelihood can do without.
+  void prune_trend();
+  /// `kernel_at(c, step)` is the kernel with ln l_c moved by `step`, for c below `lengthscales`. It
+  /// uses up the factor, and is empty if that cannot be inverted.
+  std::optional<Loss> differentiate(Index lengthscales,
+                                    const std::function<Kernel(Index, double)>& kernel_at) &&;
+
+  ExactHyperparameters chosen;
+  Nugget nugget;
+  Array factor;
+  TrendSystem trend;
+  ExactSolution solution;
+  Vector variances;  ///< a_r; 0 for an output that is all zeros, which says nothing
+  double value = 0;
+
+ private:
+  ExactEvaluation(const ExactProblem& problem, const ExactHyperparameters& given);
+
+  bool factorise(double floor);
+  void solve();
+  void publish();
+  void learn_trend();
+  [[nodiscard]] std::array<double, 4> trend_steps() const;
+  [[nodiscard]] double active_outputs() const;
+  void form_weights();
+  [[nodiscard]] Array for_each_series(const PointFunction& function, const Vector& first,
+                                      const Vector& second) const;
+  void settle_nugget(const Vector& priors, double floor);
+
+  const ExactProblem* problem_;
+  Algebra* algebra_;
+  KernelMatrix matrix_;
+  Array prior_;                 ///< the diagonal of K
+  Vector counts_;               ///< of each series
+  double log_determinant_ = 0;  ///< of K + D
+  Array basis_;                 ///< B
+  /// Learning the trend takes many small steps, each of which needs the result of the last. So
+  /// unless B is large, a GPU's are taken on the host.
+  Algebra* learner_;
+  Array whitened_;
+  TrendSystem learned_trend_;
+  ExactSolution learned_solution_;
+};
+
+}  // namespace drff::detail
