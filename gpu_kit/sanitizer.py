@@ -26,6 +26,7 @@ SUITES = (
     "DenseAlgebra",
     "Sampling",
     "Posteriors",
+    "SumFits",
 )
 TOOLS = ("memcheck", "racecheck", "synccheck")
 

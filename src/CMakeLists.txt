@@ -20,13 +20,12 @@ add_library(drff_objects OBJECT
   c/maps.cpp
   c/models.cpp
   c/options.cpp
-  fitting/exact_ladders.cpp
-  fitting/feature_ladders.cpp
   fitting/fit.cpp
   fitting/fit_outputs.cpp
-  fitting/large_fit.cpp
   fitting/output_groups.cpp
+  fitting/plan.cpp
   fitting/race.cpp
+  fitting/update.cpp
   host/blas_gram.cpp
   host/blas_products.cpp
   host/cpu_algebra.cpp
@@ -96,18 +95,23 @@ add_library(drff_objects OBJECT
   maps/operator_checks.cpp
   maps/resident_side.cpp
   maps/result_range.cpp
+  methods/exact.cpp
   methods/exact_cost.cpp
   methods/exact_process.cpp
   methods/feature_process.cpp
   methods/feature_solve.cpp
   methods/fitted_trend.cpp
+  methods/grid.cpp
   methods/iterative.cpp
+  methods/learned.cpp
   methods/learned_frequencies.cpp
-  methods/method_choice.cpp
+  methods/problem.cpp
+  methods/random.cpp
   models/band.cpp
   models/exact_posterior.cpp
   models/feature_posterior.cpp
   models/model.cpp
+  models/model_bands.cpp
   models/model_file.cpp
   models/model_file_additions.cpp
   models/model_part.cpp
@@ -117,18 +121,17 @@ add_library(drff_objects OBJECT
   models/prior_draws.cpp
   models/prior_frequencies.cpp
   models/terms.cpp
-  models/update.cpp
   models/validation_plot.cpp
-  observations/block_builder.cpp
-  observations/blocks.cpp
+  observations/block.cpp
   observations/clusters.cpp
   observations/dataset.cpp
   observations/fit_options.cpp
+  observations/group_source.cpp
   observations/input_shape.cpp
   observations/observed.cpp
   observations/reader.cpp
   observations/repeats.cpp
-  observations/revised_sites.cpp
+  observations/resident_block.cpp
   observations/revision.cpp
   observations/site_index.cpp
   observations/sites.cpp
@@ -137,6 +140,7 @@ add_library(drff_objects OBJECT
   operators/operators.cpp
   operators/pair_structure.cpp
   operators/symbols.cpp
+  priors/prior.cpp
   priors/slopes.cpp
   screening/fit_warnings.cpp
   screening/inliers.cpp
@@ -160,7 +164,6 @@ add_library(drff_objects OBJECT
   solvers/least_squares.cpp
   solvers/normal_equations.cpp
   solvers/normal_matrix.cpp
-  solvers/site_blocks.cpp
   solvers/sparse_inverse.cpp
   solvers/symbol_rows.cpp
   solvers/weighted_system.cpp
@@ -181,10 +184,9 @@ add_library(drff_objects OBJECT
   tasks/serial_correlation.cpp
   team/team.cpp
   tuning/exact_likelihood.cpp
-  tuning/exact_variables.cpp
+  tuning/exact_tuning.cpp
   tuning/feature_likelihood.cpp
-  tuning/feature_objective.cpp
-  tuning/feature_search.cpp
+  tuning/feature_tuning.cpp
   tuning/search.cpp
   validation/calibration.cpp
   validation/held_out.cpp

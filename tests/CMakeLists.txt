@@ -29,6 +29,7 @@ add_library(drff_conformance OBJECT
   conformance/grid_test.cpp
   conformance/messy_data_test.cpp
   conformance/posterior_test.cpp
+  conformance/sum_fit_test.cpp
   conformance/products_test.cpp
   conformance/radial_test.cpp
   conformance/regression_test.cpp

@@ -16,11 +16,27 @@
 
 namespace drff {
 
+/// What a group observes: a set of operators at each point, or functionals of that set.
+class ObservedOperators : public OperatorSet {
+ public:
+  using OperatorSet::OperatorSet;
+  ObservedOperators(OperatorSet set) : OperatorSet(std::move(set)) {}
+  ObservedOperators(const Functionals& sums) : OperatorSet(sums.operators()), sums_(sums) {}
+
+  /// Null for a plain set.
+  [[nodiscard]] const Functionals* functionals() const { return sums_ ? &*sums_ : nullptr; }
+
+ private:
+  std::optional<Functionals> sums_;
+};
+
 /// Observations of some operators at some points. Views may be in any memory and of either
 /// precision. Groups that have the same view of points cost no more than one.
 struct Observations {
-  InputView points;       ///< (n, d)
-  OperatorSet operators;  ///< P of them
+  InputView points;  ///< (n, d)
+  /// P operators, or functionals, whose (N, Q) then stand for (n, P) and have one noise level.
+  /// Functionals with an output_index couple the outputs, and have one value in place of R.
+  ObservedOperators operators;
   /// (n, P R): entry (i, a R + r) is operator a of output r at point i. NaN is unobserved.
   InputView values;
   /// The standard deviation, in the units of the values: one, or one per operator. Empty learns it.
@@ -30,9 +46,12 @@ struct Observations {
   /// operator a at point k. The values are (n, Q R), and have one noise level.
   InputView combinations{};
   std::string name{};  ///< for the summary
-  /// In place of `noise`: the standard deviation at each row of `values`, as one column or as one
-  /// for each operator or combination.
+  /// In place of `noise`: the standard deviation at each row of `values`, as one column, one for
+  /// each operator or combination, or one for each column of the values.
   InputView row_noise{};
+  /// Relative precisions, in any of those shapes: a value's variance is that of the noise over its
+  /// weight. A weight of 0 leaves it out.
+  InputView weights{};
 };
 
 enum class Solver : std::uint8_t {
@@ -135,6 +154,8 @@ struct FitOptions {
   /// Where the model is to be saved, if anywhere. The fit saves nothing, but throws OutOfSpace
   /// before its work if the disk lacks the room.
   std::string model_path{};
+  /// False uses every row as it is: it implies `keep_outliers`, and also keeps copies and clusters.
+  bool screening = true;
 };
 
 /// Observations that are read when they are needed, so that they may be larger than memory.

@@ -55,6 +55,15 @@ struct FitSummary {
     double deviation = 0;  ///< of a new observation, as the calibrated band has it
   };
 
+  /// A warning, as a program can read it. docs/messy-data.md lists the codes.
+  struct Finding {
+    std::string code;
+    std::string message;
+    std::optional<Index> output{};       ///< empty unless it is of one output
+    std::vector<Index> rows{};           ///< of their group's values, from 0
+    std::vector<std::string> columns{};  ///< the names of inputs or of series
+  };
+
   /// Outputs that were fitted together.
   struct Part {
     std::vector<Index> outputs;
@@ -100,6 +109,7 @@ struct FitSummary {
   std::vector<Part> parts;
   /// Up to a few hundred of each series, if the fit calibrated a band. No file or JSON holds them.
   std::vector<Prediction> left_out;
+  std::vector<Finding> findings;  ///< one for each of `warnings`
 };
 
 /// One object with a key for each member but `left_out`. An infinite number is null.
@@ -156,12 +166,23 @@ class DRFF_API Model {
   [[nodiscard]] Matrix<double> standard_deviation(InputView x, const OperatorSet& operators) const;
   [[nodiscard]] Matrix<double> standard_deviation(InputView x, const OperatorSet& operators,
                                                   Band band) const;
+  /// Those of functionals have the shape of their predictions.
+  void standard_deviation(InputView x, const Functionals& sums, Band band,
+                          MatrixView<double> out) const;
+  [[nodiscard]] Matrix<double> standard_deviation(InputView x, const Functionals& sums,
+                                                  Band band = Band::kFunction) const;
+
   /// Their joint covariance. Output r has rows r n P to (r + 1) n P - 1 of the (R n P, n P) result,
   /// where row or column i P + a is operator a at point i.
   void covariance(InputView x, const OperatorSet& operators, Band band,
                   MatrixView<double> out) const;
   [[nodiscard]] Matrix<double> covariance(InputView x, const OperatorSet& operators,
                                           Band band = Band::kFunction) const;
+  /// For functionals N Q stands for n P, and with an output_index there is one block.
+  void covariance(InputView x, const Functionals& sums, Band band, MatrixView<double> out) const;
+  [[nodiscard]] Matrix<double> covariance(InputView x, const Functionals& sums,
+                                          Band band = Band::kFunction) const;
+
   /// The model of these observations too, with the same hyperparameters. Each costs O(m^2) or
   /// O(N^2). Where a group has no noise, an operator takes the level that it had in the fit.
   [[nodiscard]] Model update(const std::vector<Observations>& groups) const;

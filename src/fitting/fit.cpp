@@ -21,7 +21,8 @@ Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& opt
   options.team.together([&] {
     const Computation computation(basis.context);
     check_options(options);
-    model.emplace(basis.context, fit_outputs(basis, ObservationReader(observed, options), options));
+    model.emplace(basis.context,
+                  fit_outputs(basis, ObservationReader(basis.context, observed, options), options));
   });
   return model.value();  // NOLINT(bugprone-unchecked-optional-access): or together() threw
 }

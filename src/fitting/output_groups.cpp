@@ -1,6 +1,7 @@
 #include "fitting/output_groups.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <map>
 #include <numeric>
@@ -72,16 +73,12 @@ class Splitter {
     return alone_[output];
   }
 
-  /// Sharing may add half to the part of the error that is not noise. Tuning flatters a fit of one
-  /// output by about twice its share of hyperparameters.
+  /// Sharing may add half to the part of the error that is not noise.
   bool suffers(Index output, const Errors& shared) {
     constexpr double kRounding = 1e-6 * 1e-6;
     if (shared.square <= kRounding) return false;
     const Errors& own = alone(output);
-    const double flattery = 2 * static_cast<double>(sample_.reader.dim + 2) /
-                            static_cast<double>(sample_.data.observations);
-    return shared.square >
-           (1 + flattery) * own.square + 1.25 * std::max(own.square - own.noise, 0.03 * own.square);
+    return shared.square > own.square + 1.25 * std::max(own.square - own.noise, 0.03 * own.square);
   }
 
   /// Sorts the group by its errors, and returns how many go apart: those before the widest step
@@ -116,19 +113,22 @@ class Splitter {
 
 }  // namespace
 
-OutputGroups group_by_gaps(Algebra& algebra, const ObservationReader& reader,
-                           const FitOptions& options) {
+OutputGroups group_by_pattern(const ObservationReader& reader, const FitOptions& options) {
   if (reader.outputs == 1) return {{0}};
   std::vector<std::uint64_t> patterns(reader.outputs);  // sums of a hash of each observed entry
-  for (const Design& design : reader.designs) {
-    reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
-      for (Index row = 0; row < site.values.rows; ++row) {
-        const std::uint64_t hash = mix_bits(mix_bits(mix_bits(design.number + 1) + number) + row);
-        for (Index r = 0; r < design.outputs; ++r)
-          patterns[r] += std::isnan(site.values(row, r)) ? 0 : hash;
-      }
-    });
-  }
+  const auto add = [&](Index first, const Site& site) {
+    for (Index row = 0; row < site.values.rows; ++row) {
+      const std::uint64_t hash = mix_bits(
+          mix_bits(mix_bits(site.layout.design + 1) + site.number) + row +
+          (site.weights == nullptr ? 0
+                                   : mix_bits(std::bit_cast<std::uint64_t>(site.weights[row]))));
+      for (Index r = 0; r < site.values.cols; ++r)
+        patterns[first + r] += std::isnan(site.values(row, r)) ? 0 : hash;
+    }
+  };
+  if (!reader.is_weighted_by_output) reader.for_each_site(std::bind_front(add, 0));
+  for (Index r = 0; r < reader.outputs && reader.is_weighted_by_output; ++r)
+    reader.of_outputs({r}).for_each_site(std::bind_front(add, r));
   const auto by_rank = gather(options.team, patterns);
   std::map<std::uint64_t, Outputs> by_pattern;
   for (Index r = 0; r < reader.outputs; ++r) {

@@ -3,44 +3,49 @@
 #include <algorithm>
 #include <cmath>
 
+#include "policy/policy.hpp"
+
 namespace drff::detail {
 namespace {
 
-/// Few tables have more digits than this.
-constexpr double kEasyScore = 1e-5;
-constexpr double kWorthwhileShare = 0.98;
-
 class Race {
  public:
-  Race(const std::vector<Ladder>& ladders, double budget,
+  Race(const std::vector<Fitter>& fitters, const Team& team,
        const std::function<double(const FitSummary&)>& score)
-      : ladders_(ladders),
-        left_(budget),
+      : fitters_(fitters),
+        team_(team),
         score_(score),
-        scores_(ladders.size()),
-        is_over_(ladders.size()) {}
+        scores_(fitters.size()),
+        is_over_(fitters.size()) {}
 
-  ModelData run() {
-    climb(0);
-    for (Index k = 0; k < length(ladders_) && least_ > kEasyScore; ++k) {
-      const Ladder& ladder = ladders_[k];
-      if (affordable(k, left_) == 0) continue;
-      is_over_[k] =
-          ladder.is_worth_trying && !ladder.is_worth_trying(std::min(least_, forecast(leader())));
-      while (length(scores_[k]) < 2 && affordable(k, left_) > 0 && least_ > kEasyScore) climb(k);
+  ModelData run(const std::function<double(double)>& budget) {
+    using policy::kEasyScore;
+    for (Index k = 0; k < length(fitters_) && winner_size_ == nullptr; ++k) {
+      if (!fitters_[k].sizes.empty() && !fitters_[k].is_worth_trying) grow(k);
     }
-    while (least_ > kEasyScore && forecast(leader()) < kWorthwhileShare * least_) climb(leader());
-    if (ladders_[winner_].finish) ladders_[winner_].finish(best_);
-    best_.summary.choice = explanation();
+    if (winner_size_ == nullptr) throw OutOfMemory(shortage_);
+    left_ += budget(least_);
+    for (Index k = 0; k < length(fitters_) && least_ > kEasyScore; ++k) {
+      if (affordable(k, left_) == 0) continue;
+      within_memory(k, [&] {
+        const auto& ask = fitters_[k].is_worth_trying;
+        is_over_[k] = ask && !ask(std::min(least_, forecast(leader())));
+      });
+      while (length(scores_[k]) < 2 && affordable(k, left_) > 0 && least_ > kEasyScore) grow(k);
+    }
+    while (least_ > kEasyScore && forecast(leader()) < policy::kWorthwhileShare * least_)
+      grow(leader());
+    if (fitters_[winner_].finish) fitters_[winner_].finish(best_);
+    if (!is_alone_) best_.summary.choice = explanation();
     return std::move(best_);
   }
 
  private:
-  /// How many more rungs.
+  /// How many more sizes.
   [[nodiscard]] Index affordable(Index k, double seconds) const {
     Index count = 0;
-    for (Index next = length(scores_[k]); next < length(ladders_[k].rungs) && !is_over_[k]; ++next)
-      count += (seconds -= ladders_[k].rungs[next].seconds) >= 0 ? 1 : 0;
+    for (Index next = length(scores_[k]); next < length(fitters_[k].sizes) && !is_over_[k]; ++next)
+      count += (seconds -= fitters_[k].sizes[next].seconds) >= 0 ? 1 : 0;
     return count;
   }
 
@@ -49,61 +54,79 @@ class Race {
     const auto steps = static_cast<double>(affordable(k, seconds));
     if (length(scores) < 2 || steps == 0 || scores.back() == HUGE_VAL) return HUGE_VAL;
     return scores.back() * std::pow(std::min(scores.back() / scores[scores.size() - 2], 1.0),
-                                    ladders_[k].optimism * steps);
+                                    fitters_[k].optimism * steps);
   }
   [[nodiscard]] double forecast(Index k) const { return forecast(k, left_); }
 
   [[nodiscard]] Index leader() const {
     Index best = 0;
-    for (Index k = 1; k < length(ladders_); ++k) best = forecast(k) < forecast(best) ? k : best;
+    for (Index k = 1; k < length(fitters_); ++k) best = forecast(k) < forecast(best) ? k : best;
     return best;
   }
 
-  void climb(Index k) {
-    const Rung& rung = ladders_[k].rungs[scores_[k].size()];
-    left_ -= rung.seconds;
-    ModelData model = rung.fit();
+  template <class Work>
+  void within_memory(Index k, Work&& work) {
+    try {
+      team_.together(work);
+    } catch (const OutOfMemory& error) {
+      is_over_[k] = true;
+      shortage_ = error.what();
+    }
+  }
+
+  void grow(Index k) {
+    const Candidate& size = fitters_[k].sizes[scores_[k].size()];
+    left_ -= size.seconds;
+    ModelData model;
+    within_memory(k, [&] { model = size.fit(); });
+    if (is_over_[k]) return;
+    is_alone_ = winner_size_ == nullptr && fitters_[k].sizes.size() == 1;
     const double score = scores_[k].emplace_back(score_(model.summary));
-    if (score * rung.handicap >= least_ && best_rung_ != nullptr) return;
-    least_ = score * rung.handicap;
+    if (score * size.penalty >= least_ && winner_size_ != nullptr) return;
+    least_ = score * size.penalty;
     winner_ = k;
-    best_rung_ = &rung;
+    winner_size_ = &size;
     best_ = std::move(model);
   }
 
   [[nodiscard]] std::string explanation() const {
-    std::string text = cat(best_rung_->name, ", whose held-out error is ",
-                           rounded(least_ / best_rung_->handicap, 2));
+    std::string text = cat(winner_size_->name, ", whose held-out error is ",
+                           rounded(least_ / winner_size_->penalty, 2));
     std::vector<std::string> others;
     bool wants_more = false;
-    for (Index k = 0; k < length(ladders_); ++k) {
+    for (Index k = 0; k < length(fitters_); ++k) {
       wants_more = wants_more || forecast(k, HUGE_VAL) < least_ / 2;
       if (k == winner_ || scores_[k].empty()) continue;
       const auto best = std::ranges::min_element(scores_[k]);
       others.push_back(
-          cat(rounded(*best, 2), " for ", ladders_[k].rungs[best - scores_[k].begin()].name));
+          cat(rounded(*best, 2), " for ", fitters_[k].sizes[best - scores_[k].begin()].name));
     }
     if (!others.empty()) text += ", against " + join(others);
-    if (least_ <= kEasyScore) return text + "; that needs no improving";
+    if (!shortage_.empty()) text += "; a larger candidate lacked the memory";
+    if (least_ <= policy::kEasyScore) return text + "; that needs no improving";
     return wants_more ? text + "; a larger budget may do better" : text;
   }
 
-  const std::vector<Ladder>& ladders_;
-  double left_;
+  const std::vector<Fitter>& fitters_;
+  const Team& team_;
+  double left_ = 0;
   const std::function<double(const FitSummary&)>& score_;
   std::vector<Vector> scores_;
   std::vector<bool> is_over_;
   ModelData best_;
-  const Rung* best_rung_ = nullptr;
+  const Candidate* winner_size_ = nullptr;
   Index winner_ = 0;
   double least_ = HUGE_VAL;
+  bool is_alone_ = true;
+  std::string shortage_;
 };
 
 }  // namespace
 
-ModelData race(const std::vector<Ladder>& ladders, double budget_seconds,
+ModelData race(const std::vector<Fitter>& fitters, const Team& team,
+               const std::function<double(double)>& budget,
                const std::function<double(const FitSummary&)>& score) {
-  return Race(ladders, budget_seconds, score).run();
+  return Race(fitters, team, score).run(budget);
 }
 
 }  // namespace drff::detail

@@ -4,14 +4,16 @@
 
 #include <cmath>
 
-#include "drff/view.hpp"
+#include "base/text.hpp"
 
 namespace drff::detail {
 
 inline constexpr double kFlopsPerSecond = 5e10;
 
-/// What one exact solve may take of a fit's budget. By default that is 24,000 observations.
-inline constexpr double kExactShareOfBudget = 0.36;
+/// For a candidate's name.
+inline std::string points_of(double share) {
+  return share < 1 ? cat(rounded(100 * share, 2), "% of the points") : "all the points";
+}
 
 inline double cholesky_seconds(double rows) {
   return std::pow(rows, 3) / 3 / kFlopsPerSecond;

@@ -37,13 +37,14 @@ ExactCost::ExactCost(const Kernel& kernel, const Sites& sites)
       is_fused_(has_exact_gram_on_gpu(kernel)) {
   const Index dim = sites.groups[0].operators.dim();
   double points = 0;
-  double width = 0;     // of the matrix of derivatives, before any combinations
+  double width = 0;     // of the matrix of derivatives, before any sums
   double combined = 0;  // operations that those take, for each column of it
   for (const SiteGroup& group : sites.groups) {
     is_fused_ = is_fused_ && is_value_and_gradient(group.operators);
-    points += static_cast<double>(group.sites * group.site_points);
-    width += static_cast<double>(group.sites * group.site_width());
-    combined += 2 * static_cast<double>(group.combinations.size());
+    const Index entries = group.first_entry(group.sites());
+    points += static_cast<double>(entries);
+    width += static_cast<double>(entries * group.operators.size());
+    combined += 2 * static_cast<double>(group.coupled * length(group.coefficients));
   }
   const double mixing = combined * width / 2 / kFlopsPerSecond;
   if (is_fused_) {

@@ -1,7 +1,7 @@
 // What an exact fit costs.
 #pragma once
 
-#include "drff/kernel.hpp"
+#include "drff/fit.hpp"
 #include "methods/cost.hpp"
 #include "observations/sites.hpp"
 

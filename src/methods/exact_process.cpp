@@ -8,7 +8,9 @@
 #include "models/exact_posterior.hpp"
 #include "observations/clusters.hpp"
 #include "observations/fit_options.hpp"
-#include "team/collectives.hpp"
+#include "policy/policy.hpp"
+#include "tuning/exact_tuning.hpp"
+#include "tuning/search.hpp"
 #include "validation/leave_one_out.hpp"
 #include "validation/report.hpp"
 
@@ -27,19 +29,12 @@ std::vector<Kernel> kernels_to_try(const Sites& sites) {
   return kernels;
 }
 
-/// Tuning is mostly factoring small matrices, which more ranks would not speed up.
-ExactTuning tune_on_first_rank(const Team& team, const std::function<ExactTuning()>& tune) {
-  ExactTuning found = team.rank() == 0 ? tune() : ExactTuning();
-  const std::vector<Index> counts = gather(team, std::vector{found.kernel, found.sites})[0];
-  return {counts[0], counts[1], gather(team, found.variables)[0],
-          gather(team, std::vector{found.trend_variances})[0][0], gather(team, found.variances)[0]};
-}
-
-ExactChoices choices_for(const std::optional<Kernel>& kernel, const Statistics& data,
-                         const Sites& sites, const FitOptions& options) {
-  const TrendBasis trend = exact_trend(!kernel, data, options);
-  return {kernel ? std::vector{*kernel} : kernels_to_try(sites), trend,
-          options.trend == Trend::kAuto, ResidualSlopes(data, sites, trend)};
+Prior prior_for(const Observed& observed, const std::optional<Kernel>& kernel, const Sites& sites) {
+  const TrendBasis trend = exact_trend(!kernel, observed.data, observed.options);
+  return {observed,
+          kernel ? std::vector{*kernel} : kernels_to_try(sites),
+          trend,
+          {observed.data, sites, trend}};
 }
 
 }  // namespace
@@ -51,36 +46,73 @@ TrendBasis exact_trend(bool chooses_kernel, const Statistics& data, const FitOpt
   if (!options.standardize || options.ridge) return {};
   TrendBasis basis = TrendBasis::of(Trend::kConstant, data.spread);
   for (const Index end : basis.ends()) {
-    if (chooses_kernel && end <= kMostMonomials) basis.count = end;
+    if (chooses_kernel && end * data.coupled <= kMostMonomials) basis.count = end;
   }
   return basis;
 }
 
-ExactFitter::ExactFitter(const Context& context, const std::optional<Kernel>& kernel,
-                         const Statistics& data, const Sites& sites, const FitOptions& options,
-                         double most_bytes)
-    : context_(context),
-      data_(data),
-      options_(options),
-      choices_(choices_for(kernel, data, sites, options)),
-      variables_(choices_.kernels[0], data, options),
-      tuning_(tune_on_first_rank(options.team, [&] {
-        const Stage stage(context, "tuning");
-        const Sites distinct = without_clusters(sites, data);
-        const double share =
-            ExactCost(choices_.kernels[0], distinct)
-                .tuning_share(options, variables_.lengthscale_count() > 0, most_bytes);
-        return tune_exact(context, choices_, variables_, distinct, share);
-      })) {}
+ExactProcess::ExactProcess(const Observed& observed, const std::optional<Kernel>& kernel,
+                           const Sites& sites, double most_bytes)
+    : observed_(observed),
+      data_(observed.data),
+      options_(observed.options),
+      prior_(prior_for(observed, kernel, sites)) {
+  const Stage stage(observed.context(), "tuning");
+  tuned_ = tune_on_first_rank(options_.team, [&] {
+    const Sites distinct = options_.screening ? without_clusters(sites, data_) : sites;
+    const double share = ExactCost(prior_.kernels[0], distinct)
+                             .tuning_share(options_, !prior_.unit.empty(), most_bytes);
+    tuned_ = tune_exact(observed.context(), prior_, distinct, share);
+    return rival_without_trend(sites, distinct, share).value_or(tuned_);
+  });
+  if (tuned_.drops_trend) drop_trend(sites);
+}
+
+void ExactProcess::drop_trend(const Sites& sites) {
+  prior_.trend.count = 1;
+  prior_.slopes = {data_, sites, prior_.trend};
+}
+
+// Where a trend has taken most of an input's effect, the likelihood may switch that input off and
+// call the rest of its effect noise. The band is then wrong. So a constant trend is tried too, and
+// wins if it predicts about as well with far less noise.
+std::optional<Tuned> ExactProcess::rival_without_trend(const Sites& sites, const Sites& distinct,
+                                                       double share) const {
+  const auto lengthscales = std::span(tuned_.x).first(prior_.unit.size());
+  const auto is_noisy = [&](Index s) { return prior_.noise_ratio(tuned_.x, s) > 1e-10; };
+  if (options_.trend != Trend::kAuto || prior_.trend.degree() == 0 || sites.site_count() < 2 ||
+      std::ranges::none_of(lengthscales,
+                           [](double log) { return log > policy::kIdleLengthscale; }) ||
+      std::ranges::none_of(sites.series, is_noisy))
+    return std::nullopt;
+  const Sites sample = distinct.subset(share, std::vector<bool>(data_.series.size()));
+  const auto judged = [&](const ExactProcess& process) {
+    const FitSummary summary = process.solve(sample, 0).summary;
+    const FitSummary::Series& first = summary.series[sample.series[0]];
+    const double error = first.validation_rmse.empty() ? 0 : first.validation_rmse[0];
+    return std::tuple(error, first.noise[0], summary.trend);
+  };
+  const auto [error, noise, trend] = judged(*this);
+  if (trend == "constant" || !(noise > error / 2)) return std::nullopt;
+  ExactProcess rival = *this;
+  rival.drop_trend(sites);
+  rival.tuned_ = tune_exact(observed_.context(), rival.prior_, distinct, share);
+  rival.tuned_.drops_trend = true;
+  const auto [other_error, other_noise, constant] = judged(rival);
+  if (other_error <
+      error * (other_noise < noise / 2 ? policy::kNoiselessMargin : 1 / policy::kNoiselessMargin))
+    return rival.tuned_;
+  return std::nullopt;
+}
 
 // The series that tuning left out get what the trend leaves of them as their noise, and no say in
 // the amplitude. That noise must be enough for the widest prior to reach the trend's coefficients.
-void ExactFitter::add_explained_series(const Sites& sites, ExactHyperparameters& chosen) const {
-  const ResidualSlopes& slopes = choices_.slopes;
-  const double variance = tuning_.variances.empty() ? 0 : std::ranges::max(tuning_.variances);
+void ExactProcess::add_explained_series(const Sites& sites, Hyperparameters& chosen) const {
+  const ResidualSlopes& slopes = prior_.slopes;
+  const double variance = tuned_.variances.empty() ? 0 : std::ranges::max(tuned_.variances);
   for (Index s = 0; s < length(slopes.explained) && variance > 0; ++s) {
     if (!slopes.explained[s]) continue;
-    chosen.variances = tuning_.variances;
+    chosen.variances = tuned_.variances;
     const double least = kLeastTrendPrecision *
                          static_cast<double>(std::ranges::count(sites.series, s)) *
                          std::ranges::max(data_.series[s].mean_squares);
@@ -90,17 +122,15 @@ void ExactFitter::add_explained_series(const Sites& sites, ExactHyperparameters&
 }
 
 // Tuning saw fewer and sparser points, so the floor may have to rise.
-ExactEvaluation ExactFitter::factor(const ExactProblem& problem) const {
-  const Stage stage(context_, "factoring");
+ExactEvaluation ExactProcess::factor(const ExactProblem& problem) const {
+  const Stage stage(observed_.context(), "factoring");
   for (int attempt = 0; attempt < 18; ++attempt) {
     const double floor = least_floor(problem.sites.rows()) * std::pow(4, attempt);
-    ExactHyperparameters chosen = variables_.decode(family(), tuning_.variables, floor);
-    chosen.trend_count = choices_.trend.count;
-    chosen.trend_variances = tuning_.trend_variances;
+    Hyperparameters chosen = prior_.decode(tuned_, tuned_.x, floor);
     add_explained_series(problem.sites, chosen);
     std::optional<ExactEvaluation> fitted = ExactEvaluation::at(problem, chosen, floor);
     if (!fitted) continue;
-    if (choices_.prunes_trend) fitted->prune_trend();
+    if (options_.trend == Trend::kAuto) fitted->prune_trend();
     return std::move(*fitted);
   }
   throw NumericalError(
@@ -108,13 +138,14 @@ ExactEvaluation ExactFitter::factor(const ExactProblem& problem) const {
       "noise or another lengthscale");
 }
 
-void ExactFitter::validate(const ExactProblem& problem, const ExactEvaluation& fitted,
-                           Index first_row, const Inspect& inspect, ModelData& model) const {
+void ExactProcess::validate(const ExactProblem& problem, const ExactEvaluation& fitted,
+                            Index first_row, const Inspect& inspect, ModelData& model) const {
   FitSummary& summary = model.summary;
-  const Stage stage(context_, "validating");
+  const Stage stage(observed_.context(), "validating");
   const Sites& sites = problem.sites;
   const Index outputs = length(data_.mean);
-  const Vector alpha = download(context_.backend()->algebra(), fitted.solution.residuals);
+  const Vector alpha =
+      download(observed_.context().backend()->algebra(), fitted.solution.residuals);
   LeftOut left_out =
       leave_one_out(problem, fitted, alpha, folds_of(sites, data_, first_row), options_);
   if (inspect) inspect(problem, fitted, alpha, left_out);
@@ -123,42 +154,45 @@ void ExactFitter::validate(const ExactProblem& problem, const ExactEvaluation& f
   for (Index i = first_row; i < sites.rows(); ++i) {
     if (left_out.variances[i] == 0) continue;
     ++counts[sites.series[i]];
-    if (choices_.slopes.explained[sites.series[i]])
+    if (prior_.slopes.explained[sites.series[i]])
       left_out.variances[i] = 0;  // it says nothing of the band
     for (Index r = 0; r < outputs; ++r)
       squares[sites.series[i] * outputs + r] += std::pow(left_out.errors[i * outputs + r], 2);
   }
+  // As in Akaike's final prediction error, each tuned number hides a share of the errors.
+  const double tuned_share =
+      static_cast<double>(prior_.parameters.size()) / static_cast<double>(sites.rows());
+  for (double& square : squares)
+    square *= std::pow(1 + std::min(tuned_share / static_cast<double>(outputs), 1.0), 2);
   describe_validation(squares, counts, data_, summary);
   summary.validation_points = sites.site_count();
   if (std::ranges::max(counts) == 0)
-    summary.warnings.emplace_back(
-        "rounding left no validation error, so the band is not calibrated");
+    warn(summary,
+         {"uncalibrated", "rounding left no validation error, so the band is not calibrated"});
   // A given amplitude is the user's own statement of the band.
-  const double tuned_share =
-      static_cast<double>(variables_.size()) / static_cast<double>(sites.rows());
   if (tuned_share > 0 && !options_.amplitude) calibrate_exact(left_out, data_, tuned_share, model);
 }
 
-ModelData ExactFitter::solve(Sites sites, Index first_left_out, const Inspect& inspect) const {
-  Algebra& algebra = context_.backend()->algebra();
+ModelData ExactProcess::solve(Sites sites, Index first_left_out, const Inspect& inspect) const {
+  Algebra& algebra = observed_.context().backend()->algebra();
   algebra.trim();
   if (options_.progress) options_.progress({"factoring"});
-  const ExactProblem problem(context_, sites, choices_.trend);
+  const ExactProblem problem(observed_.context(), sites, prior_.trend);
   const ExactEvaluation fitted = factor(problem);
 
-  ModelData model{{}, {}, data_.centre, {}, data_.mean};
-  model.trend = choices_.trend;
+  ModelData model = start_model(data_, options_);
+  model.trend = prior_.trend;
   const MapOptions map{length(data_.centre), frequency_count(options_), options_.seed,
                        MapKind::kPair, options_.sampler};
   KernelExpansion exact{fitted.chosen.kernel, {}, {}, map, options_.posterior, fitted.nugget.floor};
   store_solution(algebra, fitted.factor, fitted.trend, fitted.solution, data_.scale, exact, model);
 
-  FitSummary& summary = model.summary = start_summary(data_, options_);
+  FitSummary& summary = model.summary;
   summary.method = "exact";
   summary.solver = "direct";
   summary.kernel = exact.kernel.to_string();
-  summary.lengthscales = variables_.lengthscales(tuning_.variables);
-  summary.tuning_points = tuning_.sites;
+  summary.lengthscales = fitted.chosen.lengthscales;
+  summary.tuning_points = tuned_.sites;
   Vector precisions;
   for (const double level : fitted.nugget.levels) precisions.push_back(1 / level);
   describe_levels(fitted.variances, precisions, data_, options_, model);

@@ -3,19 +3,18 @@
 #include <optional>
 
 #include "models/model_data.hpp"
-#include "tuning/search.hpp"
+#include "tuning/exact_likelihood.hpp"
 #include "validation/calibration.hpp"
 
 namespace drff::detail {
 
-/// Exact Gaussian processes with one set of hyperparameters. It borrows the statistics and the
-/// options.
-class ExactFitter {
+/// Exact Gaussian processes with one set of hyperparameters. It borrows the observations.
+class ExactProcess {
  public:
   /// Tunes on these sites, with all ranks together. Without a kernel, it chooses one and the trend.
   /// `most_bytes` bounds the matrices of that.
-  ExactFitter(const Context& context, const std::optional<Kernel>& kernel, const Statistics& data,
-              const Sites& sites, const FitOptions& options, double most_bytes);
+  ExactProcess(const Observed& observed, const std::optional<Kernel>& kernel, const Sites& sites,
+               double most_bytes);
 
   /// Sees the solved system, with alpha = S^-1 y, and its left-out errors.
   using Inspect = std::function<void(const ExactProblem&, const ExactEvaluation&,
@@ -27,20 +26,22 @@ class ExactFitter {
                                 const Inspect& inspect = {}) const;
 
   /// The one that tuning found, without its lengthscales.
-  [[nodiscard]] const Kernel& family() const { return choices_.kernels[tuning_.kernel]; }
+  [[nodiscard]] const Kernel& family() const { return prior_.kernels[tuned_.kernel]; }
 
  private:
+  void drop_trend(const Sites& sites);
+  [[nodiscard]] std::optional<Tuned> rival_without_trend(const Sites& sites, const Sites& distinct,
+                                                         double share) const;
   [[nodiscard]] ExactEvaluation factor(const ExactProblem& problem) const;
-  void add_explained_series(const Sites& sites, ExactHyperparameters& chosen) const;
+  void add_explained_series(const Sites& sites, Hyperparameters& chosen) const;
   void validate(const ExactProblem& problem, const ExactEvaluation& fitted, Index first_row,
                 const Inspect& inspect, ModelData& model) const;
 
-  Context context_;
+  const Observed& observed_;
   const Statistics& data_;
   const FitOptions& options_;
-  ExactChoices choices_;
-  ExactVariables variables_;
-  ExactTuning tuning_;
+  Prior prior_;
+  Tuned tuned_;
 };
 
 /// The largest trend that such a fit may have.

@@ -1,51 +1,44 @@
 #pragma once
 
-#include "drff/tasks.hpp"
-#include "methods/feature_solve.hpp"
-#include "methods/learned_frequencies.hpp"
+#include <map>
+
+#include "methods/fitted_trend.hpp"
+#include "methods/fitter.hpp"
+#include "tuning/feature_tuning.hpp"
 
 namespace drff::detail {
 
-/// Gaussian processes on the basis's features, of several sizes on one split of the observations.
-/// It borrows its arguments, and all ranks make each call together.
-class FeatureFitter {
+/// Gaussian processes on Fourier features, of any kind and size, on a problem's split. It borrows
+/// the problem.
+class FeatureProcess {
  public:
-  /// `exact` is as in RegressionExtras.
-  FeatureFitter(const Basis& basis, const ObservationReader& reader, Dataset data,
-                const FitOptions& options, const FitSummary* exact);
+  explicit FeatureProcess(Problem& source);
 
-  /// On at most this many frequencies.
-  [[nodiscard]] Hyperparameters tune(Index frequencies) const;
-  [[nodiscard]] ModelData solve(const Hyperparameters& chosen, Index frequencies, Sampler sampler,
-                                bool searches_ridge) const;
-  /// The frequencies start from the spectrum that `chosen` gives.
-  [[nodiscard]] ModelData learn(const Hyperparameters& chosen, Index frequencies,
-                                const LearningPlan& plan) const;
+  /// On at most this many frequencies, once.
+  const FeatureTuning& tuned(Index frequencies);
+  /// The basis's, with these lengthscales.
+  [[nodiscard]] FeatureMap<double> map(const Vector& lengthscales, Index frequencies,
+                                       Sampler sampler) const;
+  /// Solves the normal equations, validates and calibrates. If it `searches_ridge` and no noise is
+  /// given, it scales all the precisions to what predicts the held-out sites best. `mean` is that
+  /// of theta's prior, or has no data.
+  [[nodiscard]] ModelData solve(const FeatureMap<double>& phi, FeatureTuning chosen,
+                                bool searches_ridge, const Array& mean = {}) const;
 
-  /// For a grid.
-  [[nodiscard]] Vector extent() const;
+  const Problem& problem;
+  Dataset split;  ///< with the trend taken from its blocks
+  FittedTrend trend;
 
  private:
-  [[nodiscard]] FeatureMap<double> map_of(const Hyperparameters& chosen, Index frequencies,
-                                          Sampler sampler) const;
-  [[nodiscard]] ModelData solve_on(const FeatureMap<double>& phi, const Hyperparameters& chosen,
-                                   const RegressionExtras& extras) const;
-
-  const Basis& basis_;
-  const ObservationReader& reader_;
-  Dataset data_;
-  const FitOptions& options_;
-  const FitSummary* exact_;
-  FittedTrend trend_;
+  std::map<Index, FeatureTuning> tuned_;
 };
 
-/// One such fit, by the options' method: kLearned, or else features as they are drawn. `pilot` is
-/// the summary of an exact fit on a sample, or has no series.
-ModelData fit_features(const Basis& basis, const ObservationReader& reader,
-                       const Statistics& statistics, FitOptions options, const FitSummary& pilot);
+/// A grid's.
+Vector extent_for(const Observed& observed);
 
-/// Its tuning alone, by this rank. `guess` is as for tune.
-Hyperparameters tune_features(const Basis& basis, const Dataset& data, const FitOptions& options,
-                              const Vector& guess = {});
+/// Adds the candidate of m frequencies, unless an open problem lacks the memory. It takes `seconds`
+/// before its solve.
+void offer_features(const Problem& problem, Fitter& fitter, std::string name, Index m,
+                    double seconds, bool is_grid, std::function<ModelData()> fit);
 
 }  // namespace drff::detail

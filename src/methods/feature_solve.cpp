@@ -1,41 +1,38 @@
-#include "methods/feature_solve.hpp"
-
+// From tuned hyperparameters to a model on features.
 #include <algorithm>
 #include <cmath>
 
 #include "base/checksum.hpp"
+#include "methods/feature_process.hpp"
+#include "models/feature_posterior.hpp"
 #include "models/packed_triangle.hpp"
-#include "observations/fit_options.hpp"
+#include "policy/policy.hpp"
+#include "priors/prior.hpp"
 #include "solvers/least_squares.hpp"
 #include "team/collectives.hpp"
-#include "tuning/feature_objective.hpp"
-#include "tuning/feature_search.hpp"
 #include "validation/held_out.hpp"
 #include "validation/report.hpp"
 
 namespace drff::detail {
 namespace {
 
-/// For solves whose result is only compared with noise.
-constexpr double kRoughTolerance = 1e-4;
+using policy::kRoughTolerance;
 
-/// From chosen hyperparameters to a model.
-class Regression {
+class FeatureSolve {
  public:
-  Regression(const FeatureMap<double>& phi, const ObservationReader& reader, const Dataset& data,
-             const FittedTrend& trend, Hyperparameters chosen, const FitOptions& options,
-             FitSummary summary, const RegressionExtras& extras)
-      : phi_(phi),
-        reader_(reader),
-        data_(data),
-        trend_(trend),
+  FeatureSolve(const FeatureProcess& process, const FeatureMap<double>& phi, FeatureTuning chosen,
+               bool searches_ridge, const Array& mean)
+      : process_(process),
+        split_(process.split),
+        data_(split_.observed.data),
+        options_(split_.observed.options),
+        phi_(phi),
         chosen_(std::move(chosen)),
-        options_(options),
-        summary_(std::move(summary)),
-        extras_(extras) {
-    require_same(options.team, map_checksum(phi), "frequencies");
-    if (options.ridge) return;
-    const std::vector<double> limits = precision_limits(phi, data);
+        searches_ridge_(searches_ridge && has_only_learned_noise(data_, options_)),
+        mean_(mean) {
+    require_same(options_.team, map_checksum(phi), "frequencies");
+    if (options_.ridge) return;
+    const Vector limits = precision_limits(phi, split_);
     for (Index s = 0; s < length(limits); ++s) {
       chosen_.precisions[s] = std::min(chosen_.precisions[s], limits[s]);
       headroom_ = std::min(headroom_, limits[s] / chosen_.precisions[s]);
@@ -62,46 +59,60 @@ class Regression {
  private:
   [[nodiscard]] ModelData solve(const char* solver, Index factored) const {
     Algebra& algebra = algebra_of(phi_);
-    ModelData model{Matrix<double>::copy_of(phi_.frequencies()),
-                    {phi_.weights().begin(), phi_.weights().end()},
-                    data_.centre,
-                    Matrix<double>(phi_.columns(), length(data_.mean)),
-                    data_.mean};
-    FitSummary& summary = model.summary = summary_;
-    summary.solver = solver;
+    const bool is_direct = factored == phi_.frequency_count();
+    ModelData model = start_model(data_, options_);
+    model.frequencies = Matrix<double>::copy_of(phi_.frequencies());
+    model.weights.assign(phi_.weights().begin(), phi_.weights().end());
+    model.coefficients = Matrix<double>(phi_.columns(), model.outputs());
     model.box = box();
-    model.trend = trend_.basis;
-    model.trend_coefficients = trend_.coefficients(data_.scale);
+    model.trend = process_.trend.basis;
+    model.trend_coefficients = process_.trend.coefficients(data_.scale);
+    const auto store = [&](const Solution& found) {
+      const Array theta = algebra.allocate(phi_.columns(), model.outputs());
+      algebra.combine({data_.scale, reshaped(found.theta, theta.cols)}, theta);
+      algebra.copy(theta, model.coefficients);
+    };
+    FitSummary& summary = model.summary;
+    summary.solver = solver;
+    summary.kernel = phi_.kernel() ? phi_.kernel()->to_string() : "";
+    summary.lengthscales = chosen_.lengthscales;
+    summary.tuning_points = split_.tuning_sites;
 
-    LeastSquares system(phi_, chosen_.precisions, factored, reader_.outputs, options_);
-    system.add(trend_.subtract(training_blocks(algebra, reader_, data_)));
+    LeastSquares system(phi_, chosen_.precisions, factored, model.columns(), data_.coupled,
+                        options_);
+    system.add(process_.trend.subtract(split_.training()));
     Solution solution;
     LeftOut left_out;
-    if (data_.validation_sites > 0) {
+    if (split_.validation_sites > 0) {
       solution = solve_and_validate(system, summary);
-      if (extras_.searches_ridge && has_only_learned_noise(data_, options_))
-        search_ridge(system, solution, summary);
-      if (extras_.exact != nullptr && factored == phi_.frequency_count())
-        left_out = left_out_of(algebra, data_.calibration, residuals_at(solution),
-                               [&](const Block& block) { return variances_at(system, block); });
-      system.add(stream_of(data_.validation));
+      if (searches_ridge_) search_ridge(system, solution, summary);
+      if (is_direct && !options_.ridge && !options_.amplitude && split_.calibration.rows() > 0) {
+        store(solution);
+        Vector noise = system.precisions();
+        for (double& level : noise) level = 1 / level;
+        left_out =
+            predict_held_out(split_.observed, split_.calibration, model,
+                             FeaturePosterior(phi_.context(), model, system.factor()), noise);
+      }
+      system.add(stream_of(split_.validation));
     }
-    solution = system.solve(solution.theta, options_.tolerance, extras_.prior);
+    solution = system.solve(solution.theta, options_.tolerance, mean_);
     judge(system, solution, options_.tolerance, summary);
     summary.iterations = solution.iterations;
     summary.residual = solution.residual;
     describe_levels(variances_of(solution), system.precisions(), data_, options_, model);
-    if (!left_out.series.empty()) calibrate_features(left_out, data_, *extras_.exact, model);
-    algebra.combine({data_.scale, solution.theta}, solution.theta);
-    algebra.copy(solution.theta, model.coefficients);
-
-    if (options_.posterior && factored == phi_.frequency_count()) {
+    if (!left_out.series.empty()) {
+      calibrate_features(left_out, data_, process_.problem.best_exact, model);
+      if (options_.posterior && !process_.problem.support.empty())
+        add_support(split_, left_out, process_.problem.support[0], model);
+    }
+    store(solution);
+    if (options_.posterior && is_direct) {
       model.factor = pack_triangle(algebra, system.factor());
     } else if (options_.posterior && options_.posterior_draws > 0) {
       const Index count = options_.posterior_draws;
-      const Solution draws = system.draw_deviations(
-          noise_blocks(algebra, reader_, data_, system.precisions(), count, options_.seed), count,
-          options_.seed, kRoughTolerance);
+      const Solution draws = system.draw_deviations(split_.noise(system.precisions(), count), count,
+                                                    options_.seed, kRoughTolerance);
       judge(system, draws, kRoughTolerance, summary);
       model.draws = phi_.context().backend()->fetch(draws.theta);
     }
@@ -115,8 +126,9 @@ class Regression {
                                       rounded(system.trace(), 2), ')');
     if (solution.residual <= tolerance) {
       if (!ill_conditioned) return;
-      summary.warnings.push_back(
-          condition + "; the solution converged, but standard deviations are not reliable");
+      warn(summary,
+           {"ill_conditioned",
+            condition + "; the solution converged, but standard deviations are not reliable"});
       return;
     }
     const std::string message = cat(
@@ -144,31 +156,11 @@ class Regression {
     return corners;
   }
 
-  [[nodiscard]] Residuals residuals_at(const Solution& solution) const {
-    return [this, theta = solution.theta](const Block& block) {
-      return residuals(phi_, block, theta);
-    };
-  }
-
-  [[nodiscard]] Vector variances_at(const LeastSquares& system, const Block& block) const {
-    Algebra& algebra = algebra_of(phi_);
-    Vector variances;
-    for_each_part(block, tile_capacity(phi_, block.site_rows()), [&](const Block& part, Index) {
-      const Array rows = algebra.allocate(part.values.rows, phi_.columns(), "a tile of features");
-      stack_features(phi_, part, rows);
-      algebra.solve_triangular(system.factor(), false, rows.transposed());
-      for (const double square : column_dots(algebra, rows.transposed(), rows.transposed()))
-        variances.push_back(
-            square + 1 / system.precisions()[block.series[length(variances) % block.site_rows()]]);
-    });
-    return variances;
-  }
-
   Solution solve_and_validate(LeastSquares& system, FitSummary& summary) const {
-    Solution solution =
-        system.solve({}, std::max(options_.tolerance, kRoughTolerance), extras_.prior);
-    validate(algebra_of(phi_), data_.validation, residuals_at(solution), data_, options_.team,
-             summary);
+    Solution solution = system.solve({}, std::max(options_.tolerance, kRoughTolerance), mean_);
+    validate(
+        split_, [&](const ResidentBlock& block) { return residuals(phi_, block, solution.theta); },
+        summary);
     return solution;
   }
 
@@ -176,7 +168,7 @@ class Regression {
   void search_ridge(LeastSquares& system, Solution& best, FitSummary& summary) const {
     constexpr int kMostSteps = 6;
     constexpr double kLeastGain = 0.995;
-    double least = validation_score(summary, data_, options_.team);
+    double least = validation_score(summary, split_.observed);
     double best_scale = 1;
     double scale = 1;
     for (const double factor : {10.0, 0.1}) {
@@ -186,7 +178,7 @@ class Regression {
         scale = best_scale * factor;
         FitSummary trial = summary;
         Solution solution = solve_and_validate(system, trial);
-        const double score = validation_score(trial, data_, options_.team);
+        const double score = validation_score(trial, split_.observed);
         if (!(score < kLeastGain * least)) break;
         std::tie(least, best_scale, best, summary) = std::tuple(score, scale, solution, trial);
       }
@@ -203,28 +195,22 @@ class Regression {
     return variances;
   }
 
-  const FeatureMap<double>& phi_;
-  const ObservationReader& reader_;
-  const Dataset& data_;
-  const FittedTrend& trend_;
-  Hyperparameters chosen_;
+  const FeatureProcess& process_;
+  const Dataset& split_;
+  const Statistics& data_;
   const FitOptions& options_;
-  FitSummary summary_;
-  const RegressionExtras& extras_;
+  const FeatureMap<double>& phi_;
+  FeatureTuning chosen_;
+  bool searches_ridge_;
+  const Array& mean_;
   double headroom_ = HUGE_VAL;  ///< the factor by which the precisions may grow
 };
 
 }  // namespace
 
-ModelData solve_regression(const FeatureMap<double>& phi, const ObservationReader& reader,
-                           const Dataset& data, const FittedTrend& trend,
-                           const Hyperparameters& chosen, const FitOptions& options,
-                           FitSummary summary, const RegressionExtras& extras) {
-  summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
-  summary.lengthscales = chosen.lengthscales;
-  summary.tuning_points = data.tuning_sites;
-  summary.validation_points = data.validation_sites;
-  return Regression(phi, reader, data, trend, chosen, options, std::move(summary), extras).run();
+ModelData FeatureProcess::solve(const FeatureMap<double>& phi, FeatureTuning chosen,
+                                bool searches_ridge, const Array& mean) const {
+  return FeatureSolve(*this, phi, std::move(chosen), searches_ridge, mean).run();
 }
 
 }  // namespace drff::detail

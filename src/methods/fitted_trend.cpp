@@ -33,36 +33,30 @@ Vector root_weights(const Statistics& data) {
 }  // namespace
 
 template <class Visit>
-void FittedTrend::for_each_tile(const Block& block, Visit&& visit) const {
-  const Index width = block.points.rows / block.sites * block.operators.size();
-  const Index most = std::max<Index>(algebra_.tile_bytes() / (32 * width * basis.count), 1);
-  for_each_part(block, most, [&](const Block& part, Index) {
-    Array rows = algebra_.allocate(part.sites * width, basis.count);
-    basis.fill(backend_, part.points, part.operators, rows);
-    if (part.combines()) {
-      const Array partials = std::exchange(rows, algebra_.allocate(part.values.rows, basis.count));
-      algebra_.gemm_each(part.sites, part.combinations, false, partials, rows);
-    }
-    visit(part, rows);
-  });
+void FittedTrend::for_each_tile(const ResidentBlock& block, Visit&& visit) const {
+  const Index most = algebra_.tile_bytes() / (32 * block.site_width() * beta_.rows);
+  for_each_part(block, most,
+                [&](const ResidentBlock& part, Index) { visit(part, basis.observed_at({part})); });
 }
 
-FittedTrend::FittedTrend(Backend& backend, const ObservationReader& reader, const Dataset& data,
-                         const FitOptions& options)
-    : backend_(backend), algebra_(backend.algebra()) {
+FittedTrend::FittedTrend(const Dataset& split) : algebra_(split.observed.algebra()) {
+  const auto& [reader, options, data] = split.observed;
   // Of the mean diagonal: monomials that the data do not determine get no coefficient.
   constexpr double kRidge = 1e-12;
-  if (options.trend == Trend::kAuto || (options.trend == Trend::kConstant && options.standardize))
-    return;
-  basis = TrendBasis::of(options.trend, data.spread);
-  const Array normal = algebra_.zeros(basis.count, basis.count, "the trend");
-  beta_ = algebra_.zeros(basis.count, reader.outputs);
+  // Coupled outputs have had no mean taken from them.
+  const bool lacks_mean =
+      options.standardize ? data.coupled > 1 : options.trend == Trend::kConstant;
+  if (options.trend <= Trend::kConstant && !lacks_mean) return;
+  basis = TrendBasis::of(std::max(options.trend, Trend::kConstant), data.spread);
+  const Index count = basis.count * data.coupled;
+  const Array normal = algebra_.zeros(count, count, "the trend");
+  beta_ = algebra_.zeros(count, reader.outputs);
   const Vector roots = root_weights(data);
-  training_blocks(algebra_, reader, data).for_each([&](const Block& block) {
-    for_each_tile(block, [&](const Block& part, const Array& rows) {
+  split.training().for_each([&](const ResidentBlock& block) {
+    for_each_tile(block, [&](const ResidentBlock& part, const Array& rows) {
       const Array values = algebra_.copy_of(part.values);
-      scale_rows(algebra_, part, roots, rows);
-      scale_rows(algebra_, part, roots, values);
+      scale_rows(part, roots, rows);
+      scale_rows(part, roots, values);
       algebra_.syrk(rows.transposed(), 1, normal);
       algebra_.gemm(1, rows.transposed(), values, 1, beta_);
     });
@@ -71,33 +65,29 @@ FittedTrend::FittedTrend(Backend& backend, const ObservationReader& reader, cons
   sum(algebra_, options.team, beta_);
   const Vector pivots = diagonal_of(algebra_, normal);
   const double mean =
-      std::accumulate(pivots.begin(), pivots.end(), 0.0) / static_cast<double>(basis.count);
+      std::accumulate(pivots.begin(), pivots.end(), 0.0) / static_cast<double>(count);
   if (!solve_shifted(algebra_, normal, mean > 0 ? kRidge * mean : 1, beta_))
     throw NumericalError("the trend overflows; rescale the data, or use a constant trend");
   take_first(algebra_, options.team, beta_);
 }
 
-Block FittedTrend::residual_block(Block block) const {
+ResidentBlock FittedTrend::residual_block(ResidentBlock block) const {
   block.values = algebra_.copy_of(block.values);
-  for_each_tile(block, [&](const Block& part, const Array& rows) {
+  for_each_tile(block, [&](const ResidentBlock& part, const Array& rows) {
     algebra_.gemm(-1, rows, beta_, 1, part.values);
   });
   return block;
 }
 
-void FittedTrend::subtract(Blocks& blocks) const {
+void FittedTrend::subtract(ResidentBlocks& blocks) const {
   if (basis.count == 0) return;
-  for (Block& block : blocks) {
-    const Array observed = block.values;
-    block = residual_block(block);
-    block.with_trend = observed;
-  }
+  for (ResidentBlock& block : blocks) block = residual_block(block);
 }
 
 BlockStream FittedTrend::subtract(BlockStream blocks) const {
   if (basis.count == 0) return blocks;
   return {blocks.sites, [this, for_each = std::move(blocks.for_each)](const VisitBlock& visit) {
-            for_each([&](const Block& block) { visit(residual_block(block)); });
+            for_each([&](const ResidentBlock& block) { visit(residual_block(block)); });
           }};
 }
 

@@ -10,11 +10,10 @@ class FittedTrend {
  public:
   /// By least squares on all the ranks' training sites. It has no monomials unless the options ask
   /// for more than the mean gives.
-  FittedTrend(Backend& backend, const ObservationReader& reader, const Dataset& data,
-              const FitOptions& options);
+  explicit FittedTrend(const Dataset& split);
 
   /// The blocks with the trend taken from their values. A stream borrows this object.
-  void subtract(Blocks& blocks) const;
+  void subtract(ResidentBlocks& blocks) const;
   [[nodiscard]] BlockStream subtract(BlockStream blocks) const;
   /// (p, R), times `scale`.
   [[nodiscard]] Vector coefficients(double scale) const;
@@ -24,10 +23,9 @@ class FittedTrend {
  private:
   /// Calls `visit(part, rows)` for parts of a block, with their rows of H.
   template <class Visit>
-  void for_each_tile(const Block& block, Visit&& visit) const;
-  [[nodiscard]] Block residual_block(Block block) const;
+  void for_each_tile(const ResidentBlock& block, Visit&& visit) const;
+  [[nodiscard]] ResidentBlock residual_block(ResidentBlock block) const;
 
-  Backend& backend_;
   Algebra& algebra_;
   Array beta_;
 };

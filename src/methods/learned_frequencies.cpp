@@ -5,6 +5,7 @@
 #include <map>
 #include <numeric>
 
+#include "models/posterior.hpp"
 #include "priors/slopes.hpp"
 #include "solvers/adam.hpp"
 #include "solvers/frequency_gradient.hpp"
@@ -39,7 +40,7 @@ class ErrorWeights {
   }
 
   /// A batch's residuals become the derivatives of its loss by the predictions.
-  void weigh(const Block& batch, Vector& errors) {
+  void weigh(const ResidentBlock& batch, Vector& errors) {
     const Index width = batch.site_rows() * outputs_;
     for (Index k = 0; k < width; ++k) {
       const Index s = batch.series[k / outputs_];
@@ -89,7 +90,7 @@ Vector frequency_steps(ConstView w, const Vector& spread) {
 
 /// 3% of the amplitude at which each output's prior is as large as its lowest order of
 /// observations.
-Vector coefficient_steps(const FeatureMap<double>& start, const Blocks& sample,
+Vector coefficient_steps(const FeatureMap<double>& start, const ResidentBlocks& sample,
                          const Statistics& data) {
   const Vector prior = prior_variances(start, sample, length(data.series));
   Vector sizes(data.mean.size());
@@ -105,12 +106,12 @@ Vector coefficient_steps(const FeatureMap<double>& start, const Blocks& sample,
     if (!by_order.empty())
       sizes[r] = 0.03 * std::sqrt(by_order.begin()->second.first / by_order.begin()->second.second);
   }
-  return sizes;
+  return repeat_columns(sizes, data.coupled);
 }
 
 class Descent {
  public:
-  Descent(const FeatureMap<double>& start, const Blocks& sample, const Statistics& data,
+  Descent(const FeatureMap<double>& start, const ResidentBlocks& sample, const Statistics& data,
           const LearningPlan& plan, const FitOptions& options)
       : start_(start),
         sample_(sample),
@@ -134,7 +135,7 @@ class Descent {
     const Index outputs = length(data_.mean);
     Vector w(m * dim);
     std::copy_n(&start_.frequencies()(first_of(member), 0), w.size(), w.begin());
-    Vector theta(2 * m * outputs);
+    Vector theta(2 * m * data_.coupled * outputs);
     Adam by_frequency(m, frequency_steps_);
     Adam by_coefficient(2 * m, coefficient_steps_);
     ErrorWeights weights(data_);
@@ -143,8 +144,8 @@ class Descent {
     for (Index step = 0; step < plan_.steps; ++step) {
       if (options_.progress && step % 64 == 0)
         options_.progress({"learning", member * plan_.steps + step, plan_.members * plan_.steps});
-      const ModelGradient gradient =
-          batch_gradient({w.data(), m, dim}, {theta.data(), 2 * m, outputs}, weights, random);
+      const ModelGradient gradient = batch_gradient(
+          {w.data(), m, dim}, {theta.data(), 2 * m, data_.coupled * outputs}, weights, random);
       const double done = (static_cast<double>(step) + 0.5) / static_cast<double>(plan_.steps);
       const double share = std::min(done / kWarmingShare, 1.0) * (1 - done);
       by_frequency.step(gradient.by_frequency, share, w);
@@ -162,10 +163,11 @@ class Descent {
                                RandomStream<HostRandom>& random) const {
     const FeatureMap<double> phi(start_.context(), w);
     Algebra& algebra = algebra_of(phi);
-    const Array resident = algebra.copy_of(theta);
+    const Index outputs = length(data_.mean);
+    const Array resident = algebra.copy_of(reshaped(theta, outputs));
     ModelGradient gradient{Vector(w.rows * w.cols), Vector(theta.rows * theta.cols)};
     weights.age();
-    for (const Block& block : sample_) {
+    for (const ResidentBlock& block : sample_) {
       const auto [size, place] = random.uniforms();
       const Index count = std::min(
           static_cast<Index>(batch_share_ * static_cast<double>(block.sites) + size), block.sites);
@@ -173,16 +175,17 @@ class Descent {
       // Runs may begin before the block, so that its ends are drawn as often as its middle.
       const Index first =
           static_cast<Index>(place * static_cast<double>(block.sites + count - 1)) - count + 1;
-      const Block batch = block.slice(std::clamp<Index>(first, 0, block.sites - count), count);
+      const ResidentBlock batch =
+          block.slice(std::clamp<Index>(first, 0, block.sites - count), count);
       Vector errors = download(algebra, residuals(phi, batch, resident));
       weights.weigh(batch, errors);
-      add_model_gradient(phi, batch, theta, upload(algebra, errors, theta.cols), gradient);
+      add_model_gradient(phi, batch, theta, upload(algebra, errors, outputs), gradient);
     }
     return gradient;
   }
 
   const FeatureMap<double>& start_;
-  const Blocks& sample_;
+  const ResidentBlocks& sample_;
   const Statistics& data_;
   const LearningPlan& plan_;
   const FitOptions& options_;
@@ -208,7 +211,7 @@ LearningPlan::LearningPlan(const Statistics& data, Index frequencies, double eff
                                                              (2e-9 + 1e-10 * (dim + 2 * columns)));
 }
 
-LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const Blocks& sample,
+LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const ResidentBlocks& sample,
                                      const Statistics& data, const LearningPlan& plan,
                                      const FitOptions& options) {
   const Stage stage(start.context(), "learning");
@@ -224,8 +227,9 @@ LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const Bloc
 
   const Index m = start.frequency_count();
   const Index outputs = length(data.mean);
+  const Index width = data.coupled * outputs;
   const auto members = static_cast<double>(plan.members);
-  LearnedFrequencies learned{{}, Vector(2 * m * outputs), {}};
+  LearnedFrequencies learned{{}, Vector(2 * m * width), {}};
   Vector variances(data.series.size());
   auto next = all.begin();
   for (Index member = 0; member < plan.members; ++member) {
@@ -235,15 +239,15 @@ LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const Bloc
     next += count * start.dim();
     const double share = std::sqrt(static_cast<double>(m) / static_cast<double>(count)) / members;
     for (const Index half : {Index{0}, m}) {
-      for (Index k = 0; k < count * outputs; ++k)
-        learned.coefficients[(half + first) * outputs + k] = share * *next++;
+      for (Index k = 0; k < count * width; ++k)
+        learned.coefficients[(half + first) * width + k] = share * *next++;
     }
     for (Index k = 0; k < length(variances) * outputs; ++k)
       variances[k / outputs] += *next++ / members;
   }
   const Vector& theta = learned.coefficients;
   const double amplitude = std::inner_product(theta.begin(), theta.end(), theta.begin(), 0.0) /
-                           static_cast<double>(2 * m);
+                           static_cast<double>(2 * m * data.coupled);
   for (const double variance : variances)
     learned.precisions.push_back(amplitude > 0 ? amplitude / variance : 1);
   return learned;

@@ -25,12 +25,12 @@ struct LearningPlan {
 
 struct LearnedFrequencies {
   Vector frequencies;   ///< (m, d)
-  Vector coefficients;  ///< (2m, R), of a map with no weights
+  Vector coefficients;  ///< (2m, G R), of a map with no weights
   Vector precisions;    ///< of each series, from what is left of its values
 };
 
 /// `start` is a draw from the tuned spectrum, and `sample` is shuffled and the same on every rank.
-LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const Blocks& sample,
+LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const ResidentBlocks& sample,
                                      const Statistics& data, const LearningPlan& plan,
                                      const FitOptions& options);
 

@@ -23,7 +23,7 @@ void store_solution(Algebra& algebra, ConstView factor, const TrendSystem& trend
   algebra.solve_triangular(factor, true, solution.residuals);
   Readback readback(algebra);
   readback.add(solution.residuals, exact.coefficients);
-  model.trend.count = trend.size();
+  model.trend.count = trend.size() / model.coupled;
   if (trend.size() > 0) readback.add(solution.beta, model.trend_coefficients);
   if (trend.size() > 0 && exact.has_posterior) readback.add(trend.basis(), exact.whitened_basis);
   readback.finish();
@@ -43,7 +43,7 @@ ExactPosterior::ExactPosterior(const Context& context, const ModelData& data,
       data_(data),
       exact_(exact),
       matrix_(context, exact.kernel, data.dim()),
-      blocks_(load_sites(backend_, exact.sites)),
+      blocks_(exact.sites.load(backend_)),
       factor_(load_factor()),
       trend_(algebra_, load_basis()) {
   trend_.set_precisions(exact.trend_precisions);
@@ -60,23 +60,23 @@ Array ExactPosterior::load_factor() const {
 
 Array ExactPosterior::load_basis() const {
   if (!exact_.whitened_basis.empty())
-    return upload(algebra_, exact_.whitened_basis, data_.trend.count);
-  Array basis = data_.trend.observed_at(backend_, blocks_);
+    return upload(algebra_, exact_.whitened_basis, data_.trend.count * data_.coupled);
+  Array basis = data_.trend.observed_at(blocks_);
   if (basis.data != nullptr) algebra_.solve_triangular(factor_, false, basis);
   return basis;
 }
 
 // A triangular solve needs a few hundred sides to run at full speed.
-Index ExactPosterior::points_per_query(const OperatorSet& operators) const {
+Index ExactPosterior::rows_per_query() const {
   const Index rows =
       std::max(algebra_.tile_bytes() / (8 * factor_.rows), std::min<Index>(factor_.rows / 8, 512));
-  return std::max<Index>(std::min<Index>(rows, 1 << 16) / operators.size(), 1);
+  return std::min<Index>(rows, 1 << 16);
 }
 
-ExactPosterior::Roots ExactPosterior::roots(const SiteBlocks& query) const {
-  const Index rows = query.back().first_row + query.back().group->rows();
+ExactPosterior::Roots ExactPosterior::roots(const ResidentBlocks& query) const {
+  const Index rows = query.back().first_row + query.back().rows;
   const Roots found{algebra_.allocate(rows, factor_.rows, "the covariances with the observations"),
-                    data_.trend.observed_at(backend_, query)};
+                    data_.trend.observed_at(query)};
   matrix_.fill(query, blocks_, found.explained);
   algebra_.solve_triangular(factor_, false, found.explained.transposed());
   if (trend_.size() == 0) return found;
@@ -89,37 +89,27 @@ Vector ExactPosterior::prior_variances(const OperatorSet& operators) const {
   return operator_variances(exact_.kernel, operators);
 }
 
-Vector ExactPosterior::variances(const Query& query) const {
-  const SiteGroup group = query_group(query.operators, query.z.rows);
-  return variances({SiteBlock(backend_, group, 0, query.z)}, prior_variances(query.operators));
-}
-
-Vector ExactPosterior::variances(const Sites& sites) const {
-  const SiteBlocks blocks = load_sites(backend_, sites);
-  const Array prior = algebra_.allocate(sites.rows(), sites.rows(), "the covariance");
-  matrix_.fill_lower(blocks, prior);
-  return variances(blocks, diagonal_of(algebra_, prior));
-}
-
-Vector ExactPosterior::variances(const SiteBlocks& query, const Vector& prior) const {
+Posterior::Variances ExactPosterior::variances(const Sites& query) const {
   constexpr double kRounding = 1e-15;  // of the difference below, relative to its terms
-  const auto [explained, trend] = roots(query);
+  const ResidentBlocks blocks = query.load(backend_);
+  Vector prior = matrix_.variances(query, blocks);
+  const auto [explained, trend] = roots(blocks);
   Vector variances = column_dots(algebra_, explained.transposed(), explained.transposed());
   const Vector added = trend_.size() == 0
                            ? Vector(variances.size())
                            : column_dots(algebra_, trend.transposed(), trend.transposed());
   for (Index k = 0; k < length(variances); ++k) {
-    const double whole = prior[k % length(prior)];
+    const double whole = prior[k];
     variances[k] =
         whole == HUGE_VAL ? whole : std::max(whole - variances[k], kRounding * whole) + added[k];
   }
-  return variances;
+  return {std::move(variances), std::move(prior)};
 }
 
-void ExactPosterior::covariance(const Query& query, View out) const {
-  std::ignore = exact_.kernel.check_gram(query.operators, query.operators);
-  const SiteGroup group = query_group(query.operators, query.z.rows);
-  const SiteBlocks blocks{SiteBlock(backend_, group, 0, query.z)};
+void ExactPosterior::covariance(const Sites& query, View out) const {
+  for (const SiteGroup& group : query.groups)
+    std::ignore = exact_.kernel.check_gram(group.operators, group.operators);
+  const ResidentBlocks blocks = query.load(backend_);
   const auto [explained, trend] = roots(blocks);
   matrix_.fill(blocks, blocks, out);
   algebra_.syrk(explained, -1, out);
@@ -133,7 +123,7 @@ void ExactPosterior::add_observations(const Sites& more, ModelData& model) const
     std::ignore = exact_.kernel.check_gram(group.operators, group.operators);
   const Index before = factor_.rows;
   const Index added = more.rows();
-  const SiteBlocks blocks = load_sites(backend_, more);
+  const ResidentBlocks blocks = more.load(backend_);
   const Array factor = algebra_.allocate(before + added, before + added, "the posterior");
   const View explained = factor.block(before, 0, added, before);
   const View corner = factor.block(before, before, added, added);
@@ -155,7 +145,7 @@ void ExactPosterior::add_observations(const Sites& more, ModelData& model) const
     basis = algebra_.allocate(factor.rows, trend_.size());
     const View lower = basis.slice_rows(before, added);
     algebra_.copy(trend_.basis(), basis.slice_rows(0, before));
-    algebra_.copy(data_.trend.observed_at(backend_, blocks), lower);
+    algebra_.copy(data_.trend.observed_at(blocks), lower);
     algebra_.gemm(-1, explained, trend_.basis(), 1, lower);
     algebra_.solve_triangular(corner, false, lower);
   }
@@ -165,7 +155,7 @@ void ExactPosterior::add_observations(const Sites& more, ModelData& model) const
   KernelExpansion& exact = model.exact.emplace(
       KernelExpansion{exact_.kernel, exact_.sites, {}, exact_.map, true, floor});
   exact.sites.append(more);
-  const Array whitened = upload(algebra_, exact.sites.values, data_.outputs());
+  const Array whitened = upload(algebra_, exact.sites.values, data_.columns());
   algebra_.solve_triangular(factor, false, whitened);
   store_solution(algebra_, factor, trend, trend.project(whitened), 1, exact, model);
 }

@@ -11,15 +11,12 @@ class ExactPosterior final : public Posterior {
  public:
   ExactPosterior(const Context& context, const ModelData& data, const KernelExpansion& exact);
 
-  [[nodiscard]] Index points_per_query(const OperatorSet& operators) const override;
-  [[nodiscard]] Vector variances(const Query& query) const override;
-  void covariance(const Query& query, View out) const override;
+  [[nodiscard]] Index rows_per_query() const override;
+  [[nodiscard]] Variances variances(const Sites& query) const override;
+  void covariance(const Sites& query, View out) const override;
   [[nodiscard]] Vector prior_variances(const OperatorSet& operators) const override;
   void add_observations(const Sites& more, ModelData& model) const override;
   [[nodiscard]] ModelData sample(Index count, std::uint64_t seed) const override;
-
-  /// Of the function's part in each of these observations.
-  [[nodiscard]] Vector variances(const Sites& sites) const;
 
  private:
   /// The covariance is the prior's, less V V', plus T T'. T has no data without a trend.
@@ -28,9 +25,7 @@ class ExactPosterior final : public Posterior {
     Array trend;      ///< T = (H(z) - V B) M'^-1
   };
 
-  /// `prior` is repeated for as many rows as there are.
-  [[nodiscard]] Vector variances(const SiteBlocks& query, const Vector& prior) const;
-  [[nodiscard]] Roots roots(const SiteBlocks& query) const;
+  [[nodiscard]] Roots roots(const ResidentBlocks& query) const;
   [[nodiscard]] Array load_factor() const;
   [[nodiscard]] Array load_basis() const;
 
@@ -40,7 +35,7 @@ class ExactPosterior final : public Posterior {
   const ModelData& data_;
   const KernelExpansion& exact_;
   KernelMatrix matrix_;
-  SiteBlocks blocks_;
+  ResidentBlocks blocks_;
   Array factor_;  ///< L
   TrendSystem trend_;
 };

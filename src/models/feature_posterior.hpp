@@ -8,20 +8,24 @@ namespace drff::detail {
 class FeaturePosterior final : public Posterior {
  public:
   FeaturePosterior(const Context& context, const ModelData& data);
+  /// With an L that is in the back end's memory already.
+  FeaturePosterior(const Context& context, const ModelData& data, Array factor);
 
-  [[nodiscard]] Index points_per_query(const OperatorSet& operators) const override;
-  [[nodiscard]] Vector variances(const Query& query) const override;
-  void covariance(const Query& query, View out) const override;
+  [[nodiscard]] Index rows_per_query() const override;
+  [[nodiscard]] Variances variances(const Sites& query) const override;
+  void covariance(const Sites& query, View out) const override;
   [[nodiscard]] Vector prior_variances(const OperatorSet& operators) const override;
   void add_observations(const Sites& more, ModelData& model) const override;
   [[nodiscard]] ModelData sample(Index count, std::uint64_t seed) const override;
 
  private:
-  /// A row for each operator at each point. Their dot products are the covariances.
-  [[nodiscard]] Array roots(const Query& query) const;
-  /// Of a grid's box.
-  [[nodiscard]] std::vector<Index> points_outside(ConstView z) const;
-  void require_inside(ConstView z) const;
+  /// Phi
+  [[nodiscard]] Array features(const Sites& sites) const;
+  /// From those rows, which are lost, the rows whose dot products are the covariances.
+  [[nodiscard]] Array roots(Array rows) const;
+  /// Those with a point outside a grid's box.
+  [[nodiscard]] std::vector<Index> rows_outside(const Sites& sites) const;
+  void require_inside(const Sites& sites) const;
 
   const ModelData& data_;
   FeatureMap<double> phi_;

@@ -3,19 +3,18 @@
 #include "base/view_checks.hpp"
 #include "maps/kernel_sum.hpp"
 #include "models/term.hpp"
-#include "solvers/site_blocks.hpp"
+#include "observations/resident_block.hpp"
 
 namespace drff::detail {
 
 /// The part of a kernel expansion that one block of sites has. `coefficients` are its (rows, R).
 class KernelExpansionTerm final : public Term {
  public:
-  KernelExpansionTerm(const Context& context, const Kernel& kernel, const SiteBlock& block,
+  KernelExpansionTerm(const Context& context, const Kernel& kernel, const ResidentBlock& block,
                       ConstView coefficients)
       : backend_(*context.backend()),
-        sum_(context, kernel, backend_.algebra().copy_of(block.points), block.group->operators,
-             SiteRun{block, 0, block.group->sites}.expand(
-                 backend_.algebra(), backend_.algebra().copy_of(coefficients))) {}
+        sum_(context, kernel, block.points, block.operators,
+             block.spread(backend_.algebra().copy_of(coefficients))) {}
 
   void check(InputView x, const OperatorSet& /*operators*/) const override {
     constexpr double kLargest = 1e150;

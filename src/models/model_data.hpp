@@ -10,6 +10,8 @@
 #include "drff/feature_map.hpp"
 #include "drff/model.hpp"
 #include "models/normal_mixture.hpp"
+#include "observations/reader.hpp"
+#include "observations/sites.hpp"
 #include "solvers/exact_system.hpp"
 #include "solvers/trend_basis.hpp"
 
@@ -17,8 +19,13 @@ namespace drff::detail {
 
 /// The noise of one of the summary's series.
 struct SeriesNoise {
-  std::optional<Operator> op;  ///< empty for combinations, and where it is not known
-  double variance = 0;         ///< over amplitude^2
+  std::optional<Operator> op;    ///< empty for sums, and where it is not known
+  double variance = 0;           ///< over amplitude^2
+  std::array<Index, 2> shape{};  ///< as in Series; zeros if it is not known
+  double unit = 1;               ///< as in Series
+  /// What screening left out of the fit, and so of updates: all of it, or its zeros.
+  bool is_rejected = false;
+  bool drops_zeros = false;
 };
 
 /// sum_i coefficients_i times observation i of k(z, .), and what its posterior needs.
@@ -59,9 +66,30 @@ struct ModelData {
   /// If there are any, each is a whole model of the outputs in its entry of summary.parts, with the
   /// same centre. This one then has only that, its summary and an intercept of zeros.
   std::vector<ModelData> parts{};
+  /// G. If above 1, the coefficients and the posterior are those of G outputs side by side, as in
+  /// `lane`, and the summary's lists have one entry for them all.
+  Index coupled = 1;
+  /// Features are sure of themselves wherever their few waves are pinned down, also far from any
+  /// data. So they keep one exact model of a sample of the points. Where that leaves a share u of
+  /// its prior's variance, its own variance times u^support_power is added to theirs.
+  std::vector<ModelData> support{};
+  double support_power = 0;
+  // The options that updates keep:
+  bool screens = true;
+  bool keeps_outliers = false;
 
   [[nodiscard]] Index dim() const { return length(centre); }
   [[nodiscard]] Index outputs() const { return length(intercept); }
+  /// Of the observed values.
+  [[nodiscard]] Index columns() const { return outputs() / coupled; }
+  /// A model with no terms but the intercept and the trend, and all that describes this one.
+  [[nodiscard]] ModelData description() const {
+    ModelData rest{{}, {}, centre,  {},    intercept, {},
+                   {}, {}, summary, noise, trend,     trend_coefficients};
+    std::tie(rest.coupled, rest.screens, rest.keeps_outliers) =
+        std::tie(coupled, screens, keeps_outliers);
+    return rest;
+  }
   [[nodiscard]] bool has_posterior() const {
     const auto has_own = [](const ModelData& one) {
       return one.exact ? one.exact->has_posterior : one.factor.size() + one.draws.size() > 0;
@@ -84,15 +112,20 @@ inline Nugget nugget_of(const ModelData& model, double floor) {
   return nugget;
 }
 
-/// Of the series that `fits`, one of this name, or else the largest.
+/// Of the model's series that observe what this one does, and that `fits`: one of its name, or else
+/// the largest.
 template <class Fits>
-std::optional<Index> find_series(const ModelData& model, std::string_view name, Fits&& fits) {
+std::optional<Index> find_series(const ModelData& model, const Series& like, Fits&& fits) {
   const auto merit = [&](Index s) {
-    return std::pair(model.summary.series[s].name == name, model.summary.series[s].count);
+    return std::pair(model.summary.series[s].name == like.name, model.summary.series[s].count);
   };
   std::optional<Index> best;
   for (Index s = 0; s < length(model.noise); ++s) {
-    if (fits(s) && (!best || merit(s) > merit(*best))) best = s;
+    const SeriesNoise& own = model.noise[s];
+    const bool is_unknown = !own.op && own.shape[0] == 0;
+    const bool is_alike =
+        is_unknown ? merit(s).first || !like.op : own.op == like.op && own.shape == like.shape;
+    if (is_alike && fits(s) && (!best || merit(s) > merit(*best))) best = s;
   }
   return best;
 }

@@ -24,12 +24,24 @@ struct nlohmann::adl_serializer<std::vector<double>> {
   }
 };
 
+template <>
+struct nlohmann::adl_serializer<std::optional<drff::Index>> {
+  static void to_json(json& number, const std::optional<drff::Index>& given) {
+    number = given ? json(*given) : json();
+  }
+  static void from_json(const json& number, std::optional<drff::Index>& given) {
+    if (!number.is_null()) given = number.get<drff::Index>();
+  }
+};
+
 namespace drff {
 
 // NOLINTBEGIN(misc-use-internal-linkage): found by argument-dependent lookup
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Series, name, count, noise,
                                                 validation_rmse, validation_relative, missed)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Outlier, row, series, output, error)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Finding, code, message, output, rows,
+                                                columns)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Part, outputs, method, kernel,
                                                 lengthscales, trend, choice)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary, input_names, output_names, kernel,
@@ -37,7 +49,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary, input_names, output_
                                                 validation_points, solver, iterations, residual,
                                                 warnings, task, ridge, validation_losses, classes,
                                                 variances, method, trend, calibration, choice,
-                                                outliers, copies, parts)
+                                                outliers, copies, parts, findings)
 // NOLINTEND(misc-use-internal-linkage)
 
 namespace {
@@ -60,7 +72,7 @@ namespace detail {
 namespace {
 
 constexpr const char* kFormat = "drff-model";
-constexpr int kVersion = 2;
+constexpr int kVersion = 3;
 
 Index check_version(const io::TensorFile& tensors) {
   if (tensors.text("format") != kFormat)
@@ -78,7 +90,8 @@ Index check_version(const io::TensorFile& tensors) {
   return version;
 }
 
-FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs) {
+FitSummary read_summary(const io::TensorFile& tensors, const ModelData& model) {
+  const Index outputs = model.columns();
   FitSummary summary;
   try {
     summary = nlohmann::json::parse(tensors.text("summary")).get<FitSummary>();
@@ -88,7 +101,7 @@ FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs)
   const auto fits = [](const std::vector<std::string>& names, Index count) {
     return names.empty() || length(names) == count;
   };
-  if (!fits(summary.input_names, dim) || !fits(summary.output_names, outputs)) {
+  if (!fits(summary.input_names, model.dim()) || !fits(summary.output_names, model.outputs())) {
     tensors.fail("it is corrupt: its names do not fit its arrays");
   }
   if (!summary.calibration.empty() && length(summary.calibration) != outputs)
@@ -100,6 +113,12 @@ FitSummary read_summary(const io::TensorFile& tensors, Index dim, Index outputs)
         one.output >= outputs)
       tensors.fail("it is corrupt: an outlier is of no series or output");
   }
+  for (Index k = length(summary.findings); k < length(summary.warnings); ++k)
+    summary.findings.push_back({"unknown", summary.warnings[k]});
+  for (const FitSummary::Finding& one : summary.findings) {
+    if (one.output && (*one.output < 0 || *one.output >= outputs))
+      tensors.fail("it is corrupt: a finding is of no output");
+  }
   return summary;
 }
 
@@ -109,9 +128,10 @@ void add_part(const ModelData& model, const std::string& prefix, io::Texts& all_
   const Index m = model.frequencies.rows();
   const Index dim = model.dim();
   const Index outputs = model.outputs();
-  std::vector<io::TensorView> tensors{{"centre", {dim}, model.centre.data()},
-                                      {"intercept", {outputs}, model.intercept.data()},
-                                      {"amplitude", {outputs}, model.summary.amplitude.data()}};
+  std::vector<io::TensorView> tensors{
+      {"centre", {dim}, model.centre.data()},
+      {"intercept", {outputs}, model.intercept.data()},
+      {"amplitude", {model.columns()}, model.summary.amplitude.data()}};
   if (m > 0) {
     tensors.push_back({"frequencies", {m, dim}, model.frequencies.data()});
     tensors.push_back({"coefficients", {2 * m, outputs}, model.coefficients.data()});
@@ -120,7 +140,8 @@ void add_part(const ModelData& model, const std::string& prefix, io::Texts& all_
   if (model.factor.size() > 0 && !model.exact)
     tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.data()});
   if (model.draws.size() > 0)
-    tensors.push_back({"posterior_draws", {2 * m, model.draws.cols()}, model.draws.data()});
+    tensors.push_back(
+        {"posterior_draws", {model.draws.rows(), model.draws.cols()}, model.draws.data()});
   if (const detail::NormalMixture& base = model.base; base.size() > 0) {
     tensors.push_back({"base_log_heights", {base.size()}, base.log_heights.data()});
     tensors.push_back({"base_means", {base.size(), dim}, base.means.data()});
@@ -139,18 +160,20 @@ ModelData read_part(const io::TensorFile& tensors, Index version) {
   model.centre = tensors.read_list("centre", {-1});
   model.intercept = tensors.read_list("intercept", {-1});
   const Index outputs = model.outputs();
+  read_settings(tensors, model);
   if (!is_exact || tensors.has("frequencies")) {
     model.frequencies = tensors.read("frequencies", {-1, model.dim()});
     model.coefficients = tensors.read("coefficients", {2 * model.frequencies.rows(), outputs});
   }
   const Index m = model.frequencies.rows();
-  model.summary = read_summary(tensors, model.dim(), outputs);
-  model.summary.amplitude = tensors.read_list("amplitude", {outputs});
+  model.summary = read_summary(tensors, model);
+  model.summary.amplitude = tensors.read_list("amplitude", {model.columns()});
   read_additions(tensors, is_exact, model);
   if (tensors.has("weights")) model.weights = tensors.read_list("weights", {m});
+  const Index side = 2 * m * model.coupled;
   if (tensors.has("posterior_factor") && !is_exact)
-    model.factor = tensors.read("posterior_factor", {m * (2 * m + 1)});
-  if (tensors.has("posterior_draws")) model.draws = tensors.read("posterior_draws", {2 * m, -1});
+    model.factor = tensors.read("posterior_factor", {side * (side + 1) / 2});
+  if (tensors.has("posterior_draws")) model.draws = tensors.read("posterior_draws", {side, -1});
   if (model.summary.task == "density") {
     if (outputs != 1) tensors.fail("it is corrupt: a density has one output");
     const Index dim = length(model.centre);
@@ -161,6 +184,30 @@ ModelData read_part(const io::TensorFile& tensors, Index version) {
   }
   model.summary.parts.clear();
   return model;
+}
+
+/// The same, with any support.
+ModelData read_part(io::TensorFile& tensors, Index version, const std::string& prefix) {
+  tensors.enter(prefix);
+  ModelData model = read_part(tensors, version);
+  tensors.enter(prefix + "support_");
+  if (!tensors.has("centre")) return model;
+  const ModelData& support = model.support.emplace_back(read_part(tensors, kVersion));
+  if (support.centre != model.centre || support.outputs() != model.outputs() ||
+      support.coupled != model.coupled || !support.has_posterior() || !support.exact ||
+      support.noise.size() != model.noise.size())
+    tensors.fail("it is corrupt: its support does not fit it");
+  return model;
+}
+
+/// The oldest that can hold a model, which so stays readable by the releases that know only that.
+int version_for(const ModelData& model) {
+  const auto is_new = [](const SiteGroup& group) { return group.is_sum || !group.weights.empty(); };
+  const auto needs_3 = [&](const ModelData& one) {
+    return one.coupled > 1 || (one.exact && std::ranges::any_of(one.exact->sites.groups, is_new));
+  };
+  if (needs_3(model) || std::ranges::any_of(model.parts, needs_3)) return 3;
+  return model.exact || model.trend.count > 0 || !model.box.empty() || !model.parts.empty() ? 2 : 1;
 }
 
 /// The lists of a model's parts must have each of its outputs once.
@@ -185,19 +232,20 @@ std::vector<std::vector<Index>> read_outputs_of_parts(const io::TensorFile& tens
 /// Returns `use(texts, tensors)`, for the contents of the model's file.
 template <class Use>
 auto with_contents(const ModelData& model, Use&& use) {
-  // What version 1 can hold stays readable by the releases that know only that.
-  const int version =
-      model.exact || model.trend.count > 0 || !model.box.empty() || !model.parts.empty() ? kVersion
-                                                                                         : 1;
-  io::Texts texts{{"format", kFormat}, {"version", cat(version)}};
+  io::Texts texts{{"format", kFormat}, {"version", cat(version_for(model))}};
   std::vector<io::TensorView> tensors;
   std::list<Vector> converted;
   nlohmann::json outputs;
+  const auto add = [&](const ModelData& part, const std::string& prefix) {
+    add_part(part, prefix, texts, tensors, converted);
+    for (const ModelData& support : part.support)
+      add_part(support, prefix + "support_", texts, tensors, converted);
+  };
   for (Index k = 0; k < length(model.parts); ++k) {
-    add_part(model.parts[k], cat("part", k, '_'), texts, tensors, converted);
+    add(model.parts[k], cat("part", k, '_'));
     outputs.push_back(model.summary.parts[k].outputs);
   }
-  if (model.parts.empty()) add_part(model, "", texts, tensors, converted);
+  if (model.parts.empty()) add(model, "");
   if (!model.parts.empty()) texts["parts"] = outputs.dump();
   return use(texts, tensors);
 }
@@ -205,13 +253,13 @@ auto with_contents(const ModelData& model, Use&& use) {
 ModelData model_in(io::TensorFile& tensors) {
   const Index version = check_version(tensors);
   tensors.verify();
-  if (version == 1 || tensors.text("parts").empty()) return read_part(tensors, version);
+  if (version == 1 || tensors.text("parts").empty()) return read_part(tensors, version, "");
   const std::vector<std::vector<Index>> outputs = read_outputs_of_parts(tensors);
   std::vector<ModelData> parts;
   for (const std::vector<Index>& own : outputs) {
-    tensors.enter(cat("part", parts.size(), '_'));
-    const ModelData& part = parts.emplace_back(read_part(tensors, version));
-    if (part.outputs() != length(own) || part.centre != parts[0].centre)
+    const ModelData& part =
+        parts.emplace_back(read_part(tensors, version, cat("part", parts.size(), '_')));
+    if (part.outputs() != length(own) || part.centre != parts[0].centre || part.coupled > 1)
       tensors.fail("it is corrupt: its parts do not fit together");
   }
   return join_parts(std::move(parts), outputs);

@@ -15,6 +15,27 @@ namespace {
 
 using Json = nlohmann::json;
 
+Json parse(const io::TensorFile& tensors, const char* name) {
+  constexpr int kDeepest = 8;
+  return Json::parse(tensors.text(name), [](int depth, auto, Json&) {
+    if (depth > kDeepest) throw InvalidArgument("its header is nested too deeply");
+    return true;
+  });
+}
+
+/// Runs `read`, and blames the file for any refusal.
+template <class Read>
+void describe_faults(const io::TensorFile& tensors, Read&& read) {
+  try {
+    read();
+  } catch (const Json::exception&) {
+    tensors.fail("it is corrupt: its description of the observations cannot be read");
+  } catch (const InvalidArgument& error) {
+    if (std::string_view(error.what()).starts_with(tensors.name())) throw;
+    tensors.fail("it is corrupt: ", error.what());
+  }
+}
+
 Json json_of(const Operator& op) {
   Json terms = Json::array();
   for (const auto& [coefficient, axes] : op.terms())
@@ -54,6 +75,19 @@ void infer_noise(ModelData& model) {
   }
 }
 
+/// A file without settings says only in a warning that a column was left out.
+void infer_rejections(ModelData& model) {
+  for (Index s = 0; s < length(model.noise); ++s) {
+    const FitSummary::Series& series = model.summary.series[s];
+    for (const std::string& warning : model.summary.warnings) {
+      if (warning.find("were left out") == std::string::npos ||
+          warning.find(series.name) == std::string::npos)
+        continue;
+      if (warning.starts_with("the slopes in")) model.noise[s].is_rejected = series.count == 0;
+    }
+  }
+}
+
 /// Whole numbers below `end`, which the file holds as doubles.
 std::vector<Index> read_numbers(const io::TensorFile& tensors, const std::string& name, Index count,
                                 Index end) {
@@ -66,28 +100,64 @@ std::vector<Index> read_numbers(const io::TensorFile& tensors, const std::string
   return numbers;
 }
 
+/// Version 2 has K points at every site, and (n Q, K P) combinations.
+void read_combinations(const io::TensorFile& tensors, const std::string& prefix, Index each,
+                       SiteGroup& group) {
+  const Index q = group.site_rows();
+  const Index p = group.operators.size();
+  const Vector mix = tensors.read_list(prefix + "combinations", {group.sites() * q, each * p});
+  for (Index site = 0; site < group.sites(); ++site) {
+    group.ends.push_back((site + 1) * each);
+    for (Index k = 0; k < each * q; ++k)
+      append(group.coefficients,
+             std::span(mix).subspan(((site * q + k % q) * each + k / q) * p, p));
+  }
+}
+
 SiteGroup read_group(const io::TensorFile& tensors, const Json& layout, const std::string& prefix,
-                     Index dim) {
-  constexpr Index kMost = Index{1} << 24;
+                     const ModelData& model) {
   std::vector<Operator> operators;
-  for (const Json& op : layout.at("operators")) operators.push_back(operator_of(op, dim));
-  SiteGroup group{operators, layout.at("site_points"), layout.at("site_rows"), layout.at("sites")};
-  for (const Index size : {group.site_points, group.site_rows, group.sites})
-    require_between("a size of a group of sites", size, 1, kMost);
-  const Index rows = group.sites * group.site_rows;
-  group.points = tensors.read_list(prefix + "points", {group.sites * group.site_points, dim});
-  if (tensors.has(prefix + "combinations") || group.site_rows != group.site_width())
-    group.combinations = tensors.read_list(prefix + "combinations", {rows, group.site_width()});
+  for (const Json& op : layout.at("operators")) operators.push_back(operator_of(op, model.dim()));
+  const auto size = [&](const char* name) {
+    require_between("a size of a group of sites", layout.at(name), 1, Index{1} << 24);
+    return layout.at(name).get<Index>();
+  };
+  const Index each = size("site_points");
+  const Index rows = size("sites") * size("site_rows");
+  SiteGroup group({operators, std::vector<Index>(size("site_rows")), 0, true, model.coupled});
+  group.points = tensors.read_list(prefix + "points", {-1, model.dim()});
+  const Index entries = length(group.points) / model.dim();
+  group.numbers.resize(size("sites"));
+  group.folds.resize(size("sites"), -1);
+  if (tensors.has(prefix + "coefficients")) {
+    group.coefficients = tensors.read_list(prefix + "coefficients",
+                                           {entries, group.site_rows() * length(operators)});
+    group.ends = read_numbers(tensors, prefix + "ends", group.sites(), entries + 1);
+  } else if (tensors.has(prefix + "combinations") || each > 1 ||
+             group.site_rows() != length(operators)) {
+    read_combinations(tensors, prefix, each, group);
+  } else {
+    group.is_sum = false;
+  }
+  if (group.first_entry(group.sites()) != entries || group.first_entry(1) == 0 ||
+      std::ranges::adjacent_find(group.ends, std::greater_equal()) != group.ends.end() ||
+      (model.coupled > 1 && !group.is_sum))
+    throw InvalidArgument("its sites do not fit its points");
+  if (model.coupled > 1)
+    group.outputs = read_numbers(tensors, prefix + "outputs", entries, model.coupled);
+  if (tensors.has(prefix + "weights"))
+    group.weights = tensors.read_list(prefix + "weights", {rows});
   group.observed = read_numbers(tensors, prefix + "observed", -1, rows);
   Index sites = 0;
   for (Index k = 0; k < group.rows(); ++k) {
     if (k > 0 && group.observed[k] <= group.observed[k - 1])
       throw InvalidArgument("its observed rows are out of order");
-    sites += k == 0 || group.observed[k] / group.site_rows > group.observed[k - 1] / group.site_rows
-                 ? 1
-                 : 0;
+    sites +=
+        k == 0 || group.observed[k] / group.site_rows() > group.observed[k - 1] / group.site_rows()
+            ? 1
+            : 0;
   }
-  if (sites != group.sites) throw InvalidArgument("one of its sites has no observation");
+  if (sites != group.sites()) throw InvalidArgument("one of its sites has no observation");
   return group;
 }
 
@@ -102,13 +172,13 @@ void read_expansion(const io::TensorFile& tensors, const Json& layout, ModelData
   Index rows = 0;
   for (const Json& group : layout.at("groups")) {
     const std::string prefix = cat("group", exact.sites.groups.size(), '_');
-    rows += exact.sites.groups.emplace_back(read_group(tensors, group, prefix, model.dim())).rows();
+    rows += exact.sites.groups.emplace_back(read_group(tensors, group, prefix, model)).rows();
   }
-  exact.coefficients = tensors.read_list("kernel_coefficients", {rows, model.outputs()});
+  exact.coefficients = tensors.read_list("kernel_coefficients", {rows, model.columns()});
   exact.sites.series.resize(rows);
   exact.has_posterior = tensors.has("observed_values");
   if (!exact.has_posterior) return;
-  exact.sites.values = tensors.read_list("observed_values", {rows, model.outputs()});
+  exact.sites.values = tensors.read_list("observed_values", {rows, model.columns()});
   exact.sites.series = read_numbers(tensors, "observed_series", rows, length(model.noise));
   exact.floor = layout.at("noise_floor");
   require_between("the exponent of its noise floor", std::ilogb(exact.floor), -60, -1);
@@ -116,7 +186,7 @@ void read_expansion(const io::TensorFile& tensors, const Json& layout, ModelData
   exact.neighbours = layout.value("neighbours", Index{0});
   require_between("its number of neighbours", exact.neighbours, 0, 1 << 14);
   if (exact.neighbours > 0) return;
-  const Index p = model.trend.count;
+  const Index p = model.trend.count * model.coupled;
   if (p > 0) exact.trend_precisions = tensors.read_list("trend_precisions", {p});
   for (const double precision : exact.trend_precisions)
     require_positive("a precision of its trend", precision);
@@ -141,22 +211,25 @@ Json write_expansion(const ModelData& model, const KernelExpansion& exact,
     Json operators = Json::array();
     for (const Operator& op : group.operators) operators.push_back(json_of(op));
     groups.push_back({{"operators", operators},
-                      {"sites", group.sites},
-                      {"site_points", group.site_points},
-                      {"site_rows", group.site_rows}});
+                      {"sites", group.sites()},
+                      {"site_points", 1},
+                      {"site_rows", group.site_rows()}});
     add(prefix + "points", group.points, model.dim());
-    add(prefix + "combinations", group.combinations, group.site_width());
+    add(prefix + "coefficients", group.coefficients, group.site_rows() * group.operators.size());
+    add_list(prefix + "ends", group.ends);
+    add_list(prefix + "outputs", group.outputs);
+    add_list(prefix + "weights", group.weights);
     add_list(prefix + "observed", group.observed);
   }
-  add("kernel_coefficients", exact.coefficients, model.outputs());
+  add("kernel_coefficients", exact.coefficients, model.columns());
   if (exact.has_posterior) {
-    add("observed_values", exact.sites.values, model.outputs());
+    add("observed_values", exact.sites.values, model.columns());
     add_list("observed_series", exact.sites.series);
     add_list("trend_precisions", exact.trend_precisions);
   }
   if (model.factor.size() > 0 && exact.sites.rows() <= kMostStoredRows) {
     tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.data()});
-    add("posterior_basis", exact.whitened_basis, model.trend.count);
+    add("posterior_basis", exact.whitened_basis, model.trend.count * model.coupled);
   }
   return {{"kernel", exact.kernel.to_string()},
           {"frequencies", exact.map.frequencies},
@@ -172,8 +245,19 @@ Json write_expansion(const ModelData& model, const KernelExpansion& exact,
 void write_additions(const ModelData& model, io::Texts& texts, std::vector<io::TensorView>& tensors,
                      std::list<Vector>& converted) {
   Json noise = Json::array();
-  for (const auto& [op, variance] : model.noise)
-    noise.push_back({{"operator", op ? json_of(*op) : Json()}, {"variance", variance}});
+  for (const SeriesNoise& series : model.noise) {
+    noise.push_back({{"operator", series.op ? json_of(*series.op) : Json()},
+                     {"variance", series.variance},
+                     {"shape", series.shape},
+                     {"unit", series.unit},
+                     {"rejected", series.is_rejected},
+                     {"drops_zeros", series.drops_zeros}});
+  }
+  texts["settings"] = Json{{"coupled", model.coupled},
+                           {"support_power", model.support_power},
+                           {"screening", model.screens},
+                           {"keep_outliers", model.keeps_outliers}}
+                          .dump();
   texts["noise"] = noise.dump();
   if (model.trend.count > 0) {
     tensors.push_back({"trend_scales", {model.dim()}, model.trend.scales.data()});
@@ -195,35 +279,41 @@ void read_additions(const io::TensorFile& tensors, bool is_exact, ModelData& mod
       tensors.fail("it is corrupt: its trend has too many terms");
   }
   if (tensors.has("grid_box")) model.box = tensors.read_list("grid_box", {2, model.dim()});
-  const auto parse = [&](const char* name) {
-    constexpr int kDeepest = 8;
-    return Json::parse(tensors.text(name), [](int depth, auto, Json&) {
-      if (depth > kDeepest) throw InvalidArgument("its header is nested too deeply");
-      return true;
-    });
-  };
-  try {
+  describe_faults(tensors, [&] {
     if (tensors.text("noise").empty()) {
       infer_noise(model);
     } else {
-      for (const Json& series : parse("noise")) {
+      for (const Json& series : parse(tensors, "noise")) {
         const Json& op = series.at("operator");
         model.noise.push_back(
             {op.is_null() ? std::nullopt : std::optional(operator_of(op, model.dim())),
-             series.at("variance")});
+             series.at("variance"), series.value("shape", std::array<Index, 2>{}),
+             series.value("unit", 1.0), series.value("rejected", false),
+             series.value("drops_zeros", false)});
+        require_positive("a unit of its weights", model.noise.back().unit);
         if (model.noise.back().variance < 0)
           throw InvalidArgument("a variance of its noise is negative");
       }
     }
     if (model.noise.size() != model.summary.series.size())
       throw InvalidArgument("its noise does not fit its summary");
-    if (is_exact) read_expansion(tensors, parse("expansion"), model);
-  } catch (const Json::exception&) {
-    tensors.fail("it is corrupt: its description of the observations cannot be read");
-  } catch (const InvalidArgument& error) {
-    if (std::string_view(error.what()).starts_with(tensors.name())) throw;
-    tensors.fail("it is corrupt: ", error.what());
-  }
+    if (tensors.text("settings").empty()) infer_rejections(model);
+    if (is_exact) read_expansion(tensors, parse(tensors, "expansion"), model);
+  });
+}
+
+void read_settings(const io::TensorFile& tensors, ModelData& model) {
+  if (tensors.text("settings").empty()) return;
+  describe_faults(tensors, [&] {
+    const Json settings = parse(tensors, "settings");
+    model.coupled = settings.at("coupled");
+    model.support_power = settings.at("support_power");
+    model.screens = settings.at("screening");
+    model.keeps_outliers = settings.at("keep_outliers");
+    if (model.coupled < 1 || model.coupled > std::max<Index>(model.outputs(), 1) ||
+        model.outputs() % model.coupled != 0 || model.support_power < 0)
+      throw InvalidArgument("its settings do not fit its outputs");
+  });
 }
 
 }  // namespace drff::detail

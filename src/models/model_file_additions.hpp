@@ -12,6 +12,9 @@ namespace drff::detail {
 void write_additions(const ModelData& model, io::Texts& texts, std::vector<io::TensorView>& tensors,
                      std::list<Vector>& converted);
 
+/// The model has its centre and intercept already.
+void read_settings(const io::TensorFile& tensors, ModelData& model);
+
 /// The model has its centre, intercept and summary already.
 void read_additions(const io::TensorFile& tensors, bool is_exact, ModelData& model);
 

@@ -10,6 +10,18 @@
 
 namespace drff::detail {
 
+std::unique_ptr<Posterior> posterior_of(const Context& context, const ModelData& model) {
+  if (!model.has_posterior()) {
+    throw InvalidArgument(
+        "this model has no posterior; fit it with the direct solver, or with posterior draws, "
+        "and keep the posterior");
+  }
+  if (!model.exact) return std::make_unique<FeaturePosterior>(context, model);
+  if (model.exact->neighbours == 0)
+    return std::make_unique<ExactPosterior>(context, model, *model.exact);
+  return std::make_unique<NeighbourPosterior>(context, model, *model.exact);
+}
+
 ModelPart::ModelPart(Context context, const ModelData& data, std::vector<Index> outputs,
                      Index all_outputs)
     : context_(std::move(context)),
@@ -20,17 +32,9 @@ ModelPart::ModelPart(Context context, const ModelData& data, std::vector<Index> 
       terms_(terms_of(context_, data, data.intercept)) {}
 
 const Posterior& ModelPart::posterior() const {
-  if (!data_.has_posterior()) {
-    throw InvalidArgument(
-        "this model has no posterior; fit it with the direct solver, or with posterior draws, "
-        "and keep the posterior");
-  }
   const std::scoped_lock lock(mutex_);
-  if (!posterior_ && data_.exact && data_.exact->neighbours > 0)
-    posterior_ = std::make_unique<NeighbourPosterior>(context_, data_, *data_.exact);
-  if (!posterior_ && data_.exact)
-    posterior_ = std::make_unique<ExactPosterior>(context_, data_, *data_.exact);
-  if (!posterior_) posterior_ = std::make_unique<FeaturePosterior>(context_, data_);
+  if (!support_ && !data_.support.empty()) support_ = posterior_of(context_, data_.support[0]);
+  if (!posterior_) posterior_ = posterior_of(context_, data_);
   return *posterior_;
 }
 
@@ -65,35 +69,6 @@ void ModelPart::predict(const Query& query, const RowBatch& batch) const {
       algebra_.combine({1, spare.block(0, first, out.rows, end - first), {}, is_first ? 0.0 : 1.0},
                        out.block(0, outputs_[first], out.rows, end - first));
     }
-  }
-}
-
-void ModelPart::standard_deviation(const Query& query, const Vector& added, View out) const {
-  const Vector variances = posterior().variances(query);
-  for (Index k = 0; k < length(variances); ++k) {
-    const Index op = k % query.operators.size();
-    for (Index r = 0; r < data_.outputs(); ++r) {
-      const double scale = data_.band_scale(r);
-      out(k / query.operators.size(), op * all_outputs_ + outputs_[r]) = std::hypot(
-          scale == 0 ? 0 : scale * std::sqrt(variances[k]), added[op * data_.outputs() + r]);
-    }
-  }
-}
-
-void ModelPart::covariance(const Query& query, const Vector& added, View out) const {
-  const Index side = out.cols;
-  const Index count = data_.outputs();
-  const Array unit = algebra_.allocate(side, side, "the covariance");
-  posterior().covariance(query, unit);
-  algebra_.mirror(unit);
-  const Array scaled = count == 1 ? unit : algebra_.allocate(side, side, "the covariance");
-  for (Index r = 0; r < count; ++r) {
-    algebra_.combine({std::pow(data_.band_scale(r), 2), unit}, scaled);
-    Vector each(side);
-    for (Index k = 0; k < side; ++k)
-      each[k] = std::pow(added[k % query.operators.size() * count + r], 2);
-    algebra_.combine({1, upload(algebra_, each, side), {}, 1}, diagonal(scaled));
-    algebra_.copy(scaled, out.slice_rows(outputs_[r] * side, side));
   }
 }
 

@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "models/posterior.hpp"
+#include "models/term.hpp"
 
 namespace drff::detail {
 
@@ -23,20 +24,33 @@ class ModelPart {
   void check(InputView x, const OperatorSet& operators) const;
   /// It neither allocates nor waits.
   void predict(const Query& query, const RowBatch& batch) const;
-  /// `added` is from added_deviations, and `out` is on the host.
-  void standard_deviation(const Query& query, const Vector& added, View out) const;
-  void covariance(const Query& query, const Vector& added, View out) const;
+
+  /// (N, columns): the deviations of the band. `series` describes those of the query, or is empty
+  /// if it is only a share of each row. Throws InvalidArgument if noise is asked for and the model
+  /// knows that of none.
+  [[nodiscard]] Vector deviations(const Sites& query, const std::vector<Series>& series,
+                                  Band band) const;
+  /// Calls `use(column, matrix)` with the same band's covariance.
+  void covariances(const Sites& query, const std::vector<Series>& series, Band band,
+                   const std::function<void(Index, ConstView)>& use) const;
 
  private:
+  [[nodiscard]] Vector added_deviations(const Sites& query, const Vector& prior,
+                                        const std::vector<Series>& series, Band band) const;
+
   Context context_;
   Algebra& algebra_;
   const ModelData& data_;
   std::vector<Index> outputs_;
   Index all_outputs_;
-  std::vector<std::unique_ptr<Term>> terms_;
+  std::vector<std::shared_ptr<Term>> terms_;
   mutable std::mutex mutex_;  ///< taken before the device's, so never by predict()
   mutable std::unique_ptr<Posterior> posterior_;
+  mutable std::unique_ptr<Posterior> support_;  ///< set up with it, if the model has one
   mutable ModelData drawn_;
 };
+
+/// What multiplies each variance of a model's support.
+Vector support_factors(const Posterior::Variances& support, double power);
 
 }  // namespace drff::detail

@@ -2,17 +2,19 @@
 
 #include <algorithm>
 
+#include <set>
+
 #include "maps/exact_blocks.hpp"
 #include "models/exact_posterior.hpp"
 #include "models/prior_draws.hpp"
 
 namespace drff::detail {
 
-void subtract_trend(Backend& backend, const ModelData& model, const SiteBlocks& blocks,
-                    Index repeats, View targets) {
+void subtract_trend(const ModelData& model, const ResidentBlocks& blocks, Index repeats,
+                    View targets) {
   if (model.trend.count == 0) return;
-  Algebra& algebra = backend.algebra();
-  algebra.gemm(-1, model.trend.observed_at(backend, blocks),
+  Algebra& algebra = blocks[0].backend().algebra();
+  algebra.gemm(-1, model.trend.observed_at(blocks),
                upload(algebra, repeat_columns(model.trend_coefficients, repeats), targets.cols), 1,
                targets);
 }
@@ -24,42 +26,38 @@ NeighbourPosterior::NeighbourPosterior(Context context, const ModelData& data,
       data_(data),
       exact_(exact),
       index_(exact.sites, neighbour_lengthscales(exact.kernel, data.dim())),
-      all_(index_.spread_order()) {
+      all_(index_.spread_order()),
+      local_(data.description()) {
   std::ranges::sort(all_);
+  local_.trend = {};
 }
 
-template <class Use>
-void NeighbourPosterior::with_neighbours(std::span<const double> positions, Use&& use) const {
-  SiteIndex::List near;
-  for (Index at = 0; at < length(positions); at += data_.dim()) {
-    for (const Index site :
-         index_.nearest(positions.subspan(at, data_.dim()), all_, exact_.neighbours))
-      near.push_back(site);
+KernelExpansion NeighbourPosterior::near(const Sites& query) const {
+  std::set<Index> sites;
+  for (const SiteGroup& group : query.groups) {
+    const Vector positions = index_.positions_of(group.points);
+    for (Index site = 0; site < group.sites(); ++site) {
+      const Index first = group.first_entry(site) * data_.dim();
+      const auto own =
+          std::span(positions).subspan(first, group.first_entry(site + 1) * data_.dim() - first);
+      for (const Index other : index_.nearest(own, all_, exact_.neighbours)) sites.insert(other);
+    }
   }
-  std::ranges::sort(near);
-  near.erase(std::unique(near.begin(), near.end()), near.end());
-  ModelData local{{}, {}, data_.centre, {}, data_.intercept};
-  local.noise = data_.noise;
-  const KernelExpansion part{exact_.kernel, index_.pick(near), {}, {}, true, exact_.floor};
-  use(ExactPosterior(context_, local, part));
+  return {exact_.kernel, index_.pick({sites.begin(), sites.end()}), {}, {}, true, exact_.floor};
 }
 
-Vector NeighbourPosterior::variances(const Query& query) const {
-  const Vector positions = index_.positions_of(download(algebra_, query.z));
-  Vector all;
-  for (Index i = 0; i < query.z.rows; ++i) {
-    with_neighbours(std::span(positions).subspan(i * data_.dim(), data_.dim()), [&](const Posterior&
-                                                                                        local) {
-      const Vector own = local.variances({query.z.slice_rows(i, 1), query.operators, query.arrays});
-      all.insert(all.end(), own.begin(), own.end());
-    });
-  }
+Posterior::Variances NeighbourPosterior::variances(const Sites& query) const {
+  Variances all;
+  query.for_each_part(1, [&](const Sites& site) {
+    const auto [posterior, prior] = ExactPosterior(context_, local_, near(site)).variances(site);
+    append(all.posterior, posterior);
+    append(all.prior, prior);
+  });
   return all;
 }
 
-void NeighbourPosterior::covariance(const Query& query, View out) const {
-  with_neighbours(index_.positions_of(download(algebra_, query.z)),
-                  [&](const Posterior& local) { local.covariance(query, out); });
+void NeighbourPosterior::covariance(const Sites& query, View out) const {
+  ExactPosterior(context_, local_, near(query)).covariance(query, out);
 }
 
 Vector NeighbourPosterior::prior_variances(const OperatorSet& operators) const {
@@ -83,18 +81,16 @@ void NeighbourPosterior::add_observations(const Sites& more, ModelData& model) c
     std::ignore = exact_.kernel.check_gram(group.operators, group.operators);
   KernelExpansion exact = exact_;
   exact.sites.append(more);
-  model.trend_coefficients = data_.trend_coefficients;
-  const Array targets = upload(algebra_, exact.sites.values, data_.outputs());
-  subtract_trend(*context_.backend(), data_, load_sites(*context_.backend(), exact.sites), 1,
-                 targets);
+  const Array targets = upload(algebra_, exact.sites.values, data_.columns());
+  subtract_trend(data_, exact.sites.load(*context_.backend()), 1, targets);
   solve(model, targets, exact, model.summary);
   model.exact = std::move(exact);
 }
 
 ModelData NeighbourPosterior::sample(Index count, std::uint64_t seed) const {
-  const SiteBlocks blocks = load_sites(*context_.backend(), exact_.sites);
+  const ResidentBlocks blocks = exact_.sites.load(*context_.backend());
   PriorDraws prior = draw_prior(context_, data_, exact_, blocks, count, seed);
-  subtract_trend(*context_.backend(), data_, blocks, count, prior.targets);
+  subtract_trend(data_, blocks, count, prior.targets);
   KernelExpansion exact{exact_.kernel,
                         {exact_.sites.groups, {}, exact_.sites.series},
                         repeat_columns(exact_.coefficients, count),

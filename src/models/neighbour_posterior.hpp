@@ -12,19 +12,16 @@ class NeighbourPosterior final : public Posterior {
  public:
   NeighbourPosterior(Context context, const ModelData& data, const KernelExpansion& exact);
 
-  [[nodiscard]] Index points_per_query(const OperatorSet& /*operators*/) const override {
-    return 1024;
-  }
-  [[nodiscard]] Vector variances(const Query& query) const override;
-  void covariance(const Query& query, View out) const override;
+  [[nodiscard]] Index rows_per_query() const override { return 1024; }
+  [[nodiscard]] Variances variances(const Sites& query) const override;
+  void covariance(const Sites& query, View out) const override;
   [[nodiscard]] Vector prior_variances(const OperatorSet& operators) const override;
   void add_observations(const Sites& more, ModelData& model) const override;
   [[nodiscard]] ModelData sample(Index count, std::uint64_t seed) const override;
 
  private:
-  /// Calls `use(posterior)` with that of the observations near any of these points.
-  template <class Use>
-  void with_neighbours(std::span<const double> positions, Use&& use) const;
+  /// The exact model of the observations near any of these points. It has no coefficients.
+  [[nodiscard]] KernelExpansion near(const Sites& query) const;
   /// Sets the coefficients for these targets, starting from any that `exact` has.
   void solve(const ModelData& model, ConstView targets, KernelExpansion& exact,
              FitSummary& summary) const;
@@ -35,10 +32,11 @@ class NeighbourPosterior final : public Posterior {
   const KernelExpansion& exact_;
   SiteIndex index_;
   SiteIndex::List all_;
+  ModelData local_;  ///< with no trend
 };
 
 /// targets -= the model's trend at these sites, with each output `repeats` times.
-void subtract_trend(Backend& backend, const ModelData& model, const SiteBlocks& blocks,
-                    Index repeats, View targets);
+void subtract_trend(const ModelData& model, const ResidentBlocks& blocks, Index repeats,
+                    View targets);
 
 }  // namespace drff::detail

@@ -1,5 +1,7 @@
 #include "models/parts.hpp"
 
+#include "observations/fit_options.hpp"
+
 #include <algorithm>
 #include <cmath>
 
@@ -46,8 +48,9 @@ void add_part(const FitSummary& part, const std::vector<Index>& outputs, Index c
     one.output = outputs[one.output];
     whole.left_out.push_back(one);
   }
-  for (const std::string& warning : part.warnings) {
-    if (std::ranges::count(whole.warnings, warning) == 0) whole.warnings.push_back(warning);
+  for (Finding finding : part.findings) {
+    if (finding.output) finding.output = outputs[*finding.output];
+    if (std::ranges::count(whole.warnings, finding.message) == 0) warn(whole, std::move(finding));
   }
   for (Index FitSummary::*member :
        {&FitSummary::points, &FitSummary::tuning_points, &FitSummary::validation_points,
@@ -68,6 +71,8 @@ ModelData join_parts(std::vector<ModelData> parts, const std::vector<std::vector
   summary.series.clear();
   summary.outliers.clear();
   summary.left_out.clear();
+  summary.warnings.clear();
+  summary.findings.clear();
   for (Index k = 0; k < length(parts); ++k) add_part(parts[k].summary, outputs[k], count, summary);
   whole.parts = std::move(parts);
   return whole;

@@ -8,17 +8,17 @@
 namespace drff::detail {
 
 PriorDraws draw_prior(const Context& context, const ModelData& data, const KernelExpansion& exact,
-                      const SiteBlocks& blocks, Index count, std::uint64_t seed) {
+                      const ResidentBlocks& blocks, Index count, std::uint64_t seed) {
   Algebra& algebra = context.backend()->algebra();
   const FeatureMap<double> phi = prior_features(context, exact.kernel, exact.map);
   const Index rows = exact.sites.rows();
-  const Index columns = data.outputs() * count;
+  const Index columns = data.columns() * count;
   Vector scales(columns);
   for (Index k = 0; k < columns; ++k) scales[k] = data.band_scale(k / count);
   // Columns of these deviations, row by row. `part` sets apart those of different uses.
   const auto normals = [&](const Vector& deviations, Index part) {
     const Array drawn = algebra.allocate(length(deviations), columns, "the samples");
-    for (Index r = 0; r < data.outputs(); ++r) {
+    for (Index r = 0; r < data.columns(); ++r) {
       algebra.copy(random_normals(algebra, drawn.rows, count, seed, -3 * r - part),
                    drawn.block(0, r * count, drawn.rows, count));
     }
@@ -27,10 +27,11 @@ PriorDraws draw_prior(const Context& context, const ModelData& data, const Kerne
     return drawn;
   };
 
-  const Array theta = normals(Vector(phi.columns(), 1), 0);
+  const Array theta = normals(Vector(data.coupled * phi.columns(), 1), 0);
+  const ConstView by_output = reshaped(theta, data.coupled * columns);
   const Array targets =
-      observe(algebra, blocks, columns, [&](ConstView z, const OperatorSet& operators, View out) {
-        phi.apply(z, operators, theta, out);
+      observe(blocks, columns, [&](ConstView z, const OperatorSet& operators, View out) {
+        phi.apply(z, operators, by_output, out);
       });
   Vector noise(rows);
   for (Index i = 0; i < rows; ++i) noise[i] = std::sqrt(data.noise[exact.sites.series[i]].variance);
@@ -41,9 +42,10 @@ PriorDraws draw_prior(const Context& context, const ModelData& data, const Kerne
   ModelData drawn{Matrix<double>::copy_of(phi.frequencies()),
                   {phi.weights().begin(), phi.weights().end()},
                   data.centre,
-                  context.backend()->fetch(theta),
+                  context.backend()->fetch(by_output),
                   repeat_columns(data.intercept, count)};
   drawn.trend = data.trend;
+  drawn.coupled = data.coupled;
   return {std::move(drawn), targets,
           exact.trend_precisions.empty() ? Array{} : normals(roots_of(exact.trend_precisions), 2)};
 }

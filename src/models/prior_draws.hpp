@@ -14,6 +14,6 @@ struct PriorDraws {
 
 /// `count` for each output of an exact model, whose sites are `blocks`.
 PriorDraws draw_prior(const Context& context, const ModelData& data, const KernelExpansion& exact,
-                      const SiteBlocks& blocks, Index count, std::uint64_t seed);
+                      const ResidentBlocks& blocks, Index count, std::uint64_t seed);
 
 }  // namespace drff::detail

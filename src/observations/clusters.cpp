@@ -11,14 +11,16 @@ namespace {
 class SiteCloud {
  public:
   SiteCloud(const Sites& sites, const SiteGroup& group, Index first_row, const Statistics& data)
-      : size_(group.sites),
-        inputs_(length(group.points) / group.sites),
-        width_(inputs_ + length(data.mean)) {
+      : size_(group.sites()) {
+    for (Index site = 0; site < size_; ++site)
+      inputs_ = std::max(inputs_, group.site(site).points.rows * group.dim());
     const Index outputs = length(data.mean);
+    width_ = inputs_ + outputs;
     for (Index site = 0; site < size_; ++site) {
+      const View points = group.site(site).points;
       for (Index k = 0; k < inputs_; ++k)
-        positions_.push_back(group.points[site * inputs_ + k] /
-                             data.spread[k % length(data.spread)]);
+        positions_.push_back(points.data[k % (points.rows * points.cols)] /
+                             data.spread[k % points.cols]);
       const Index row = first_row + group.rows_before(site);
       for (Index r = 0; r < outputs; ++r) {
         const double square =
@@ -67,8 +69,8 @@ class SiteCloud {
 
  private:
   Index size_;
-  Index inputs_;
-  Index width_;
+  Index inputs_ = 0;
+  Index width_ = 0;
   Vector positions_;
 };
 
@@ -77,7 +79,7 @@ std::vector<Index> first_rows_of_sites(const Sites& sites) {
   for (const SiteGroup& group : sites.groups) {
     const Index top = length(firsts);
     for (const Index at : group.observed)
-      firsts.push_back(top + group.rows_before(at / group.site_rows));
+      firsts.push_back(top + group.rows_before(at / group.site_rows()));
   }
   return firsts;
 }
@@ -91,7 +93,7 @@ std::vector<Index> cluster_leaders(const Sites& sites, const Statistics& data) {
     const SiteCloud cloud(sites, group, top, data);
     const double radius = cloud.radius();
     std::vector<Index> kept;
-    for (Index site = 0; site < group.sites; ++site) {
+    for (Index site = 0; site < group.sites(); ++site) {
       const auto near = std::ranges::find_if(kept, [&](Index other) {
         return cloud.distance(site, other, radius) < radius &&
                sites.series[top + group.rows_before(site)] ==
@@ -114,11 +116,15 @@ Sites without_clusters(const Sites& sites, const Statistics& data) {
 std::vector<std::vector<Index>> folds_of(const Sites& sites, const Statistics& data,
                                          Index first_row) {
   constexpr Index kLeastFolds = 5;
+  std::vector<Index> by_rule;
+  for (const SiteGroup& group : sites.groups) {
+    for (const Index at : group.observed) by_rule.push_back(group.folds[at / group.site_rows()]);
+  }
   const auto folds_by = [&](const std::vector<Index>& leaders, bool follows_rule) {
     std::map<Index, Index> places;
     std::vector<std::vector<Index>> folds;
     for (Index row = first_row; row < sites.rows(); ++row) {
-      const Index fold = follows_rule ? sites.origins[leaders[row]].fold : -1;
+      const Index fold = follows_rule ? by_rule[leaders[row]] : -1;
       const auto [place, is_new] =
           places.try_emplace(fold < 0 ? -1 - leaders[row] : fold, length(folds));
       if (is_new) folds.emplace_back();
@@ -127,8 +133,7 @@ std::vector<std::vector<Index>> folds_of(const Sites& sites, const Statistics& d
     return folds;
   };
   const std::vector<Index> firsts = first_rows_of_sites(sites);
-  auto folds = folds_by(first_row == 0 ? cluster_leaders(sites, data) : firsts,
-                        length(sites.origins) == sites.rows());
+  auto folds = folds_by(first_row == 0 ? cluster_leaders(sites, data) : firsts, true);
   return length(folds) >= kLeastFolds ? folds : folds_by(firsts, false);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "observations/sites.hpp"
+#include "observations/statistics.hpp"
 
 namespace drff::detail {
 
@@ -14,7 +15,7 @@ std::vector<Index> cluster_leaders(const Sites& sites, const Statistics& data);
 Sites without_clusters(const Sites& sites, const Statistics& data);
 
 /// The rows from `first_row` on that validation must leave out together, as sites, clusters or
-/// folds. They are in order of their first rows.
+/// what a FoldRule joins. They are in order of their first rows.
 std::vector<std::vector<Index>> folds_of(const Sites& sites, const Statistics& data,
                                          Index first_row);
 

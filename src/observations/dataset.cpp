@@ -1,9 +1,8 @@
 #include "observations/dataset.hpp"
 
-#include <algorithm>
-#include <cmath>
-
+#include <map>
 #include <numeric>
+
 #include "backend/random_normals.hpp"
 #include "team/collectives.hpp"
 
@@ -11,42 +10,102 @@ namespace drff::detail {
 namespace {
 
 /// Blocks that are kept can be larger, which suits a GPU.
-constexpr Index kKeptBlockEntries = Index{1} << 20;
-constexpr Index kStreamedBlockEntries = Index{1} << 18;
+constexpr Index kKeptNumbers = Index{1} << 20;
+constexpr Index kStreamedNumbers = Index{1} << 18;
 
-struct Split {
-  double validation_end = 0;
-  double tuning_end = 0;
-  double calibration_end = 0;
+/// Piles up the sites of one design by their pattern of observed operators, since those of a pile
+/// share Z'Z. A row with a weight shares none, and a sum's missing row gets the weight 0.
+class Piles {
+ public:
+  /// It holds about `most_numbers` at a time.
+  Piles(Backend& backend, Index most_numbers, VisitBlock emit)
+      : backend_(backend), most_numbers_(most_numbers), emit_(std::move(emit)) {}
+
+  void add(const Site& site) {
+    rows_.clear();
+    for (Index q = 0; q < site.values.rows; ++q) {
+      const bool has_weight = site.weights != nullptr && site.weights[q] != 1;
+      if (site.layout.is_sum || (site.has(q) && !has_weight)) {
+        rows_.push_back(q);
+      } else if (site.has(q)) {
+        add(site, {q}, weighted_);
+      }
+    }
+    if (site.has_any() && !rows_.empty()) add(site, rows_, piles_);
+    if (held_ >= most_numbers_) flush();
+  }
+
+  // Applying the symbols to Z'Z costs what a few hundred more rows do. Patterns too rare to repay
+  // that are taken apart, into one block for each operator.
+  void flush() {
+    constexpr Index kRowsForSymbols = 256;
+    ByPattern singles;
+    for (const auto& [rows, pile] : std::exchange(piles_, {})) {
+      if (pile.is_sum || pile.sites() * (length(rows) - 1) > kRowsForSymbols) {
+        emit_({backend_, pile});
+        continue;
+      }
+      for (Index k = 0; k < pile.sites() * length(rows); ++k)
+        add(pile.site(k / length(rows)), {k % length(rows)}, singles, {rows[k % length(rows)]});
+    }
+    for (const ByPattern& kind : {std::move(singles), std::exchange(weighted_, {})}) {
+      for (const auto& [rows, pile] : kind) emit_({backend_, pile});
+    }
+    held_ = 0;
+  }
+
+ private:
+  using Pattern = std::vector<Index>;
+  using ByPattern = std::map<Pattern, Block>;
+
+  /// These rows of the site go to the pile of `key`, or else of those rows.
+  void add(Site site, const Pattern& rows, ByPattern& piles, const Pattern& key = {}) {
+    auto pile = piles.find(key.empty() ? rows : key);
+    if (pile == piles.end()) {
+      Layout layout = site.layout;
+      std::vector<Operator> operators;
+      layout.series.clear();
+      layout.columns = site.values.cols;
+      for (const Index q : rows) {
+        if (!layout.is_sum) operators.push_back(layout.operators[q]);
+        layout.series.push_back(site.layout.series[q]);
+      }
+      if (!layout.is_sum) layout.operators = operators;
+      pile = piles.emplace(key.empty() ? rows : key, layout).first;
+    }
+    values_.clear();
+    weights_.clear();
+    for (const Index q : rows) {
+      for (Index r = 0; r < site.values.cols; ++r)
+        values_.push_back(site.has(q) ? site.values(q, r) : 0);
+      weights_.push_back(!site.has(q) ? 0 : (site.weights == nullptr ? 1 : site.weights[q]));
+    }
+    site.values.data = values_.data();
+    site.weights = std::ranges::count(weights_, 1.0) < length(rows) ? weights_.data() : nullptr;
+    held_ -= pile->second.size();
+    pile->second.add(site);
+    held_ += pile->second.size();
+  }
+
+  Backend& backend_;
+  Index most_numbers_;
+  VisitBlock emit_;
+  Index held_ = 0;
+  ByPattern piles_;
+  ByPattern weighted_;
+  Pattern rows_;
+  Vector values_;
+  Vector weights_;
 };
 
-Split split_of(const Design& design, const Statistics::Coverage& coverage, Index all_sites,
-               Index most_validated, const FitOptions& options) {
-  constexpr double kFewestToValidate = 20;
-  const auto sites = static_cast<double>(std::max<Index>(coverage.observed_sites, 1));
-  const auto budget = static_cast<double>(options.tuning_points);
-  double tuned = std::max(budget * sites / static_cast<double>(all_sites), budget / 8);
-  // Such observations cost a row of the SYRK each.
-  if (coverage.has_gaps || design.combines) {
-    tuned = std::min(tuned, std::max(4 * budget / static_cast<double>(design.site_rows()), 8.0));
-  }
-  const double validated =
-      sites < kFewestToValidate
-          ? 0
-          : std::min(options.validation_share, static_cast<double>(most_validated) / sites);
-  const double calibrated =
-      std::clamp(4096 / static_cast<double>(design.site_rows()), 256.0, 2048.0);
-  return {validated, validated + tuned / sites, std::min(validated, calibrated / sites)};
-}
-
 /// Picks the first sites at which each series is observed. An operator's features have one length
-/// at every point, and those of combinations must be sampled.
+/// at every point, and those of sums must be sampled.
 class ExamplePicker {
  public:
   explicit ExamplePicker(const Design& design)
-      : wanted_(design.site_rows(), design.combines ? kSampledSites : 1) {}
+      : wanted_(design.site_rows(), design.is_sum ? 16 : 1) {}
 
-  bool picks(const Site& site) {
+  bool operator()(const Site& site) {
     bool picked = false;
     for (Index row = 0; row < length(wanted_); ++row) {
       if (wanted_[row] == 0 || !site.has(row)) continue;
@@ -57,166 +116,154 @@ class ExamplePicker {
   }
 
  private:
-  static constexpr Index kSampledSites = 16;
   std::vector<Index> wanted_;
 };
 
-VisitBlock into(Blocks& blocks) {
-  return [&blocks](const Block& block) { blocks.push_back(block); };
+VisitBlock into(ResidentBlocks& blocks) {
+  return [&blocks](const ResidentBlock& block) { blocks.push_back(block); };
 }
 
-/// Builds blocks of those of all the ranks' sites that `takes` accepts, and counts them.
+/// Appends those of the sites that `takes` accepts.
 template <class Takes>
-Index build_together(Algebra& algebra, const Design& design, const Team& team,
-                     const std::vector<double>& mine, Blocks& blocks, Takes&& takes) {
-  BlockBuilder builder(algebra, design, kKeptBlockEntries, into(blocks));
-  Index count = 0;
-  for (std::vector<double>& sites : gather(team, mine)) {
-    for (Index at = 0; at < length(sites); at += design.site_entries()) {
-      const Site site(design, &sites[at]);
-      if (!takes(site)) continue;
-      builder.add(site);
-      ++count;
-    }
+void pile_up(Backend& backend, const Block& block, ResidentBlocks& blocks, Takes takes) {
+  Piles piles(backend, kKeptNumbers, into(blocks));
+  for (Index k = 0; k < block.sites(); ++k) {
+    if (takes(block.site(k))) piles.add(block.site(k));
   }
-  builder.flush();
-  return count;
+  piles.flush();
 }
 
-void pick_sites(Algebra& algebra, const ObservationReader& reader, const Design& design,
-                Split split, const Team& team, Dataset& data) {
-  std::vector<double> tuning;
-  std::vector<double> calibration;
-  std::vector<double> examples;
-  ExamplePicker mine(design);
-  BlockBuilder validation(algebra, design, kKeptBlockEntries, into(data.validation));
-  double validated = 0;
-  reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
-    const double rank = reader.rank(number, site, split.validation_end);
-    const bool is_example = mine.picks(site);
-    if ((rank >= split.tuning_end && !is_example) || !has_any(site)) return;
-    data.standardise(design, site);
-    const auto add_to = [&](std::vector<double>& sites) {
-      sites.insert(sites.end(), site.points.data, site.points.data + design.site_entries());
-    };
-    if (is_example) add_to(examples);
-    if (rank < split.calibration_end) add_to(calibration);
-    if (rank < split.validation_end) {
-      validation.add(site);
-      ++validated;
-    } else if (rank < split.tuning_end) {
-      add_to(tuning);
-    }
-  });
-  validation.flush();
-  sum(team, {&validated, 1});
-  data.validation_sites += static_cast<Index>(validated);
-  data.validation_ends.push_back(split.validation_end);
-  data.tuning_sites += build_together(algebra, design, team, tuning, data.tuning, has_any);
-  build_together(algebra, design, team, calibration, data.calibration, has_any);
-  ExamplePicker everyone(design);
-  build_together(algebra, design, team, examples, data.examples,
-                 [&](const Site& site) { return everyone.picks(site); });
-}
-
-/// `feed(s, builder)` feeds a builder with the sites of design s, which have this many outputs.
+/// `feed(site, piles)` is called for each of this rank's sites, and gives it this many outputs.
 /// Blocks that a GPU keeps are also put in `on_device`, if that is set.
-BlockStream built_stream(Algebra& algebra, const ObservationReader& reader, Index outputs,
-                         Blocks* on_device, const std::function<void(Index, BlockBuilder&)>& feed) {
+BlockStream piled_stream(const ObservationReader& reader, Index outputs, ResidentBlocks* on_device,
+                         const std::function<void(const Site&, Piles&)>& feed) {
   if (on_device != nullptr && !on_device->empty()) return stream_of(*on_device);
-  const bool keeps = reader.can_keep(algebra, outputs);
-  BlockStream stream{0, [&algebra, &reader, outputs, keeps, feed](const VisitBlock& visit) {
-                       for (Index s = 0; s < length(reader.designs); ++s) {
-                         Design widened = reader.designs[s];
-                         widened.outputs = outputs;
-                         BlockBuilder builder(algebra, widened,
-                                              keeps ? kKeptBlockEntries : kStreamedBlockEntries,
-                                              visit);
-                         feed(s, builder);
-                         builder.flush();
+  const bool keeps = reader.can_keep(outputs);
+  BlockStream stream{0, [&reader, keeps, feed](const VisitBlock& visit) {
+                       for (const Design& design : reader.designs) {
+                         Piles piles(reader.backend(), keeps ? kKeptNumbers : kStreamedNumbers,
+                                     visit);
+                         reader.for_each_site(design, [&](const Site& site) { feed(site, piles); });
+                         piles.flush();
                        }
                      }};
   for (const Design& design : reader.designs) stream.sites += design.mine.count;
   if (!keeps) return stream;
-  Blocks blocks;
+  ResidentBlocks blocks;
   stream.for_each(into(blocks));
-  if (on_device != nullptr && !algebra.is_on_host()) *on_device = blocks;
+  if (on_device != nullptr && !reader.backend().algebra().is_on_host()) *on_device = blocks;
   return stream_of(std::move(blocks));
 }
 
 }  // namespace
 
-Dataset load_dataset(Algebra& algebra, const ObservationReader& reader,
-                     const Statistics& statistics, const FitOptions& options, bool for_tuning,
-                     Index most_validated) {
-  const auto load = [&](auto&& split) {
-    Dataset data{statistics, {}, {}, {}, 0, {}, 0, {}};
-    for (Index s = 0; s < length(reader.designs); ++s)
-      pick_sites(algebra, reader, reader.designs[s], split(s), options.team, data);
-    return data;
-  };
-  const Index observed = statistics.observed_sites();
-  Dataset data = load([&](Index s) {
-    return for_tuning ? split_of(reader.designs[s], statistics.coverage[s], observed,
-                                 most_validated, options)
-                      : Split{};
-  });
+Dataset::Dataset(const Observed& source, bool for_tuning, Index most_validated) : observed(source) {
+  for (const Design& design : observed.reader.designs)
+    pick_sites(design, for_tuning ? split_of(design, most_validated) : Split{});
+  if (!for_tuning || !tuning.empty()) return;
   // What is missing may have fallen just where the share for tuning is.
-  return for_tuning && data.tuning.empty() ? load([](Index) { return Split{0, 1}; }) : data;
+  examples = validation = {};
+  calibration = {};
+  validation_sites = 0;
+  validation_ends.clear();
+  for (const Design& design : observed.reader.designs) pick_sites(design, {0, 1});
 }
 
-Blocks shuffled_sample(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
-                       double share, const FitOptions& options) {
-  Blocks blocks;
-  for (Index s = 0; s < length(reader.designs); ++s) {
-    const Design& design = reader.designs[s];
-    const double held = data.validation_ends[s];
-    std::vector<double> numbers =
-        gather_design(algebra, reader, design, data, options.team, {held, held + share, held})
-            .entries;
-    std::vector<Index> order(length(numbers) / design.site_entries());
+Dataset::Split Dataset::split_of(const Design& design, Index most_validated) const {
+  constexpr double kFewestToValidate = 20;
+  const Statistics::Coverage& coverage = observed.data.coverage[design.design];
+  const auto sites = static_cast<double>(std::max<Index>(coverage.observed_sites, 1));
+  const auto rows = static_cast<double>(design.site_rows());
+  const auto budget = static_cast<double>(observed.options.tuning_points);
+  double tuned =
+      std::max(budget * sites / static_cast<double>(observed.data.observed_sites()), budget / 8);
+  // Such observations cost a row of the SYRK each.
+  if (coverage.has_gaps || design.is_sum || design.is_weighted)
+    tuned = std::min(tuned, std::max(4 * budget / rows, 8.0));
+  const double validated = sites < kFewestToValidate
+                               ? 0
+                               : std::min(observed.options.validation_share,
+                                          static_cast<double>(most_validated) / sites);
+  const double calibrated = std::clamp(4096 / rows, 256.0, 2048.0);
+  return {validated, validated + tuned / sites, std::min(validated, calibrated / sites)};
+}
+
+void Dataset::pick_sites(const Design& design, Split split) {
+  const ObservationReader& reader = observed.reader;
+  const Team& team = observed.options.team;
+  Block tuned(design);
+  Block calibrated(design);
+  Block first(design);
+  ExamplePicker is_example(design);
+  Piles held_out(reader.backend(), kKeptNumbers, into(validation));
+  double held = 0;
+  reader.for_each_site(design, [&](const Site& site) {
+    const double rank = reader.rank(site, split.validation_end);
+    const bool is_first = is_example(site);
+    if ((rank >= split.tuning_end && !is_first) || !site.has_any()) return;
+    observed.data.standardise(site);
+    if (is_first) first.add(site);
+    if (rank < split.calibration_end) calibrated.add(site);
+    if (rank < split.validation_end) {
+      held_out.add(site);
+      ++held;
+    } else if (rank < split.tuning_end) {
+      tuned.add(site);
+    }
+  });
+  held_out.flush();
+  sum(team, {&held, 1});
+  validation_sites += static_cast<Index>(held);
+  validation_ends.push_back(split.validation_end);
+  tuned = concatenate(team, std::move(tuned));
+  tuning_sites += tuned.sites();
+  pile_up(reader.backend(), tuned, tuning, std::mem_fn(&Site::has_any));
+  pile_up(reader.backend(), concatenate(team, std::move(first)), examples, ExamplePicker(design));
+  calibration.append(sites_of(concatenate(team, std::move(calibrated))));
+}
+
+BlockStream Dataset::training() const {
+  const ObservationReader& reader = observed.reader;
+  return piled_stream(reader, reader.outputs, on_device_.get(),
+                      [this](const Site& site, Piles& piles) {
+                        const double held = validation_ends[site.layout.design];
+                        if (observed.reader.rank(site, held) < held) return;
+                        observed.data.standardise(site);
+                        piles.add(site);
+                      });
+}
+
+ResidentBlocks Dataset::shuffled(double share) const {
+  ResidentBlocks blocks;
+  for (const Design& design : observed.reader.designs) {
+    const double held = validation_ends[design.design];
+    const Block sample = observed.gather(design, {held, held + share, held});
+    std::vector<Index> order(sample.sites());
     std::iota(order.begin(), order.end(), 0);
     std::ranges::sort(order, {}, [&](Index site) {
-      return mix_bits(mix_bits(options.seed) + static_cast<std::uint64_t>(site));
+      return mix_bits(mix_bits(observed.options.seed) + static_cast<std::uint64_t>(site));
     });
-    BlockBuilder builder(algebra, design, length(numbers) + 1, into(blocks));
-    for (const Index site : order)
-      builder.add(Site(design, &numbers[site * design.site_entries()]));
-    builder.flush();
+    Piles piles(observed.reader.backend(), Index{1} << 62, into(blocks));
+    for (const Index site : order) piles.add(sample.site(site));
+    piles.flush();
   }
   return blocks;
 }
 
-BlockStream training_blocks(Algebra& algebra, const ObservationReader& reader,
-                            const Dataset& data) {
-  return built_stream(
-      algebra, reader, reader.outputs, data.on_device.get(), [&](Index s, BlockBuilder& builder) {
-        reader.for_each_site(algebra, reader.designs[s], [&](Index number, const Site& site) {
-          if (reader.rank(number, site, data.validation_ends[s]) < data.validation_ends[s]) return;
-          data.standardise(reader.designs[s], site);
-          builder.add(site);
-        });
-      });
-}
-
-BlockStream noise_blocks(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
-                         const std::vector<double>& precisions, Index count, std::uint64_t seed) {
-  const auto feed = [&, count, seed](Index s, BlockBuilder& builder) {
-    const Design& design = reader.designs[s];
-    Matrix<double> noise(design.site_rows(), count);
-    reader.for_each_site(algebra, design, [&](Index number, Site site) {
-      data.standardise(design, site);
-      fill_normals(seed, s + 2, number, View(noise.data(), 1, noise.size()));
-      for (Index row = 0; row < noise.rows(); ++row) {
-        const double deviation =
-            site.has(row) ? 1 / std::sqrt(precisions[design.series[row]]) : std::nan("");
-        for (Index r = 0; r < count; ++r) noise(row, r) *= deviation;
-      }
-      site.values = noise.view();
-      builder.add(site);
-    });
-  };
-  return built_stream(algebra, reader, count, nullptr, feed);
+BlockStream Dataset::noise(const Vector& precisions, Index count) const {
+  return piled_stream(observed.reader, count, nullptr, [=, this](Site site, Piles& piles) {
+    observed.data.standardise(site);
+    Matrix<double> drawn(site.values.rows, count);
+    fill_normals(observed.options.seed, site.layout.design + 2, site.number,
+                 View(drawn.data(), 1, drawn.size()));
+    for (Index row = 0; row < drawn.rows(); ++row) {
+      const double deviation =
+          site.has(row) ? 1 / std::sqrt(precisions[site.layout.series[row]]) : std::nan("");
+      for (Index r = 0; r < count; ++r) drawn(row, r) *= deviation;
+    }
+    site.values = drawn.view();
+    piles.add(site);
+  });
 }
 
 }  // namespace drff::detail

@@ -1,43 +1,45 @@
-// Standardises observations, splits them for tuning and validation, and builds them into blocks.
+// Splits observations for tuning and validation, in blocks that have all their rows.
 #pragma once
 
-#include <functional>
-#include <vector>
-
-#include "observations/block_builder.hpp"
-#include "observations/statistics.hpp"
+#include "observations/observed.hpp"
 
 namespace drff::detail {
 
-struct Dataset : Statistics {
+/// It borrows the observations.
+struct Dataset {
+  /// Unless `for_tuning`, no site is for tuning or validation. `most_validated` is for each design.
+  Dataset(const Observed& source, bool for_tuning, Index most_validated = 1024);
+
+  /// This rank's sites that are not for validation.
+  [[nodiscard]] BlockStream training() const;
+  /// About `share` of those of all the ranks, in a random order.
+  [[nodiscard]] ResidentBlocks shuffled(double share) const;
+  /// All its sites, with `count` outputs of pure noise. That depends on the seed and the site
+  /// alone.
+  [[nodiscard]] BlockStream noise(const Vector& precisions, Index count) const;
+
+  const Observed& observed;
   // Every rank has these three, from the sites of all.
-  Blocks tuning;
-  Blocks calibration;  ///< the first few thousand observations for validation
-  Blocks examples;     ///< the first observations of each series
+  ResidentBlocks tuning;
+  ResidentBlocks examples;  ///< the first observations of each series
+  Sites calibration;        ///< the first few thousand observations for validation
   Index tuning_sites = 0;
-
-  Blocks validation;  ///< this rank's
+  ResidentBlocks validation;  ///< this rank's
   Index validation_sites = 0;
-  std::vector<double> validation_ends;  ///< of each design, in the ranks of its sites
-  /// The training blocks, once a GPU holds them. Copies of the data set share them.
-  std::shared_ptr<Blocks> on_device = std::make_shared<Blocks>();
+  Vector validation_ends;  ///< of each design, in the ranks of its sites
+
+ private:
+  struct Split {
+    double validation_end = 0;
+    double tuning_end = 0;
+    double calibration_end = 0;
+  };
+
+  [[nodiscard]] Split split_of(const Design& design, Index most_validated) const;
+  void pick_sites(const Design& design, Split split);
+
+  /// The training blocks, once a GPU holds them.
+  std::shared_ptr<ResidentBlocks> on_device_ = std::make_shared<ResidentBlocks>();
 };
-
-/// Unless `for_tuning`, no site is for tuning or validation. `most_validated` is for each design.
-Dataset load_dataset(Algebra& algebra, const ObservationReader& reader,
-                     const Statistics& statistics, const FitOptions& options, bool for_tuning,
-                     Index most_validated = 1024);
-
-/// About `share` of the sites of all the ranks, none of them for validation, in a random order.
-Blocks shuffled_sample(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
-                       double share, const FitOptions& options);
-
-// These two borrow their arguments.
-
-/// This rank's sites that are not for validation.
-BlockStream training_blocks(Algebra& algebra, const ObservationReader& reader, const Dataset& data);
-/// All its sites, with `count` outputs of pure noise. That depends on the seed and the site alone.
-BlockStream noise_blocks(Algebra& algebra, const ObservationReader& reader, const Dataset& data,
-                         const std::vector<double>& precisions, Index count, std::uint64_t seed);
 
 }  // namespace drff::detail

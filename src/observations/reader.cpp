@@ -1,15 +1,10 @@
 #include "observations/reader.hpp"
 
 #include <algorithm>
-#include <cmath>
-#include <limits>
-#include <tuple>
-#include <utility>
 
-#include "base/host_arrays.hpp"
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
-#include "drff/error.hpp"
+#include "policy/policy.hpp"
 #include "team/collectives.hpp"
 
 namespace drff::detail {
@@ -25,146 +20,43 @@ void in_group(Index number, Check&& check) {
   }
 }
 
-/// Returns Q, the number of observations at a site.
-Index check_shapes(const Observations& group, Index dim) {
-  if (group.operators.dim() != dim) {
-    throw InvalidArgument(cat("its operators act on ", counted(group.operators.dim(), "input"),
-                              ", but those of the first group on ", dim));
-  }
-  check_points("points", group.points, dim);
-  check_input("values", group.values);
-  check_input("combinations", group.combinations);
-  const Index sites = group.values.rows;
-  const InputView& mix = group.combinations;
-  if (mix.rows == 0 || sites == 0) {
-    if (group.points.rows == sites) return group.operators.size();
-    throw InvalidArgument(cat("it has ", counted(group.points.rows, "point"), " but ",
-                              counted(sites, "row"), " of values"));
-  }
-  if (group.points.rows == 0 || group.points.rows % sites != 0 || mix.rows % sites != 0) {
-    throw InvalidArgument(cat("its ", group.points.rows, " points and ", mix.rows,
-                              " combinations must be multiples of its ", sites, " rows of values"));
-  }
-  check_shape("combinations", mix, mix.rows, group.points.rows / sites * group.operators.size());
-  return mix.rows / sites;
-}
-
-void check_noise(const Observations& group, Index rows, Index series, bool has_ridge) {
-  const InputView& by_row = group.row_noise;
-  if (group.noise.empty() && by_row.rows == 0) return;
-  if (has_ridge) throw InvalidArgument("give noise levels or a ridge, not both");
-  if (by_row.rows > 0) {
-    if (!group.noise.empty())
-      throw InvalidArgument("give noise levels or the noise of each row, not both");
-    return check_shape("the noise of the rows", by_row, group.values.rows,
-                       by_row.cols == 1 ? 1 : rows);
-  }
-  if (group.noise.size() != 1 && length(group.noise) != series) {
-    throw InvalidArgument(cat("it has ", group.noise.size(), " noise levels but needs ", series));
-  }
-  for (const double noise : group.noise) {
-    if (noise >= 0 && std::isfinite(noise)) continue;
-    throw InvalidArgument(cat("a noise level must be finite and not negative, not ", noise));
-  }
-}
-
-/// A group as one rank has it.
-struct GroupShape {
-  Index sites = 0;
-  Index first_sharer = -1;  ///< the first group with its view of points
-  // These mean nothing if it has no sites:
-  Index rows = 0;
-  Index site_points = 0;
-  Index outputs = 0;
-  Index combines = 0;
-  Index has_row_noise = 0;
-
-  [[nodiscard]] auto layout() const {
-    return std::tie(rows, site_points, outputs, combines, has_row_noise);
-  }
-};
-
-std::vector<GroupShape> check_groups(const std::vector<Observations>& groups, Index dim,
-                                     const FitOptions& options) {
-  std::vector<GroupShape> shapes(groups.size());
-  Index outputs = 0;
-  for (Index number = 0; number < length(groups); ++number) {
-    in_group(number, [&] {
-      const Observations& group = groups[number];
-      const bool combines = group.combinations.rows > 0;
-      const Index rows = check_shapes(group, dim);
-      const Index sites = group.values.rows;
-      check_noise(group, rows, combines ? 1 : group.operators.size(), options.ridge.has_value());
-      if (sites == 0) return;
-      if (outputs == 0) outputs = std::max<Index>(group.values.cols / rows, 1);
-      check_shape("the array of values", group.values, sites, rows * outputs);
-      const auto shares = [&](const Observations& other) {
-        return &other == &group ||
-               (!combines && other.combinations.rows == 0 && other.points == group.points);
-      };
-      shapes[number] = {sites,
-                        std::ranges::find_if(groups, shares) - groups.begin(),
-                        rows,
-                        group.points.rows / sites,
-                        outputs,
-                        combines ? 1 : 0,
-                        group.row_noise.rows > 0 ? 1 : 0};
-    });
-  }
-  return shapes;
-}
-
 /// The layout of a group where it has sites, with the sites of all the ranks.
 GroupShape over_ranks(const std::vector<std::vector<GroupShape>>& by_rank, Index number) {
   GroupShape whole;
   for (const std::vector<GroupShape>& shapes : by_rank) {
-    const GroupShape& part = shapes[number];
-    if (part.sites == 0) continue;
-    if (whole.sites > 0 && whole.layout() != part.layout())
+    const GroupShape before = whole;
+    if (shapes[number].sites == 0) continue;
+    whole = shapes[number];
+    if (before.sites > 0 && (before.layout() != whole.layout() ||
+                             (before.outputs != whole.outputs && !whole.names_outputs)))
       throw InvalidArgument(cat("observation group ", number, " has other shapes on other ranks"));
-    const Index sites = whole.sites + part.sites;
-    whole = part;
-    whole.sites = sites;
+    whole.sites += before.sites;
+    whole.outputs = std::max(whole.outputs, before.outputs);
+    whole.is_weighted_by_output = whole.is_weighted_by_output || before.is_weighted_by_output;
   }
   return whole;
 }
 
-/// Copies the rows of `from`, a few for each site, side by side into the rows of `to`.
-void copy_by_site(Algebra& algebra, InputView from, View to) {
-  const Index each = from.rows / to.rows;
-  for (Index k = 0; k < each; ++k)
-    algebra.copy(from.slice_rows(k, to.rows, each), to.block(0, k * from.cols, to.rows, from.cols));
+/// A later batch of a stream must be like its first.
+void check_batch(const Observations& group, const GroupShape& first, Index count,
+                 const Layout& layout) {
+  if (!first.is_sum) check_shape("the array of points", group.points, count, layout.dim());
+  const Index columns = first.names_outputs ? 1 : first.outputs;
+  check_shape("the array of values", group.values, count, first.rows * columns);
+  const GroupShape shape = check_group(group, layout.dim(), false);
+  if (shape.layout() != first.layout())
+    throw InvalidArgument("a stream must give the same groups in every call");
+  if (shape.names_outputs && shape.outputs > layout.coupled)
+    throw InvalidArgument("the functionals of a stream must state their number of outputs");
 }
 
-void copy_finite(Algebra& algebra, std::string_view name, InputView from, Index first, View to) {
-  copy_by_site(algebra, from, to);
-  auto bad = find_beyond_on_host(to, std::numeric_limits<double>::max());
-  if (bad) {
-    bad->row = (first + bad->row) * (from.rows / to.rows) + bad->col / from.cols;
-    bad->col %= from.cols;
+/// (n, k): these columns of an (n, columns) matrix.
+Vector pick_columns(const Vector& all, Index columns, std::span<const Index> picked) {
+  Vector some;
+  for (Index at = 0; at < length(all); at += columns) {
+    for (const Index r : picked) some.push_back(all[at + r]);
   }
-  report_non_finite(name, bad);
-}
-
-void check_values(ConstView values, Index first) {
-  for (Index i = 0; i < values.rows; ++i) {
-    for (Index c = 0; c < values.cols; ++c) {
-      if (!std::isinf(values(i, c))) continue;
-      throw InvalidArgument(cat("values(", first + i, ", ", c, ") is ", values(i, c),
-                                "; values must be finite, or NaN where unobserved"));
-    }
-  }
-}
-
-void check_row_noise(ConstView noise, ConstView values, Index first) {
-  for (Index i = 0; i < values.rows; ++i) {
-    for (Index c = 0; c < values.cols; ++c) {
-      const double level = noise(i, c / (values.cols / noise.cols));
-      if (std::isnan(values(i, c)) || (level >= 0 && std::isfinite(level))) continue;
-      throw InvalidArgument(cat("the noise of row ", first + i, " (from 0) is ", level,
-                                "; it must be finite and not negative where there is a value"));
-    }
-  }
+  return some;
 }
 
 }  // namespace
@@ -174,14 +66,15 @@ void check_names(const std::vector<std::string>& names, Index count, std::string
   throw InvalidArgument(cat("there are ", names.size(), " names for ", counted(count, noun)));
 }
 
-ObservationReader::ObservationReader(const std::vector<Observations>& groups,
-                                     const FitOptions& options)
-    : groups_(&groups) {
+ObservationReader::ObservationReader(const Context& where, const std::vector<Observations>& groups,
+                                     const FitOptions& options, Index least_coupled)
+    : context(where), coupled(least_coupled), groups_(&groups) {
   arrange(groups, std::nullopt, options);
 }
 
-ObservationReader::ObservationReader(const ObservationStream& stream, const FitOptions& options)
-    : stream_(&stream) {
+ObservationReader::ObservationReader(const Context& where, const ObservationStream& stream,
+                                     const FitOptions& options)
+    : context(where), stream_(&stream) {
   require_between("the number of rows of a stream", stream.rows, 0, Index{1} << 62);
   if (!stream.read) throw InvalidArgument("a stream needs a function that reads its rows");
   arrange(stream.read(0, std::min<Index>(stream.rows, 1)), stream.rows, options);
@@ -190,137 +83,219 @@ ObservationReader::ObservationReader(const ObservationStream& stream, const FitO
 void ObservationReader::arrange(const std::vector<Observations>& groups,
                                 std::optional<Index> streamed_rows, const FitOptions& options) {
   if (!groups.empty()) dim = groups[0].operators.dim();
-  std::vector<GroupShape> mine = check_groups(groups, dim, options);
+  std::vector<GroupShape> mine(groups.size());
   std::vector<Index> common{dim};
   for (Index number = 0; number < length(groups); ++number) {
-    mine[number].sites = streamed_rows.value_or(mine[number].sites);
+    GroupShape& shape = mine[number];
+    in_group(number, [&] { shape = check_group(groups[number], dim, options.ridge.has_value()); });
+    for (Index other = number; other >= 0 && shape.sites > 0; --other) {
+      if (other == number ||
+          (!shape.is_sum && !mine[other].is_sum && groups[other].points == groups[number].points))
+        shape.first_sharer = other;
+    }
+    shape.sites = streamed_rows.value_or(shape.sites);
     common.push_back(groups[number].operators.size());
-    if (mine[number].sites > 0 && mine[number].rows == 0)
+    if (shape.sites > 0 && shape.rows == 0)
       throw InvalidArgument(cat("observation group ", number, " of the stream has no rows"));
   }
   require_same(options.team, bytes_of(common), "groups of observations");
   const std::vector<std::vector<GroupShape>> by_rank = gather(options.team, mine);
 
+  Index all_outputs = coupled > 1 ? coupled : 0;
+  Index named = coupled;
+  for (Index number = 0; number < length(groups); ++number) {
+    const GroupShape shape = over_ranks(by_rank, number);
+    if (shape.names_outputs) named = std::max(named, shape.outputs);
+    if (shape.names_outputs) coupled = std::max<Index>(coupled, 2);
+    if (!shape.names_outputs && all_outputs == 0) all_outputs = shape.outputs;
+  }
+  all_outputs = std::max(all_outputs, named);
+  if (coupled > 1) coupled = all_outputs;
+  source_outputs_ = outputs = all_outputs / coupled;
+  check_names(options.input_names, dim, "input");
+  check_names(options.output_names, all_outputs, "output");
+
   for (Index number = 0; number < length(groups); ++number) {
     const GroupShape shape = over_ranks(by_rank, number);
     if (shape.sites == 0) continue;
-    if (outputs != 0 && outputs != shape.outputs)
+    in_group(number, [&] {
+      const InputView& values = groups[number].values;
+      if (shape.names_outputs || shape.outputs == all_outputs) return;
+      if (values.rows > 0)
+        check_shape("the array of values", values, values.rows, shape.rows * all_outputs);
       throw InvalidArgument("the ranks have different numbers of outputs");
-    outputs = shape.outputs;
+    });
     auto design = std::ranges::find_if(designs, [&](const Design& other) {
-      return std::ranges::all_of(by_rank, [&](const std::vector<GroupShape>& shapes) {
-        return shapes[number].first_sharer == shapes[other.groups[0]].first_sharer;
-      });
+      return coupled == 1 && std::ranges::all_of(by_rank, [&](const auto& shapes) {
+               return shapes[number].first_sharer == shapes[other.groups[0]].first_sharer;
+             });
     });
     if (design == designs.end()) {
-      design = designs.insert(designs.end(), Design{{},
-                                                    {},
-                                                    {},
-                                                    {},
-                                                    shape.combines != 0,
-                                                    shape.site_points,
-                                                    dim,
-                                                    outputs,
-                                                    shape.sites,
-                                                    {0, mine[number].sites},
-                                                    length(designs)});
+      const Layout layout{groups[number].operators,    {},      outputs,
+                          shape.is_sum || coupled > 1, coupled, length(designs)};
+      design = designs.insert(design, {layout, {}, {}, shape.sites, {0, mine[number].sites}});
       for (int r = 0; r < options.team.rank(); ++r) design->mine.first += by_rank[r][number].sites;
       sites += shape.sites;
+    } else {
+      std::vector<Operator> joined(design->operators.begin(), design->operators.end());
+      append(joined, groups[number].operators);
+      design->operators = joined;
     }
     design->groups.push_back(number);
-    const Index first_series = length(series);
-    add_series(groups[number], shape.rows, options, *design);
-    for (Index s = first_series; s < length(series) && shape.has_row_noise != 0; ++s) {
-      design->has_row_noise = series[s].has_row_noise = true;
-      series[s].noise = 0;
-    }
+    add_series(groups[number], design->shapes.emplace_back(shape), options, *design);
   }
   if (designs.empty()) throw InvalidArgument("there are no observations to fit");
-  source_outputs_ = outputs;
-  check_names(options.input_names, dim, "input");
-  check_names(options.output_names, outputs, "output");
 }
 
-void ObservationReader::add_series(const Observations& group, Index rows, const FitOptions& options,
-                                   Design& design) {
-  const Index levels = design.combines ? 1 : group.operators.size();
-  design.group_rows.push_back(rows);
-  design.operators.insert(design.operators.end(), group.operators.begin(), group.operators.end());
-  for (Index row = 0; row < rows; ++row) design.series.push_back(length(series) + row % levels);
-  for (Index level = 0; level < levels; ++level) {
+void ObservationReader::add_series(const Observations& group, const GroupShape& shape,
+                                   const FitOptions& options, Design& design) {
+  const Index levels = shape.is_sum ? 1 : group.operators.size();
+  const Index copies = shape.names_outputs ? 1 : coupled;
+  for (Index row = 0; row < shape.rows * copies; ++row)
+    design.series.push_back(length(series) + row % (levels * copies));
+  for (Index k = 0; k < levels * copies; ++k) {
     Series& next = series.emplace_back();
-    next.design = design.number;
-    if (!design.combines) next.op = group.operators[level];
-    next.name = next.op ? next.op->to_string(options.input_names) : "combinations";
+    const Operator& op = group.operators[k / copies];
+    if (!design.is_sum) next.op = op;
+    if (design.is_sum) next.shape = {shape.rows * copies, group.operators.size()};
+    next.name = group.operators.functionals() != nullptr ? "functionals" : "combinations";
+    if (!shape.is_sum) next.name = op.to_string(options.input_names);
     if (!group.name.empty())
       next.name = levels == 1 ? group.name : cat(group.name, ": ", next.name);
-    if (!group.noise.empty()) next.noise = group.noise[level % length(group.noise)];
+    if (copies > 1) next.name += cat(" of output ", k % copies);
+    if (!group.noise.empty()) next.noise = group.noise[k / copies % length(group.noise)];
+    if (shape.has_row_noise) next.noise = 1;
+    next.is_weighted = shape.has_row_noise || shape.has_weights;
+    design.is_weighted = design.is_weighted || next.is_weighted;
   }
+  is_weighted_by_output = is_weighted_by_output || shape.is_weighted_by_output;
 }
 
-void ObservationReader::read(Algebra& algebra, const Design& design, Index first, View out) const {
-  const Index count = out.rows;
+Block ObservationReader::read(const Design& design, Index first, Index count,
+                              std::vector<GroupSource>& sources) const {
   const std::vector<Observations> streamed =
       stream_ != nullptr ? stream_->read(first, count) : std::vector<Observations>();
-  if (stream_ != nullptr) algebra.await_caller();
   const std::vector<Observations>& groups = stream_ != nullptr ? streamed : *groups_;
+  const Index top = stream_ != nullptr ? first : 0;
+  if (stream_ != nullptr) {
+    backend().algebra().await_caller();
+    sources.clear();
+  }
   if (length(groups) <= design.groups.back())
     throw InvalidArgument("a stream must give the same groups in every call");
-  // The rows of a view for these sites, and the next columns of `out`, which are for them.
-  Index column = 0;
-  const auto next = [&](std::string_view name, InputView all, Index each, Index cols) {
-    if (stream_ != nullptr) check_shape(name, all, count * each, cols);
-    return std::pair(stream_ != nullptr ? all : all.slice_rows(first * each, count * each),
-                     out.block(0, std::exchange(column, column + each * cols), count, each * cols));
-  };
-  const auto read_finite = [&](std::string_view name, InputView all, Index each, Index cols) {
-    in_group(design.groups[0], [&] {
-      const auto [from, to] = next(name, all, each, cols);
-      copy_finite(algebra, name, from, first, to);
-    });
-  };
-  const Observations& front = groups[design.groups[0]];
-  read_finite("the array of points", front.points, design.site_points, dim);
-  for (Index g = 0; g < length(design.groups); ++g) {
+
+  Block block(design);
+  const Index width = design.site_rows() * source_outputs_;
+  block.values.resize(count * width);
+  Vector deviations(design.is_weighted ? count * width : 0, 1);
+  for (Index g = 0, left = 0; g < length(design.groups); ++g) {
+    const Observations& group = groups[design.groups[g]];
     in_group(design.groups[g], [&] {
-      const auto [from, to] = next("the array of values", groups[design.groups[g]].values, 1,
-                                   design.group_rows[g] * design.outputs);
-      algebra.copy(from, to);
-      check_values(to, first);
+      if (stream_ != nullptr) check_batch(group, design.shapes[g], count, design);
+      if (length(sources) == g) sources.emplace_back(backend(), group, top);
+      const auto own = [&](Vector& all) {
+        return View(all.empty() ? nullptr : &all[left], count, group.values.cols, width);
+      };
+      if (g == 0) sources[g].read_entries(first - top, count, block);
+      sources[g].read_values(first - top, own(block.values), own(deviations));
     });
+    left += group.values.cols;
   }
-  if (design.combines)
-    read_finite("the array of combinations", front.combinations, design.site_rows(),
-                design.mix_width());
-  for (Index g = 0, row = 0; g < length(design.groups) && design.has_row_noise;
-       row += design.group_rows[g++]) {
-    const Index rows = design.group_rows[g];
-    if (!series[design.series[row]].has_row_noise) {
-      column += rows;
-      continue;
+  const Index first_output = picked_.empty() ? 0 : picked_[0];
+  block.weights = pick_columns(deviations, source_outputs_, {&first_output, 1});
+  block.folds.resize(count);
+  for (Index i = 0; i < count; ++i) block.numbers.push_back(design.mine.first + first + i);
+  return block;
+}
+
+void ObservationReader::revise(const Site& site) const {
+  const auto& [fold_rule, dropped, factors, drops_zeros] = revision;
+  const Layout& layout = site.layout;
+  for (Index row = 0; row < layout.site_rows() && !(factors.empty() && drops_zeros.empty());
+       ++row) {
+    const Index s = layout.series[row];
+    const std::span values(&site.values(row, 0), outputs);
+    if (!drops_zeros.empty() && drops_zeros[s] && std::ranges::count(values, 0.0) == outputs)
+      site.drop(row);
+    for (double& value : values) value *= factors.empty() ? 1 : factors[s];
+  }
+  for (auto at = std::ranges::lower_bound(dropped, Entry{layout.design, site.number});
+       at != dropped.end() && at->design == layout.design && at->site == site.number; ++at) {
+    for (Index row = 0; row < layout.site_rows(); ++row) {
+      if (at->row == row || at->row == Entry::kWholeSite) site.drop(row);
     }
-    in_group(design.groups[g], [&] {
-      InputView given = groups[design.groups[g]].row_noise;
-      if (given.cols == 1) std::tie(given.cols, given.col_stride) = std::pair(rows, 0);
-      const auto [from, to] = next("the noise of the rows", given, 1, rows);
-      algebra.copy(from, to);
-      check_row_noise(
-          to,
-          out.block(0, design.point_entries() + row * design.outputs, count, rows * design.outputs),
-          first);
-    });
   }
 }
 
-bool ObservationReader::can_keep(Algebra& algebra, Index output_count) const {
-  double entries = 0;
-  for (Design design : designs) {
-    design.outputs = output_count;
-    entries += static_cast<double>(design.mine.count) * static_cast<double>(design.site_entries());
+void ObservationReader::for_each_site(const Design& design, const VisitSite& visit) const {
+  const Index width = design.site_size() + design.site_rows() * (source_outputs_ - outputs);
+  const Index step = std::max<Index>(policy::kBatchNumbers / width, 1);
+  std::vector<GroupSource> sources;
+  sources.reserve(design.groups.size());
+  for (Index first = 0; first < (kept_ ? 1 : design.mine.count); first += step) {
+    Block batch = kept_ ? (*kept_)[design.design]
+                        : read(design, first, std::min(step, design.mine.count - first), sources);
+    if (!picked_.empty()) batch.values = pick_columns(batch.values, source_outputs_, picked_);
+    batch.columns = outputs;
+    for (Index i = 0; i < batch.sites(); ++i) {
+      Site site = batch.site(i);
+      site.fold = revision.fold_rule.of(site.number, site.points);
+      revise(site);
+      visit(site);
+    }
   }
-  if (!algebra.is_on_host())
-    return 8 * entries <= static_cast<double>(algebra.available_bytes()) / 2;
-  return stream_ == nullptr || 8 * entries <= static_cast<double>(stream_->memory_bytes);
+}
+
+void ObservationReader::for_each_site(const VisitSite& visit) const {
+  for (const Design& design : designs) for_each_site(design, visit);
+}
+
+double ObservationReader::rank(const Site& site, double held_end) const {
+  if (!revision.fold_rule.are_many || held_end == 0) return rank_of(site.number);
+  const double of_fold = rank_of(site.fold);
+  return of_fold < held_end ? of_fold : held_end + (1 - held_end) * rank_of(site.number);
+}
+
+ObservationReader ObservationReader::of_outputs(const std::vector<Index>& chosen) const {
+  ObservationReader part = *this;
+  part.picked_.clear();
+  for (const Index r : chosen) part.picked_.push_back(picked_.empty() ? r : picked_[r]);
+  part.outputs = length(chosen);
+  for (Design& design : part.designs) design.columns = part.outputs;
+  return part;
+}
+
+ObservationReader ObservationReader::sample(double share) const {
+  std::vector<Block> kept(designs.begin(), designs.end());
+  for_each_site([&](const Site& site) {
+    const auto all = static_cast<double>(designs[site.layout.design].sites);
+    if (rank_of(site.number) < std::max(share, policy::kLeastSampledSites / all) && site.has_any())
+      kept[site.layout.design].add(site);
+  });
+  ObservationReader part = *this;
+  part.kept_ = std::make_shared<const std::vector<Block>>(std::move(kept));
+  part.source_outputs_ = outputs;
+  part.picked_.clear();
+  part.revision = {revision.fold_rule};
+  return part;
+}
+
+ObservationReader ObservationReader::without(const std::vector<Entry>& entries) const {
+  ObservationReader rest = *this;
+  append(rest.revision.dropped, entries);
+  std::ranges::sort(rest.revision.dropped);
+  return rest;
+}
+
+bool ObservationReader::can_keep(Index output_count) const {
+  double bytes = 0;
+  for (Design design : designs) {
+    design.columns = output_count;
+    bytes += 8 * static_cast<double>(design.mine.count) * static_cast<double>(design.site_size());
+  }
+  Algebra& algebra = backend().algebra();
+  if (!algebra.is_on_host()) return bytes <= static_cast<double>(algebra.available_bytes()) / 2;
+  return stream_ == nullptr || bytes <= static_cast<double>(stream_->memory_bytes);
 }
 
 }  // namespace drff::detail

@@ -27,19 +27,21 @@ Vector cells_of(const Statistics& data) {
   return cells;
 }
 
-double signature_of(const Design& design, const Site& site, const Statistics& data) {
+double signature_of(const Site& site, const Statistics& data) {
   double sum = 0;
   Index k = 0;
   for (Index row = 0; row < site.values.rows; ++row) {
-    const Vector& squares = data.series[design.series[row]].mean_squares;
-    for (Index r = 0; r < design.outputs; ++r) {
+    const Vector& squares = data.series[site.layout.series[row]].mean_squares;
+    for (Index r = 0; r < site.values.cols; ++r) {
       const double number =
           site.has(row) ? (squares[r] > 0 ? site.values(row, r) / std::sqrt(squares[r]) : 0) : 1;
       sum += (1 + rank_of(k++)) * number;
     }
-    for (Index c = 0; c < site.combinations.cols; ++c)
-      sum += (1 + rank_of(k++)) * std::atan(site.combinations(row, c));
   }
+  for (Index at = 0; at < site.coefficients.rows * site.coefficients.cols; ++at)
+    sum += (1 + rank_of(k++)) * std::atan(site.coefficients.data[at]);
+  for (Index e = 0; e < site.points.rows && site.outputs != nullptr; ++e)
+    sum += (1 + rank_of(k++)) * static_cast<double>(site.outputs[e]);
   return sum;
 }
 
@@ -113,28 +115,25 @@ class Steps {
 
 /// Rows leak into validation if their nearest point is mostly in the next row. A block then spans
 /// several times the lag beyond which that is no longer so. The result is 0 if they do not.
-Index chain_block(Algebra& algebra, const ObservationReader& reader, const Design& design,
-                  const Statistics& data, const Team& team) {
+Index chain_block(const Observed& observed, const Design& design) {
   constexpr double kProbes = 64;
   constexpr Index kOctaves = 64;
-  const GatheredSites probes = gather_design(algebra, reader, design, data, team,
-                                             {0, kProbes / static_cast<double>(design.sites)});
-  const Index count = length(probes.numbers);
+  const Statistics& data = observed.data;
+  const Block probes = observed.gather(design, {0, kProbes / static_cast<double>(design.sites)});
+  const Index count = probes.sites();
   std::vector<Tally> distances(count * kOctaves);  // to the rows at each octave of lags
-  reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
-    for (Index p = 0; p < count && has_any(site); ++p) {
-      if (number == probes.numbers[p]) continue;
+  observed.reader.for_each_site(design, [&](const Site& site) {
+    for (Index p = 0; p < count && site.has_any(); ++p) {
+      if (site.number == probes.numbers[p]) continue;
+      const double* probe = &probes.points[probes.first_entry(p) * site.points.cols];
       double square = 0;
-      for (Index c = 0; c < design.dim; ++c)
-        square += std::pow(
-            (site.points(0, c) - data.centre[c] - probes.entries[p * design.site_entries() + c]) /
-                data.spread[c],
-            2);
-      const auto lag = static_cast<std::uint64_t>(std::abs(number - probes.numbers[p]));
+      for (Index c = 0; c < site.points.cols; ++c)
+        square += std::pow((site.points(0, c) - data.centre[c] - probe[c]) / data.spread[c], 2);
+      const auto lag = static_cast<std::uint64_t>(std::abs(site.number - probes.numbers[p]));
       distances[p * kOctaves + static_cast<Index>(std::bit_width(lag)) - 1].widen(square, square);
     }
   });
-  merge_ranks(team, distances);
+  merge_ranks(observed.options.team, distances);
   const auto leaks = [&](Index octave) {
     Index nearest = 0;
     for (auto own = distances.begin(); own != distances.end(); own += kOctaves)
@@ -152,8 +151,10 @@ Index chain_block(Algebra& algebra, const ObservationReader& reader, const Desig
 
 }  // namespace
 
-Repeats find_repeats(Algebra& algebra, const ObservationReader& reader, const Statistics& data,
-                     const Team& team) {
+Repeats find_repeats(const Observed& observed) {
+  const ObservationReader& reader = observed.reader;
+  const Statistics& data = observed.data;
+  const Team& team = observed.options.team;
   constexpr double kMostRecords = 1 << 20;
   constexpr Index kMany = 100;
   const FoldRule by_cell{0, cells_of(data)};
@@ -163,21 +164,21 @@ Repeats find_repeats(Algebra& algebra, const ObservationReader& reader, const St
   for (const Design& design : reader.designs) {
     std::vector<Record> records;
     Steps steps(data);
-    reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
-      if (!has_any(site)) return;
-      const Index fold = by_cell.of(number, site.points);
-      data.standardise(design, site);
+    reader.for_each_site(design, [&](const Site& site) {
+      if (!site.has_any()) return;
+      const Index fold = by_cell.of(site.number, site.points);
+      data.standardise(site);
       steps.add(site.points.data);
       if (rank_of(fold) * static_cast<double>(design.sites) < kMostRecords)
-        records.push_back({fold, number, signature_of(design, site, data)});
+        records.push_back({fold, site.number, signature_of(site, data)});
     });
     records = concatenate(team, std::move(records));
     sites += length(records);
-    folds += find_copies(std::move(records), design.number, found.copies);
+    folds += find_copies(std::move(records), design.design, found.copies);
     // The rows of other designs would be cut into the same blocks.
     if (steps.may_be_chain(team) && design.sites >= kMany && 2 * design.sites >= reader.sites &&
         found.fold_rule.block == 0) {
-      found.fold_rule.block = chain_block(algebra, reader, design, data, team);
+      found.fold_rule.block = chain_block(observed, design);
       found.is_short_chain = found.fold_rule.block > 0 &&
                              kLeastBlocks * steps.to_cross() > static_cast<double>(design.sites);
     }

@@ -1,7 +1,7 @@
 // Finds rows that are not independent of each other: copies, replicates, and the steps of a chain.
 #pragma once
 
-#include "observations/statistics.hpp"
+#include "observations/observed.hpp"
 
 namespace drff::detail {
 
@@ -16,7 +16,6 @@ struct Repeats {
 
 /// One pass over the sites, and another if they may be a chain. Beyond a million sites, it sees the
 /// repeats among a million.
-Repeats find_repeats(Algebra& algebra, const ObservationReader& reader, const Statistics& data,
-                     const Team& team);
+Repeats find_repeats(const Observed& observed);
 
 }  // namespace drff::detail

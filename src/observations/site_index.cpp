@@ -11,9 +11,8 @@ SiteIndex::SiteIndex(const Sites& sites, Vector lengthscales)
   for (const SiteGroup& group : sites.groups) {
     first_sites_.push_back(size());
     const Index before = first_rows_.back();
-    for (Index site = 0; site < group.sites; ++site) {
-      const auto point = group.points.begin() + site * group.site_points * dim();
-      positions_.insert(positions_.end(), point, point + dim());
+    for (Index site = 0; site < group.sites(); ++site) {
+      append(positions_, std::span(group.site(site).points.data, dim()));
       first_rows_.push_back(before + group.rows_before(site + 1));
     }
   }
@@ -65,23 +64,9 @@ SiteIndex::List SiteIndex::rows(const List& sites) const {
 
 Sites SiteIndex::pick(const List& sites) const {
   Sites part;
-  Index last_group = -1;
   for (const Index site : sites) {
     const Index g = std::ranges::upper_bound(first_sites_, site) - first_sites_.begin() - 1;
-    const SiteGroup& from = sites_.groups[g];
-    if (std::exchange(last_group, g) != g)
-      part.groups.push_back({from.operators, from.site_points, from.site_rows});
-    SiteGroup& to = part.groups.back();
-    const Index own = site - first_sites_[g];
-    append_piece(to.points, from.points, own, from.sites);
-    append_piece(to.combinations, from.combinations, own, from.sites);
-    for (Index row = first_rows_[site]; row < first_rows_[site + 1]; ++row) {
-      to.observed.push_back(to.sites * to.site_rows +
-                            from.observed[row - first_rows_[first_sites_[g]]] % to.site_rows);
-      append_piece(part.values, sites_.values, row, sites_.rows());
-      part.series.push_back(sites_.series[row]);
-    }
-    ++to.sites;
+    part.append_site(sites_, sites_.groups[g], first_rows_[first_sites_[g]], rows({site}));
   }
   return part;
 }

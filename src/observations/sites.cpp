@@ -1,6 +1,7 @@
 #include "observations/sites.hpp"
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 namespace drff::detail {
@@ -29,18 +30,17 @@ struct Expansion {
     }
   }
 
-  /// Appends a site's (Q, K P) combinations of the given operators, as those of the base.
-  void append_combinations(ConstView given, Vector& out) const {
-    const Index count = length(rows);
-    for (Index k = 0; k < given.rows * given.cols; k += count) {
-      out.resize(out.size() + base.size());
-      double* row = &out[out.size() - base.size()];
-      for (Index a = 0; a < count; ++a) {
-        for (Index b = 0; b < base.size() && !only_picks; ++b)
-          row[b] += given.data[k + a] * shares[a * base.size() + b];
-        if (only_picks) row[rows[a]] = given.data[k + a];
-      }
+  /// Coefficients of the given operators, as those of the base.
+  [[nodiscard]] Vector of(ConstView given) const {
+    Vector out(given.rows * given.cols / length(rows) * base.size());
+    for (Index k = 0; k < given.rows * given.cols; ++k) {
+      const Index a = k % length(rows);
+      double* row = &out[k / length(rows) * base.size()];
+      for (Index b = 0; b < base.size() && !only_picks; ++b)
+        row[b] += given.data[k] * shares[a * base.size() + b];
+      if (only_picks) row[rows[a]] = given.data[k];
     }
+    return out;
   }
 
   OperatorSet base;
@@ -49,183 +49,141 @@ struct Expansion {
   bool only_picks = true;
 };
 
-/// Turns the sites of one design into a group. Sites that have only a value get a second group, so
-/// that they cost no blocks of derivatives.
-class GroupBuilder {
- public:
-  explicit GroupBuilder(const Design& design)
-      : design_(design),
-        expansion_(design.operators),
-        picks_(!design.combines && !design.has_row_noise && expansion_.only_picks),
-        order_(design.site_rows()) {
-    const Index rows = picks_ ? expansion_.base.size() : design.site_rows();
-    whole_.groups.push_back({expansion_.base, design.site_points, rows});
-    values_.groups.push_back({value(design.dim), 1, 1});
-    std::iota(order_.begin(), order_.end(), 0);
-    if (picks_) std::ranges::sort(order_, {}, [&](Index q) { return expansion_.rows[q]; });
-  }
-
-  void add(const Site& site, Index number, Index fold) {
-    const bool is_value =
-        !design_.combines && !design_.has_row_noise && std::ranges::all_of(order_, [&](Index q) {
-          return site.has(q) ==
-                 (q == order_[0] && design_.operators[q] == values_.groups[0].operators[0]);
-        });
-    Sites& sites = is_value ? values_ : whole_;
-    SiteGroup& group = sites.groups[0];
-    group.points.insert(group.points.end(), site.points.data,
-                        site.points.data + design_.point_entries());
-    if (design_.combines) {
-      expansion_.append_combinations(site.combinations, group.combinations);
-    } else if (!picks_ && !is_value) {
-      for (Index k = 0; k < length(expansion_.shares); ++k) {
-        group.combinations.push_back(
-            expansion_.shares[k] *
-            (site.noise == nullptr ? 1 : site.noise[k / expansion_.base.size()]));
-      }
-    }
-    for (const Index q : order_) {
-      if (!site.has(q)) continue;
-      const Index row = picks_ ? expansion_.rows[q] : q;
-      group.observed.push_back(group.sites * group.site_rows + (is_value ? 0 : row));
-      sites.values.insert(sites.values.end(), &site.values(q, 0),
-                          &site.values(q, 0) + design_.outputs);
-      sites.series.push_back(design_.series[q]);
-      sites.origins.push_back({{design_.number, number, q}, fold});
-    }
-    ++group.sites;
-  }
-
-  void append_to(Sites& all) const {
-    for (const Sites* sites : {&whole_, &values_}) {
-      if (sites->rows() > 0) all.append(*sites);
-    }
-  }
-
- private:
-  const Design& design_;
-  Expansion expansion_;
-  bool picks_;
-  std::vector<Index> order_;  ///< of a site's observations
-  Sites whole_;
-  Sites values_;
-};
-
-bool have_one_layout(const SiteGroup& a, const SiteGroup& b) {
-  return a.operators == b.operators && a.site_points == b.site_points &&
-         a.site_rows == b.site_rows && a.combinations.empty() == b.combinations.empty();
+/// The last group if it has this layout, and otherwise a new one.
+SiteGroup& group_for(const Layout& layout, std::vector<SiteGroup>& groups) {
+  const auto key = [](const Layout& one) {
+    return std::tuple(one.operators, one.site_rows(), one.is_sum);
+  };
+  return !groups.empty() && key(groups.back()) == key(layout) ? groups.back()
+                                                              : groups.emplace_back(layout);
 }
 
 }  // namespace
 
-Index SiteGroup::rows_before(Index site) const {
-  return std::ranges::lower_bound(observed, site * site_rows) - observed.begin();
-}
-
 Index Sites::site_count() const {
   Index count = 0;
-  for (const SiteGroup& group : groups) count += group.sites;
+  for (const SiteGroup& group : groups) count += group.sites();
   return count;
 }
 
-void Sites::append(const Sites& more) {
-  append_piece(values, more.values, 0, 1);
-  append_piece(series, more.series, 0, 1);
-  append_piece(origins, more.origins, 0, 1);
-  for (const SiteGroup& group : more.groups) {
-    if (groups.empty() || !have_one_layout(groups.back(), group)) {
-      groups.push_back(group);
-      continue;
-    }
-    SiteGroup& last = groups.back();
-    append_piece(last.points, group.points, 0, 1);
-    append_piece(last.combinations, group.combinations, 0, 1);
-    for (const Index row : group.observed)
-      last.observed.push_back(last.sites * last.site_rows + row);
-    last.sites += group.sites;
+void Sites::append_site(const Sites& from, const SiteGroup& group, Index top,
+                        std::span<const Index> rows) {
+  if (rows.empty()) return;
+  SiteGroup& to = group_for(group, groups);
+  const Index outputs = length(from.values) / from.rows();
+  for (const Index row : rows) {
+    to.observed.push_back(to.sites() * to.site_rows() + group.observed[row - top] % to.site_rows());
+    detail::append(values, std::span(from.values).subspan(row * outputs, outputs));
+    series.push_back(from.series[row]);
+    if (length(from.origins) == from.rows()) origins.push_back(from.origins[row]);
   }
+  to.add(group.site(group.observed[rows[0] - top] / to.site_rows()));
+}
+
+void Sites::append(const Sites& more) {
+  detail::append(values, more.values);
+  detail::append(series, more.series);
+  detail::append(origins, more.origins);
+  for (const SiteGroup& group : more.groups) {
+    SiteGroup& to = group_for(group, groups);
+    for (const Index row : group.observed) to.observed.push_back(to.sites() * to.site_rows() + row);
+    for (Index site = 0; site < group.sites(); ++site) to.add(group.site(site));
+  }
+}
+
+Sites Sites::where(const std::function<bool(const SiteGroup&, Index, Index)>& keeps) const {
+  Sites part;
+  Index top = 0;
+  std::vector<Index> kept;
+  for (const SiteGroup& group : groups) {
+    for (Index site = 0, at = 0; site < group.sites(); ++site, kept.clear()) {
+      for (; at < group.rows() && group.observed[at] / group.site_rows() == site; ++at) {
+        if (keeps(group, site, top + at)) kept.push_back(top + at);
+      }
+      part.append_site(*this, group, top, kept);
+    }
+    top += group.rows();
+  }
+  return part;
 }
 
 Sites Sites::subset(double share, const std::vector<bool>& left_out) const {
   return where([&](const SiteGroup& group, Index site, Index row) {
     // A small group would otherwise vanish.
-    return rank_of(site) < std::max(share, 4 / static_cast<double>(group.sites)) &&
+    return rank_of(site) < std::max(share, 4 / static_cast<double>(group.sites())) &&
            !left_out[series[row]];
   });
 }
 
-Sites Sites::where(const std::function<bool(const SiteGroup&, Index, Index)>& keeps) const {
+void Sites::for_each_part(Index most_rows, const std::function<void(const Sites&)>& visit) const {
+  if (rows() > 0 && rows() <= most_rows) return visit(*this);
   Sites part;
-  Index row = 0;
+  Index top = 0;
   for (const SiteGroup& group : groups) {
-    SiteGroup kept{group.operators, group.site_points, group.site_rows};
-    Index last_site = -1;
-    for (const Index at : group.observed) {
-      const Index site = at / group.site_rows;
-      if (keeps(group, site, row)) {
-        if (std::exchange(last_site, site) != site) {
-          append_piece(kept.points, group.points, site, group.sites);
-          append_piece(kept.combinations, group.combinations, site, group.sites);
-          ++kept.sites;
-        }
-        kept.observed.push_back((kept.sites - 1) * group.site_rows + at % group.site_rows);
-        append_piece(part.values, values, row, rows());
-        part.series.push_back(series[row]);
-        if (length(origins) == rows()) part.origins.push_back(origins[row]);
-      }
-      ++row;
+    for (Index site = 0; site < group.sites(); ++site) {
+      std::vector<Index> own(group.rows_before(site + 1) - group.rows_before(site));
+      std::iota(own.begin(), own.end(), top + group.rows_before(site));
+      part.append_site(*this, group, top, own);
+      if (part.rows() + length(own) > most_rows) visit(std::exchange(part, {}));
     }
-    if (kept.sites > 0) part.groups.push_back(std::move(kept));
+    top += group.rows();
   }
-  return part;
+  if (part.rows() > 0) visit(part);
 }
 
-Sites sites_of(const Design& design, GatheredSites gathered) {
-  GroupBuilder builder(design);
-  for (Index k = 0; k < length(gathered.numbers); ++k)
-    builder.add(Site(design, &gathered.entries[k * design.site_entries()]), gathered.numbers[k],
-                gathered.folds[k]);
-  Sites sites;
-  builder.append_to(sites);
-  return sites;
+ResidentBlocks Sites::load(Backend& backend) const {
+  ResidentBlocks blocks;
+  Index top = 0;
+  for (const SiteGroup& group : groups)
+    top += blocks.emplace_back(backend, group, group.observed, top).rows;
+  return blocks;
 }
 
-Sites gather_sites(Algebra& algebra, const ObservationReader& reader, const Statistics& statistics,
-                   const Team& team, const std::vector<RankRange>& ranges) {
-  Sites all;
-  for (const Design& design : reader.designs) {
-    all.append(
-        sites_of(design, gather_design(algebra, reader, design, statistics, team,
-                                       ranges.empty() ? RankRange{} : ranges[design.number])));
-  }
-  return all;
-}
+// Sites that have only a value get a group of their own, so that they cost no blocks of
+// derivatives.
+Sites sites_of(const Block& block, bool keeps_order) {
+  const Expansion expansion(block.operators);
+  const bool picks = !block.is_sum && expansion.only_picks &&
+                     (!keeps_order || std::ranges::is_sorted(expansion.rows));
+  std::vector<Index> order(block.site_rows());
+  std::iota(order.begin(), order.end(), 0);
+  if (picks) std::ranges::sort(order, {}, [&](Index q) { return expansion.rows[q]; });
+  const Index rows = picks ? expansion.base.size() : block.site_rows();
+  const std::array layouts{
+      Layout{expansion.base, std::vector<Index>(rows), 0, !picks, block.coupled},
+      Layout{value(block.dim()), {0}, 0}};
+  const bool splits =
+      !block.is_sum && !keeps_order && block.operators[order[0]] == layouts[1].operators[0];
 
-std::vector<RankRange> sample_ranges(const ObservationReader& reader, const Vector& starts,
-                                     double begin, double end) {
-  constexpr auto kLeastSites = static_cast<double>(ObservationReader::kLeastSampled);
-  std::vector<RankRange> ranges;
-  for (Index s = 0; s < length(reader.designs); ++s) {
-    const auto observed = static_cast<double>(std::max<Index>(reader.designs[s].sites, 1));
-    const auto place = [&](double share) {
-      return (starts.empty() ? 0 : starts[s]) +
-             (share == 0 ? 0 : std::max(share, kLeastSites / observed));
-    };
-    ranges.push_back({place(begin), place(end), place(0)});
+  std::array<Sites, 2> parts;
+  Vector weights;
+  for (Index k = 0; k < block.sites(); ++k) {
+    Site site = block.site(k);
+    if (!site.has_any()) continue;
+    const bool is_value = splits && std::ranges::all_of(order, [&](Index q) {
+                            return site.has(q) == (q == order[0]);
+                          });
+    Sites& part = parts[is_value ? 1 : 0];
+    SiteGroup& group = group_for(layouts[is_value ? 1 : 0], part.groups);
+    weights.assign(group.site_rows(), 1);
+    for (const Index q : order) {
+      if (!site.has(q)) continue;
+      const Index row = is_value ? 0 : (picks ? expansion.rows[q] : q);
+      group.observed.push_back(group.sites() * group.site_rows() + row);
+      append(part.values, std::span(&site.values(q, 0), block.columns));
+      part.series.push_back(block.series[q]);
+      part.origins.push_back({block.design, site.number, q});
+      if (site.weights != nullptr) weights[row] = site.weights[q];
+    }
+    Vector mixed = block.is_sum ? expansion.of(site.coefficients)
+                                : (group.is_sum ? expansion.shares : Vector());
+    site.coefficients = {mixed.data(), site.points.rows, length(mixed) / site.points.rows};
+    site.values = {};
+    if (site.weights != nullptr) site.weights = weights.data();
+    group.add(site);
   }
-  return ranges;
-}
-
-SiteGroup query_group(const OperatorSet& operators, Index count) {
-  const Expansion expansion(operators);
-  const bool picks = expansion.only_picks && std::ranges::is_sorted(expansion.rows);
-  SiteGroup group{expansion.base, 1, picks ? expansion.base.size() : operators.size(), count};
-  for (Index site = 0; site < count; ++site) {
-    for (Index a = 0; a < operators.size(); ++a)
-      group.observed.push_back(site * group.site_rows + (picks ? expansion.rows[a] : a));
-    if (!picks) append_piece(group.combinations, expansion.shares, 0, 1);
-  }
-  return group;
+  parts[0].append(parts[1]);
+  return std::move(parts[0]);
 }
 
 bool is_value_and_gradient(const OperatorSet& operators) {

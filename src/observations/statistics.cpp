@@ -17,108 +17,102 @@ struct Response {
   bool is_level = false;  ///< it sees mostly that constant, so it can estimate the mean
 };
 
-Response response_of(const Design& design, const Site& site, Index row) {
-  if (!design.combines) {
-    const Operator& op = design.operators[row];
-    const double constant = constant_of(op);
-    return {constant, constant != 0 && op.terms().size() == 1};
+Response response_of(const Site& site, Index row) {
+  const OperatorSet& operators = site.layout.operators;
+  if (!site.layout.is_sum) {
+    const double constant = constant_of(operators[row]);
+    return {constant, constant != 0 && operators[row].terms().size() == 1};
   }
   double sum = 0;
   double size = 0;
   bool differentiates = false;
-  for (Index k = 0; k < site.combinations.cols; ++k) {
-    const Operator& op = design.operators[k % length(design.operators)];
-    const double share = site.combinations(row, k);
-    sum += share * constant_of(op);
-    size += std::abs(share * constant_of(op));
-    differentiates = differentiates || (share != 0 && op.order() > 0);
+  for (Index p = 0; p < operators.size(); ++p) {
+    const double constant = constant_of(operators[p]);
+    for (Index e = 0; e < site.points.rows; ++e) {
+      const double share = site.coefficients(e, row * operators.size() + p);
+      sum += share * constant;
+      size += std::abs(share * constant);
+      differentiates = differentiates || (share != 0 && operators[p].order() > 0);
+    }
   }
-  return {sum, !differentiates && std::abs(sum) > size / 2};
+  return {sum, !differentiates && std::abs(sum) > size / 2 && site.layout.coupled == 1};
 }
 
 /// What scales a row so that it has its series' noise.
-double noise_factor(const Series& series, const Site& site, Index row) {
-  if (site.noise == nullptr || !series.has_row_noise || series.least_row_noise == 0 ||
-      !site.has(row))
-    return 1;
-  return series.noise.value_or(0) / std::max(site.noise[row], series.least_row_noise);
+double weight_of(const Series& series, const Site& site, Index row) {
+  if (series.least_deviation == 0 || !site.has(row)) return 1;
+  return series.unit / std::max(site.weights[row], series.least_deviation);
 }
 
-/// A series' noise is that at which the squares of its rows' factors have the mean 1. Rows that are
-/// far more exact than the others would spoil the system's condition, so they get a least noise.
-void find_row_noise(Algebra& algebra, const ObservationReader& reader, const Team& team,
-                    Statistics& found) {
+/// A series' unit is that at which the squares of its weights have the mean 1. Rows that are far
+/// more exact than the others would spoil the system's condition, so they get a least deviation.
+void find_units(const ObservationReader& reader, const Team& team, Statistics& found) {
   constexpr double kLeastShare = 1e-3;
   const auto tally = [&](auto&& number_of) {
     std::vector<Tally> tallies(2 * found.series.size());
-    for (const Design& design : reader.designs) {
-      if (!design.has_row_noise) continue;
-      reader.for_each_site(algebra, design, [&](Index, const Site& site) {
-        for (Index row = 0; row < site.values.rows; ++row) {
-          const Index s = design.series[row];
-          if (!site.has(row) || !found.series[s].has_row_noise) continue;
-          const double number = number_of(found.series[s], site.noise[row]);
-          if (!std::isfinite(number)) continue;
-          tallies[2 * s].add(number);
-          tallies[2 * s + 1].add(number * number);
-        }
-      });
-    }
+    reader.for_each_site([&](const Site& site) {
+      for (Index row = 0; row < site.values.rows; ++row) {
+        const Index s = site.layout.series[row];
+        if (!site.has(row) || !found.series[s].is_weighted) continue;
+        const double number = number_of(found.series[s], site.weights[row]);
+        if (!std::isfinite(number)) continue;
+        tallies[2 * s].add(number);
+        tallies[2 * s + 1].add(number * number);
+      }
+    });
     merge_ranks(team, tallies);
     return tallies;
   };
   const std::vector<Tally> logs =
-      tally([](const Series&, double noise) { return noise > 0 ? std::log(noise) : HUGE_VAL; });
+      tally([](const Series&, double size) { return size > 0 ? std::log(size) : HUGE_VAL; });
   for (Index s = 0; s < length(found.series); ++s) {
     const double mean = logs[2 * s].mean();
     const double width = std::sqrt(std::max(logs[2 * s + 1].mean() - mean * mean, 0.0));
     if (logs[2 * s].count() > 0)
-      found.series[s].least_row_noise = kLeastShare * std::exp(mean + width);
+      found.series[s].least_deviation = kLeastShare * std::exp(mean + width);
   }
-  const std::vector<Tally> ratios = tally([](const Series& series, double noise) {
-    return noise > series.least_row_noise ? series.least_row_noise / noise : 1;
+  const std::vector<Tally> ratios = tally([](const Series& series, double size) {
+    return size > series.least_deviation ? series.least_deviation / size : 1;
   });
   for (Index s = 0; s < length(found.series); ++s) {
     Series& series = found.series[s];
-    if (series.least_row_noise > 0)
-      series.noise = series.least_row_noise / std::sqrt(ratios[2 * s + 1].mean());
+    if (series.least_deviation > 0)
+      series.unit = series.least_deviation / std::sqrt(ratios[2 * s + 1].mean());
+    if (series.is_weighted && series.noise)
+      *series.noise *= series.least_deviation > 0 ? series.unit : 0;
   }
 }
 
 /// Returns a sample of the points.
-Vector find_means(Algebra& algebra, const ObservationReader& reader, const FitOptions& options,
-                  Statistics& found) {
+Vector find_means(const ObservationReader& reader, const FitOptions& options, Statistics& found) {
   constexpr double kSampledPoints = 1024;
   Vector points;
   std::vector<Tally> inputs(reader.dim);
   std::vector<Tally> levels(reader.outputs);
   std::vector<Tally> sizes(reader.series.size());    // of each observation
   std::vector<Tally> filled(reader.designs.size());  // the observations of each site that has any
-  for (Index s = 0; s < length(reader.designs); ++s) {
-    const Design& design = reader.designs[s];
-    reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
-      if (rank_of(number) * static_cast<double>(reader.sites) < kSampledPoints)
-        points.insert(points.end(), site.points.data, site.points.data + design.dim);
-      for (Index k = 0; k < site.points.rows; ++k) {
-        for (Index c = 0; c < design.dim; ++c) inputs[c].add(site.points(k, c));
+  reader.for_each_site([&](const Site& site) {
+    if (rank_of(site.number) * static_cast<double>(reader.sites) < kSampledPoints)
+      append(points, std::span(&site.points(site.number % site.points.rows, 0), reader.dim));
+    for (Index k = 0; k < site.points.rows; ++k) {
+      for (Index c = 0; c < reader.dim; ++c) inputs[c].add(site.points(k, c));
+    }
+    double observed = 0;
+    for (Index row = 0; row < site.values.rows; ++row) {
+      if (!site.has(row)) continue;
+      ++observed;
+      const auto [constant, is_level] = response_of(site, row);
+      const double weight = weight_of(found.series[site.layout.series[row]], site, row);
+      double size = 0;
+      for (Index r = 0; r < reader.outputs; ++r) {
+        size = std::max(size, weight * std::abs(site.values(row, r)));
+        if (options.standardize && is_level)
+          levels[r].add(site.values(row, r) / constant, std::pow(weight * constant, 2));
       }
-      double observed = 0;
-      for (Index row = 0; row < site.values.rows; ++row) {
-        if (!site.has(row)) continue;
-        ++observed;
-        const auto [constant, is_level] = response_of(design, site, row);
-        const double factor = noise_factor(found.series[design.series[row]], site, row);
-        double size = 0;
-        for (Index r = 0; r < design.outputs; ++r) {
-          size = std::max(size, factor * std::abs(site.values(row, r)));
-          if (options.standardize && is_level)
-            levels[r].add(site.values(row, r) / constant, std::pow(factor * constant, 2));
-        }
-        sizes[design.series[row]].add(size);
-      }
-      if (observed > 0) filled[s].add(observed);
-    });
-  }
+      sizes[site.layout.series[row]].add(size);
+    }
+    if (observed > 0) filled[site.layout.design].add(observed);
+  });
   for (auto* tallies : {&inputs, &levels, &sizes, &filled}) merge_ranks(options.team, *tallies);
 
   double largest = 0;
@@ -141,23 +135,20 @@ Vector find_means(Algebra& algebra, const ObservationReader& reader, const FitOp
   return concatenate(options.team, std::move(points));
 }
 
-void find_squares(Algebra& algebra, const ObservationReader& reader, const Team& team,
-                  Statistics& found) {
+void find_squares(const ObservationReader& reader, const Team& team, Statistics& found) {
   std::vector<Tally> inputs(reader.dim);
   std::vector<Tally> values(reader.series.size() * reader.outputs);
-  for (const Design& design : reader.designs) {
-    reader.for_each_site(algebra, design, [&](Index, const Site& site) {
-      found.standardise(design, site);
-      for (Index k = 0; k < site.points.rows; ++k) {
-        for (Index c = 0; c < design.dim; ++c) inputs[c].add(site.points(k, c) * site.points(k, c));
-      }
-      for (Index row = 0; row < site.values.rows; ++row) {
-        Tally* tallies = &values[design.series[row] * design.outputs];
-        for (Index r = 0; r < design.outputs && site.has(row); ++r)
-          tallies[r].add(site.values(row, r) * site.values(row, r));
-      }
-    });
-  }
+  reader.for_each_site([&](const Site& site) {
+    found.standardise(site);
+    for (Index k = 0; k < site.points.rows; ++k) {
+      for (Index c = 0; c < reader.dim; ++c) inputs[c].add(site.points(k, c) * site.points(k, c));
+    }
+    for (Index row = 0; row < site.values.rows; ++row) {
+      Tally* tallies = &values[site.layout.series[row] * reader.outputs];
+      for (Index r = 0; r < reader.outputs && site.has(row); ++r)
+        tallies[r].add(site.values(row, r) * site.values(row, r));
+    }
+  });
   merge_ranks(team, inputs);
   merge_ranks(team, values);
   for (const Tally& input : inputs) {
@@ -191,47 +182,28 @@ void describe_inputs(const Vector& points, Statistics& found) {
 
 }  // namespace
 
-void Statistics::standardise(const Design& design, const Site& site) const {
+void Statistics::standardise(const Site& site) const {
   for (Index k = 0; k < site.points.rows; ++k) {
-    for (Index c = 0; c < design.dim; ++c) site.points(k, c) -= centre[c];
+    for (Index c = 0; c < site.points.cols; ++c) site.points(k, c) -= centre[c];
   }
   for (Index row = 0; row < site.values.rows; ++row) {
-    const double constant = response_of(design, site, row).constant;
-    const double factor =
-        site.noise == nullptr ? 1 : noise_factor(series[design.series[row]], site, row);
-    for (Index r = 0; r < design.outputs; ++r)
-      site.values(row, r) = factor * (site.values(row, r) - constant * mean[r]) / scale;
-    if (site.noise == nullptr) continue;
-    site.noise[row] = factor;
-    for (Index k = 0; k < site.combinations.cols; ++k) site.combinations(row, k) *= factor;
+    const double constant = response_of(site, row).constant;
+    const double weight = weight_of(series[site.layout.series[row]], site, row);
+    for (Index r = 0; r < site.values.cols; ++r)
+      site.values(row, r) = weight * (site.values(row, r) - constant * mean[r]) / scale;
+    if (site.weights != nullptr) site.weights[row] = weight;
   }
 }
 
-GatheredSites gather_design(Algebra& algebra, const ObservationReader& reader, const Design& design,
-                            const Statistics& statistics, const Team& team, RankRange range) {
-  GatheredSites mine;
-  reader.for_each_site(algebra, design, [&](Index number, const Site& site) {
-    const double rank = reader.rank(number, site, range.held_end);
-    if (rank < range.begin || rank >= range.end || !has_any(site)) return;
-    mine.numbers.push_back(number);
-    mine.folds.push_back(reader.revision.fold_rule.of(number, site.points));
-    statistics.standardise(design, site);
-    mine.entries.insert(mine.entries.end(), site.points.data,
-                        site.points.data + design.site_entries());
-  });
-  return {concatenate(team, std::move(mine.entries)), concatenate(team, std::move(mine.numbers)),
-          concatenate(team, std::move(mine.folds))};
-}
-
-Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,
-                              const FitOptions& options) {
+Statistics compute_statistics(const ObservationReader& reader, const FitOptions& options) {
   Statistics found;
   found.sites = reader.sites;
   found.series = reader.series;
-  if (std::ranges::any_of(reader.series, &Series::has_row_noise))
-    find_row_noise(algebra, reader, options.team, found);
-  const Vector points = find_means(algebra, reader, options, found);
-  find_squares(algebra, reader, options.team, found);
+  found.coupled = reader.coupled;
+  if (std::ranges::any_of(reader.series, &Series::is_weighted))
+    find_units(reader, options.team, found);
+  const Vector points = find_means(reader, options, found);
+  find_squares(reader, options.team, found);
   describe_inputs(points, found);
   return found;
 }

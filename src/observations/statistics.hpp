@@ -25,6 +25,7 @@ struct Statistics {
   /// A block's values are those of (f - mean) / scale. The scale only keeps squares in range.
   std::vector<double> mean;
   double scale = 1;
+  Index coupled = 1;
   std::vector<Series> series;
   std::vector<Coverage> coverage;  ///< of each design
 
@@ -33,33 +34,15 @@ struct Statistics {
     for (const Coverage& design : coverage) count += design.observed_sites;
     return count;
   }
-  /// Of a series' operator. Each series of combinations has a negative number of its own.
+  /// Of a series' operator. Each series of sums has a negative number of its own.
   [[nodiscard]] Index order_of(Index s) const {
     const std::optional<Operator>& op = series[s].op;
     return op ? op->order() : -1 - s;
   }
-  void standardise(const Design& design, const Site& site) const;
+  void standardise(const Site& site) const;
 };
 
-/// The sites whose rank is in [begin, end).
-struct RankRange {
-  double begin = 0;
-  double end = 1;
-  double held_end = 0;  ///< as for ObservationReader::rank
-};
-
-struct GatheredSites {
-  std::vector<double> entries;
-  std::vector<Index> numbers;
-  std::vector<Index> folds;
-};
-
-/// The standardised numbers of those sites of all the ranks that have any observation, in order.
-GatheredSites gather_design(Algebra& algebra, const ObservationReader& reader, const Design& design,
-                            const Statistics& statistics, const Team& team, RankRange range);
-
-/// Two passes over the sites, and two more if rows have their own noise.
-Statistics compute_statistics(Algebra& algebra, const ObservationReader& reader,
-                              const FitOptions& options);
+/// Two passes over the sites, and two more if rows have weights.
+Statistics compute_statistics(const ObservationReader& reader, const FitOptions& options);
 
 }  // namespace drff::detail

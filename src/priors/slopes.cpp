@@ -102,10 +102,6 @@ std::vector<bool> find_vanishing(const Statistics& data) {
   return vanishing;
 }
 
-std::vector<double> log_flatness(const Statistics& data) {
-  return flatness_of(data, partial_sizes(data));
-}
-
 std::vector<double> within_slopes(std::vector<double> lengthscales, const Statistics& data) {
   const std::vector<double> sizes = partial_sizes(data);
   double values = 0;
@@ -139,7 +135,7 @@ ResidualSlopes::ResidualSlopes(const Statistics& data, const Sites& sites, const
           length(slopes[s]) >= 8 * (1 + dim) * outputs)
         continue;
       // The derivative of a linear trend is 1, of a square its own input, and of a product any.
-      const double* z = &group.points[at / group.site_rows * dim];
+      const double* z = group.site(at / group.site_rows()).points.data;
       inputs[s].push_back(1);
       for (Index k = 0, own = op->terms().back().axes[0]; k < dim; ++k)
         inputs[s].push_back(z[(own + k) % dim] / data.spread[(own + k) % dim]);

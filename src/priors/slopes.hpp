@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "observations/sites.hpp"
+#include "observations/statistics.hpp"
 #include "solvers/trend_basis.hpp"
 
 namespace drff::detail {
@@ -21,17 +22,15 @@ double ridge_precision(const Series& series, const Statistics& data, const FitOp
 /// small amplitude explain such zeros ever better, which would outweigh all other observations.
 std::vector<bool> find_vanishing(const Statistics& data);
 
-/// For each input, the logarithm of how much less steep the function is along it than along the
-/// steepest; 0 where that is not observed.
-std::vector<double> log_flatness(const Statistics& data);
-
 /// Lengthscales, each cut to twice the one that the observed values and slopes imply, if any do.
 std::vector<double> within_slopes(std::vector<double> lengthscales, const Statistics& data);
 
-/// find_vanishing and log_flatness, for what a trend leaves of the slopes.
+/// What a trend leaves of the slopes.
 struct ResidualSlopes {
   ResidualSlopes(const Statistics& data, const Sites& sites, const TrendBasis& trend);
 
+  /// For each input, the logarithm of how much less steep it is along that than along the steepest;
+  /// 0 where that is not observed.
   Vector flatness;
   /// Series that the trend all but explains. Like those that vanish, they would only mislead
   /// tuning.

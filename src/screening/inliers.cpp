@@ -23,10 +23,10 @@ InlierRange::InlierRange(const Pilot& pilot)
   }
 }
 
-bool InlierRange::excludes(const Design& design, const Site& site) const {
-  data_.standardise(design, site);
-  for (Index k = 0; k < design.value_entries(); ++k) {
-    const auto range = ranges_.find(design.series[k / outputs_] * outputs_ + k % outputs_);
+bool InlierRange::excludes(const Site& site) const {
+  data_.standardise(site);
+  for (Index k = 0; k < site.values.rows * outputs_; ++k) {
+    const auto range = ranges_.find(site.layout.series[k / outputs_] * outputs_ + k % outputs_);
     if (range != ranges_.end() &&
         std::abs(site.values.data[k] - range->second.first) > range->second.second)
       return true;

@@ -13,7 +13,7 @@ class InlierRange {
   explicit InlierRange(const Pilot& pilot);
 
   /// Whether the site has an observation beyond it. The site gets standardised.
-  [[nodiscard]] bool excludes(const Design& design, const Site& site) const;
+  [[nodiscard]] bool excludes(const Site& site) const;
   /// Whether an error is a quarter of its width or more.
   [[nodiscard]] bool is_exceeded_by(const StandardisedResidual& one) const;
 

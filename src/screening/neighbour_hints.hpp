@@ -11,4 +11,9 @@ namespace drff::detail {
 bool are_a_feature(const Observed& observed, const Pilot& pilot,
                    const std::vector<StandardisedResidual>& sorted, Index count);
 
+/// The sites whose value and slopes all stand out, but agree with each other and with both of the
+/// nearest sites, as where a function turns at the edge of the data. The list is sorted as above.
+std::vector<Entry> self_consistent(const Observed& observed, const Pilot& pilot,
+                                   const std::vector<StandardisedResidual>& all);
+
 }  // namespace drff::detail

@@ -48,7 +48,7 @@ bool is_noisy(const Pilot& pilot, Index s, Index output) {
 bool is_mostly_noise(const Pilot& pilot) {
   double lead = 0;
   for (Index s = 0; s < length(pilot.model.summary.series); ++s) {
-    for (Index r = 0; r < pilot.model.outputs(); ++r)
+    for (Index r = 0; r < pilot.model.columns(); ++r)
       lead += static_cast<double>(pilot.model.summary.series[s].count) *
               (is_noisy(pilot, s, r) ? 1 : -1);
   }
@@ -99,6 +99,11 @@ class Search {
     }
     if (out_.empty()) return {};
     Outliers found{pick(sorted, standard_of_proof(pilot_), true), pick(sorted, kAmbiguous, false)};
+    for (const Entry& site : self_consistent(observed_, pilot_, sorted)) {
+      std::erase_if(found.certain, [&](const StandardisedResidual& one) {
+        return Entry{one.entry.design, one.entry.site} == site;
+      });
+    }
     const double trial_error = largest_error(pilot_, found.ambiguous);
     leave_out(entries_of(found.certain));
     if (first_ && plan_.sample_rows == 0) {
@@ -170,7 +175,7 @@ class Search {
     const bool stands_alone = sorted[0].score > kSuspect.least_score &&
                               inliers.is_exceeded_by(sorted[0]) &&
                               !are_a_feature(observed_, pilot_, sorted, 1);
-    Vector errors(pilot_.model.outputs());
+    Vector errors(pilot_.model.columns());
     for (Index r = 0; r < length(errors); ++r)
       errors[r] = lowest_order_error(pilot_.observed.data, pilot_.model.summary, r);
     for (Index k = 0; k < std::min(total_ / 5, length(sorted)) && sorted[k].score > kUnusual; ++k) {

@@ -9,19 +9,19 @@
 namespace drff::detail {
 
 Settled settle_repeats(Observed& observed) {
-  const auto [fold_rule, copies, is_short_chain] =
-      find_repeats(observed.algebra(), observed.reader, observed.data, observed.options.team);
+  const auto [fold_rule, copies, is_short_chain] = find_repeats(observed);
   observed.reader.revision.fold_rule = fold_rule;
   const bool learns_noise =
       !observed.options.ridge &&
       std::ranges::any_of(observed.data.series, [](const Series& one) { return !one.noise; });
   Settled found;
   if (is_short_chain) {
-    found.warning = cat("the rows follow one path in small steps, so blocks of ", fold_rule.block,
-                        " were held out together; away from that path the error may be far above "
-                        "the validation error, so add independent points");
+    found.findings.push_back(
+        {"chain", cat("the rows follow one path in small steps, so blocks of ", fold_rule.block,
+                      " were held out together; away from that path the error may be far above "
+                      "the validation error, so add independent points")});
   }
-  if (!learns_noise || copies.empty()) return found;
+  if (!observed.options.screening || !learns_noise || copies.empty()) return found;
   observed = observed.with(observed.reader.without(copies));
   found.copies = length(copies);
   return found;
@@ -29,17 +29,16 @@ Settled settle_repeats(Observed& observed) {
 
 void drop_clusters(Observed& observed) {
   constexpr double kMostEntries = 1 << 22;
-  const auto& [context, reader, options, data] = observed;
+  const auto& [reader, options, data] = observed;
   const double share =
       std::min(2 * static_cast<double>(options.tuning_points) / static_cast<double>(data.sites),
                kMostEntries / static_cast<double>(data.observations * reader.dim * reader.outputs));
-  const Sites sites = gather_sites(observed.algebra(), reader, data, options.team,
-                                   sample_ranges(reader, {}, 0, share));
+  const Sites sites = observed.gather({}, 0, share);
   const std::vector<Index> leaders = cluster_leaders(sites, data);
   std::vector<Entry> followers;
   for (Index i = 0; i < sites.rows(); ++i) {
-    if (sites.origins[leaders[i]].entry.site != sites.origins[i].entry.site)
-      followers.push_back(sites.origins[i].entry);
+    if (sites.origins[leaders[i]].site != sites.origins[i].site)
+      followers.push_back(sites.origins[i]);
   }
   // A few would do no harm, and may have come so close by chance.
   if (20 * length(followers) > sites.rows()) observed = observed.with(reader.without(followers));

@@ -1,13 +1,14 @@
 // What every task settles about its rows and inputs before it tunes anything.
 #pragma once
 
+#include "observations/fit_options.hpp"
 #include "observations/observed.hpp"
 
 namespace drff::detail {
 
 struct Settled {
   Index copies = 0;  ///< that were dropped
-  std::string warning{};
+  std::vector<Finding> findings{};
 };
 
 /// Has validation hold repeated and chained rows out together, and drops copies if a noise level is

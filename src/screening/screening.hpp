@@ -1,15 +1,16 @@
-// Leaves out what the other observations contradict, and says so.
+// Finds what the other observations contradict.
 #pragma once
 
+#include "observations/fit_options.hpp"
 #include "screening/pilot.hpp"
 
 namespace drff::detail {
 
 struct Screened {
-  Observed rest;
-  Pilot pilot;  ///< of the rest
+  Observed rest;  ///< a copy without that, unless the options keep it
+  Pilot pilot;    ///< of the rest
   std::vector<FitSummary::Outlier> outliers{};
-  std::vector<std::string> warnings{};
+  std::vector<Finding> findings{};
 };
 
 Screened screen(const Observed& observed, const PilotPlan& plan);

@@ -295,8 +295,7 @@ std::vector<SlopeFault> check_slopes(const Pilot& pilot, const PilotPlan& plan) 
   // The pilot's observations are a sample already, or all.
   const PilotPlan same = PilotPlan{plan.kernel, plan.most_bytes}.for_trials();
   const Observed& observed = pilot.observed;
-  const Sites sites =
-      gather_sites(observed.algebra(), observed.reader, observed.data, observed.options.team);
+  const Sites sites = observed.gather();
   const std::vector<SlopeFault> zeros = find_placeholders(pilot, sites, same);
   return zeros.empty() && !agree ? FactorSearch(pilot, same).run(sites) : zeros;
 }

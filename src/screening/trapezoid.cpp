@@ -19,10 +19,10 @@ struct Table {
         const Index s = sites.series[row];
         const double number = sites.values[row++ * length(data.mean)];
         const std::optional<Operator>& op = data.series[s].op;
-        if (!op || op->order() > 1 || op->terms().size() != 1 || data.series[s].has_row_noise)
+        if (!op || op->order() > 1 || op->terms().size() != 1 || data.series[s].is_weighted)
           continue;
         const auto& [coefficient, axes] = op->terms()[0];
-        const auto point = group.points.begin() + at / group.site_rows * dim;
+        const double* point = group.site(at / group.site_rows()).points.data;
         by_point.try_emplace({point, point + dim}, dim + 1, std::nan(""))
             .first->second[axes.empty() ? 0 : 1 + axes[0]] = number / coefficient;
         if (!axes.empty()) series[axes[0]] = s;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "observations/sites.hpp"
+#include "observations/statistics.hpp"
 
 namespace drff::detail {
 

@@ -24,7 +24,7 @@ void add_symbol_gradient(const SymbolTable& table, Index op, const double* w, Sy
 
 }  // namespace
 
-void add_model_gradient(const FeatureMap<double>& phi, const Block& block, ConstView theta,
+void add_model_gradient(const FeatureMap<double>& phi, const ResidentBlock& block, ConstView theta,
                         const Array& v, ModelGradient& sums) {
   Algebra& algebra = algebra_of(phi);
   const ConstView w = phi.frequencies();
@@ -46,7 +46,7 @@ void add_model_gradient(const FeatureMap<double>& phi, const Block& block, Const
   }
   const Array out = algebra.allocate(w.cols + 2 * columns, m);
   phi.context().backend()->wave_gradient({block.points, algebra.copy_of(w),
-                                          reshaped(uncombine(algebra, block, v), columns),
+                                          reshaped(block.spread(v), columns),
                                           algebra.copy_of(folded), out});
   const Vector slopes = download(algebra, out);
   for (Index j = 0; j < m; ++j) {

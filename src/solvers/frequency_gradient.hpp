@@ -12,7 +12,7 @@ struct ModelGradient {
 
 /// Adds the derivatives of <v, Phi theta>, in O(n m (d + P R)). The pair map has no weights,
 /// `theta` is on the host, and `v` has a row for each observation of the block.
-void add_model_gradient(const FeatureMap<double>& phi, const Block& block, ConstView theta,
+void add_model_gradient(const FeatureMap<double>& phi, const ResidentBlock& block, ConstView theta,
                         const Array& v, ModelGradient& sums);
 
 }  // namespace drff::detail

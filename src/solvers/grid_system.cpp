@@ -5,7 +5,7 @@
 
 namespace drff::detail {
 
-void GridSystem::add(const Block& block) {
+void GridSystem::add(const ResidentBlock& block) {
   const ConstView values = reshaped(block.values, block.site_rows() * block.values.cols);
   if (!parts_.contains(block.series)) {
     parts_.emplace(block.series,
@@ -18,11 +18,15 @@ void GridSystem::add(const Block& block) {
     part.new_points = transform_.no_points();
     part.new_values = transform_.no_values(values.cols);
   }
-  transform_.add_points(block.points, {}, part.new_points);
-  transform_.add_values(block.points, values, part.new_values);
   const Vector squares = column_dots(algebra_, values, values);
   for (Index k = 0; k < values.cols; ++k) part.squares[k] += squares[k];
-  part.sites += static_cast<double>(block.sites);
+  const bool is_plain = block.is_plain();
+  const Array weighted = block.spread(block.values);
+  transform_.add_points(block.points, is_plain ? Array{} : block.spread(block.weights),
+                        part.new_points);
+  transform_.add_values(block.points, reshaped(weighted, values.cols), part.new_values);
+  part.sites += is_plain ? static_cast<double>(block.sites)
+                         : column_dots(algebra_, block.weights, block.weights)[0];
 }
 
 void GridSystem::settle(const Vector& precisions, Index count, NormalMatrix& sum) {

@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "observations/blocks.hpp"
+#include "observations/resident_block.hpp"
 #include "solvers/grid_transform.hpp"
 
 namespace drff::detail {
@@ -15,8 +15,9 @@ class GridSystem {
   GridSystem(FeatureMap<double> phi, GridTransform transform)
       : phi_(std::move(phi)), algebra_(algebra_of(phi_)), transform_(std::move(transform)) {}
 
-  /// The block has no combinations. It counts from the next `settle` on.
-  void add(const Block& block);
+  /// The block is no sum, and has one operator if it has weights. It counts from the next `settle`
+  /// on.
+  void add(const ResidentBlock& block);
   /// Adds the new blocks' Phi' W Phi to a sum over the first `count` frequencies.
   void settle(const Vector& precisions, Index count, NormalMatrix& sum);
 

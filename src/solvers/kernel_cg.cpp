@@ -14,7 +14,7 @@ KernelCg::KernelCg(const Context& context, const Kernel& kernel, const Sites& si
     : context_(context),
       algebra_(context.backend()->algebra()),
       kernel_(kernel),
-      blocks_(load_sites(*context.backend(), sites)),
+      blocks_(sites.load(*context.backend())),
       preconditioner_(context, kernel, sites, nugget, width),
       in_f32_(context.backend()->mixes_precisions() && has_exact_gram_on_gpu(kernel)),
       y_(in_f32_ ? algebra_.copy_of(y) : Array{}),
@@ -38,14 +38,13 @@ Array KernelCg::times(ConstView p, bool in_f32) const {
   const SinglePrecision precision(context_, in_f32);
   Array image = algebra_.allocate(p.rows, p.cols);
   algebra_.combine({1, p, broadcast(noise_, p.rows, p.cols)}, image);
-  for (const SiteBlock& from : blocks_) {
-    const SiteRun all{from, 0, from.group->sites};
-    const KernelSum sum(context_, kernel_, algebra_.copy_of(from.points), from.group->operators,
-                        all.expand(algebra_, p.slice_rows(from.first_row, all.rows())));
+  for (const ResidentBlock& from : blocks_) {
+    const KernelSum sum(context_, kernel_, from.points, from.operators,
+                        from.spread(algebra_.copy_of(p.slice_rows(from.first_row, from.rows))));
     const auto evaluate = [&](ConstView z, const OperatorSet& operators, View out) {
       sum.evaluate(z, operators, out);
     };
-    algebra_.combine({1, observe(algebra_, blocks_, p.cols, evaluate), {}, 1}, image);
+    algebra_.combine({1, observe(blocks_, p.cols, evaluate), {}, 1}, image);
   }
   return image;
 }

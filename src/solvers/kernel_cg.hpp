@@ -44,7 +44,7 @@ class KernelCg {
   Context context_;
   Algebra& algebra_;
   Kernel kernel_;
-  SiteBlocks blocks_;
+  ResidentBlocks blocks_;
   SparseInverse preconditioner_;
   bool in_f32_;
   Array y_;      ///< kept for the checks

@@ -6,7 +6,7 @@
 #include "drff/context.hpp"
 #include "drff/kernel.hpp"
 #include "maps/radial_kernel.hpp"
-#include "solvers/site_blocks.hpp"
+#include "observations/sites.hpp"
 
 namespace drff::detail {
 
@@ -15,21 +15,26 @@ class KernelMatrix {
   KernelMatrix(Context context, Kernel kernel, Index dim);
 
   /// Whether the fused kernels serve all these blocks.
-  [[nodiscard]] bool is_fused(const SiteBlocks& blocks) const;
+  [[nodiscard]] bool is_fused(const ResidentBlocks& blocks) const;
 
   /// out = K(rows, cols)
-  void fill(const SiteBlocks& rows, const SiteBlocks& cols, View out) const;
+  void fill(const ResidentBlocks& rows, const ResidentBlocks& cols, View out) const;
   /// The lower triangle of K(blocks, blocks), and some entries above it.
-  void fill_lower(const SiteBlocks& blocks, View out) const;
+  void fill_lower(const ResidentBlocks& blocks, View out) const;
+  /// The diagonal of that, which is infinite where the kernel is too rough.
+  [[nodiscard]] Vector variances(const Sites& sites, const ResidentBlocks& blocks) const;
   /// The derivatives of <w, K> by each ln l_c, for a whole symmetric w. The blocks must be fused.
-  [[nodiscard]] Array lengthscale_slopes(const SiteBlocks& blocks, View w) const;
+  [[nodiscard]] Array lengthscale_slopes(const ResidentBlocks& blocks, View w) const;
 
  private:
-  void fill_pair(const SiteBlock& a, const SiteBlock& b, bool symmetric, View out) const;
-  void fill_by_expansions(const SiteBlock& a, const SiteBlock& b, bool symmetric, View out) const;
-  /// Calls `visit(x, y)` for tiles of a pair of blocks; of a symmetric pair, the lower ones.
+  void fill_pair(const ResidentBlock& a, const ResidentBlock& b, bool symmetric, View out) const;
+  void fill_by_expansions(const ResidentBlock& a, const ResidentBlock& b, bool symmetric,
+                          View out) const;
+  /// Calls `visit(x, y, on_diagonal)` for tiles of a pair of blocks; of a symmetric pair, the lower
+  /// ones.
   template <class Visit>
-  void for_each_tile(const SiteBlock& a, const SiteBlock& b, bool symmetric, Visit&& visit) const;
+  void for_each_tile(const ResidentBlock& a, const ResidentBlock& b, bool symmetric,
+                     Visit&& visit) const;
 
   Context context_;
   Kernel kernel_;

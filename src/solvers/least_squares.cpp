@@ -35,7 +35,7 @@ class LeastSquares::Iteration {
         result_{std::move(start), {}},
         in_f32_(system.mixes_precisions_ && grid == nullptr &&
                 system.trace_ < kMostTraceToIterate &&
-                (system.is_sum_in_f32_ || system.factor_.rows < system.phi_.columns())) {}
+                (system.is_sum_in_f32_ || system.factored_.columns() < system.phi_.columns())) {}
 
   Solution run() {
     if (in_f32_ && refine_from_f32()) return result_;
@@ -135,11 +135,11 @@ class LeastSquares::Iteration {
     }
     const std::vector<double> roots = roots_of(system_.precisions_);
     for (const BlockStream& stream : streams_) {
-      stream.for_each([&](const Block& block) {
+      stream.for_each([&](const ResidentBlock& block) {
         const Array errors = residuals(system_.phi_, block, result_.theta);
-        scale_rows(algebra_, block, roots, errors);
+        scale_rows(block, roots, errors);
         add_squares(errors);
-        scale_rows(algebra_, block, roots, errors);
+        scale_rows(block, roots, errors);
         add_projection(system_.phi_, block, errors, gradient_);
       });
     }
@@ -215,7 +215,7 @@ class LeastSquares::Iteration {
 };
 
 LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precisions, Index factored,
-                           Index outputs, const FitOptions& options)
+                           Index outputs, Index coupled, const FitOptions& options)
     : phi_(std::move(phi)),
       factored_(leading_frequencies(
           phi_, factored,
@@ -224,9 +224,10 @@ LeastSquares::LeastSquares(FeatureMap<double> phi, std::vector<double> precision
       precisions_(std::move(precisions)),
       options_(options),
       outputs_(outputs),
-      sum_(factored_),
+      coupled_(coupled),
+      sum_(factored_, {}, coupled),
       mixes_precisions_(phi_.context().backend()->mixes_precisions()) {
-  if (std::optional<GridTransform> transform = GridTransform::of(phi_))
+  if (std::optional<GridTransform> transform = GridTransform::of(phi_); transform && coupled == 1)
     grid_.emplace(phi_, std::move(*transform));
   constexpr double kRange = 1e12;  // of a precision, so that no row leaves the range of f32
   const bool can_mix =
@@ -247,7 +248,7 @@ void LeastSquares::add(const BlockStream& more) {
   if (options_.team.rank() > 0) algebra_.combine({0}, sum_.total());
   if (accumulate_blocks(more)) {
     streams_.push_back({more.sites, [this, more](const VisitBlock& visit) {
-                          more.for_each([&](const Block& block) {
+                          more.for_each([&](const ResidentBlock& block) {
                             if (!is_held_as_moments(block)) visit(block);
                           });
                         }});
@@ -266,11 +267,11 @@ void LeastSquares::scale_precisions(double factor) {
 bool LeastSquares::accumulate_blocks(const BlockStream& more) {
   Index done = 0;
   bool needs_blocks = false;
-  more.for_each([&](const Block& block) {
+  more.for_each([&](const ResidentBlock& block) {
     const bool as_moments = is_held_as_moments(block);
     needs_blocks = needs_blocks || !as_moments;
     for_each_part(block, as_moments ? 1 << 17 : 4 * tile_capacity(factored_, 1),
-                  [&](const Block& part, Index) {
+                  [&](const ResidentBlock& part, Index) {
                     if (options_.progress)
                       options_.progress({"accumulating", std::min(done, more.sites), more.sites});
                     const SinglePrecision precision(phi_.context(), is_sum_in_f32_);
@@ -338,10 +339,10 @@ std::vector<double> LeastSquares::dots(ConstView a, ConstView b) const {
 Array LeastSquares::times(ConstView p, bool in_f32) const {
   Array image = options_.team.rank() == 0 ? algebra_.copy_of(p) : algebra_.zeros(p.rows, p.cols);
   for (const BlockStream& stream : streams_) {
-    stream.for_each([&](const Block& block) {
+    stream.for_each([&](const ResidentBlock& block) {
       const SinglePrecision precision(phi_.context(), in_f32);
       const Array rows = evaluate(phi_, block, p);
-      scale_rows(algebra_, block, precisions_, rows);
+      scale_rows(block, precisions_, rows);
       add_projection(phi_, block, rows, image);
     });
   }
@@ -352,8 +353,8 @@ Array LeastSquares::times(ConstView p, bool in_f32) const {
 
 /// The result is 0 at the frequencies that are not factored.
 Array LeastSquares::solve_factored(ConstView g) const {
-  const Index k = factored_.frequency_count();
-  const Index m = phi_.frequency_count();
+  const Index k = coupled_ * factored_.frequency_count();
+  const Index m = coupled_ * phi_.frequency_count();
   const Array part = algebra_.allocate(2 * k, g.cols);
   for (const Index h : {0, 1}) algebra_.copy(g.slice_rows(h * m, k), part.slice_rows(h * k, k));
   solve_cholesky(algebra_, factor_, part);
@@ -366,8 +367,8 @@ Array LeastSquares::solve_factored(ConstView g) const {
 // The block factorisation of A with I for its Schur complement. Unlike the cheaper one-sided form,
 // it stays symmetric and definite when the factor is inexact.
 Array LeastSquares::precondition(ConstView g, bool in_f32) const {
-  const Index k = factored_.frequency_count();
-  const Index m = phi_.frequency_count();
+  const Index k = coupled_ * factored_.frequency_count();
+  const Index m = coupled_ * phi_.frequency_count();
   if (k == m) return solve_factored(g);
   if (inverse_diagonal_.data != nullptr) {
     Array z = algebra_.allocate(g.rows, g.cols);
@@ -388,7 +389,7 @@ Array LeastSquares::precondition(ConstView g, bool in_f32) const {
 Solution LeastSquares::solve(const Array& start, double tolerance, const Array& prior) {
   const Stage stage(phi_.context(), "solving");
   const auto or_zeros = [&](const Array& given) {
-    return given.data == nullptr ? algebra_.zeros(phi_.columns(), outputs_)
+    return given.data == nullptr ? algebra_.zeros(coupled_ * phi_.columns(), outputs_)
                                  : algebra_.copy_of(given);
   };
   const auto iterate = [&] {
@@ -408,8 +409,8 @@ Solution LeastSquares::solve(const Array& start, double tolerance, const Array& 
 Solution LeastSquares::draw_deviations(const BlockStream& noise, Index count, std::uint64_t seed,
                                        double tolerance) const {
   return Iteration(*this, {&noise, 1}, nullptr,
-                   random_normals(algebra_, phi_.columns(), count, seed, 1),
-                   algebra_.zeros(phi_.columns(), count), tolerance)
+                   random_normals(algebra_, coupled_ * phi_.columns(), count, seed, 1),
+                   algebra_.zeros(coupled_ * phi_.columns(), count), tolerance)
       .run();
 }
 

@@ -36,7 +36,7 @@ struct Solution {
 class LeastSquares {
  public:
   LeastSquares(FeatureMap<double> phi, std::vector<double> precisions, Index factored,
-               Index outputs, const FitOptions& options);
+               Index outputs, Index coupled, const FitOptions& options);
 
   /// Adds observations, and factors the block again.
   void add(const BlockStream& more);
@@ -63,8 +63,8 @@ class LeastSquares {
 
   /// Whether any block must be read again for each product.
   bool accumulate_blocks(const BlockStream& more);
-  [[nodiscard]] bool is_held_as_moments(const Block& block) const {
-    return grid_ && !block.combines();
+  [[nodiscard]] bool is_held_as_moments(const ResidentBlock& block) const {
+    return grid_ && !block.is_sum;
   }
   void factorise();
   /// Whether the factor could be found, which one in f32 may not be.
@@ -81,6 +81,7 @@ class LeastSquares {
   std::vector<double> precisions_;
   const FitOptions& options_;
   Index outputs_;
+  Index coupled_;  ///< as in Layout
   std::vector<BlockStream> streams_;
   std::optional<GridSystem> grid_;
   Array inverse_diagonal_;  ///< of A, where that is the preconditioner

@@ -73,7 +73,7 @@ void SparseInverse::add_cluster(const KernelMatrix& matrix, const SiteIndex& ind
   std::ranges::sort(own);
   given.insert(given.end(), own.begin(), own.end());
   const Sites part = index.pick(given);
-  const SiteBlocks blocks = load_sites(backend_, part);
+  const ResidentBlocks blocks = part.load(backend_);
   const Array factor = algebra_.allocate(part.rows(), part.rows());
   factor_with_nugget(algebra_, nugget, part.series, {}, factor,
                      [&](View out) { matrix.fill_lower(blocks, out); });

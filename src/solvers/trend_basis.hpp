@@ -4,7 +4,7 @@
 
 #include "drff/fit.hpp"
 #include "maps/operator_tables.hpp"
-#include "solvers/site_blocks.hpp"
+#include "observations/resident_block.hpp"
 
 namespace drff::detail {
 
@@ -28,20 +28,15 @@ struct TrendBasis {
   }
   [[nodiscard]] int degree() const { return count <= 1 ? 0 : (count <= ends()[1] ? 1 : 2); }
 
-  /// (n P, count): the operators applied to each monomial at the points.
-  void fill(Backend& backend, ConstView z, const OperatorSet& operators, View out) const {
-    const OperatorTables tables(backend, operators);
-    const Array resident = upload(backend.algebra(), scales);
-    backend.evaluate(Monomials{resident.data}, {z, tables.arrays, out});
-  }
-
-  /// H, of shape (N, count). It has no data if there are no monomials.
-  [[nodiscard]] Array observed_at(Backend& backend, const SiteBlocks& blocks) const {
+  /// H, of shape (N, count G). It has no data if there are no monomials.
+  [[nodiscard]] Array observed_at(const ResidentBlocks& blocks) const {
     if (count == 0) return {};
-    return observe(backend.algebra(), blocks, count,
-                   [&](ConstView z, const OperatorSet& operators, View out) {
-                     fill(backend, z, operators, out);
-                   });
+    Backend& backend = blocks[0].backend();
+    const Array resident = upload(backend.algebra(), scales);
+    return observe_basis(blocks, count, [&](ConstView z, const OperatorSet& operators, View out) {
+      const OperatorTables tables(backend, operators);
+      backend.evaluate(Monomials{resident.data}, {z, tables.arrays, out});
+    });
   }
 };
 

@@ -102,22 +102,27 @@ Model fit_density(const Basis& basis, InputView x, const BaseMeasure& base,
   summary.ridge = ridge;
   summary.validation_points = chosen.validation_points;
   summary.validation_losses = chosen.validation_losses;
-  if (warning) summary.warnings.push_back(*warning);
+  if (warning) detail::warn(summary, {"unsteady_features", *warning});
   if (gain < -std::numbers::ln2) {
-    summary.warnings.emplace_back(
-        "most of this density's mass lies away from the data; use a larger ridge, or leave it to "
-        "the fit");
+    detail::warn(
+        summary,
+        {"stray_mass",
+         "most of this density's mass lies away from the data; use a larger ridge, or leave it to "
+         "the fit"});
   }
   warn_of_discrete_inputs(sample, summary);
   warn_of_hard_edges(algebra, independent, centre, summary);
   if (chosen.has_separate_modes && !is_free)
-    summary.warnings.emplace_back(
-        "the data have separate modes, whose masses score matching cannot tell; leave the base "
-        "measure and the ridge to the fit");
+    detail::warn(
+        summary,
+        {"separate_modes",
+         "the data have separate modes, whose masses score matching cannot tell; leave the base "
+         "measure and the ridge to the fit"});
   if (lag > 4 && sample.size() < kFewDraws * lag) {
-    summary.warnings.push_back(detail::cat(
-        "the rows are correlated over about ", lag, " steps, so they are worth only some ",
-        sample.size() / lag, " independent draws; run the chain for longer"));
+    detail::warn(summary,
+                 {"chain", detail::cat("the rows are correlated over about ", lag,
+                                       " steps, so they are worth only some ", sample.size() / lag,
+                                       " independent draws; run the chain for longer")});
   }
   return {basis.context, std::move(model)};
 }

@@ -71,9 +71,10 @@ void warn_of_discrete_inputs(const Sample& sample, FitSummary& summary) {
     std::set<double> seen;
     for (Index i = 0; i < sample.size() && length(seen) <= kFew; ++i) seen.insert(sample.x(i, c));
     if (length(seen) > kFew) continue;
-    summary.warnings.push_back(
-        cat(input_name(summary, c), " takes only ", seen.size(),
-            " values and has no true density; leave it out, or add noise to it"));
+    detail::warn(summary,
+                 {"discrete_input",
+                  cat(input_name(summary, c), " takes only ", seen.size(),
+                      " values and has no true density; leave it out, or add noise to it")});
   }
 }
 
@@ -92,10 +93,13 @@ void warn_of_hard_edges(Algebra& algebra, const Sample& z, const Vector& centre,
   if (edges.empty() && z.dim() > 1 && has_oblique_edge(algebra, z))
     edges.emplace_back("the points end along a line or a curve");
   if (edges.empty()) return;
-  summary.warnings.push_back(cat(
-      "the data have a hard edge, where the density does not fall to 0 and the score is "
-      "unreliable: ",
-      detail::join(edges), "; transform the inputs to remove the bound, such as by a logarithm"));
+  detail::warn(
+      summary,
+      {"hard_edge",
+       cat("the data have a hard edge, where the density does not fall to 0 and the score is "
+           "unreliable: ",
+           detail::join(edges),
+           "; transform the inputs to remove the bound, such as by a logarithm")});
 }
 
 }  // namespace drff::tasks

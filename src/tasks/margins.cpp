@@ -4,7 +4,6 @@
 
 #include "base/floating_point.hpp"
 #include "base/require.hpp"
-#include "observations/fit_options.hpp"
 #include "solvers/working_set.hpp"
 #include "tasks/sample.hpp"
 

@@ -53,12 +53,14 @@ Model fit_pca(const Basis& basis, InputView x, Index components, const FitOption
     model.summary.variances.push_back(std::max(variances[k], 0.0) * share);
   }
   if (variances.back() <= 1e-13 * variances.front() + 1e-26 / share) {
-    model.summary.warnings.emplace_back(
-        "the points vary in fewer directions than were asked for, so the last components are "
-        "arbitrary");
+    detail::warn(
+        model.summary,
+        {"low_rank",
+         "the points vary in fewer directions than were asked for, so the last components are "
+         "arbitrary"});
   }
   if (const auto warning = phi.kernel() ? check_lengthscale(*phi.kernel(), sample.x) : std::nullopt)
-    model.summary.warnings.push_back(*warning);
+    detail::warn(model.summary, {"lengthscale", *warning});
   return {basis.context, std::move(model)};
 }
 

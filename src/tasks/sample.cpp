@@ -7,11 +7,10 @@
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "kernels/kernel_spec.hpp"
-#include "methods/feature_process.hpp"
 #include "observations/fit_options.hpp"
 #include "screening/preparation.hpp"
 #include "spectra/variates.hpp"
-#include "tuning/feature_objective.hpp"
+#include "tuning/feature_tuning.hpp"
 
 namespace drff::tasks {
 
@@ -136,7 +135,7 @@ detail::Observed observe(const Context& context, const std::vector<Observations>
   free.standardize = true;
   free.output_names.clear();
   free.frequencies = detail::frequency_count(options);
-  detail::Observed observed(context, {groups, free}, free);
+  detail::Observed observed({context, groups, free}, free);
   settle_repeats(observed);
   return observed;
 }
@@ -153,10 +152,9 @@ LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOpti
   detail::Observed observed = observe(basis.context, groups, options);
   if (has_unset_lengthscales(basis, sample.dim())) settle_spread(observed);
   observed.options.validation_share = 0;
-  const detail::Dataset data =
-      load_dataset(observed.algebra(), observed.reader, observed.data, observed.options, true);
-  const detail::Hyperparameters chosen =
-      detail::tune_features(basis, data, observed.options, guess);
+  const detail::FeatureTuning chosen = detail::tune_features(
+      basis, {observed, true}, std::min(observed.options.frequencies, options.tuning_frequencies),
+      guess);
   return {with_lengthscales(basis, chosen.lengthscales), chosen.lengthscales, chosen.precisions[0]};
 }
 

@@ -7,6 +7,7 @@
 #include "drff/limits.hpp"
 #include "drff/tasks.hpp"
 #include "models/model_data.hpp"
+#include "observations/fit_options.hpp"
 #include "observations/observed.hpp"
 #include "solvers/design_matrix.hpp"
 

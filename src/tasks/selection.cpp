@@ -135,7 +135,7 @@ class Selector {
       const std::vector<Observations> groups = groups_of(part);
       const FitOptions plain{.progress = options_.progress};
       return detail::PilotPlan::of_samples(kRows, options_)
-          .fit({prior_.basis.context, {groups, plain}, plain})
+          .fit({{prior_.basis.context, groups, plain}, plain})
           .inspection.loss;
     };
     double loss = loss_with(kept);
@@ -155,13 +155,11 @@ class Selector {
   [[nodiscard]] std::vector<Index> prune(std::vector<Index> kept) const {
     const Sample used = sample_.ranked(
         0, static_cast<double>(options_.tuning_points) / static_cast<double>(sample_.size()));
-    const detail::Blocks blocks{{value(used.dim()),
-                                 {0},
-                                 {used.size()},
-                                 used.size(),
-                                 used.centred(algebra_, inputs_.mean),
-                                 algebra_.copy_of(used.values()),
-                                 {}}};
+    detail::Block block({value(used.dim()), {0}});
+    block.numbers.resize(used.size());
+    block.points = download(algebra_, used.centred(algebra_, inputs_.mean));
+    block.values = used.y;
+    const detail::ResidentBlocks blocks{{*prior_.basis.context.backend(), block}};
     const FeatureMap<double> phi =
         map_of(prior_.basis, used.dim(), options_,
                std::min(options_.tuning_frequencies, 2 * kPathFrequencies));
@@ -219,7 +217,7 @@ detail::ModelData refit(const Basis& basis, const Sample& sample, const FitOptio
   };
   clear_others(flattened.x);
   const std::vector<Observations> groups = groups_of(flattened);
-  const detail::ObservationReader reader(groups, options);
+  const detail::ObservationReader reader(basis.context, groups, options);
   FitOptions on_features = options;
   on_features.method = Method::kFeatures;
   detail::ModelData model = fit_outputs(basis, reader, on_features);
@@ -228,8 +226,11 @@ detail::ModelData refit(const Basis& basis, const Sample& sample, const FitOptio
   for (Index c = 0; c < length(model.summary.lengthscales); ++c) {
     if (std::ranges::count(selected, c) == 0) model.summary.lengthscales[c] = HUGE_VAL;
   }
-  if (selected.empty())
-    model.summary.warnings = {"no input was found to matter, so the model is a constant"};
+  if (!selected.empty()) return model;
+  model.summary.warnings.clear();
+  model.summary.findings.clear();
+  detail::warn(model.summary,
+               {"no_signal", "no input was found to matter, so the model is a constant"});
   return model;
 }
 

@@ -9,12 +9,13 @@
 namespace drff::detail {
 namespace {
 
-/// Calls `visit(kind, begin, end)` for each kind that has monomials among the first `count`.
+/// Calls `visit(kind, begin, end)` for each kind that has monomials among the first `count`, with
+/// their columns of H.
 template <class Visit>
-void for_each_kind(const TrendBasis& basis, Index count, Visit&& visit) {
+void for_each_kind(const ExactProblem& problem, Index count, Visit&& visit) {
   Index begin = 0;
-  for (int kind = 0; kind < 4 && begin < count; ++kind) {
-    const Index end = std::min(basis.ends()[kind], count);
+  for (int kind = 0; kind < 4 && begin < count * problem.coupled; ++kind) {
+    const Index end = std::min(problem.trend.ends()[kind], count) * problem.coupled;
     visit(kind, std::exchange(begin, end), end);
   }
 }
@@ -25,14 +26,15 @@ ExactProblem::ExactProblem(const Context& where, const Sites& observed, TrendBas
     : context(where),
       sites(observed),
       trend(std::move(monomials)),
-      blocks(load_sites(*where.backend(), observed)),
+      blocks(observed.load(*where.backend())),
+      coupled(blocks[0].coupled),
       values(upload(where.backend()->algebra(), observed.values,
                     length(observed.values) / observed.rows())),
-      basis(trend.observed_at(*where.backend(), blocks)),
+      basis(trend.observed_at(blocks)),
       tables(*where.backend()),
       series(tables(observed.series)) {}
 
-ExactEvaluation::ExactEvaluation(const ExactProblem& problem, const ExactHyperparameters& given)
+ExactEvaluation::ExactEvaluation(const ExactProblem& problem, const Hyperparameters& given)
     : chosen(given),
       trend(problem.context.backend()->algebra(), {}),
       problem_(&problem),
@@ -50,8 +52,7 @@ ExactEvaluation::ExactEvaluation(const ExactProblem& problem, const ExactHyperpa
 }
 
 std::optional<ExactEvaluation> ExactEvaluation::at(const ExactProblem& problem,
-                                                   const ExactHyperparameters& given,
-                                                   double floor) {
+                                                   const Hyperparameters& given, double floor) {
   const Stage stage(problem.context, "likelihood");
   ExactEvaluation evaluation(problem, given);
   if (!evaluation.factorise(floor)) return std::nullopt;
@@ -113,7 +114,8 @@ bool ExactEvaluation::factorise(double floor) {
   whiten(problem_->values, whitened_);
   Array basis;
   if (chosen.trend_count > 0)
-    basis_ = whiten(problem_->basis.block(0, 0, rows, chosen.trend_count), basis);
+    basis_ =
+        whiten(problem_->basis.block(0, 0, rows, chosen.trend_count * problem_->coupled), basis);
   readback.finish();
   if (!are_pivots(pivots)) return false;
   log_determinant_ = log_determinant(pivots);
@@ -133,7 +135,7 @@ void ExactEvaluation::publish() {
 
 void ExactEvaluation::solve() {
   Vector precisions;
-  for_each_kind(problem_->trend, chosen.trend_count, [&](int kind, Index, Index end) {
+  for_each_kind(*problem_, chosen.trend_count, [&](int kind, Index, Index end) {
     precisions.resize(end, 1 / chosen.trend_variances[kind]);
   });
   learned_trend_.set_precisions(std::move(precisions));
@@ -160,7 +162,7 @@ std::array<double, 4> ExactEvaluation::trend_steps() const {
   const Vector posterior = learned_trend_.posterior_variances();
   const Vector beta = download(*learner_, learned_solution_.beta);
   std::array<double, 4> steps{};
-  for_each_kind(problem_->trend, chosen.trend_count, [&](int kind, Index begin, Index end) {
+  for_each_kind(*problem_, chosen.trend_count, [&](int kind, Index begin, Index end) {
     double squares = 0;
     double determined = 0;
     for (Index j = begin; j < end; ++j) {
@@ -182,7 +184,7 @@ void ExactEvaluation::learn_trend() {
   // From where no coefficient matters, to where rounding hides the prior of all.
   std::array<double, 4> least{};
   std::array<double, 4> most{};
-  for_each_kind(problem_->trend, chosen.trend_count, [&](int kind, Index begin, Index end) {
+  for_each_kind(*problem_, chosen.trend_count, [&](int kind, Index begin, Index end) {
     Vector sizes(learned_trend_.information().begin() + begin,
                  learned_trend_.information().begin() + end);
     std::erase(sizes, 0.0);
@@ -201,7 +203,7 @@ void ExactEvaluation::learn_trend() {
     const std::array<double, 4> before = chosen.trend_variances;
     const double previous = value;
     for (const bool bold : {true, false}) {
-      for_each_kind(problem_->trend, chosen.trend_count, [&](int kind, Index, Index) {
+      for_each_kind(*problem_, chosen.trend_count, [&](int kind, Index, Index) {
         const double step = steps[kind];
         const double momentum =
             bold && step * last[kind] > 0 ? std::min(last[kind] / step, 4.0) : 0;

@@ -8,24 +8,12 @@
 #include <optional>
 
 #include "backend/readback.hpp"
+#include "priors/prior.hpp"
 #include "solvers/exact_system.hpp"
 #include "solvers/kernel_matrix.hpp"
 #include "solvers/trend_basis.hpp"
-#include "tuning/objective.hpp"
 
 namespace drff::detail {
-
-/// For the standardised values.
-struct ExactHyperparameters {
-  Kernel kernel;
-  // The noise of series s has the variance a (absolute_s + relative_s times its prior's).
-  Vector relative;
-  Vector absolute;
-  Vector variances;       ///< each a_r; empty if they take their best
-  Index trend_count = 0;  ///< leading monomials
-  /// Over a, of the coefficients of each kind of monomial. 0 until they are learned.
-  std::array<double, 4> trend_variances{};
-};
 
 /// Observations in a back end's memory. It borrows the sites.
 struct ExactProblem {
@@ -34,7 +22,8 @@ struct ExactProblem {
   Context context;
   const Sites& sites;
   TrendBasis trend;
-  SiteBlocks blocks;
+  ResidentBlocks blocks;
+  Index coupled;  ///< each of these outputs has its own coefficient of a monomial
   Array values;
   Array basis;  ///< H
   ResidentTables tables;
@@ -46,7 +35,7 @@ class ExactEvaluation {
   /// Factors the covariance, and learns the trend's variances, which cost little beside that. Empty
   /// if rounding leaves it indefinite.
   static std::optional<ExactEvaluation> at(const ExactProblem& problem,
-                                           const ExactHyperparameters& given, double floor);
+                                           const Hyperparameters& given, double floor);
 
   /// Drops the kinds of monomial, from the last, that the likelihood can do without.
   void prune_trend();
@@ -55,7 +44,7 @@ class ExactEvaluation {
   std::optional<Loss> differentiate(Index lengthscales,
                                     const std::function<Kernel(Index, double)>& kernel_at) &&;
 
-  ExactHyperparameters chosen;
+  Hyperparameters chosen;
   Nugget nugget;
   Array factor;
   TrendSystem trend;
@@ -64,7 +53,7 @@ class ExactEvaluation {
   double value = 0;
 
  private:
-  ExactEvaluation(const ExactProblem& problem, const ExactHyperparameters& given);
+  ExactEvaluation(const ExactProblem& problem, const Hyperparameters& given);
 
   bool factorise(double floor);
   void solve();

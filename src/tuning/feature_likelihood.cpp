@@ -73,7 +73,7 @@ class FrequencyGradient {
 
 class Evaluation {
  public:
-  Evaluation(const FeatureMap<double>& phi, const Blocks& blocks,
+  Evaluation(const FeatureMap<double>& phi, const ResidentBlocks& blocks,
              const std::vector<double>& precisions)
       : phi_(phi),
         algebra_(algebra_of(phi)),
@@ -81,27 +81,28 @@ class Evaluation {
         roots_(roots_of(precisions)),
         counts_(count_by_series(blocks, length(precisions))),
         outputs_(blocks[0].values.cols),
+        columns_(blocks[0].coupled * phi.columns()),
         squares_(precisions.size() * outputs_) {
     Index rows = 0;
-    for (const Block& block : blocks) rows += block.values.rows;
-    dual_ = 3 * rows <= 2 * phi.columns();
+    for (const ResidentBlock& block : blocks) rows += block.values.rows;
+    dual_ = 3 * rows <= 2 * columns_;
     // The stacked parts come first, so that their residuals line up with the rows of U.
     rows = 0;
     for (const bool stacked : {true, false}) {
-      for (const Block& block : blocks) {
+      for (const ResidentBlock& block : blocks) {
         if (stacked != (dual_ || !block.shares_waves())) continue;
         parts_.push_back({block, rows, stacked});
         rows += block.values.rows;
       }
       if (stacked && rows > 0)
-        stack_ = algebra_.allocate(rows, phi.columns(), "the features for tuning");
+        stack_ = algebra_.allocate(rows, columns_, "the features for tuning");
     }
     errors_ = algebra_.allocate(rows, outputs_);
   }
 
   /// False if the factorisation fails.
   bool solve() {
-    const Index side = dual_ ? stack_.rows : phi_.columns();
+    const Index side = dual_ ? stack_.rows : columns_;
     factor_ = algebra_.zeros(side, side, "the normal equations for tuning");
     algebra_.combine({}, diagonal(factor_));
     for (Part& part : parts_) prepare(part);
@@ -109,7 +110,7 @@ class Evaluation {
     algebra_.factor(factor_);
     readback_.add(diagonal(factor_), pivots_);
     if (algebra_.is_on_host() && !are_pivots(pivots_)) return false;
-    theta_ = algebra_.zeros(phi_.columns(), outputs_);
+    theta_ = algebra_.zeros(columns_, outputs_);
     dual_ ? solve_dual() : solve_primal();
     for (const Part& part : parts_) {
       const View errors = part.rows_of(errors_);
@@ -134,6 +135,7 @@ class Evaluation {
     for (Index k = 0; k < length(squares_); ++k) objectives_[k % outputs_] += squares_[k];
     for (const double objective : objectives_) {
       const double a = variance.value_or(objective / count);
+      result.variances.push_back(objective > 0 ? a : 0);
       inverse_variances_.push_back(objective > 0 ? 1 / a : 0);
       if (objective == 0) continue;
       ++active_;
@@ -164,7 +166,7 @@ class Evaluation {
 
  private:
   struct Part {
-    const Block& block;
+    const ResidentBlock& block;
     Index first_row;
     bool stacked;
     Array waves{};  ///< Z and Z'Z, unless it is stacked
@@ -175,14 +177,14 @@ class Evaluation {
     }
   };
 
-  [[nodiscard]] SymbolRows symbols_of(const Block& block) const {
+  [[nodiscard]] SymbolRows symbols_of(const ResidentBlock& block) const {
     return {algebra_, symbols_on_host(block.operators, phi_.frequencies())};
   }
 
   void prepare(Part& part) const {
     if (part.stacked) {
       stack_features(phi_, part.block, part.rows_of(stack_));
-      scale_rows(algebra_, part.block, roots_, part.rows_of(stack_));
+      scale_rows(part.block, roots_, part.rows_of(stack_));
       return;
     }
     part.waves = waves_at(phi_, part.block.points);
@@ -195,7 +197,7 @@ class Evaluation {
   void whiten_values() const {
     for (const Part& part : parts_) {
       algebra_.copy(part.block.values, part.rows_of(errors_));
-      scale_rows(algebra_, part.block, roots_, part.rows_of(errors_));
+      scale_rows(part.block, roots_, part.rows_of(errors_));
     }
   }
 
@@ -302,19 +304,22 @@ class Evaluation {
     algebra_.gemm(-1, pulls.slice_rows(0, stack_.rows), theta_.transposed(), 1, by_row);
     for (const Part& part : parts_) {
       if (!part.stacked) continue;
-      scale_rows(algebra_, part.block, roots_, part.rows_of(by_row));
+      scale_rows(part.block, roots_, part.rows_of(by_row));
       carry_back_rows(part.block, part.rows_of(by_row), gradient);
     }
   }
 
-  void carry_back_rows(const Block& block, const Array& by_row, FrequencyGradient& gradient) const {
+  void carry_back_rows(const ResidentBlock& block, const Array& by_row,
+                       FrequencyGradient& gradient) const {
     const SymbolRows symbols = symbols_of(block);
     const Index count = block.operators.size();
     const Array by_symbol = algebra_.zeros(count, phi_.columns());
-    for_each_part(block, sites_per_pass(phi_, block), [&](const Block& tile, Index first) {
-      const Array rows{by_row.slice_rows(first * block.site_rows(), tile.values.rows),
-                       by_row.memory};
-      const Array by_feature = uncombine(algebra_, tile, rows);
+    for_each_part(block, sites_per_pass(phi_, block), [&](const ResidentBlock& tile, Index first) {
+      const View rows = by_row.slice_rows(first * block.site_rows(), tile.rows);
+      const Array by_feature =
+          tile.is_plain() ? Array{rows, nullptr} : tile.expand(lane(rows, 0, tile.coupled));
+      for (Index g = 1; g < tile.coupled; ++g)
+        algebra_.combine({1, tile.expand(lane(rows, g, tile.coupled), g), {}, 1}, by_feature);
       const Array waves = waves_at(phi_, tile.points);
       const Array by_wave = algebra_.zeros(waves.rows, waves.cols);
       for (Index op = 0; op < count; ++op) {
@@ -335,6 +340,7 @@ class Evaluation {
   std::vector<double> roots_;
   std::vector<double> counts_;
   Index outputs_;
+  Index columns_;                ///< of Phi
   std::vector<double> squares_;  ///< (series, R): of the whitened residuals
   bool dual_ = false;
   std::vector<Part> parts_;
@@ -350,7 +356,7 @@ class Evaluation {
 
 }  // namespace
 
-std::optional<Likelihood> likelihood(const FeatureMap<double>& phi, const Blocks& blocks,
+std::optional<Likelihood> likelihood(const FeatureMap<double>& phi, const ResidentBlocks& blocks,
                                      const std::vector<double>& precisions,
                                      std::optional<double> variance, bool with_gradient) {
   const Stage stage(phi.context(), "likelihood");

@@ -15,6 +15,7 @@ namespace drff::detail {
 
 struct Likelihood {
   double value = 0;  ///< the negative logarithm
+  Vector variances;  ///< each a_r
   // Its derivatives by the logarithms of:
   Matrix<double> by_frequency;       ///< (m, d): each coordinate of each frequency
   std::vector<double> by_precision;  ///< each W_s
@@ -23,7 +24,7 @@ struct Likelihood {
 
 /// `variance` is a for every output; without it each a_r takes its best value, Q_r / N. A series of
 /// precision 0 is left out. The result is empty if rounding leaves A indefinite.
-std::optional<Likelihood> likelihood(const FeatureMap<double>& phi, const Blocks& blocks,
+std::optional<Likelihood> likelihood(const FeatureMap<double>& phi, const ResidentBlocks& blocks,
                                      const std::vector<double>& precisions,
                                      std::optional<double> variance, bool with_gradient);
 

@@ -1,30 +1,29 @@
-// Chooses what was left unset of an exact fit: the kernel, its lengthscales, the noise and the
-// trend.
+// Chooses what a prior leaves unset, for any method.
 #pragma once
 
-#include "priors/slopes.hpp"
-#include "tuning/exact_variables.hpp"
+#include "tuning/objective.hpp"
 
 namespace drff::detail {
 
-struct ExactChoices {
-  std::vector<Kernel> kernels;
-  TrendBasis trend;
-  bool prunes_trend;  ///< it may have a lower degree
-  ResidualSlopes slopes;
+/// Starts from which the best so far may be beaten, where no gradient leads there.
+struct Proposal {
+  std::vector<Vector> starts{};
+  /// The best of them is followed if it trails by less than this, for each observation.
+  double slack = HUGE_VAL;
 };
 
-/// What tuning found, as numbers that can go to another rank.
-struct ExactTuning {
-  Index kernel = 0;  ///< among the choices
-  Index sites = 0;   ///< that it used
-  Vector variables;
-  std::array<double, 4> trend_variances{};
-  Vector variances{};
-};
+/// It is asked at the end of each level.
+using Proposer = std::function<Proposal(const Objective::Level&, const Tuned& best)>;
 
-/// On about `share` of the sites.
-ExactTuning tune_exact(const Context& context, const ExactChoices& choices,
-                       const ExactVariables& variables, const Sites& sites, double share);
+/// The kernel and the parameters of the least loss. It runs on this rank alone.
+Tuned search(const Prior& prior, Objective& objective, const std::vector<Proposer>& proposers = {});
+
+/// Tuning is mostly factoring small matrices, which more ranks would not speed up.
+Tuned tune_on_first_rank(const Team& team, const std::function<Tuned()>& tune);
+
+/// The logarithm of a noise that is all but none, but still has a gradient.
+inline double faint_noise(double floor) {
+  return std::log(floor) / 2 + 2;
+}
 
 }  // namespace drff::detail

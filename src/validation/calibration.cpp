@@ -19,7 +19,7 @@ double upper_quantile(Vector scores) {
   return scores[static_cast<Index>(std::min(std::ceil(0.95 * (count + 1)), count)) - 1];
 }
 
-/// Combinations count as 0, since theirs differs from row to row.
+/// Sums count as 0, since theirs differs from row to row.
 double response_to_constant(const Series& series) {
   return series.op ? constant_of(*series.op) : 0;
 }
@@ -166,11 +166,11 @@ void calibrate_exact(const LeftOut& left_out, const Statistics& data, double tun
   summary.left_out.clear();
   for (Index s = 0; s < length(summary.series); ++s) {
     summary.series[s].missed.clear();
-    for (Index r = 0; r < model.outputs(); ++r)
+    for (Index r = 0; r < model.columns(); ++r)
       summary.series[s].noise[r] = summary.amplitude[r] * std::sqrt(model.noise[s].variance);
   }
 
-  for (Index r = 0; r < model.outputs(); ++r) {
+  for (Index r = 0; r < model.columns(); ++r) {
     Calibrator calibrator(left_out, data, r, model);
     calibrator.apply(calibrator.factor() * (1 + 2 * std::min(tuned_share, 1.0)), nullptr);
   }
@@ -179,7 +179,7 @@ void calibrate_exact(const LeftOut& left_out, const Statistics& data, double tun
 // What features miss is everywhere, so it is added to their band, which a factor only narrows.
 void calibrate_features(const LeftOut& left_out, const Statistics& data, const FitSummary& exact,
                         ModelData& model) {
-  for (Index r = 0; r < model.outputs(); ++r) {
+  for (Index r = 0; r < model.columns(); ++r) {
     Calibrator calibrator(left_out, data, r, model);
     const double factor = calibrator.factor();
     calibrator.apply(factor < kClearlyNarrower ? factor : 1, &exact);

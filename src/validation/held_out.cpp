@@ -2,102 +2,139 @@
 
 #include <cmath>
 #include <map>
+#include <numeric>
 
-#include "maps/operator_tables.hpp"
+#include "models/model_part.hpp"
 #include "models/terms.hpp"
+#include "policy/policy.hpp"
 #include "priors/slopes.hpp"
 #include "team/collectives.hpp"
 #include "validation/report.hpp"
 
 namespace drff::detail {
 
-Residuals residuals_of(const Context& context, const ModelData& model, const Statistics& data) {
-  const auto terms = std::make_shared<std::vector<std::unique_ptr<Term>>>(
-      terms_of(context, model, Vector(model.outputs())));
-  return [context, terms, scale = data.scale](const Block& block) {
-    Algebra& algebra = context.backend()->algebra();
-    const OperatorTables tables(*context.backend(), block.operators);
-    const Array partials =
-        algebra.allocate(block.points.rows * block.operators.size(), block.values.cols);
-    const Array rows =
-        block.combines() ? algebra.allocate(block.values.rows, block.values.cols) : partials;
-    Array errors = algebra.copy_of(block.values);
-    for (const auto& term : *terms) {
-      term->evaluate({block.points, block.operators, tables.arrays}, partials);
-      if (block.combines())
-        algebra.gemm_each(block.sites, block.combinations, false, partials, rows);
-      algebra.combine({-1 / scale, rows, {}, 1}, errors);
-    }
+void validate(const Dataset& split, const Residuals& residuals, FitSummary& summary) {
+  const auto& [reader, options, data] = split.observed;
+  const Index count = length(data.series);
+  Vector squares(count * reader.outputs);
+  Readback readback(split.observed.algebra());
+  for (const ResidentBlock& block : split.validation) {
+    const Array errors = residuals(block);
+    add_series_dots(readback, block, errors, errors, {squares.data(), count, reader.outputs});
+  }
+  readback.finish();
+  Vector counts = count_by_series(split.validation, count);
+  sum(options.team, squares);
+  sum(options.team, counts);
+  describe_validation(squares, counts, data, summary);
+  summary.validation_points = split.validation_sites;
+}
+
+void validate(const Dataset& split, ModelData& model) {
+  const Predictor predictor(split.observed.context(), model);
+  const auto residuals = [&](const ResidentBlock& block) {
+    Array errors = predictor.at({block});
+    split.observed.algebra().combine({1, block.values, {}, -1 / split.observed.data.scale}, errors);
     return errors;
   };
+  validate(split, residuals, model.summary);
 }
 
-void validate(Algebra& algebra, const Blocks& blocks, const Residuals& residuals,
-              const Statistics& data, const Team& team, FitSummary& summary) {
-  const Index count = length(data.series);
-  const Index outputs = length(data.mean);
-  Vector squares(count * outputs);
-  Readback readback(algebra);
-  for (const Block& block : blocks) {
-    const Array errors = residuals(block);
-    add_series_dots(readback, block, errors, errors, {squares.data(), count, outputs});
-  }
-  readback.finish();
-  Vector counts = count_by_series(blocks, count);
-  sum(team, squares);
-  sum(team, counts);
-  describe_validation(squares, counts, data, summary);
-}
-
-LeftOut left_out_of(Algebra& algebra, const Blocks& blocks, const Residuals& residuals,
-                    const std::function<Vector(const Block&)>& variances) {
-  LeftOut found;
-  const auto append = [](auto& all, const auto& more) {
-    all.insert(all.end(), more.begin(), more.end());
-  };
-  Readback readback(algebra);
-  for (const Block& block : blocks) {
-    readback.add(residuals(block), [&](const Vector& errors) { append(found.errors, errors); });
-    readback.add(block.with_trend.data != nullptr ? block.with_trend : block.values,
-                 [&](const Vector& values) { append(found.values, values); });
-    append(found.variances, variances(block));
-    for (Index site = 0; site < block.sites; ++site) append(found.series, block.series);
-  }
-  readback.finish();
+LeftOut predict_held_out(const Observed& observed, const Sites& sites, const ModelData& model,
+                         const Posterior& posterior, const Vector& noise) {
+  LeftOut found{sites.series,
+                Predictor(observed.context(), model).errors(sites, observed.data.scale),
+                {},
+                {},
+                sites.values};
+  sites.for_each_part(posterior.rows_per_query(), [&](const Sites& part) {
+    append(found.variances, posterior.variances(part).posterior);
+  });
+  for (Index i = 0; i < sites.rows(); ++i) found.variances[i] += noise[sites.series[i]];
   return found;
 }
 
-// A variance is dear, so most sites give only that of their first operator.
-void calibrate_on_held_out(const Context& context, const Posterior& posterior, const Dataset& data,
-                           ModelData& model) {
-  constexpr Index kWholeRows = 1536;
-  if (std::ranges::all_of(data.calibration, &Block::combines)) return;
-  const auto variances_of = [&](const Block& block) {
-    Vector variances(block.values.rows);
-    const auto fill = [&](const Block& part, Index first, const OperatorSet& operators) {
-      const OperatorTables tables(*context.backend(), operators);
-      for_each_part(part, posterior.points_per_query(operators), [&](const Block& tile, Index top) {
-        const Vector found = posterior.variances({tile.points, operators, tables.arrays});
-        for (Index k = 0; k < length(found); ++k) {
-          const Index op = k % operators.size();
-          variances[(first + top + k / operators.size()) * block.site_rows() + op] =
-              found[k] + model.noise[block.series[op]].variance;
-        }
-      });
-    };
-    if (block.combines()) return variances;
-    const Index whole = std::min(ceil_div(kWholeRows, block.site_rows()), block.sites);
-    fill(block.slice(0, whole), 0, block.operators);
-    if (whole < block.sites)
-      fill(block.slice(whole, block.sites - whole), whole, block.operators[0]);
-    return variances;
-  };
-  calibrate_exact(left_out_of(context.backend()->algebra(), data.calibration,
-                              residuals_of(context, model, data), variances_of),
-                  data, 0, model);
+// A variance is dear, so most sites give only that of their first row.
+void calibrate_on_held_out(const Dataset& split, ModelData& model) {
+  const Observed& observed = split.observed;
+  if (observed.options.amplitude || !model.has_posterior() || split.calibration.rows() == 0) return;
+  Index top = 0;
+  const SiteGroup* last = nullptr;
+  const Sites sites = split.calibration.where([&](const SiteGroup& group, Index site, Index row) {
+    if (std::exchange(last, &group) != &group) top = row;
+    return static_cast<double>(site * group.site_rows()) < policy::kPilotRows ||
+           row == top + group.rows_before(site);
+  });
+  calibrate_exact(predict_held_out(observed, sites, model, *posterior_of(observed.context(), model),
+                                   nugget_of(model, 0).levels),
+                  observed.data, 0, model);
 }
 
-double validation_score(const FitSummary& summary, const Statistics& data, const Team& team) {
+ModelData support_from(const ModelData& exact, const Vector& centre) {
+  ModelData support = exact.description();
+  support.summary.left_out.clear();
+  if (!exact.exact) return support;
+  KernelExpansion& own = support.exact.emplace(*exact.exact);
+  const double share = 1.5 * policy::kPilotRows / static_cast<double>(own.sites.rows());
+  if (share < 1) own.sites = own.sites.subset(share, std::vector<bool>(exact.noise.size()));
+  own.coefficients = own.sites.values = Vector(own.sites.rows() * exact.columns());
+  own.whitened_basis.clear();
+  support.centre = centre;
+  for (SiteGroup& group : own.sites.groups) {
+    for (Index k = 0; k < length(group.points); ++k)
+      group.points[k] += exact.centre[k % exact.dim()] - centre[k % exact.dim()];
+  }
+  return support;
+}
+
+void add_support(const Dataset& split, const LeftOut& left_out, const ModelData& support,
+                 ModelData& model) {
+  const Observed& observed = split.observed;
+  const auto order_of = [&](Index s) { return std::abs(observed.data.order_of(s)); };
+  const Index lowest = order_of(std::ranges::min(split.calibration.series, {}, order_of));
+  // The band's variances, over the support's amplitude squared.
+  Vector allowed;
+  const Sites sites = split.calibration.where([&](const SiteGroup&, Index, Index row) {
+    const Index s = split.calibration.series[row];
+    if (order_of(s) != lowest || length(allowed) >= 512) return false;
+    double least = HUGE_VAL;
+    for (Index r = 0; r < model.columns(); ++r) {
+      const Vector& missed = model.summary.series[s].missed;
+      const double root =
+          std::sqrt(std::max(left_out.variances[row] - model.noise[s].variance, 0.0));
+      const double band = std::hypot(model.band_scale(r) * root, missed.empty() ? 0 : missed[r]);
+      if (support.band_scale(r) > 0)
+        least = std::min(least, std::pow(band / support.band_scale(r), 2));
+    }
+    allowed.push_back(least);
+    return true;
+  });
+  ModelData own = support_from(support, model.centre);
+  const Posterior::Variances far = posterior_of(observed.context(), own)->variances(sites);
+  const auto adds_too_much = [&](double power) {
+    const Vector factors = support_factors(far, power);
+    return std::inner_product(factors.begin(), factors.end(), far.posterior.begin(), 0.0) >
+           policy::kSupportShare * std::accumulate(allowed.begin(), allowed.end(), 0.0);
+  };
+  double power = 0;
+  while (power < 16 && adds_too_much(power)) power += 1.0 / 16;
+  take_first(observed.options.team, {&power, 1});
+  if (power >= 16) return;  // the sample is too sparse to tell the data from anywhere else
+  model.support.push_back(std::move(own));
+  model.support_power = power;
+  // What it typically adds is no longer missed.
+  Vector added = support_factors(far, power);
+  for (Index i = 0; i < length(added); ++i) added[i] *= far.posterior[i];
+  std::ranges::nth_element(added, added.begin() + length(added) / 2);
+  Vector& missed = model.summary.series[sites.series[0]].missed;
+  for (Index r = 0; r < length(missed) && added[added.size() / 2] > 0; ++r) {
+    const double typical = support.band_scale(r) * std::sqrt(added[added.size() / 2]);
+    missed[r] *= typical < missed[r] ? std::sqrt(1 - std::pow(typical / missed[r], 2)) : 0;
+  }
+}
+
+double validation_score(const FitSummary& summary, const Observed& observed) {
+  const Statistics& data = observed.data;
   constexpr double kRounding = 1e-32;
   std::map<std::pair<Index, Index>, std::pair<double, double>> squares;  // of errors and of values
   for (Index s = 0; s < length(data.series); ++s) {
@@ -116,7 +153,7 @@ double validation_score(const FitSummary& summary, const Statistics& data, const
     logs += std::log(sums.first / sums.second + kRounding) / 2;
   double score = squares.empty() ? 0 : std::exp(logs / static_cast<double>(squares.size()));
   if (std::isnan(score)) score = HUGE_VAL;
-  take_first(team, {&score, 1});
+  take_first(observed.options.team, {&score, 1});
   return score;
 }
 

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "base/option_names.hpp"
+#include "models/posterior.hpp"
 
 namespace drff::detail {
 
@@ -13,15 +14,19 @@ std::string name_in(const std::vector<std::string>& names, std::string_view noun
   return names[k].starts_with(cat(noun, ' ')) ? names[k] : quote(names[k]);
 }
 
-FitSummary start_summary(const Statistics& data, const FitOptions& options) {
-  FitSummary summary;
+ModelData start_model(const Statistics& data, const FitOptions& options) {
+  ModelData model{{}, {}, data.centre, {}, repeat_columns(data.mean, data.coupled)};
+  model.coupled = data.coupled;
+  model.screens = options.screening;
+  model.keeps_outliers = options.keep_outliers;
+  FitSummary& summary = model.summary;
   summary.input_names = options.input_names;
   summary.output_names = options.output_names;
   summary.points = data.sites;
   summary.ridge = options.ridge.value_or(0);
   for (const Series& series : data.series)
     summary.series.push_back({series.name, series.count, {}, {}, {}});
-  return summary;
+  return model;
 }
 
 void describe_validation(const Vector& squares, const Vector& counts, const Statistics& data,
@@ -54,20 +59,26 @@ void describe_levels(const Vector& variances, const Vector& precisions, const St
   };
   for (Index r = 0; r < length(variances); ++r) {
     if (varies(r)) continue;
-    summary.warnings.push_back(name_in(options.output_names, "output", r) +
-                               " is constant in the data, and so is its model");
+    warn(summary, {"constant_output",
+                   name_in(options.output_names, "output", r) +
+                       " is constant in the data, and so is its model",
+                   r});
     break;
   }
   for (Index s = 0; s < length(data.series); ++s) {
-    model.noise.push_back({data.series[s].op, 1 / precisions[s]});
+    model.noise.push_back(
+        {data.series[s].op, 1 / precisions[s], data.series[s].shape, data.series[s].unit});
     Vector& noise = summary.series[s].noise;
     for (const double amplitude : summary.amplitude)
       noise.push_back(amplitude / std::sqrt(precisions[s]));
     const double given = data.series[s].noise.value_or(0);
     if (given == 0 || noise[0] < 1.01 * given) continue;
-    summary.warnings.push_back(cat("the noise of ", data.series[s].name, " was raised from ", given,
-                                   " to ", rounded(noise[0], 3),
-                                   ", below which the system is too ill-conditioned"));
+    warn(summary, {"noise_raised",
+                   cat("the noise of ", data.series[s].name, " was raised from ", given, " to ",
+                       rounded(noise[0], 3), ", below which the system is too ill-conditioned"),
+                   {},
+                   {},
+                   {data.series[s].name}});
   }
 }
 

@@ -7,6 +7,7 @@
 #include <map>
 #include <numeric>
 
+#include "policy/policy.hpp"
 #include "team/collectives.hpp"
 
 namespace drff::detail {
@@ -36,14 +37,13 @@ class Elimination {
         is_out_(rows_) {}
 
   void run() {
-    constexpr double kOrdinary = 3.5;
     constexpr Index kMostSteps = 256;
     for (Index step = 0;; ++step) {
       if (step < 8 || step % 8 == 0) measure_scales();
       Vector scores(rows_);
       for (Index i = 0; i < rows_; ++i) scores[i] = is_out_[i] ? 0 : residual(i).score;
       const Index worst = std::ranges::max_element(scores) - scores.begin();
-      if (!(scores[worst] > kOrdinary) || step == std::min(kMostSteps, rows_ / 3))
+      if (!(scores[worst] > policy::kOrdinaryResidual) || step == std::min(kMostSteps, rows_ / 3))
         return measure_scales();
       if (!columns_.contains(worst)) fetch_columns(scores);
       take_out(worst);
@@ -52,7 +52,7 @@ class Elimination {
 
   [[nodiscard]] StandardisedResidual residual(Index i) const {
     const Sites& sites = problem_.sites;
-    StandardisedResidual found{sites.origins[i].entry, sites.series[i]};
+    StandardisedResidual found{sites.origins[i], sites.series[i]};
     for (Index r = 0; r < outputs_ && precisions_[i] > 0; ++r) {
       const double scale = scales[found.series * outputs_ + r];
       const double error = alpha_[i * outputs_ + r] / precisions_[i];

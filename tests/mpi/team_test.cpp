@@ -7,6 +7,7 @@
 #include "support/errors.hpp"
 #include "support/job_files.hpp"
 #include "support/kernel_process.hpp"
+#include "support/ragged_sums.hpp"
 #include "support/test_function.hpp"
 
 namespace drff::test {
@@ -86,6 +87,28 @@ TEST_F(Ranks, AJobThatOneRankStopsEndsOnAllAndIsResumedByAnyNumber) {
     EXPECT_GT(write_gram(phi, axis, std::nullopt, shared_path(), alone).reused, 0);
   });
   EXPECT_EQ(read_file(shared_path()), whole);
+}
+
+TEST_F(Ranks, FitFunctionalsThatCoupleOutputs) {
+  const RaggedSums seen(7, 2, 1);
+  std::array<std::vector<double>, 2> kept;
+  const auto start = [&](Index rank) {
+    return rank == 1 && team.size() > 2 ? 0 : 7 * rank / team.size();
+  };
+  const std::vector mine{
+      seen.group(start(team.rank()), start(team.rank() + 1) - start(team.rank()), kept[0])};
+  const FitOptions options{.standardize = false, .amplitude = 1, .team = team};
+  const Kernel kernel = gaussian({.lengthscale = 1});
+  const auto expect_mean = [&](const Model& model, auto&& gram) {
+    EXPECT_LT(largest_difference(model.predict(seen.x, seen.slice(0, 7, kept[1])),
+                                 seen.posterior(seen, gram).first),
+              1e-9);
+  };
+  expect_mean(fit(phi, mine, options),
+              [&](const auto& x, const auto& y) { return phi.gram(x, operators, y, operators); });
+  expect_mean(fit(context, kernel, mine, options), [&](const auto& x, const auto& y) {
+    return exact_gram<double>(context, kernel, x, operators, y, operators);
+  });
 }
 
 TEST_F(Ranks, FitTheDensePosteriorFromUnevenAndEmptyShares) {

@@ -12,36 +12,35 @@ namespace drff::test {
 namespace {
 
 using detail::ExactEvaluation;
-using detail::ExactHyperparameters;
+using detail::Hyperparameters;
 using detail::Vector;
 
 /// Groups as the likelihood takes them, with amplitude 1 and their own noise.
 struct ExactSetting {
   ExactSetting(const Kernel& kernel, const std::vector<Observations>& groups)
-      : reader(groups, options),
-        data(compute_statistics(algebra, reader, options)),
-        sites(gather_sites(algebra, reader, data, {})),
+      : observed({context, groups, options}, options),
+        sites(observed.gather()),
         problem(context, sites, detail::TrendBasis::of(Trend::kQuadratic, data.spread)),
         given{kernel,
               Vector(data.series.size()),
               {},
-              Vector(reader.outputs, std::pow(data.scale, -2))} {
+              Vector(observed.reader.outputs, std::pow(data.scale, -2))} {
     for (const detail::Series& series : data.series)
       given.absolute.push_back(std::pow(series.noise.value_or(0), 2));
   }
 
-  [[nodiscard]] ExactEvaluation at(const ExactHyperparameters& trial) const {
+  [[nodiscard]] ExactEvaluation at(const Hyperparameters& trial) const {
     return ExactEvaluation::at(problem, trial, 1e-15).value();  // NOLINT(*-optional-access)
   }
 
   const Context context = Context::cpu({.workspace_bytes = 20'000});
   detail::Algebra& algebra = context.backend()->algebra();
   const FitOptions options{.standardize = false};
-  const detail::ObservationReader reader;
-  const detail::Statistics data;
+  const detail::Observed observed;
+  const detail::Statistics& data = observed.data;
   const detail::Sites sites;
   const detail::ExactProblem problem;
-  ExactHyperparameters given;
+  Hyperparameters given;
 };
 
 void check_exact_likelihood(const Kernel& family, const std::vector<Observations>& groups,
@@ -66,8 +65,8 @@ void check_exact_likelihood(const Kernel& family, const std::vector<Observations
         setting.at(setting.given).differentiate(dim, kernel_at).value_or(detail::Loss());
     const auto expect_slope = [&](double slope, const auto& move) {
       constexpr double kStep = 1e-5;
-      ExactHyperparameters ahead = setting.given;
-      ExactHyperparameters behind = setting.given;
+      Hyperparameters ahead = setting.given;
+      Hyperparameters behind = setting.given;
       move(ahead, kStep);
       move(behind, -kStep);
       const double difference = (setting.at(ahead).value - setting.at(behind).value) / (2 * kStep);

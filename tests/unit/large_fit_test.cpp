@@ -24,13 +24,12 @@ TEST(FrequencyGradient, MatchesDifferencesForAnyOperatorsAndCombinations) {
   const Context context = Context::cpu();
   detail::Algebra& algebra = context.backend()->algebra();
   const OperatorSet operators{value(2) + partial({1, 0}), partial({2, 1}), laplace_operator(2)};
-  const detail::Block block{operators,
-                            {0, 0},
-                            {},
-                            3,
-                            algebra.copy_of(random_points(6, 2, 1)),
-                            algebra.zeros(6, 2),
-                            algebra.copy_of(random_points(6, 6, 2))};
+  detail::Block sums({operators, {0, 0}, 2, true});
+  sums.numbers = {0, 1, 2};
+  sums.ends = {1, 4, 6};
+  sums.points = download(algebra, random_points(6, 2, 1).view());
+  sums.coefficients = download(algebra, random_points(6, 6, 2).view());
+  const detail::ResidentBlock block(*context.backend(), sums);
   Matrix<double> w = random_points(5, 2, 3);
   Matrix<double> theta = random_points(10, 2, 4);
   const detail::Array v = algebra.copy_of(random_points(6, 2, 5));
@@ -122,16 +121,16 @@ TEST(LargeFit, ConjugateGradientsReachTheFactoredExactModel) {
                                       [&] { fit(Context::cpu(), kernel, groups, options); }));
 }
 
-/// Ladders whose fits only record their names, and have given scores.
+/// Methods whose fits only record their names, and have given scores.
 class Races : public testing::Test {
  protected:
-  detail::Ladder ladder(char name, const std::vector<double>& scores) {
-    detail::Ladder made;
+  detail::Fitter fitter(char name, const std::vector<double>& scores) {
+    detail::Fitter made;
     double seconds = 1;
     for (const double score : scores) {
-      made.rungs.push_back(
+      made.sizes.push_back(
           {std::string(1, name), std::exchange(seconds, 4 * seconds), [this, name, score] {
-             climbed += name;
+             fitted += name;
              detail::ModelData model;
              model.summary.residual = score;
              return model;
@@ -140,30 +139,32 @@ class Races : public testing::Test {
     return made;
   }
 
-  FitSummary run(const std::vector<detail::Ladder>& ladders, double budget) {
-    climbed.clear();
-    return race(ladders, budget, [](const FitSummary& summary) { return summary.residual; })
+  FitSummary run(const std::vector<detail::Fitter>& fitters, double budget) {
+    fitted.clear();
+    return race(
+               fitters, {}, [&](double) { return budget; },
+               [](const FitSummary& summary) { return summary.residual; })
         .summary;
   }
 
-  std::string climbed;
+  std::string fitted;
 };
 
 TEST_F(Races, GoToTheMethodWhoseErrorFallsFastestAndStayWithinTheBudget) {
-  const std::vector ladders{ladder('a', {0.2, 0.19, 0.18, 0.17}),
-                            ladder('b', {0.9, 0.3, 0.1, 0.03})};
-  EXPECT_EQ(run(ladders, 100).residual, 0.03);
-  EXPECT_EQ(climbed, "aabbbb");
-  EXPECT_EQ(run(ladders, 30).choice,
+  const std::vector fitters{fitter('a', {0.2, 0.19, 0.18, 0.17}),
+                            fitter('b', {0.9, 0.3, 0.1, 0.03})};
+  EXPECT_EQ(run(fitters, 100).residual, 0.03);
+  EXPECT_EQ(fitted, "aabbbb");
+  EXPECT_EQ(run(fitters, 30).choice,
             "b, whose held-out error is 0.1, against 0.19 for a; a larger budget may do better");
-  EXPECT_EQ(run(ladders, 0.1).residual, 0.2);
+  EXPECT_EQ(run(fitters, 0.1).residual, 0.2);
 }
 
 TEST_F(Races, StopOnAnEasyTableAndAtTheNoise) {
-  run({ladder('a', {1e-3, 1e-7, 1e-9}), ladder('b', {0.9, 0.3})}, 100);
-  EXPECT_EQ(climbed, "aa");
-  run({ladder('a', {0.1, 0.1, 0.1}), ladder('b', {0.1, 0.0999, 0.0998})}, 100);
-  EXPECT_EQ(climbed, "aabb");
+  run({fitter('a', {1e-3, 1e-7, 1e-9}), fitter('b', {0.9, 0.3})}, 100);
+  EXPECT_EQ(fitted, "aa");
+  run({fitter('a', {0.1, 0.1, 0.1}), fitter('b', {0.1, 0.0999, 0.0998})}, 100);
+  EXPECT_EQ(fitted, "aabb");
 }
 
 }  // namespace

@@ -4,23 +4,22 @@
 #include <cmath>
 
 #include "observations/dataset.hpp"
-#include "support/dense.hpp"
+#include "support/ragged_sums.hpp"
 
 namespace drff::test {
 namespace {
 
-void check_likelihood(Index points, Index frequencies) {
-  constexpr double kAmplitude = 1.3;
+constexpr double kAmplitude = 1.3;
+
+/// Returns the value, in the user's units.
+double check_gradient(const std::vector<Observations>& groups, const FeatureMap<double>& phi) {
   constexpr double kStep = 1e-5;
-  const Context context = Context::cpu({.workspace_bytes = 20'000});
-  const MixedGroups mixed(points, 2);
+  const Context& context = phi.context();
+  const Index frequencies = phi.frequency_count();
   const FitOptions options{.standardize = false, .validation_share = 0};
-  detail::Algebra& algebra = context.backend()->algebra();
-  const detail::ObservationReader reader(mixed.groups, options);
-  const detail::Dataset data =
-      load_dataset(algebra, reader, compute_statistics(algebra, reader, options), options, true);
-  const FeatureMap<double> phi(context, gaussian(),
-                               {2, frequencies, 1, MapKind::kPair, Sampler::kBest});
+  const detail::Observed observed({context, groups, options}, options);
+  const detail::Statistics& data = observed.data;
+  const detail::Dataset split(observed, true);
   std::vector<double> precisions;
   precisions.reserve(data.series.size());
   for (const detail::Series& series : data.series)
@@ -28,12 +27,8 @@ void check_likelihood(Index points, Index frequencies) {
   const double variance = std::pow(kAmplitude / data.scale, 2);
   const auto at = [&](const FeatureMap<double>& map, const std::vector<double>& weights,
                       std::optional<double> a) {
-    return detail::likelihood(map, data.tuning, weights, a, true).value_or(detail::Likelihood{});
+    return detail::likelihood(map, split.tuning, weights, a, true).value_or(detail::Likelihood{});
   };
-  EXPECT_NEAR(at(phi, precisions, variance).value +
-                  2 * static_cast<double>(data.observations) * std::log(data.scale),
-              DenseProcess(phi, mixed.groups, kAmplitude).negative_log_likelihood(), 1e-7);
-
   for (const std::optional<double> a : {std::optional(variance), std::optional<double>()}) {
     const detail::Likelihood found = at(phi, precisions, a);
     const auto expect_slope = [&](double slope, const auto& value_times) {
@@ -58,6 +53,29 @@ void check_likelihood(Index points, Index frequencies) {
     if (!a) continue;
     expect_slope(found.by_variance,
                  [&](double factor) { return at(phi, precisions, variance * factor).value; });
+  }
+  return at(phi, precisions, variance).value +
+         static_cast<double>(observed.reader.outputs * data.observations) * std::log(data.scale);
+}
+
+FeatureMap<double> small_map(Index frequencies) {
+  return {Context::cpu({.workspace_bytes = 20'000}),
+          gaussian(),
+          {2, frequencies, 1, MapKind::kPair, Sampler::kBest}};
+}
+
+void check_likelihood(Index points, Index frequencies) {
+  const MixedGroups mixed(points, 2);
+  const FeatureMap<double> phi = small_map(frequencies);
+  EXPECT_NEAR(check_gradient(mixed.groups, phi),
+              DenseProcess(phi, mixed.groups, kAmplitude).negative_log_likelihood(), 1e-7);
+}
+
+TEST(Likelihood, HasTheGradientOfFunctionalsThatCoupleOutputs) {
+  std::vector<double> kept;
+  for (const Index rows : {3, 40}) {
+    const RaggedSums sums(rows, 2, 1);
+    EXPECT_TRUE(std::isfinite(check_gradient({sums.group(0, rows, kept)}, small_map(9))));
   }
 }
 

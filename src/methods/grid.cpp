@@ -1,0 +1,55 @@
+// Features whose frequencies lie on a regular grid.
+#include "drff/checks.hpp"
+#include "methods/feature_process.hpp"
+#include "observations/fit_options.hpp"
+#include "policy/policy.hpp"
+
+namespace drff::detail {
+namespace {
+
+/// Lengthscales in these proportions, as short as a grid of this size resolves. A ball of
+/// frequencies and a margin that are each 5 lengthscales hold a Gaussian kernel to 1e-5.
+Vector resolved_by_grid(Vector lengthscales, const Vector& extent, Index frequencies) {
+  constexpr double kReach = 5;
+  constexpr std::array kHalfBalls{1.0, std::numbers::pi / 2, 2 * std::numbers::pi / 3};
+  const auto needed = [&](double scale) {
+    double count = kHalfBalls.at(extent.size() - 1);
+    for (Index c = 0; c < length(extent); ++c)
+      count *= kReach * (extent[c] / (scale * lengthscales[c]) + kReach) / (2 * std::numbers::pi);
+    return count;
+  };
+  double scale = 1e-4;
+  while (scale < 4 && needed(scale) > static_cast<double>(frequencies)) scale *= 1.02;
+  for (double& lengthscale : lengthscales) lengthscale *= scale;
+  return lengthscales;
+}
+
+ModelData fit_grid(Problem& problem, Index m) {
+  FeatureProcess& process = problem.features();
+  FeatureTuning chosen = process.tuned(problem.is_open ? policy::kRoughFrequencies : m);
+  if (problem.is_open)
+    chosen.lengthscales = resolved_by_grid(chosen.lengthscales, extent_for(problem.observed), m);
+  const FeatureMap<double> phi = process.map(chosen.lengthscales, m, Sampler::kGrid);
+  ModelData model = process.solve(phi, chosen, m <= kMostDirectFrequencies);
+  if (const auto coarse = check_grid(phi); coarse && !problem.is_open)
+    warn(model.summary, {"coarse_grid", *coarse});
+  return model;
+}
+
+}  // namespace
+
+Fitter grid_fitter(Problem& problem) {
+  const auto& [reader, options, data] = problem.observed;
+  Fitter fitter;
+  if (problem.is_open && (reader.dim > 3 || problem.basis.kernel)) return fitter;
+  const Index least = reader.dim == 1 ? 64 : 256;
+  for (const Index m : problem.is_open ? std::vector{least, 4 * least, 16 * least}
+                                       : std::vector{options.frequencies}) {
+    if (problem.is_open && m > data.observations) break;
+    offer_features(problem, fitter, cat("a grid of ", m, " frequencies"), m, 0, true,
+                   [&problem, m] { return fit_grid(problem, m); });
+  }
+  return fitter;
+}
+
+}  // namespace drff::detail

@@ -1,0 +1,58 @@
+// Features whose frequencies are fitted too.
+#include "methods/feature_process.hpp"
+#include "methods/learned_frequencies.hpp"
+#include "policy/policy.hpp"
+#include "priors/prior.hpp"
+
+namespace drff::detail {
+namespace {
+
+ModelData fit_learned(Problem& problem, Index m, const LearningPlan& plan) {
+  const auto& [reader, options, data] = problem.observed;
+  FeatureProcess& process = problem.features();
+  FeatureTuning chosen = process.tuned(problem.is_open ? policy::kRoughFrequencies
+                                                       : std::min(m, policy::kRoughFrequencies));
+  double numbers = 0;
+  for (const Design& design : reader.designs)
+    numbers += static_cast<double>(design.sites * design.site_size());
+  const double bytes =
+      options.memory_bytes > 0 ? static_cast<double>(options.memory_bytes) / 2 : 1 << 30;
+  // A member sees a few million sites in all, so a larger sample would add little.
+  ResidentBlocks sample = process.split.shuffled(
+      std::min((1 << 18) / static_cast<double>(data.sites), bytes / (32 * numbers)));
+  process.trend.subtract(sample);
+  // A few random frequencies may have dropped an input whose part they could not follow.
+  const LearnedFrequencies learned =
+      learn_frequencies(process.map(within_slopes(chosen.lengthscales, data), m, Sampler::kIid),
+                        std::exchange(sample, {}), data, plan, options);
+  if (has_only_learned_noise(data, options)) chosen.precisions = learned.precisions;
+  ModelData model =
+      process.solve({reader.context, ConstView(learned.frequencies.data(), m, reader.dim)}, chosen,
+                    true, upload(problem.observed.algebra(), learned.coefficients, reader.outputs));
+  model.summary.method = "learned";
+  return model;
+}
+
+}  // namespace
+
+Fitter learned_fitter(Problem& problem) {
+  const Statistics& data = problem.observed.data;
+  const FitOptions& options = problem.observed.options;
+  // The larger sizes add members, which gain less than the size of one does.
+  Fitter fitter{.optimism = 0.4};
+  // A kernel that the caller named would not survive learning its frequencies.
+  if (problem.is_open && problem.basis.kernel) return fitter;
+  for (const Index m : problem.is_open ? std::vector<Index>{64, 256, 1024, 2048}
+                                       : std::vector{options.frequencies}) {
+    const double usual =
+        std::max(FitOptions().budget_seconds, 2 * LearningPlan(data, m, 1).seconds());
+    const LearningPlan plan(data, m,
+                            problem.is_open ? (m > 1024 ? 2 : 1) : options.budget_seconds / usual);
+    const double tuning = problem.is_whole && fitter.sizes.empty() ? 2 : 0;
+    offer_features(problem, fitter, cat(m, " learned frequencies"), m, tuning + plan.seconds(),
+                   false, [&problem, m, plan] { return fit_learned(problem, m, plan); });
+  }
+  return fitter;
+}
+
+}  // namespace drff::detail

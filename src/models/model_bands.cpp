@@ -1,0 +1,189 @@
+// A model's standard deviations and covariances. What is asked for is read as observations are.
+#include "base/floating_point.hpp"
+#include "maps/resident_side.hpp"
+#include "models/model_state.hpp"
+
+namespace drff {
+namespace {
+
+using namespace detail;
+
+/// Some parts' share in a query: `places` has, for each column of the part, its place among the
+/// outputs of a row of the result, or -1.
+using VisitShare = std::function<void(const ModelPart&, const Sites&, const std::vector<Series>&,
+                                      const std::vector<Index>& places)>;
+
+/// The entries of a sum that act on one output, as a sum for any output.
+Block entries_of_output(Block block, Index output) {
+  const Index each = block.site_rows() * block.operators.size();
+  for (Index e = 0; e < block.first_entry(block.sites()); ++e) {
+    if ((block.outputs.empty() ? 0 : block.outputs[e]) != output)
+      std::fill_n(&block.coefficients[e * each], each, 0.0);
+  }
+  block.outputs.clear();
+  block.coupled = 1;
+  return block;
+}
+
+void for_each_share(const std::deque<ModelPart>& parts, const Block& block, bool names_outputs,
+                    const std::vector<Series>& series, const VisitShare& visit) {
+  const Index coupled = parts[0].data().coupled;
+  const Sites sites = sites_of(block, true);
+  for (const ModelPart& part : parts) {
+    if (coupled == 1 && !names_outputs) visit(part, sites, series, part.outputs());
+    if (coupled > 1 && names_outputs) visit(part, sites, series, {0});
+    // The reader has given each output its own rows.
+    for (Index g = 0; g < coupled && coupled > 1 && !names_outputs; ++g) {
+      const auto is_own = [&](const SiteGroup&, Index, Index row) { return row % coupled == g; };
+      visit(part, sites.where(is_own), series, {g});
+    }
+    // Outputs that were not coupled are independent.
+    for (Index r = 0; r < length(part.outputs()) && coupled == 1 && names_outputs; ++r) {
+      std::vector<Index> places(part.outputs().size(), -1);
+      places[r] = 0;
+      visit(part, sites_of(entries_of_output(block, part.outputs()[r]), true), {}, places);
+    }
+  }
+}
+
+/// Calls `visit` for the shares of each batch of about `most_rows`, and then `finish(first,
+/// count)`.
+void for_each_batch(const Context& context, const std::deque<ModelPart>& parts, const Side& side,
+                    Index most_rows, const VisitShare& visit,
+                    const std::function<void(Index, Index)>& finish) {
+  static constexpr double kZero = 0;
+  const ModelData& model = parts[0].data();
+  const bool names_outputs = side.functionals != nullptr && side.functionals->has_output_index();
+  std::vector<Observations> groups;
+  const Index width = side.rows_each() * (names_outputs ? 1 : model.coupled);
+  side.visit([&](const auto& applied) {
+    groups.push_back({side.points, applied, ConstView(&kZero, side.items(), width, 0, 0)});
+  });
+  const ObservationReader reader(context, groups, {.input_names = model.summary.input_names},
+                                 model.coupled);
+  Block batch(reader.designs[0]);
+  reader.for_each_site([&](const Site& site) {
+    for (Index k = 0; k < site.points.rows * reader.dim; ++k)
+      site.points.data[k] -= model.centre[k % reader.dim];
+    batch.add(site);
+    if ((batch.sites() + 1) * width <= most_rows && site.number + 1 < side.items()) return;
+    for_each_share(parts, batch, names_outputs, reader.series, visit);
+    finish(batch.numbers[0], batch.sites());
+    batch = Block(reader.designs[0]);
+  });
+}
+
+}  // namespace
+
+Index Model::State::check_band(const Side& side) const {
+  check_side("x", side, data.dim());
+  check(side.points, *side.operators);
+  check_coefficients(*context.backend(), side, DType::kF64);
+  return side.functionals == nullptr ? data.outputs() : outputs_of(*side.functionals);
+}
+
+void Model::State::standard_deviation(const Side& side, Band band, View out) const {
+  const DefaultFloatingPoint environment;
+  const Index each = check_band(side);
+  check_output("the output", out, side.items(), row_count(side.rows_each(), each));
+  const Computation computation(context);
+  Index most_rows = side.rows() * data.coupled;
+  for (const ModelPart& part : parts)
+    most_rows = std::min(most_rows, part.posterior().rows_per_query());
+  if (side.items() == 0) return;
+  Vector all;
+  const auto add = [&](const ModelPart& part, const Sites& sites, const std::vector<Series>& series,
+                       const std::vector<Index>& places) {
+    const Vector found = part.deviations(sites, series, band);
+    all.resize(sites.rows() * each);
+    for (Index k = 0; k < length(found); ++k) {
+      const Index place = places[k % length(places)];
+      if (place < 0) continue;
+      double& deviation = all[k / length(places) * each + place];
+      deviation = std::hypot(deviation, found[k]);
+    }
+  };
+  for_each_batch(context, parts, side, most_rows, add, [&](Index first, Index count) {
+    algebra.copy(ConstView(all.data(), count, out.cols), out.slice_rows(first, count));
+    all.clear();
+  });
+}
+
+void Model::State::covariance(const Side& side, Band band, View out) const {
+  const DefaultFloatingPoint environment;
+  const Index each = check_band(side);
+  const Index rows = side.rows();
+  check_output("the output", out, row_count(rows, each), rows);
+  const Computation computation(context);
+  for (const ModelPart& part : parts) std::ignore = part.posterior();
+  if (rows == 0) return;
+  const bool adds = each < data.outputs() && data.coupled == 1;
+  const Array sum = adds ? algebra.zeros(rows, rows, "the covariance") : Array{};
+  const auto add = [&](const ModelPart& part, const Sites& sites, const std::vector<Series>& series,
+                       const std::vector<Index>& places) {
+    part.covariances(sites, series, band, [&](Index r, ConstView found) {
+      if (places[r] < 0) return;
+      if (adds) algebra.combine({1, found, {}, 1}, sum);
+      algebra.copy(adds ? sum : found, out.slice_rows(places[r] * rows, rows));
+    });
+  };
+  for_each_batch(context, parts, side, rows * data.coupled, add, [](Index, Index) {});
+}
+
+Matrix<double> Model::State::standard_deviation(const Side& side, Band band) const {
+  Matrix<double> out(side.items(), row_count(side.rows_each(), check_band(side)),
+                     "the predictions");
+  standard_deviation(side, band, out);
+  return out;
+}
+
+Matrix<double> Model::State::covariance(const Side& side, Band band) const {
+  const Index each = check_band(side);
+  Matrix<double> out(row_count(side.rows(), each), side.rows(), "the covariance");
+  covariance(side, band, out);
+  return out;
+}
+
+void Model::standard_deviation(InputView x, const OperatorSet& operators, Band band,
+                               View out) const {
+  state_->standard_deviation({x, operators}, band, out);
+}
+
+Matrix<double> Model::standard_deviation(InputView x, const OperatorSet& operators,
+                                         Band band) const {
+  return state_->standard_deviation({x, operators}, band);
+}
+
+void Model::standard_deviation(InputView x, const Functionals& sums, Band band, View out) const {
+  state_->standard_deviation({x, sums}, band, out);
+}
+
+Matrix<double> Model::standard_deviation(InputView x, const Functionals& sums, Band band) const {
+  return state_->standard_deviation({x, sums}, band);
+}
+
+void Model::covariance(InputView x, const OperatorSet& operators, Band band, View out) const {
+  state_->covariance({x, operators}, band, out);
+}
+
+Matrix<double> Model::covariance(InputView x, const OperatorSet& operators, Band band) const {
+  return state_->covariance({x, operators}, band);
+}
+
+void Model::covariance(InputView x, const Functionals& sums, Band band, View out) const {
+  state_->covariance({x, sums}, band, out);
+}
+
+Matrix<double> Model::covariance(InputView x, const Functionals& sums, Band band) const {
+  return state_->covariance({x, sums}, band);
+}
+
+void Model::standard_deviation(InputView x, const OperatorSet& operators, View out) const {
+  standard_deviation(x, operators, Band::kFunction, out);
+}
+
+Matrix<double> Model::standard_deviation(InputView x, const OperatorSet& operators) const {
+  return standard_deviation(x, operators, Band::kFunction);
+}
+
+}  // namespace drff

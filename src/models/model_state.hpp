@@ -1,0 +1,101 @@
+// What the copies of a Model share.
+#pragma once
+
+#include <deque>
+#include <numeric>
+
+#include "base/view_checks.hpp"
+#include "maps/operator_tables.hpp"
+#include "maps/plan_cache.hpp"
+#include "models/model_part.hpp"
+#include "models/parts.hpp"
+
+namespace drff {
+
+class Model::State {
+ public:
+  State(Context where, detail::ModelData contents)
+      : context(std::move(where)),
+        data(std::move(contents)),
+        algebra(context.backend()->algebra()),
+        centre(detail::upload(algebra, data.centre, data.dim())) {
+    for (Index k = 0; k < detail::length(data.parts); ++k)
+      parts.emplace_back(context, data.parts[k], data.summary.parts[k].outputs, data.outputs());
+    if (!parts.empty()) return;
+    std::vector<Index> all(data.outputs());
+    std::iota(all.begin(), all.end(), 0);
+    parts.emplace_back(context, data, std::move(all), data.outputs());
+  }
+
+  void check(InputView x, const OperatorSet& operators) const {
+    detail::check_points("x", x, data.dim());
+    if (operators.dim() != data.dim()) {
+      throw InvalidArgument(detail::cat("the operators act on ",
+                                        detail::counted(operators.dim(), "input"),
+                                        " but the model has ", data.dim()));
+    }
+    for (const detail::ModelPart& part : parts) part.check(x, operators);
+  }
+
+  void check(InputView x, const OperatorSet& operators, detail::View out) const {
+    check(x, operators);
+    detail::check_output("the output", out, x.rows,
+                         detail::row_count(operators.size(), data.outputs()));
+  }
+
+  [[nodiscard]] Matrix<double> output_for(InputView x, const OperatorSet& operators) const {
+    detail::check_points("x", x, data.dim());
+    return {x.rows, detail::row_count(operators.size(), data.outputs()), "the predictions"};
+  }
+
+  [[nodiscard]] detail::Query query(detail::ConstView z, const OperatorSet& operators) const {
+    const auto prepare = [&] { return detail::OperatorTables(*context.backend(), operators); };
+    return {z, operators, operator_tables_.get(operators, prepare).arrays};
+  }
+
+  void predict(const OperatorSet& operators, const detail::RowBatch& batch) const {
+    const detail::Query wanted = query(batch.z, operators);
+    for (const detail::ModelPart& part : parts) part.predict(wanted, batch);
+  }
+
+  /// How many outputs each row of some functionals has.
+  [[nodiscard]] Index outputs_of(const Functionals& sums) const {
+    if (!sums.has_output_index()) return data.outputs();
+    if (sums.outputs() <= data.outputs()) return 1;
+    throw InvalidArgument(detail::cat("the functionals act on ", sums.outputs(),
+                                      " outputs, but the model has ", data.outputs()));
+  }
+
+  /// Returns how many outputs each row has.
+  Index check_band(const detail::Side& side) const;
+  void standard_deviation(const detail::Side& side, Band band, detail::View out) const;
+  void covariance(const detail::Side& side, Band band, detail::View out) const;
+  [[nodiscard]] Matrix<double> standard_deviation(const detail::Side& side, Band band) const;
+  [[nodiscard]] Matrix<double> covariance(const detail::Side& side, Band band) const;
+
+  /// The model whose parts `make(part)` gives, each with `each` outputs for one of its own.
+  template <class Make>
+  Model remade(Index each, Make&& make) const {
+    std::vector<detail::ModelData> made;
+    std::vector<std::vector<Index>> outputs;
+    for (const detail::ModelPart& part : parts) {
+      made.push_back(make(part));
+      outputs.emplace_back();
+      for (Index k = 0; k < each * detail::length(part.outputs()); ++k)
+        outputs.back().push_back(part.outputs()[k / each] * each + k % each);
+    }
+    return {context,
+            made.size() == 1 ? std::move(made[0]) : detail::join_parts(std::move(made), outputs)};
+  }
+
+  const Context context;
+  const detail::ModelData data;
+  detail::Algebra& algebra;
+  const detail::Array centre;
+  std::deque<detail::ModelPart> parts;
+
+ private:
+  mutable detail::PlanCache<detail::OperatorTables> operator_tables_;
+};
+
+}  // namespace drff
