@@ -166,6 +166,9 @@ struct ObservationStream {
   std::function<std::vector<Observations>(Index first, Index count)> read{};
   /// Observations that fit into this are kept. Others are read again for each pass of the solver.
   Index memory_bytes = Index{128} << 20;
+  /// If set, the stream counts records, such as the frames of a simulation, and a record gives each
+  /// group any number of rows. One more pass counts those, a record at a time.
+  bool has_records = false;
 };
 
 /// Learns whatever is unset by marginal likelihood: the kernel's lengthscale (one per input), the

@@ -133,6 +133,9 @@ std::vector<StandardisedResidual> residuals_of(const Context& context, const Mod
 /// A few gross errors among ordinary ones are outliers, and the result is whether to leave them
 /// out. Many large errors show that the hyperparameters are stale.
 bool judge(const std::vector<StandardisedResidual>& residuals, Index sites, ModelData& model) {
+  constexpr std::string_view kRemedy =
+      "; either there are outliers, or the hyperparameters are stale and all the rows should be "
+      "fitted again";
   std::set<Index> gross;
   std::set<std::string> columns;
   Index large = 0;
@@ -150,16 +153,20 @@ bool judge(const std::vector<StandardisedResidual>& residuals, Index sites, Mode
   const std::string evidence =
       cat(model.summary.series[worst.series].name, " in new row ", worst.entry.site,
           " (from 0) is ", rounded(worst.score, 2), " deviations from what the model predicted");
-  warn(model.summary,
-       {drops ? "outliers" : (is_stale ? "stale" : "possible_outliers"),
-        drops ? cat("the update left out ", counted(length(gross), "outlier"), ": ", evidence,
-                    "; if that is right, fit all the rows again")
-              : cat(evidence,
-                    "; either there are outliers, or the hyperparameters are stale and all "
-                    "the rows should be fitted again"),
-        worst.output,
-        {gross.begin(), gross.end()},
-        {columns.begin(), columns.end()}});
+  // A loop of updates keeps only its last warning about rows that it has added.
+  FitSummary& summary = model.summary;
+  for (Index k = length(summary.findings) - 1; k >= 0 && !drops; --k) {
+    if (!summary.warnings[k].ends_with(kRemedy)) continue;
+    summary.warnings.erase(summary.warnings.begin() + k);
+    summary.findings.erase(summary.findings.begin() + k);
+  }
+  warn(summary, {drops ? "outliers" : (is_stale ? "stale" : "possible_outliers"),
+                 drops ? cat("the update left out ", counted(length(gross), "outlier"), ": ",
+                             evidence, "; if that is right, fit all the rows again")
+                       : cat(evidence, kRemedy),
+                 worst.output,
+                 {gross.begin(), gross.end()},
+                 {columns.begin(), columns.end()}});
   return drops;
 }
 

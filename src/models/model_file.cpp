@@ -113,6 +113,7 @@ FitSummary read_summary(const io::TensorFile& tensors, const ModelData& model) {
         one.output >= outputs)
       tensors.fail("it is corrupt: an outlier is of no series or output");
   }
+  if (summary.findings.size() != summary.warnings.size()) summary.findings.clear();
   for (Index k = length(summary.findings); k < length(summary.warnings); ++k)
     summary.findings.push_back({"unknown", summary.warnings[k]});
   for (const FitSummary::Finding& one : summary.findings) {

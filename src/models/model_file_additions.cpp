@@ -79,12 +79,11 @@ void infer_noise(ModelData& model) {
 void infer_rejections(ModelData& model) {
   for (Index s = 0; s < length(model.noise); ++s) {
     const FitSummary::Series& series = model.summary.series[s];
-    for (const std::string& warning : model.summary.warnings) {
-      if (warning.find("were left out") == std::string::npos ||
-          warning.find(series.name) == std::string::npos)
-        continue;
-      if (warning.starts_with("the slopes in")) model.noise[s].is_rejected = series.count == 0;
-    }
+    const auto names_it = [&](const std::string& warning) {
+      return warning.starts_with("the slopes in") && warning.find(series.name) != std::string::npos;
+    };
+    model.noise[s].is_rejected =
+        series.count == 0 && std::ranges::any_of(model.summary.warnings, names_it);
   }
 }
 

@@ -10,6 +10,8 @@
 namespace drff::detail {
 namespace {
 
+constexpr const char* kOtherGroups = "a stream must give the same groups in every call";
+
 /// Runs `check`, and names the group in any refusal.
 template <class Check>
 void in_group(Index number, Check&& check) {
@@ -20,20 +22,36 @@ void in_group(Index number, Check&& check) {
   }
 }
 
-/// The layout of a group where it has sites, with the sites of all the ranks.
+std::vector<GroupShape> shapes_of(const std::vector<Observations>& groups, bool has_ridge) {
+  std::vector<GroupShape> shapes(groups.size());
+  for (Index number = 0; number < length(groups); ++number) {
+    GroupShape& shape = shapes[number];
+    in_group(number,
+             [&] { shape = check_group(groups[number], groups[0].operators.dim(), has_ridge); });
+    for (Index other = number; other >= 0 && shape.sites > 0; --other) {
+      if (other == number ||
+          (!shape.is_sum && !shapes[other].is_sum && groups[other].points == groups[number].points))
+        shape.first_sharer = other;
+    }
+  }
+  return shapes;
+}
+
+/// Adds the sites of another part of a group, which must have its layout if it has any.
+void extend(GroupShape& whole, const GroupShape& part, Index number, std::string_view where) {
+  if (part.sites == 0) return;
+  const GroupShape before = std::exchange(whole, part);
+  if (before.sites > 0 &&
+      (before.layout() != part.layout() || (before.outputs != part.outputs && !part.names_outputs)))
+    throw InvalidArgument(cat("observation group ", number, " has other shapes ", where));
+  whole.sites += before.sites;
+  whole.outputs = std::max(part.outputs, before.outputs);
+  whole.is_weighted_by_output = part.is_weighted_by_output || before.is_weighted_by_output;
+}
+
 GroupShape over_ranks(const std::vector<std::vector<GroupShape>>& by_rank, Index number) {
   GroupShape whole;
-  for (const std::vector<GroupShape>& shapes : by_rank) {
-    const GroupShape before = whole;
-    if (shapes[number].sites == 0) continue;
-    whole = shapes[number];
-    if (before.sites > 0 && (before.layout() != whole.layout() ||
-                             (before.outputs != whole.outputs && !whole.names_outputs)))
-      throw InvalidArgument(cat("observation group ", number, " has other shapes on other ranks"));
-    whole.sites += before.sites;
-    whole.outputs = std::max(whole.outputs, before.outputs);
-    whole.is_weighted_by_output = whole.is_weighted_by_output || before.is_weighted_by_output;
-  }
+  for (const auto& shapes : by_rank) extend(whole, shapes[number], number, "on other ranks");
   return whole;
 }
 
@@ -44,8 +62,7 @@ void check_batch(const Observations& group, const GroupShape& first, Index count
   const Index columns = first.names_outputs ? 1 : first.outputs;
   check_shape("the array of values", group.values, count, first.rows * columns);
   const GroupShape shape = check_group(group, layout.dim(), false);
-  if (shape.layout() != first.layout())
-    throw InvalidArgument("a stream must give the same groups in every call");
+  if (shape.layout() != first.layout()) throw InvalidArgument(kOtherGroups);
   if (shape.names_outputs && shape.outputs > layout.coupled)
     throw InvalidArgument("the functionals of a stream must state their number of outputs");
 }
@@ -69,7 +86,7 @@ void check_names(const std::vector<std::string>& names, Index count, std::string
 ObservationReader::ObservationReader(const Context& where, const std::vector<Observations>& groups,
                                      const FitOptions& options, Index least_coupled)
     : context(where), coupled(least_coupled), groups_(&groups) {
-  arrange(groups, std::nullopt, options);
+  arrange(groups, shapes_of(groups, options.ridge.has_value()), options);
 }
 
 ObservationReader::ObservationReader(const Context& where, const ObservationStream& stream,
@@ -77,27 +94,32 @@ ObservationReader::ObservationReader(const Context& where, const ObservationStre
     : context(where), stream_(&stream) {
   require_between("the number of rows of a stream", stream.rows, 0, Index{1} << 62);
   if (!stream.read) throw InvalidArgument("a stream needs a function that reads its rows");
-  arrange(stream.read(0, std::min<Index>(stream.rows, 1)), stream.rows, options);
+  const auto first = [&] { return stream.read(0, std::min<Index>(stream.rows, 1)); };
+  std::vector<GroupShape> mine = shapes_of(first(), options.ridge.has_value());
+  for (Index number = 0; number < length(mine); ++number) {
+    if (!stream.has_records && stream.rows > 0 && mine[number].sites == 0)
+      throw InvalidArgument(cat("observation group ", number, " of the stream has no rows"));
+    mine[number].sites = stream.has_records ? 0 : stream.rows;
+    if (stream.has_records) record_starts_.push_back(std::make_shared<std::vector<Index>>(1));
+  }
+  for (Index record = 0; record < stream.rows && has_records(); ++record) {
+    const std::vector<GroupShape> own =
+        shapes_of(stream.read(record, 1), options.ridge.has_value());
+    if (own.size() != mine.size()) throw InvalidArgument(kOtherGroups);
+    for (Index number = 0; number < length(mine); ++number) {
+      extend(mine[number], own[number], number, "in other records");
+      mine[number].first_sharer = number;
+      record_starts_[number]->push_back(mine[number].sites);
+    }
+  }
+  arrange(first(), mine, options);
 }
 
 void ObservationReader::arrange(const std::vector<Observations>& groups,
-                                std::optional<Index> streamed_rows, const FitOptions& options) {
+                                const std::vector<GroupShape>& mine, const FitOptions& options) {
   if (!groups.empty()) dim = groups[0].operators.dim();
-  std::vector<GroupShape> mine(groups.size());
   std::vector<Index> common{dim};
-  for (Index number = 0; number < length(groups); ++number) {
-    GroupShape& shape = mine[number];
-    in_group(number, [&] { shape = check_group(groups[number], dim, options.ridge.has_value()); });
-    for (Index other = number; other >= 0 && shape.sites > 0; --other) {
-      if (other == number ||
-          (!shape.is_sum && !mine[other].is_sum && groups[other].points == groups[number].points))
-        shape.first_sharer = other;
-    }
-    shape.sites = streamed_rows.value_or(shape.sites);
-    common.push_back(groups[number].operators.size());
-    if (shape.sites > 0 && shape.rows == 0)
-      throw InvalidArgument(cat("observation group ", number, " of the stream has no rows"));
-  }
+  for (const Observations& group : groups) common.push_back(group.operators.size());
   require_same(options.team, bytes_of(common), "groups of observations");
   const std::vector<std::vector<GroupShape>> by_rank = gather(options.team, mine);
 
@@ -176,15 +198,20 @@ Block ObservationReader::read(const Design& design, Index first, Index count,
   const std::vector<Observations> streamed =
       stream_ != nullptr ? stream_->read(first, count) : std::vector<Observations>();
   const std::vector<Observations>& groups = stream_ != nullptr ? streamed : *groups_;
+  if (has_records()) {
+    const std::vector<Index>& starts = *record_starts_[design.groups[0]];
+    count = starts[first + count] - starts[first];
+    first = starts[first];
+  }
   const Index top = stream_ != nullptr ? first : 0;
   if (stream_ != nullptr) {
     backend().algebra().await_caller();
     sources.clear();
   }
-  if (length(groups) <= design.groups.back())
-    throw InvalidArgument("a stream must give the same groups in every call");
+  if (length(groups) <= design.groups.back()) throw InvalidArgument(kOtherGroups);
 
   Block block(design);
+  if (count == 0) return block;
   const Index width = design.site_rows() * source_outputs_;
   block.values.resize(count * width);
   Vector deviations(design.is_weighted ? count * width : 0, 1);
@@ -229,12 +256,14 @@ void ObservationReader::revise(const Site& site) const {
 
 void ObservationReader::for_each_site(const Design& design, const VisitSite& visit) const {
   const Index width = design.site_size() + design.site_rows() * (source_outputs_ - outputs);
-  const Index step = std::max<Index>(policy::kBatchNumbers / width, 1);
+  const Index total = has_records() ? stream_->rows : design.mine.count;
+  const Index each = total == 0 ? 1 : design.mine.count / total;
+  const Index step = std::max<Index>(policy::kBatchNumbers / (width * std::max<Index>(each, 1)), 1);
   std::vector<GroupSource> sources;
   sources.reserve(design.groups.size());
-  for (Index first = 0; first < (kept_ ? 1 : design.mine.count); first += step) {
+  for (Index first = 0; first < (kept_ ? 1 : total); first += step) {
     Block batch = kept_ ? (*kept_)[design.design]
-                        : read(design, first, std::min(step, design.mine.count - first), sources);
+                        : read(design, first, std::min(step, total - first), sources);
     if (!picked_.empty()) batch.values = pick_columns(batch.values, source_outputs_, picked_);
     batch.columns = outputs;
     for (Index i = 0; i < batch.sites(); ++i) {

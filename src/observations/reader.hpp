@@ -85,12 +85,14 @@ class ObservationReader {
   Revision revision;
 
  private:
-  /// `streamed_rows`, if set, replaces the number of rows of every group.
-  void arrange(const std::vector<Observations>& groups, std::optional<Index> streamed_rows,
+  /// `mine` has this rank's shape of each group.
+  void arrange(const std::vector<Observations>& groups, const std::vector<GroupShape>& mine,
                const FitOptions& options);
+  /// Whether the stream has records. They then number the batches.
+  [[nodiscard]] bool has_records() const { return !record_starts_.empty(); }
   void add_series(const Observations& group, const GroupShape& shape, const FitOptions& options,
                   Design& design);
-  /// `sources` are those of the last batch.
+  /// Of these rows, or records. `sources` are those of the last batch.
   [[nodiscard]] Block read(const Design& design, Index first, Index count,
                            std::vector<GroupSource>& sources) const;
   void revise(const Site& site) const;
@@ -98,6 +100,8 @@ class ObservationReader {
   const std::vector<Observations>* groups_ = nullptr;
   const ObservationStream* stream_ = nullptr;
   std::shared_ptr<const std::vector<Block>> kept_;  ///< of each design, in place of those two
+  /// For each group of a stream of records, the rows before each record and after the last.
+  std::vector<std::shared_ptr<std::vector<Index>>> record_starts_;
   Index source_outputs_ = 0;
   std::vector<Index> picked_;  ///< of those; empty for all
 };

@@ -86,6 +86,27 @@ TEST_P(SumFits, AStreamGivesTheSameModel) {
             1e-9);
 }
 
+TEST_P(SumFits, ARecordGivesEachGroupAnyNumberOfRows) {
+  const RaggedSums seen(7, 1, 1);
+  const FeatureMap<double> phi(context(), kernel, {2, 5});
+  const std::array<std::array<Index, 5>, 2> starts{{{0, 0, 3, 3, 4}, {4, 5, 5, 5, 7}}};
+  std::array<std::vector<double>, 2> kept;
+  const auto read = [&](Index first, Index count) {
+    const auto group = [&](Index k) {
+      return seen.group(starts.at(k).at(first),
+                        starts.at(k).at(first + count) - starts.at(k).at(first), kept.at(k));
+    };
+    return std::vector{group(0), group(1)};
+  };
+  const Model model = fit_stream(phi, {.rows = 4, .read = read, .has_records = true}, as_written);
+  const auto gram = [&](const auto& x, const auto& y) {
+    return phi.gram(x, operators, y, operators);
+  };
+  EXPECT_LT(largest_difference(model.predict(seen.x, seen.slice(0, 7, kept[0])),
+                               seen.posterior(seen, gram).first),
+            1e-9);
+}
+
 TEST_P(SumFits, PlainGroupsAndQueriesGoWithCoupledOutputs) {
   const Matrix<double> x = random_points(4, 2, 1);
   const Matrix<double> y = random_points(4, 2, 2);
