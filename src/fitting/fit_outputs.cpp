@@ -32,7 +32,7 @@ void screen(Problem& problem, Plan& plan, std::vector<FitSummary::Outlier>& outl
   outliers = std::move(found.outliers);
   plan.findings.insert(plan.findings.begin(), found.findings.begin(), found.findings.end());
   problem.best_exact = found.pilot.model.summary;
-  if (found.pilot.model.has_posterior())
+  if (found.pilot.model.has_posterior() && (problem.is_open || !problem.is_whole))
     problem.support.push_back(support_from(found.pilot.model, observed.data.centre));
   if (problem.is_whole) problem.whole = std::move(found.pilot.model);
   const bool is_on_features =
@@ -53,6 +53,7 @@ ModelData fit_together(const Basis& basis, Observed observed) {
   screen(problem, plan, outliers);
 
   std::vector<Fitter> fitters;
+  fitters.reserve(plan.methods.size());
   for (const auto method : plan.methods) fitters.push_back(method(problem));
   // The rivals of a whole exact fit get the more time, the larger and the poorer that is. So no
   // size of table is a cliff.

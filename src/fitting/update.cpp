@@ -171,10 +171,12 @@ bool judge(const std::vector<StandardisedResidual>& residuals, Index sites, Mode
 }
 
 /// The support takes new points until it has a few times its first size.
-void extend_support(const ModelData& before, Sites more, ModelData& model) {
-  if (before.support.empty() || !before.support[0].exact) return;
+void extend_support(const ModelData& before, const Sites& more, ModelData& model) {
+  if (before.support.empty()) return;
+  const std::optional<KernelExpansion>& old = before.support[0].exact;
+  if (!old) return;
   ModelData& support = model.support.emplace_back(before.support[0].description());
-  KernelExpansion& exact = support.exact.emplace(*before.support[0].exact);
+  KernelExpansion& exact = support.exact.emplace(*old);
   model.support_power = before.support_power;
   const double own = std::ranges::max(support.summary.amplitude);
   for (Index s = length(support.noise); s < length(model.noise); ++s) {
@@ -223,7 +225,7 @@ ModelData update_part(const Context& context, const ModelPart& part, Observation
   updated.summary.points += observed.reader.sites;
   for (Index& s : more.series) ++updated.summary.series[s = places[s]].count;
   posterior.add_observations(more, updated);
-  extend_support(model, std::move(more), updated);
+  extend_support(model, more, updated);
   return updated;
 }
 

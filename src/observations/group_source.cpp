@@ -92,7 +92,7 @@ GroupShape check_group(const Observations& group, Index dim, bool has_ridge) {
   const Index columns =
       shape.names_outputs ? 1 : std::max<Index>(group.values.cols / shape.rows, 1);
   check_shape("the array of values", group.values, shape.sites, shape.rows * columns);
-  shape.outputs = shape.names_outputs ? sums->outputs() : columns;
+  shape.outputs = sums != nullptr && shape.names_outputs ? sums->outputs() : columns;
   shape.is_weighted_by_output = std::max(group.row_noise.cols, group.weights.cols) > shape.rows;
   return shape;
 }

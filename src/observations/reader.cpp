@@ -83,15 +83,15 @@ void check_names(const std::vector<std::string>& names, Index count, std::string
   throw InvalidArgument(cat("there are ", names.size(), " names for ", counted(count, noun)));
 }
 
-ObservationReader::ObservationReader(const Context& where, const std::vector<Observations>& groups,
+ObservationReader::ObservationReader(Context where, const std::vector<Observations>& groups,
                                      const FitOptions& options, Index least_coupled)
-    : context(where), coupled(least_coupled), groups_(&groups) {
+    : context(std::move(where)), coupled(least_coupled), groups_(&groups) {
   arrange(groups, shapes_of(groups, options.ridge.has_value()), options);
 }
 
-ObservationReader::ObservationReader(const Context& where, const ObservationStream& stream,
+ObservationReader::ObservationReader(Context where, const ObservationStream& stream,
                                      const FitOptions& options)
-    : context(where), stream_(&stream) {
+    : context(std::move(where)), stream_(&stream) {
   require_between("the number of rows of a stream", stream.rows, 0, Index{1} << 62);
   if (!stream.read) throw InvalidArgument("a stream needs a function that reads its rows");
   const auto first = [&] { return stream.read(0, std::min<Index>(stream.rows, 1)); };

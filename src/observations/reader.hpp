@@ -50,10 +50,9 @@ class ObservationReader {
  public:
   /// Throws InvalidArgument for a wrong shape or noise level. Outputs are coupled if a group names
   /// them, or if `least_coupled` is above 1.
-  ObservationReader(const Context& context, const std::vector<Observations>& groups,
+  ObservationReader(Context where, const std::vector<Observations>& groups,
                     const FitOptions& options, Index least_coupled = 1);
-  ObservationReader(const Context& context, const ObservationStream& stream,
-                    const FitOptions& options);
+  ObservationReader(Context where, const ObservationStream& stream, const FitOptions& options);
 
   [[nodiscard]] Backend& backend() const { return *context.backend(); }
 

@@ -43,7 +43,7 @@ class ResidentBlock : public Layout {
   /// The (rows, k) observations of k functions, from their (width, G k) derivatives.
   void observe(ConstView derivatives, View out) const;
   /// Its transpose.
-  [[nodiscard]] Array spread(const Array& rows) const;
+  [[nodiscard]] Array spread(const Array& in) const;
 
   Index sites;
   Index first_row;  ///< among all the observations

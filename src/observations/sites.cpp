@@ -51,11 +51,10 @@ struct Expansion {
 
 /// The last group if it has this layout, and otherwise a new one.
 SiteGroup& group_for(const Layout& layout, std::vector<SiteGroup>& groups) {
-  const auto key = [](const Layout& one) {
-    return std::tuple(one.operators, one.site_rows(), one.is_sum);
-  };
-  return !groups.empty() && key(groups.back()) == key(layout) ? groups.back()
-                                                              : groups.emplace_back(layout);
+  const bool continues = !groups.empty() && groups.back().site_rows() == layout.site_rows() &&
+                         groups.back().is_sum == layout.is_sum &&
+                         groups.back().operators == layout.operators;
+  return continues ? groups.back() : groups.emplace_back(layout);
 }
 
 }  // namespace

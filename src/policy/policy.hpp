@@ -1,41 +1,109 @@
-// The numbers by which a fit decides, each with what it buys.
+// The numbers by which a fit decides, each with what it buys. A figure is what happens with the
+// rule switched off or changed, on the small tables of bench/corpus.py unless it names others.
+// Numbers that only size a buffer, guard against rounding or model a cost stay beside their code.
 #pragma once
 
 #include "drff/view.hpp"
 
 namespace drff::detail::policy {
 
+// Reading
+
 /// A batch of observations then stays in the cache.
 inline constexpr Index kBatchNumbers = 1 << 16;
 /// A small group, such as a boundary condition, is in every sample.
 inline constexpr double kLeastSampledSites = 8;
-
-inline constexpr double kLengthscaleWidth = 3;
-inline constexpr Index kKernelsToAScan = 3;
-inline constexpr double kKernelMargin = 0.1;
-inline constexpr double kLeastGain = 3e-3;
-inline constexpr Index kFewInputs = 6;
-inline constexpr double kRippleNoise = 0.05;
-inline constexpr double kFirstTuningRows = 400;
+/// An exact fit of this many observations takes about a second. Pilots, supports and the rows that
+/// calibrate a band are multiples of it.
 inline constexpr double kPilotRows = 1024;
-inline constexpr double kMostWholeSites = 2500;
-inline constexpr double kPoorScore = 0.05;
-inline constexpr double kEasyScore = 1e-5;
-inline constexpr double kWorthwhileShare = 0.98;
-inline constexpr double kWholePenalty = 0.8;
-inline constexpr double kPartialPenalty = 1.01;
-inline constexpr double kFeaturePenalty = 1.003;
-inline constexpr double kExactShareOfBudget = 0.36;
-inline constexpr double kWorkingShare = 0.625;
-inline constexpr double kRoughTolerance = 1e-4;
-inline constexpr Index kRoughFrequencies = 256;
-inline constexpr Index kNeighbourRows = 256;
-inline constexpr double kSupportShare = 1;
-inline constexpr double kUnevenDeviations = 4.5;
-inline constexpr double kOrdinaryResidual = 3.5;
-inline constexpr double kGrossResidual = 30;
 
+// Tuning
+
+/// Of the normal prior on the level of the log lengthscales. Without it one error is 2.7 times as
+/// large.
+inline constexpr double kLengthscaleWidth = 3;
+/// The first level of an exact search. Tuning on all the rows at once is no more accurate.
+inline constexpr double kFirstTuningRows = 400;
+/// The others start from the result of the next smoother one. A scan for each takes some 1.6 times
+/// as long, for the same errors.
+inline constexpr Index kKernelsToAScan = 3;
+/// By how much a kernel may trail, for each observation, and still go on. No margin at all would
+/// change two fits in a hundred, and an infinite one none.
+inline constexpr double kKernelMargin = 0.1;
+/// A descent stops when it gains less for each observation. At 1e-2 one error is 3.9 times as
+/// large, and at 3e-3 fits take longer for the same errors.
+inline constexpr double kLeastGain = 6e-3;
+/// Up to this many inputs are each scanned for ripples. With more, values alone also get a start
+/// from a constant trend, without which one error is 1.9 times as large.
+inline constexpr Index kFewInputs = 6;
+/// The share of the variance that must look like noise for that scan, which finds many periods.
+inline constexpr double kRippleNoise = 0.05;
+/// The log lengthscale beyond which a trend may have hidden an input, and the factor on the error
+/// within which a constant trend with far less noise then wins. Where that happens, the band holds
+/// 0.95 of the values in place of 0.5.
 inline constexpr double kIdleLengthscale = 2;
 inline constexpr double kNoiselessMargin = 1.25;
+
+// The race
+
+/// Up to this many sites the exact process takes them all, in seconds.
+inline constexpr double kMostWholeSites = 2500;
+/// From this error up, its rivals get their whole share of the budget. On ridges at 2400 sites,
+/// learned frequencies then win.
+inline constexpr double kPoorScore = 0.05;
+/// Few tables have more digits than this, so the race stops there.
+inline constexpr double kEasyScore = 1e-5;
+/// A forecast must be below this share of the best error to be worth a larger fit.
+inline constexpr double kWorthwhileShare = 0.98;
+/// Factors on a candidate's score. The whole exact fit is judged on every site, and its rivals on a
+/// tenth, where luck alone can gain this much.
+inline constexpr double kWholePenalty = 0.8;
+/// Held-out errors hardly show what more rows gain where noise is most of them.
+inline constexpr double kPartialPenalty = 1.01;
+/// At equal errors the exact process wins, for its band.
+inline constexpr double kFeaturePenalty = 1.003;
+/// What one exact solve may take. By default that is 24,000 observations.
+inline constexpr double kExactShareOfBudget = 0.36;
+/// Of the memory, for a candidate's matrices. The rest holds the data and the best model so far.
+inline constexpr double kWorkingShare = 0.625;
+/// Of a solve whose result is only compared with held-out rows.
+inline constexpr double kRoughTolerance = 1e-4;
+/// Grids and learned frequencies need only a rough spectrum, at a thirtieth of the cost of a step.
+inline constexpr Index kRoughFrequencies = 256;
+/// The observations that stand for all the others near a point, where there are too many to factor.
+inline constexpr Index kNeighbourRows = 256;
+
+// The band
+
+/// Against a narrower band, the model's own claim counts as this many errors. Without it, the band
+/// of ten points in three inputs holds 0.83 of the values in place of 0.84.
+inline constexpr double kScoresOfTheModel = 10;
+/// What a support may add on held-out rows, over the band's own variance there.
+inline constexpr double kSupportShare = 1;
+
+// Screening. Scores are errors over their usual size.
+
+/// Normal errors are beyond this once in 2000.
+inline constexpr double kOrdinaryResidual = 3.5;
+/// The least score of an outlier where errors are mostly noise, and where they are not. With the
+/// second for both, 44 of 140 outliers of 9 to 30 deviations are found, in place of 137.
+inline constexpr double kNoisyOutlier = 6;
+inline constexpr double kExactOutlier = 10;
+/// In noise this alone makes a suspect, since many outliers leave no gap. Without it 112 are found.
+inline constexpr double kBeyondNoise = 5;
+/// A neighbour's score within the first factor of a suspect's is a sign of a feature, and within
+/// the second if the neighbour is extreme. Without these signs one error is 78 times as large, and
+/// another, of wrong gradients, 90 times as small.
+inline constexpr double kLikeResidual = 50;
+inline constexpr double kLikeRise = 300;
+/// Beyond this gap in the scores, one or two signs are chance. Without it, sentinels that are
+/// neighbours stay, and ruin one fit.
+inline constexpr double kWideGap = 30;
+/// Smaller factors on a column of slopes are those of finite differences or of a frozen adjoint.
+inline constexpr double kLeastSlopeFactor = 1.05;
+/// How far beyond chance noise must vary to be reported. At 2, six more fits in a hundred warn.
+inline constexpr double kUnevenDeviations = 4.5;
+/// The score of an outlier in an update, where no refit can test a suspicion.
+inline constexpr double kGrossResidual = 30;
 
 }  // namespace drff::detail::policy

@@ -78,9 +78,6 @@ std::vector<Nearest> nearest_sites(const Observed& observed, const Pilot& pilot,
 // counts if the others predict that neighbour far better.
 bool are_a_feature(const Observed& observed, const Pilot& pilot,
                    const std::vector<StandardisedResidual>& sorted, Index count) {
-  constexpr double kLikeResidual = 50;
-  constexpr double kLikeRise = 300;
-  constexpr double kWideGap = 30;
   std::map<Entry, double> scores;
   std::vector<Entry> suspects;
   for (Index k = 0; k < length(sorted); ++k) {
@@ -96,15 +93,15 @@ bool are_a_feature(const Observed& observed, const Pilot& pilot,
     const double own = scores[probes[p]];
     const double beside = scores[nearest[p][0].site];
     const auto rises = [&](const Neighbour& other) {
-      return other.is_extreme && kLikeRise * std::max(scores[other.site], 1.0) > own;
+      return other.is_extreme && policy::kLikeRise * std::max(scores[other.site], 1.0) > own;
     };
-    hinted += (beside > kOrdinaryResidual && kLikeResidual * beside > own) ||
+    hinted += (beside > kOrdinaryResidual && policy::kLikeResidual * beside > own) ||
                       std::ranges::any_of(nearest[p], rises)
                   ? 1
                   : 0;
   }
   // Beyond a wide gap, one or two signs are more likely chance, as when outliers are neighbours.
-  if (sorted[count - 1].score > kWideGap * sorted[count].score)
+  if (sorted[count - 1].score > policy::kWideGap * sorted[count].score)
     return hinted >= 3 && 2 * hinted > length(probes);
   return 2 * hinted >= length(probes);
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "methods/exact_cost.hpp"
+#include "policy/policy.hpp"
 #include "screening/inliers.hpp"
 #include "screening/neighbour_hints.hpp"
 #include "screening/scan.hpp"
@@ -59,8 +60,8 @@ bool is_mostly_noise(const Pilot& pilot) {
 /// few points say little about either.
 Standard standard_of_proof(const Pilot& pilot) {
   const auto sites = static_cast<double>(pilot.observed.data.observed_sites());
-  return is_mostly_noise(pilot) ? Standard{6 + 160 / sites, 2, 6}
-                                : Standard{10 + 300 / sites, 3, 6};
+  return is_mostly_noise(pilot) ? Standard{policy::kNoisyOutlier + 160 / sites, 2, 6}
+                                : Standard{policy::kExactOutlier + 300 / sites, 3, 6};
 }
 
 /// The numbers of leading residuals that a gap sets apart, from the largest. In the gap there may
@@ -87,15 +88,12 @@ class Search {
 
   Outliers run() {
     constexpr int kMostRounds = 4;
-    constexpr double kProgress = 0.7;
     ResidualList sorted = survey();
     for (int round = 0; round < kMostRounds; ++round) {
       const std::vector<Entry> suspects = suspects_in(sorted);
       if (std::ranges::includes(out_, suspects)) break;
-      const double before = pilot_.score();
       leave_out(suspects);
       sorted = survey();
-      if (pilot_.score() > kProgress * before && gaps_in(sorted, total_, kAmbiguous).empty()) break;
     }
     if (out_.empty()) return {};
     Outliers found{pick(sorted, standard_of_proof(pilot_), true), pick(sorted, kAmbiguous, false)};
@@ -168,7 +166,6 @@ class Search {
   /// beside the observations themselves is suspect too, and every one that noise would not make.
   [[nodiscard]] std::vector<Entry> suspects_in(const ResidualList& sorted) const {
     constexpr double kUnusual = 2;
-    constexpr double kBeyondNoise = 5;
     std::vector<Entry> suspects = entries_of(pick(sorted, kSuspect, false));
     const InlierRange inliers(pilot_);
     const bool is_noise = is_mostly_noise(pilot_);
@@ -182,7 +179,7 @@ class Search {
       if (((stands_alone || errors[sorted[k].output] > kPoor ||
             is_noisy(pilot_, sorted[k].series, sorted[k].output)) &&
            inliers.is_exceeded_by(sorted[k])) ||
-          (is_noise && sorted[k].score > kBeyondNoise))
+          (is_noise && sorted[k].score > policy::kBeyondNoise))
         suspects.push_back(sorted[k].entry);
     }
     std::ranges::sort(suspects);

@@ -47,7 +47,6 @@ void drop_clusters(Observed& observed) {
 void settle_spread(Observed& observed) {
   constexpr double kRows = 400;
   constexpr double kApart = 2.5;
-  constexpr Index kMostTriedAlone = 3;
   Statistics& data = observed.data;
   std::vector<Index> split;
   for (Index c = 0; c < length(data.spread); ++c) {
@@ -57,20 +56,9 @@ void settle_spread(Observed& observed) {
   if (split.empty() || !plan.can_fit(observed)) return;
   Observed sample = observed.sample(plan.sample_rows);
   plan.sample_rows = HUGE_VAL;
-  double least = plan.fit(sample).score();
-  const Vector whole = data.spread;
-  const auto try_other = [&](const std::vector<Index>& inputs) {
-    sample.data.spread = data.spread;
-    for (const Index c : inputs)
-      sample.data.spread[c] = data.spread[c] == whole[c] ? data.local_spread[c] : whole[c];
-    const double score = plan.fit(sample).score();
-    if (!(score < least)) return;
-    least = score;
-    data.spread = sample.data.spread;
-  };
-  try_other(split);
-  for (Index k = 0; split.size() > 1 && k < std::min(length(split), kMostTriedAlone); ++k)
-    try_other({split[k]});
+  const double whole = plan.fit(sample).score();
+  for (const Index c : split) sample.data.spread[c] = data.local_spread[c];
+  if (plan.fit(sample).score() < whole) data.spread = sample.data.spread;
 }
 
 }  // namespace drff::detail

@@ -20,7 +20,7 @@ Settled settle_repeats(Observed& observed);
 void drop_clusters(Observed& observed);
 
 /// An input with far-apart clusters or stray points has two scales, and tuning finds only the one
-/// that it starts from. This gives each such input the spread that predicts a sample better.
+/// that it starts from. This gives such inputs the kind of spread that predicts a sample better.
 void settle_spread(Observed& observed);
 
 }  // namespace drff::detail

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "policy/policy.hpp"
 #include "priors/slopes.hpp"
 #include "screening/scan.hpp"
 #include "screening/trapezoid.hpp"
@@ -14,8 +15,6 @@
 namespace drff::detail {
 namespace {
 
-/// Smaller differences from 1 are those of finite differences or of a frozen adjoint.
-constexpr double kLeastFactor = 1.05;
 /// Of the log likelihood, for each factor that is fitted and once more.
 constexpr double kLeastGain = 8;
 /// A ratio of errors that tuning does not give by chance.
@@ -27,7 +26,7 @@ bool is_slope(const Statistics& data, Index s) {
 }
 
 bool is_far_from_one(double factor) {
-  return factor > kLeastFactor || factor < 1 / kLeastFactor;
+  return factor > policy::kLeastSlopeFactor || factor < 1 / policy::kLeastSlopeFactor;
 }
 
 Vector counts_of(const Statistics& data) {
@@ -131,9 +130,6 @@ class FactorSearch {
       }
       const auto changed = static_cast<double>(std::ranges::count_if(next, is_far_from_one));
       if (next == factors || gain < (best_ ? 1 : kLeastGain / 2 + std::sqrt(changed))) break;
-      // The fit has taken a wrong sign for noise, which hides the size of the factor.
-      if (!best_ && std::ranges::min(next) < 0)
-        std::ranges::transform(next, next.begin(), [](double u) { return u < 0 ? -1 : 1; });
       if (!improves(next)) break;
       factors = next;
     }
@@ -141,13 +137,7 @@ class FactorSearch {
   }
 
  private:
-  [[nodiscard]] const Pilot& baseline() const { return tuned_alike_ ? *tuned_alike_ : pilot_; }
-
   bool improves(const Vector& factors) {
-    if (!tuned_alike_ && pilot_.observed.data.observations > PilotPlan::kTrialRows) {
-      tuned_alike_ = plan_.fit(pilot_.observed);
-      tuned_alike_->model.factor = {};
-    }
     ObservationReader reader = pilot_.observed.reader;
     reader.revision.factors.resize(factors.size(), 1);
     double jacobian = 0;
@@ -157,12 +147,12 @@ class FactorSearch {
     }
     Pilot fitted = plan_.fit(pilot_.observed.with(reader));
     fitted.model.factor = {};
-    const double gain = baseline().inspection.loss - fitted.inspection.loss + jacobian;
+    const double gain = pilot_.inspection.loss - fitted.inspection.loss + jacobian;
     // Slopes that the trend explains to rounding can swamp the likelihood, so the errors count too.
-    const double ratio = value_error(fitted) / value_error(best_ ? *best_ : baseline());
+    const double ratio = value_error(fitted) / value_error(best_ ? *best_ : pilot_);
     const bool is_better =
         ratio < kFarBetter ||
-        (gain > gain_ && fitted.score() < kAsGood * (best_ ? *best_ : baseline()).score());
+        (gain > gain_ && fitted.score() < kAsGood * (best_ ? *best_ : pilot_).score());
     if (!is_better) return false;
     gain_ = gain;
     best_ = std::move(fitted);
@@ -181,15 +171,14 @@ class FactorSearch {
         gain_ /
         (kLeastGain *
          (1 + std::sqrt(static_cast<double>(std::ranges::count_if(factors, is_far_from_one)))));
-    if (evidence < 1 && !(value_error(*best_) < kFarBetter * value_error(baseline())))
-      return faults;
+    if (evidence < 1 && !(value_error(*best_) < kFarBetter * value_error(pilot_))) return faults;
     // On few points, the likelihood of a sound function may gain from a modest factor. Its errors
     // then neither fall much, nor below what that factor would cause.
-    const bool predicts_better = best_->score() < kBetter * baseline().score();
+    const bool predicts_better = best_->score() < kBetter * pilot_.score();
     const double error = value_error(*best_);
     const auto is_spurious = [&](double factor) {
       const bool halves_error =
-          2 * error < value_error(baseline()) && 2 * error < std::abs(std::log(factor));
+          2 * error < value_error(pilot_) && 2 * error < std::abs(std::log(factor));
       return is_far_from_one(factor) && factor < kModest && factor > 1 / kModest && !halves_error;
     };
     // The gain from such factors is no evidence against another column.
@@ -206,7 +195,6 @@ class FactorSearch {
   const Pilot& pilot_;
   const PilotPlan& plan_;
   Vector counts_;
-  std::optional<Pilot> tuned_alike_;  ///< the pilot, tuned on as few observations as the trials
   std::optional<Pilot> best_;
   double gain_ = 0;
 };
@@ -290,8 +278,8 @@ std::vector<SlopeFault> check_slopes(const Pilot& pilot, const PilotPlan& plan) 
     return {};
   const std::vector<bool> vanishing = find_vanishing(pilot.observed.data);
   const auto counts = [&](Index s) { return is_slope(pilot.observed.data, s) && !vanishing[s]; };
-  const bool agree = value_error(pilot) < (kLeastFactor - 1) / 10 &&
-                     relative_error(pilot, counts) < (kLeastFactor - 1) / 2;
+  const bool agree = value_error(pilot) < (policy::kLeastSlopeFactor - 1) / 10 &&
+                     relative_error(pilot, counts) < (policy::kLeastSlopeFactor - 1) / 2;
   // The pilot's observations are a sample already, or all.
   const PilotPlan same = PilotPlan{plan.kernel, plan.most_bytes}.for_trials();
   const Observed& observed = pilot.observed;

@@ -85,7 +85,7 @@ class FeatureObjective final : public Objective {
     if (!found) return std::nullopt;
     trial.variances = found->variances;
     Loss loss{found->value, Vector(dim), found->by_precision, found->by_variance};
-    for (Index k = 0; moved && k < length(w); ++k) {
+    for (Index k = 0; moved && dim > 0 && k < length(w); ++k) {
       if (w[k] != 0)
         loss.by_lengthscale[k % dim] -= found->by_frequency.data()[k] * moving(k) / w[k];
     }

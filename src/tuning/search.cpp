@@ -17,10 +17,6 @@ struct Contender {
   Tuned found;
   std::optional<Bfgs> bfgs{};
   double loss = HUGE_VAL;
-  /// By how much it trails the best kernel, for each observation: now, and at the next level if it
-  /// goes on catching up. That is about the logarithm of the ratio of their errors.
-  double gap = 0;
-  double next_gap = 0;
   Vector gradient{};  ///< at or near the best point
 };
 
@@ -35,12 +31,13 @@ class Search {
   Tuned run(const std::vector<Proposer>& proposers) {
     for (Index number = 0; number < objective_.levels() && !prior_.parameters.empty(); ++number) {
       const double before = observations();
-      level_ = objective_.enter(number);
       const bool is_last = number + 1 == objective_.levels();
       if (number > 0) drop_laggards(is_last);
+      level_ = objective_.enter(number);
       for (Contender& each : contenders_) advance(each, observations() / before);
       for (const Proposer& propose : proposers) follow(propose(level_, best().found));
-      rank(number == 0);
+      std::ranges::sort(contenders_, {},
+                        [](auto& each) { return std::pair(each.loss, each.found.kernel); });
       if (is_last && has_uneven_noise(best())) descend(best(), true);
     }
     contenders_[0].found.sites = level_.sites;
@@ -68,21 +65,14 @@ class Search {
     descend(contender, false);
   }
 
-  void rank(bool is_first) {
-    std::ranges::sort(contenders_, {},
-                      [](auto& each) { return std::pair(each.loss, each.found.kernel); });
-    for (Contender& each : contenders_) {
-      const double gap = (each.loss - contenders_[0].loss - 2) / observations();
-      each.next_gap = std::min(gap, is_first ? gap / 2 : 2 * gap - each.gap);
-      each.gap = gap;
-    }
-  }
-
-  /// The smoothest kernel, which is the first, gains most from more data, so it gets a wider
-  /// margin. The last level costs more than all the others, and takes two kernels at most.
+  /// A kernel's gap to the best, for each observation, is about the logarithm of the ratio of their
+  /// errors, and half of the first may close. The smoothest kernel, which is the first,
+  /// gains most from more data. The last level costs more than all the others, and takes two at
+  /// most.
   void drop_laggards(bool is_last) {
-    const auto excess = [is_last](const Contender& each) {
-      return each.next_gap -
+    const double least = contenders_[0].loss + 2;
+    const auto excess = [&](const Contender& each) {
+      return (each.loss - least) / observations() / (level_.number == 0 ? 2 : 1) -
              policy::kKernelMargin * ((is_last ? 0 : 1) + (each.found.kernel == 0 ? 0.5 : 0));
     };
     std::ranges::sort(contenders_.begin() + 1, contenders_.end(), {}, excess);

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "operators/constant_term.hpp"
+#include "policy/policy.hpp"
 
 namespace drff::detail {
 namespace {
@@ -42,8 +43,6 @@ class Calibrator {
   /// The factor that the lowest order needs, if it has errors enough; else the largest that any
   /// does.
   [[nodiscard]] double factor() const {
-    // Against a narrower band, the model's own claim counts as much as this many errors.
-    constexpr double kScoresOfTheModel = 10;
     constexpr double kEnough = 150;
     double widest = 0;
     for (const auto& [order, rows] : by_order_) {
@@ -53,9 +52,9 @@ class Calibrator {
       const double measured = upper_quantile(scores) / kNormalQuantile;
       const auto count = static_cast<double>(scores.size());
       if (count >= kEnough && order >= 0) return std::max(widest, measured);
-      widest =
-          std::max(widest, measured < 1 ? std::pow(measured, count / (count + kScoresOfTheModel))
-                                        : measured);
+      widest = std::max(
+          widest, measured < 1 ? std::pow(measured, count / (count + policy::kScoresOfTheModel))
+                               : measured);
     }
     return widest == 0 ? 1 : widest;
   }

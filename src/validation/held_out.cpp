@@ -12,6 +12,25 @@
 #include "validation/report.hpp"
 
 namespace drff::detail {
+namespace {
+
+/// Far from the data the features go on waving, which adds to their error. A grid stops.
+void widen_by_waves(const ModelData& model, ModelData& support) {
+  const Index m = model.frequencies.rows();
+  Vector squares(model.columns());
+  for (Index k = 0; k < model.coefficients.size() && model.box.empty(); ++k) {
+    const double weight = model.weights.empty() ? 1 : model.weights[k / model.outputs() % m];
+    const double scale = support.band_scale(k % model.columns());
+    if (scale > 0)
+      squares[k % model.columns()] += weight * std::pow(model.coefficients.data()[k] / scale, 2);
+  }
+  support.summary.calibration.resize(model.columns(), 1);
+  for (Index r = 0; r < model.columns(); ++r)
+    support.summary.calibration[r] *=
+        std::sqrt(1 + squares[r] / static_cast<double>(2 * m * model.coupled));
+}
+
+}  // namespace
 
 void validate(const Dataset& split, const Residuals& residuals, FitSummary& summary) {
   const auto& [reader, options, data] = split.observed;
@@ -87,9 +106,11 @@ ModelData support_from(const ModelData& exact, const Vector& centre) {
   return support;
 }
 
-void add_support(const Dataset& split, const LeftOut& left_out, const ModelData& support,
+void add_support(const Dataset& split, const LeftOut& left_out, const ModelData& pilot,
                  ModelData& model) {
   const Observed& observed = split.observed;
+  ModelData support = support_from(pilot, model.centre);
+  widen_by_waves(model, support);
   const auto order_of = [&](Index s) { return std::abs(observed.data.order_of(s)); };
   const Index lowest = order_of(std::ranges::min(split.calibration.series, {}, order_of));
   // The band's variances, over the support's amplitude squared.
@@ -109,8 +130,7 @@ void add_support(const Dataset& split, const LeftOut& left_out, const ModelData&
     allowed.push_back(least);
     return true;
   });
-  ModelData own = support_from(support, model.centre);
-  const Posterior::Variances far = posterior_of(observed.context(), own)->variances(sites);
+  const Posterior::Variances far = posterior_of(observed.context(), support)->variances(sites);
   const auto adds_too_much = [&](double power) {
     const Vector factors = support_factors(far, power);
     return std::inner_product(factors.begin(), factors.end(), far.posterior.begin(), 0.0) >
@@ -120,8 +140,6 @@ void add_support(const Dataset& split, const LeftOut& left_out, const ModelData&
   while (power < 16 && adds_too_much(power)) power += 1.0 / 16;
   take_first(observed.options.team, {&power, 1});
   if (power >= 16) return;  // the sample is too sparse to tell the data from anywhere else
-  model.support.push_back(std::move(own));
-  model.support_power = power;
   // What it typically adds is no longer missed.
   Vector added = support_factors(far, power);
   for (Index i = 0; i < length(added); ++i) added[i] *= far.posterior[i];
@@ -131,6 +149,8 @@ void add_support(const Dataset& split, const LeftOut& left_out, const ModelData&
     const double typical = support.band_scale(r) * std::sqrt(added[added.size() / 2]);
     missed[r] *= typical < missed[r] ? std::sqrt(1 - std::pow(typical / missed[r], 2)) : 0;
   }
+  model.support.push_back(std::move(support));
+  model.support_power = power;
 }
 
 double validation_score(const FitSummary& summary, const Observed& observed) {

@@ -26,9 +26,9 @@ void calibrate_on_held_out(const Dataset& split, ModelData& model);
 /// What ModelData::support holds, from an exact model: no factor and no values, and few sites.
 ModelData support_from(const ModelData& exact, const Vector& centre);
 
-/// Gives a calibrated model on features this support, with the least power at which it adds no more
-/// on the split's sites for calibration than the band has there already.
-void add_support(const Dataset& split, const LeftOut& left_out, const ModelData& support,
+/// Gives a calibrated model on features a support from this pilot, with the least power at which it
+/// adds no more on the split's sites for calibration than the band has there already.
+void add_support(const Dataset& split, const LeftOut& left_out, const ModelData& pilot,
                  ModelData& model);
 
 /// One number to compare fits by: the geometric mean, over outputs and orders of derivative, of the
