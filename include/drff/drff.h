@@ -225,15 +225,22 @@ typedef struct drff_model drff_model;
 
 DRFF_API drff_status drff_observations_create(drff_observations** observations);
 /* values(i, a R + r) is operator a of output r at point i, or NaN if it is unobserved. `noise` is
- * their standard deviation, or 0 to learn it. Both arrays are borrowed until the last fit. */
+ * their standard deviation, or 0 to learn it. Both arrays are borrowed until the last fit, and so
+ * are the coefficients of functionals, whose (N, Q) stand for (n, P). */
 DRFF_API drff_status drff_observations_add(drff_observations* observations, drff_array x,
                                            const drff_operators* operators, drff_array values,
                                            double noise);
-/* The same, with the standard deviation of each row in `noise`: (n, 1), or (n, P) by operator. */
+/* The same, with the standard deviation of each row in `noise`: (n, 1), (n, P) by operator, or
+ * (n, P R) by output too. */
 DRFF_API drff_status drff_observations_add_with_row_noise(drff_observations* observations,
                                                           drff_array x,
                                                           const drff_operators* operators,
                                                           drff_array values, drff_array noise);
+/* The same, with relative precisions in any of those shapes. The level of the noise is learned. */
+DRFF_API drff_status drff_observations_add_with_weights(drff_observations* observations,
+                                                        drff_array x,
+                                                        const drff_operators* operators,
+                                                        drff_array values, drff_array weights);
 DRFF_API void drff_observations_destroy(drff_observations* observations);
 
 /* Learns whichever of the lengthscales, the noise and the amplitude are not given. With 0

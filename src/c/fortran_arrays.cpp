@@ -123,11 +123,12 @@ DRFF_API drff_status drff_fortran_keep(drff_observations* observations, drff_arr
 /// The functionals' coefficients, which are the array, become a copy that they own.
 DRFF_API drff_status drff_fortran_keep_coefficients(drff_operators* functionals, drff_array array) {
   const drff_status status = drff::c::guarded([&] {
-    functionals->copy = drff::Matrix<double>::copy_of(drff::c::input(array, "an array"));
+    functionals->copy = std::make_shared<drff::Matrix<double>>(
+        drff::Matrix<double>::copy_of(drff::c::input(array, "an array")));
   });
   if (status != DRFF_OK) return status;
   return drff_functionals_set_coefficients(
-      functionals, drff_f64(functionals->copy.data(), array.rows, array.cols));
+      functionals, drff_f64(functionals->copy->data(), array.rows, array.cols));
 }
 
 }  // extern "C"

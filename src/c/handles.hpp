@@ -33,7 +33,8 @@ struct drff_kernel {
 struct drff_operators {
   drff::OperatorSet set;
   std::optional<drff::Functionals> functionals{};  ///< of that set
-  drff::Matrix<double> copy{};  ///< of their coefficients, if those were Fortran's temporary
+  std::shared_ptr<drff::Matrix<double>>
+      copy{};  ///< of their coefficients, if those were Fortran's temporary
 };
 
 struct drff_map {
@@ -42,6 +43,7 @@ struct drff_map {
 
 struct drff_observations {
   std::vector<drff::Observations> groups;
+  std::vector<drff_operators> operators{};   ///< with any coefficients that they own
   std::list<drff::Matrix<double>> copies{};  ///< of Fortran's temporary arrays
 };
 

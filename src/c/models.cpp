@@ -5,13 +5,30 @@ using namespace drff;
 
 namespace {
 
-drff_status posterior_call(void (Model::*call)(InputView, const OperatorSet&, Band,
-                                               MatrixView<double>) const,
-                           Band band, const drff_model* model, drff_array x,
-                           const drff_operators* operators, drff_array out) {
+drff_status band_call(bool is_joint, Band band, const drff_model* model, drff_array x,
+                      const drff_operators* operators, drff_array out) {
   return c::guarded([&] {
-    (c::given(model, "the model")->model.*call)(c::input(x, "x"), c::set_of(operators), band,
-                                                c::output<double>(out));
+    const Model& given = c::given(model, "the model")->model;
+    const detail::Side side = c::side_of(x, "x", operators);
+    side.visit([&](const auto& applied) {
+      is_joint ? given.covariance(side.points, applied, band, c::output<double>(out))
+               : given.standard_deviation(side.points, applied, band, c::output<double>(out));
+    });
+  });
+}
+
+/// `complete(group)` gives it its noise.
+template <class Complete>
+drff_status add_group(drff_observations* observations, drff_array x,
+                      const drff_operators* operators, drff_array values, Complete&& complete) {
+  return c::guarded([&] {
+    const detail::Side side = c::side_of(x, "x", operators);
+    side.visit([&](const auto& applied) {
+      Observations group{side.points, applied, c::input(values, "the array of values")};
+      complete(group);
+      c::given(observations, "the list of observations")->operators.push_back(*operators);
+      observations->groups.push_back(std::move(group));
+    });
   });
 }
 
@@ -24,23 +41,24 @@ drff_status drff_observations_create(drff_observations** observations) {
 drff_status drff_observations_add(drff_observations* observations, drff_array x,
                                   const drff_operators* operators, drff_array values,
                                   double noise) {
-  return c::guarded([&] {
-    Observations group{c::input(x, "x"), c::set_of(operators),
-                       c::input(values, "the array of values")};
+  return add_group(observations, x, operators, values, [&](Observations& group) {
     if (noise != 0) group.noise = {noise};
-    c::given(observations, "the list of observations")->groups.push_back(std::move(group));
   });
 }
 
 drff_status drff_observations_add_with_row_noise(drff_observations* observations, drff_array x,
                                                  const drff_operators* operators, drff_array values,
                                                  drff_array noise) {
-  return c::guarded([&] {
-    c::given(observations, "the list of observations")
-        ->groups.push_back({.points = c::input(x, "x"),
-                            .operators = c::set_of(operators),
-                            .values = c::input(values, "the array of values"),
-                            .row_noise = c::input(noise, "the noise of the rows")});
+  return add_group(observations, x, operators, values, [&](Observations& group) {
+    group.row_noise = c::input(noise, "the noise of the rows");
+  });
+}
+
+drff_status drff_observations_add_with_weights(drff_observations* observations, drff_array x,
+                                               const drff_operators* operators, drff_array values,
+                                               drff_array weights) {
+  return add_group(observations, x, operators, values, [&](Observations& group) {
+    group.weights = c::input(weights, "the array of weights");
   });
 }
 
@@ -83,22 +101,22 @@ drff_status drff_predict(const drff_model* model, drff_array x, const drff_opera
 
 drff_status drff_standard_deviation(const drff_model* model, drff_array x,
                                     const drff_operators* operators, drff_array out) {
-  return posterior_call(&Model::standard_deviation, Band::kFunction, model, x, operators, out);
+  return band_call(false, Band::kFunction, model, x, operators, out);
 }
 
 drff_status drff_standard_deviation_with_noise(const drff_model* model, drff_array x,
                                                const drff_operators* operators, drff_array out) {
-  return posterior_call(&Model::standard_deviation, Band::kWithNoise, model, x, operators, out);
+  return band_call(false, Band::kWithNoise, model, x, operators, out);
 }
 
 drff_status drff_covariance(const drff_model* model, drff_array x, const drff_operators* operators,
                             drff_array out) {
-  return posterior_call(&Model::covariance, Band::kFunction, model, x, operators, out);
+  return band_call(true, Band::kFunction, model, x, operators, out);
 }
 
 drff_status drff_covariance_with_noise(const drff_model* model, drff_array x,
                                        const drff_operators* operators, drff_array out) {
-  return posterior_call(&Model::covariance, Band::kWithNoise, model, x, operators, out);
+  return band_call(true, Band::kWithNoise, model, x, operators, out);
 }
 
 int64_t drff_model_dim(const drff_model* model) {

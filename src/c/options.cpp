@@ -108,6 +108,7 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("posterior", fit.posterior);
   setting.offer("posterior_draws", fit.posterior_draws);
   setting.offer("keep_outliers", fit.keep_outliers);
+  setting.offer("screening", fit.screening);
   setting.offer("model_path", fit.model_path);
   setting.offer("method", fit.method);
   setting.offer("trend", fit.trend);

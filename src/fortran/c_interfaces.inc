@@ -231,6 +231,12 @@
       type(c_ptr), value :: observations, operators
       type(drff_array), value :: x, values, noise
     end function
+    integer(c_int) function c_observations_add_with_weights(observations, x, operators, values, weights) &
+      bind(c, name='drff_observations_add_with_weights')
+      import
+      type(c_ptr), value :: observations, operators
+      type(drff_array), value :: x, values, weights
+    end function
     type(drff_array) function c_fortran_array(array, rank, f32, i32, f64, i64) &
       bind(c, name='drff_fortran_array')
       import :: drff_array, c_int

@@ -461,14 +461,15 @@ contains
   ! Regression
 
   ! The first call makes the handle. x(d,n), values(R*P,n) and row_noise(n) or row_noise(P,n) are
-  ! borrowed until the last fit, so variables should have the target attribute.
-  subroutine drff_observations_add(observations, x, operators, values, noise, stat, row_noise)
+  ! borrowed until the last fit, so variables should have the target attribute. Weights are relative
+  ! precisions, in place of either noise. The (Q,N) of functionals stand for (P,n).
+  subroutine drff_observations_add(observations, x, operators, values, noise, stat, row_noise, weights)
     type(drff_observations), intent(inout) :: observations
     type(*), target :: x(..), values(..)
     type(drff_operators), intent(in) :: operators
     real(c_double), intent(in), optional :: noise
     integer, intent(out), optional :: stat
-    type(*), target, optional :: row_noise(..)
+    type(*), target, optional :: row_noise(..), weights(..)
     type(drff_array) :: at, seen, levels
     real(c_double) :: level
     integer(c_int) :: status
@@ -477,14 +478,19 @@ contains
     status = DRFF_OK
     if (.not. c_associated(observations%pointer)) status = c_observations_create(observations%pointer)
     at = points(x)
-    seen = per_point(values, x)
+    seen = per_row(values, x, operators)
     call outlive_call(observations, x, at, status)
     call outlive_call(observations, values, seen, status)
     if (present(row_noise)) then
-      levels = per_point(row_noise, x)
+      levels = per_row(row_noise, x, operators)
       call outlive_call(observations, row_noise, levels, status)
       if (status == DRFF_OK) status = c_observations_add_with_row_noise(observations%pointer, at, &
                                                                         operators%pointer, seen, levels)
+    else if (present(weights)) then
+      levels = per_row(weights, x, operators)
+      call outlive_call(observations, weights, levels, status)
+      if (status == DRFF_OK) status = c_observations_add_with_weights(observations%pointer, at, &
+                                                                      operators%pointer, seen, levels)
     else if (status == DRFF_OK) then
       status = c_observations_add(observations%pointer, at, operators%pointer, seen, level)
     end if
@@ -529,7 +535,7 @@ contains
     type(*), target :: out(..)
     integer, intent(out), optional :: stat
     call check(c_standard_deviation(model%pointer, points(x), operators%pointer, &
-                                    per_point(out, x)), stat)
+                                    per_row(out, x, operators)), stat)
   end subroutine
 
   subroutine drff_standard_deviation_with_noise(model, x, operators, out, stat)
@@ -538,7 +544,8 @@ contains
     type(drff_operators), intent(in) :: operators
     type(*), target :: out(..)
     integer, intent(out), optional :: stat
-    call check(c_noisy_deviation(model%pointer, points(x), operators%pointer, per_point(out, x)), stat)
+    call check(c_noisy_deviation(model%pointer, points(x), operators%pointer, &
+                                 per_row(out, x, operators)), stat)
   end subroutine
 
   subroutine drff_covariance(model, x, operators, out, stat)

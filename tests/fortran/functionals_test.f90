@@ -12,6 +12,9 @@ program functionals_test
   type(drff_context) :: context
   type(drff_kernel) :: kernel
   type(drff_map) :: map
+  type(drff_options) :: options
+  type(drff_observations) :: observations
+  type(drff_model) :: model
   type(drff_operators) :: plain, gradient, sums
 
   x = reshape([(sin(1.0_dp*e), e=1, size(x))], shape(x))
@@ -43,6 +46,21 @@ program functionals_test
   call drff_functionals_create(plain, ones, sums, row_index=[1, 1, 1], context=context)
   call drff_features(map, x, sums, total)
   if (any(abs(total - sum(values, 2)) > 1e-14_dp)) error stop 'a single row'
+
+  ! One sum with weight 4 and a vanishing ridge is met, and is then known far better than before.
+  call drff_options_set(options, 'ridge', 1e-8_dp)
+  call drff_options_set(options, 'amplitude', 1.0_dp)
+  call drff_observations_add(observations, x, sums, [1.5_dp], weights=[4.0_dp])
+  call drff_destroy(kernel)
+  call drff_kernel_create('gaussian(lengthscale=1)', kernel)
+  call drff_options_set(options, 'standardize', .false.)
+  call drff_fit(context, kernel, observations, 16, model, options)
+  call drff_predict(model, x, sums, total(1:1))
+  call drff_standard_deviation(model, x, sums, total(2:2))
+  if (abs(total(1) - 1.5_dp) > 1e-6_dp .or. abs(total(2) - 1e-4_dp) > 1e-6_dp) error stop 'a fit'
+  call drff_destroy(model)
+  call drff_destroy(observations)
+  call drff_destroy(options)
   call drff_destroy(sums)
 
   call drff_functionals_create(plain, ones, sums, row_index=[1, 0, 1], stat=stat)
