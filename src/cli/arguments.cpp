@@ -197,6 +197,8 @@ void add_fit_options(CLI::App& command, Arguments& given) {
   model.text("--amplitude", given.amplitude, "A", "The prior is A^2 times the kernel [learned]");
   model.flag("--keep-outliers", given.keep_outliers,
              "Fit observations that the others contradict too");
+  model.flag("--no-screening", given.no_screening,
+             "Use every row as it is, also copies and clusters");
   model.choice("--loss", given.loss, {"squared", "hinge", "epsilon"}, "[squared]");
   model.text("--epsilon", given.epsilon, "E",
              "Errors up to this cost nothing [a tenth of the deviation]");

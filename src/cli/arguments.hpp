@@ -88,6 +88,7 @@ struct Arguments {
   Text preconditioner;
   bool allow_unconverged = false;
   bool keep_outliers = false;
+  bool no_screening = false;
   Text posterior_draws;
   bool no_posterior = false;
   bool quiet = false;

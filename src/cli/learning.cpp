@@ -26,6 +26,7 @@ FitOptions make_fit_options(const Arguments& arguments) {
   options.allow_unconverged = arguments.allow_unconverged;
   options.model_path = arguments.output.value_or("");
   options.keep_outliers = arguments.keep_outliers;
+  options.screening = !arguments.no_screening;
   if (arguments.ridge) options.ridge = parse_real("--ridge", *arguments.ridge);
   if (arguments.amplitude) options.amplitude = parse_real("--amplitude", *arguments.amplitude);
   if (arguments.tolerance) options.tolerance = parse_real("--tolerance", *arguments.tolerance);
@@ -91,6 +92,19 @@ void describe_outliers(const FitSummary& summary, bool is_json, Report& report) 
   if (!rows.empty()) report.add("outliers", Report::Rows{std::move(rows)});
 }
 
+void describe_findings(const FitSummary& summary, Report& report) {
+  std::vector<Report> rows;
+  for (const auto& [code, message, output, found_rows, columns] : summary.findings) {
+    Report& row = rows.emplace_back();
+    row.add("code", code);
+    row.add("message", message);
+    row.add("output", output ? Report::Value(*output) : Report::Value());
+    row.add("rows", found_rows);
+    row.add("columns", columns);
+  }
+  report.add("findings", std::move(rows));
+}
+
 void describe(const Model& model, const Arguments& arguments, Report& report) {
   const FitSummary& summary = model.summary();
   const bool is_brief = !arguments.json && !arguments.verbose;
@@ -100,6 +114,7 @@ void describe(const Model& model, const Arguments& arguments, Report& report) {
                           "posterior", "device", "penalty", "path"});
   if (summary.method == "exact") report.mark_as_details({"frequencies"});
   for (const std::string& warning : summary.warnings) report.warn(warning);
+  if (arguments.json) describe_findings(summary, report);
   report.add("columns", summary.input_names);
   report.add("targets", summary.output_names);
   report.add("points", summary.points);
