@@ -33,7 +33,9 @@ Record = dict[str, Any]
 
 
 def findings_of(summary: Record) -> list[str]:
-    """The first words of each warning."""
+    """Their codes; of a build that has none, the first words of each warning."""
+    if "findings" in summary:
+        return [finding["code"] for finding in summary["findings"]]
     return [" ".join(text.split()[:6]) for text in summary["warnings"]]
 
 

@@ -114,12 +114,13 @@ class Group:
     def __init__(
         self,
         points: _Array,
-        operators: _Set,
+        operators: _Rows,
         values: _Array,
         noise: list[float],
         combinations: _Array,
         name: str,
         row_noise: _Array,
+        weights: _Array,
         /,
     ) -> None: ...
 
@@ -137,9 +138,9 @@ class Model:
     def frequencies(self) -> NDArray[Any]: ...
     def predict(self, x: _Array, operators: _Rows, out: _Array, /) -> None: ...
     def standard_deviation(
-        self, x: _Array, operators: _Set, noisy: bool, out: _Array, /
+        self, x: _Array, operators: _Rows, noisy: bool, out: _Array, /
     ) -> None: ...
-    def covariance(self, x: _Array, operators: _Set, noisy: bool, out: _Array, /) -> None: ...
+    def covariance(self, x: _Array, operators: _Rows, noisy: bool, out: _Array, /) -> None: ...
     def update(self, groups: list[Group], /) -> Model: ...
     def sample(self, count: int, seed: int, /) -> Model: ...
 

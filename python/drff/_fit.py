@@ -39,6 +39,7 @@ class FitOptions(TypedDict, total=False):
     amplitude: float | None
     standardize: bool | None
     keep_outliers: bool | None
+    screening: bool | None
     validation_share: float | None
     tuning_points: int | None
     tuning_frequencies: int | None
@@ -113,6 +114,7 @@ def fit(
     *,
     gradients: Array = None,
     noise: Array = None,
+    sample_weight: Array = None,
     **options: "Unpack[FitOptions]",
 ) -> Model:
     """Learns a function from its values, its gradients or both, as a Gaussian process.
@@ -121,11 +123,13 @@ def fit(
     (n, d, R). NaN is unobserved. Other derivatives go in as one or several Observations, in the
     place of `x`.
 
-    `noise` is a standard deviation: one number, one for the values and one for the gradients, or
-    one for each row of `y`. With no options the fit chooses the method, the kernel and the noise,
-    and calibrates its band. Doubts about the data or the result come as a DrffWarning.
+    `noise` is a standard deviation: one number, one for the values and one for the gradients, one
+    for each row of `y`, or an array of the shape of `y`. `sample_weight` has relative precisions:
+    one for each row, or in the shape of `y` for the values alone. With no options the fit chooses
+    the method, the kernel and the noise, and calibrates its band. What it finds wrong with the data
+    or the result comes as a DrffWarning, and is in `summary["findings"]`.
     """
-    groups = as_groups(x, y, gradients, noise)
+    groups = as_groups(x, y, gradients, noise, sample_weight)
     task = _Task(groups[0].points, y, options)
     outputs = observed_outputs(groups) or task.outputs
     return task.finish(task.learner.fit(native_groups(groups, task.home, task.inputs, outputs)))

@@ -1,6 +1,7 @@
 """A fitted function."""
 
 import json
+import math
 import os
 from collections.abc import Hashable
 from functools import cached_property, partial
@@ -17,7 +18,6 @@ from drff._errors import warn
 from drff._frames import in_order_of
 from drff._functionals import AnyOperators, Applied
 from drff._observations import Data, as_groups, as_one_row, is_one_point, native_groups
-from drff._operators import Operators, choose
 
 PathLike = str | os.PathLike[str]
 
@@ -75,7 +75,7 @@ class Model:
         home, native, points, rows = self._prepare(x, order, operators)
         return home.compute(
             lambda to: native.predict(points, rows.native, to),
-            (*rows.shape(points), *(() if rows.names_outputs else self._output_axis)),
+            (*rows.shape(points), *self._outputs_of(rows)),
             DOUBLE,
             out,
         )
@@ -85,18 +85,17 @@ class Model:
         x: Array,
         order: int | None = None,
         *,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         with_noise: bool = False,
     ) -> Array:
         """The standard deviations of those predictions. The 95% band is 1.96 of them on each side.
 
         They are those of the function, or `with_noise` those of a new observation.
         """
-        chosen = choose(self.dim, order, operators)
-        home, native, points, _ = self._prepare(x, order, operators)
+        home, native, points, rows = self._prepare(x, order, operators)
         return home.create(
-            lambda to: native.standard_deviation(points, chosen.native, with_noise, to),
-            (points.shape[0], *chosen.axis, *self._output_axis),
+            lambda to: native.standard_deviation(points, rows.native, with_noise, to),
+            (*rows.shape(points), *self._outputs_of(rows)),
             DOUBLE,
         )
 
@@ -105,16 +104,15 @@ class Model:
         x: Array,
         order: int | None = None,
         *,
-        operators: Operators | None = None,
+        operators: AnyOperators | None = None,
         with_noise: bool = False,
     ) -> Array:
         """Their joint covariance, of shape (n P, n P), or (R, n P, n P) for several outputs."""
-        chosen = choose(self.dim, order, operators)
-        home, native, points, _ = self._prepare(x, order, operators)
-        side = points.shape[0] * len(chosen.operators)
+        home, native, points, rows = self._prepare(x, order, operators)
+        side = math.prod(rows.shape(points))
         return home.create(
-            lambda to: native.covariance(points, chosen.native, with_noise, to),
-            (*self._output_axis, side, side),
+            lambda to: native.covariance(points, rows.native, with_noise, to),
+            (*self._outputs_of(rows), side, side),
             DOUBLE,
         )
 
@@ -123,12 +121,19 @@ class Model:
         return Model(self._natives.own.sample(count, seed), self.device)
 
     def update(
-        self, x: Data, y: Array = None, *, gradients: Array = None, noise: Array = None
+        self,
+        x: Data,
+        y: Array = None,
+        *,
+        gradients: Array = None,
+        noise: Array = None,
+        sample_weight: Array = None,
     ) -> "Model":
         """A new model that has seen these observations too, with the same hyperparameters.
 
         The arguments are those of `fit`, or those of one point without the first axis. Without
-        `noise`, each operator keeps its level.
+        `noise`, each operator keeps its level. Columns that the fit rejected stay out, and rows
+        that are far outside the band get a DrffWarning.
         """
         inputs, outputs = self.input_names, self.output_names
         if is_one_point(x, self.dim):
@@ -137,7 +142,7 @@ class Model:
             x = in_order_of(inputs, x)
         if hasattr(y, "columns"):
             y = in_order_of(outputs, y)
-        groups = as_groups(x, y, gradients, noise)
+        groups = as_groups(x, y, gradients, noise, sample_weight)
         home = home_of(groups[0].points)
         native = self._native(home).update(native_groups(groups, home, inputs, outputs))
         updated = adopt(native, self.device, home)
@@ -161,6 +166,9 @@ class Model:
         facts = self.summary
         shape = f"R^{self.dim} to R^{self.outputs}"
         return f"<Model from {shape}: {facts['task']}, {facts['method']}, {facts['points']} points>"
+
+    def _outputs_of(self, rows: Applied) -> tuple[int, ...]:
+        return () if rows.names_outputs else self._output_axis
 
     def _native(self, home: Home, *tables: Hashable) -> _core.Model:
         own = self._natives.own

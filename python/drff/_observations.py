@@ -1,5 +1,6 @@
 """What a fit or an update learns from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import accumulate
@@ -18,7 +19,8 @@ from drff._frames import (
     ordered_gradients,
     row_names,
 )
-from drff._operators import Chosen, Operators, choose, gradient, value
+from drff._functionals import AnyOperators, Applied, Functionals
+from drff._operators import Chosen, choose, gradient, value
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,12 @@ class Observations:
     """Values of some operators at some points. NaN is unobserved.
 
     `values` has shape (n, P) for P operators, or (n, P, R) for R outputs. `noise` is the standard
-    deviation, as one number or one for each operator, and `row_noise` that of each row. With
-    neither, it is learned.
+    deviation, as one number or one for each operator, and `row_noise` that of each row or of each
+    value. With neither, it is learned. `weights` are relative precisions, in the shapes of
+    `row_noise`.
+
+    `operators` may be Functionals, whose (N, Q) then stand for (n, P) and have one noise level.
+    With an output_index they couple the outputs, and the values have no axis R.
 
     With `combinations` of shape (n Q, K P), row i of the (n, Q) values holds Q linear combinations
     of the operators at the K points i K to i K + K - 1. That expresses Jacobians, differences and
@@ -35,25 +41,33 @@ class Observations:
     """
 
     points: Array
-    operators: Operators
+    operators: AnyOperators
     values: Array
     _: KW_ONLY
     noise: float | Sequence[float] | None = None
     row_noise: Array = None
     combinations: Array = None
     name: str = ""
+    weights: Array = None
 
 
 Data = Array | Observations | Sequence[Observations]
 
 
-def as_groups(x: Array, y: Array, gradients: Array, noise: Array) -> list[Observations]:
+def as_groups(
+    x: Array, y: Array, gradients: Array, noise: Array, weights: Array
+) -> list[Observations]:
     groups = [x] if isinstance(x, Observations) else x
     if isinstance(groups, list | tuple) and groups and isinstance(groups[0], Observations):
-        if any(given is not None for given in (y, gradients, noise)):
+        if any(given is not None for given in (y, gradients, noise, weights)):
             raise InvalidArgument("Observations carry their own values, gradients and noise")
         for group in groups:
-            doubt_indexes(points=group.points, values=group.values, row_noise=group.row_noise)
+            doubt_indexes(
+                points=group.points,
+                values=group.values,
+                row_noise=group.row_noise,
+                weights=group.weights,
+            )
         return list(groups)
     if y is None and gradients is None:
         raise InvalidArgument("there is nothing to fit: give y, gradients or both")
@@ -62,12 +76,15 @@ def as_groups(x: Array, y: Array, gradients: Array, noise: Array) -> list[Observ
     levels, rows = _split_noise(
         noise, shape[0] if shape else 0, (y is not None) + (gradients is not None)
     )
-    doubt_indexes(x=x, y=y, gradients=gradients, noise=rows)
+    doubt_indexes(x=x, y=y, gradients=gradients, noise=rows, sample_weight=weights)
     found = []
     if y is not None:
-        found.append(Observations(x, value(dim), y, noise=levels[0], row_noise=rows))
+        found.append(
+            Observations(x, value(dim), y, noise=levels[0], row_noise=rows, weights=weights)
+        )
     if gradients is not None:
-        found.append(Observations(x, gradient(dim), gradients, noise=levels[-1]))
+        by_row = None if y is not None and np.shape(weights)[1:] not in ((), (1,)) else weights
+        found.append(Observations(x, gradient(dim), gradients, noise=levels[-1], weights=by_row))
     if rows is not None and y is None:
         raise InvalidArgument("noise for each row is that of y; use Observations for gradients")
     return found
@@ -103,6 +120,8 @@ def _split_noise(noise: Array, points: int, orders: int) -> tuple[Sequence[float
 
 
 def _has_plain_values(group: Observations) -> bool:
+    if isinstance(group.operators, Functionals):
+        return False
     operators = choose(0, None, group.operators).operators
     return len(operators) == 1 and operators[0].order == 0 and group.combinations is None
 
@@ -110,7 +129,8 @@ def _has_plain_values(group: Observations) -> bool:
 def _values_by_name(
     group: Observations, chosen: Chosen, inputs: Sequence[str], outputs: Sequence[str]
 ) -> Array:
-    if hasattr(group.values, "columns") and group.combinations is None:
+    is_sum = group.combinations is not None or isinstance(group.operators, Functionals)
+    if hasattr(group.values, "columns") and not is_sum:
         if _has_plain_values(group):
             return in_order_of(outputs, group.values, or_by_position=True)
         if list(chosen.operators) == gradient(chosen.operators[0].dim):
@@ -137,10 +157,15 @@ def native_groups(
     given = {id(group.points): group.points for group in groups}
     points = {key: take_points(home, in_order_of(inputs, x)) for key, x in given.items()}
 
+    def by_row(group: Observations, levels: Array) -> Array:
+        if _has_plain_values(group) and np.ndim(levels) == 2 and np.shape(levels)[1] > 1:
+            levels = in_order_of(outputs, levels, or_by_position=True)
+        return None if levels is None else take_rows(home, levels)
+
     def native(group: Observations) -> _core.Group:
-        chosen = choose(0, None, group.operators)
-        values = home.take(_values_by_name(group, chosen, inputs, outputs))
-        per_row, combinations = len(chosen.operators), None
+        applied = Applied(home, 0, None, group.operators)
+        values = home.take(_values_by_name(group, applied.chosen, inputs, outputs))
+        per_row, combinations = math.prod(applied.axis), None
         if group.combinations is not None:
             combinations = _take_combinations(home, group.combinations, per_row)
             if combinations.ndim > 0 and values.ndim > 0:
@@ -148,12 +173,13 @@ def native_groups(
         require_leading_axes("the observed derivatives", tuple(values.shape), per_row)
         return _core.Group(
             points[id(group.points)],
-            chosen.native,
+            applied.native,
             as_rows(values),
             numbers(group.noise),
             combinations,
             group.name,
-            None if group.row_noise is None else take_rows(home, group.row_noise),
+            by_row(group, group.row_noise),
+            by_row(group, group.weights),
         )
 
     return [native(group) for group in groups]

@@ -72,7 +72,7 @@ def choose(dim: int, order: int | None, operators: Operators | None) -> Chosen:
     if hasattr(operators, "with_coefficients"):
         raise InvalidArgument(
             "this call takes operators, and not Functionals, which are for features, Gram "
-            "matrices, products, normal equations and predictions"
+            "matrices, products, normal equations, fits and models"
         )
     return _listed(tuple(operators), has_axis=True)
 

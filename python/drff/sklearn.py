@@ -160,14 +160,17 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         self.device = device
         self.options = options
 
-    def fit(self, X: ArrayLike, y: Array, gradients: Array = None) -> "Regressor":
+    def fit(
+        self, X: ArrayLike, y: Array, gradients: Array = None, *, sample_weight: Array = None
+    ) -> "Regressor":
         """`gradients` has shape (n, d), or (n, d, R) for R targets, and NaN is unobserved.
 
         They are derivatives by the columns of this X. In a pipeline, an earlier step that rescales
         X does not rescale them, and drff needs no such step. Masked targets are unobserved.
+        `sample_weight` has relative precisions, which are not the same as repeated rows.
         """
         with _unfitted_if_failing(self):
-            doubt_indexes(X=X, y=y, gradients=gradients)
+            doubt_indexes(X=X, y=y, gradients=gradients, sample_weight=sample_weight)
             known = np.ma.filled(y, 0) if np.ma.is_masked(y) else y
             points, values = _validated(self, X, known, multi_output=True, y_numeric=True)
             if np.ma.is_masked(y):
@@ -176,7 +179,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
             options["seed"] = _seed_of(options.pop("random_state"))
             names = {"input_names": column_names(X), "output_names": column_names(y)}
             options |= names | (options.pop("options") or {})
-            self.model_ = fit(points, values, gradients=gradients, **options)
+            self.model_ = fit(
+                points, values, gradients=gradients, sample_weight=sample_weight, **options
+            )
         self._target_shape = values.shape[1:]
         return self
 

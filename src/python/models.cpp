@@ -12,12 +12,17 @@ struct Group {
   Observations views;
 };
 
-Group make_group(const Array& points, const OperatorSet& operators, const Array& values,
+Group make_group(const Array& points, Applied applied, const Array& values,
                  std::vector<double> noise, const Array& combinations, std::string name,
-                 const Array& row_noise) {
-  return {{points, values, combinations, row_noise},
-          {view_of(points), operators, view_of(values), std::move(noise), view_of(combinations),
-           std::move(name), view_of(row_noise)}};
+                 const Array& row_noise, const Array& weights) {
+  const detail::Side side = side_of(points, applied);
+  const bool is_sum = side.functionals != nullptr;
+  return {{points, values, combinations, row_noise, weights,
+           is_sum ? std::get<1>(applied)->coefficients : Array()},
+          {side.points,
+           is_sum ? ObservedOperators(*side.functionals) : ObservedOperators(*side.operators),
+           view_of(values), std::move(noise), view_of(combinations), std::move(name),
+           view_of(row_noise), view_of(weights)}};
 }
 
 std::vector<Observations> views_of(const std::vector<const Group*>& groups) {
@@ -129,12 +134,11 @@ MatrixView<double> rows_for(const Model& model, const detail::Side& side, const 
 }  // namespace
 
 void bind_models(nb::module_& module) {
-  using Set = const OperatorSet&;
   using In = const Array&;
   const auto path_of = [](const nb::bytes& path) { return std::string(path.c_str(), path.size()); };
   nb::class_<Group>(module, "Group")
       .def(nb::new_(&make_group), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
-           nb::arg(), nb::arg().none());
+           nb::arg(), nb::arg().none(), nb::arg().none());
   nb::class_<Model>(module, "Model")
       .def_static("load",
                   [path_of](const Context& context, const nb::bytes& path) {
@@ -176,16 +180,22 @@ void bind_models(nb::module_& module) {
              });
            })
       .def("standard_deviation",
-           [](const Model& model, In x, Set operators, bool with_noise, In out) {
+           [](const Model& model, In x, Applied applied, bool with_noise, In out) {
              long_call("std", [&] {
-               model.standard_deviation(view_of(x), operators, band_of(with_noise),
-                                        rows_for(model, {view_of(x), operators}, out));
+               const detail::Side side = side_of(x, applied);
+               side.visit([&](const auto& typed) {
+                 model.standard_deviation(side.points, typed, band_of(with_noise),
+                                          rows_for(model, side, out));
+               });
              });
            })
       .def("covariance",
-           [](const Model& model, In x, Set operators, bool with_noise, In out) {
+           [](const Model& model, In x, Applied applied, bool with_noise, In out) {
              long_call("covariance", [&] {
-               model.covariance(view_of(x), operators, band_of(with_noise), output_of<double>(out));
+               const detail::Side side = side_of(x, applied);
+               side.visit([&](const auto& typed) {
+                 model.covariance(side.points, typed, band_of(with_noise), output_of<double>(out));
+               });
              });
            })
       .def("update",

@@ -14,7 +14,14 @@ from drff.sklearn import FourierFeatures, Regressor
 pytestmark = pytest.mark.filterwarnings("ignore::drff.DrffWarning")
 
 
-@parametrize_with_checks([FourierFeatures(), Regressor()])
+def expected_failures(_estimator):
+    reason = "weights are precisions, and repeated rows count once"
+    return {
+        f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")
+    }
+
+
+@parametrize_with_checks([FourierFeatures(), Regressor()], expected_failed_checks=expected_failures)
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 
