@@ -22,6 +22,7 @@ namespace {
 using drff::Index;
 using Frames = drff::MatrixView<const double>;
 using Labels = std::vector<Index>;
+using Vector = std::vector<double>;
 
 double distance(const double* frame, Index a, Index b) {
   return std::hypot(frame[3 * a] - frame[3 * b], frame[3 * a + 1] - frame[3 * b + 1],
@@ -52,33 +53,45 @@ struct Descriptors {
       : copies(std::ssize(labellings)),
         pairs(frames.cols / 3 * (frames.cols / 3 - 1) / 2),
         points(frames.rows * copies, pairs),
-        jacobians(frames.rows * frames.cols, copies * pairs) {
+        coordinates(frames.cols),
+        jacobians(points.rows(), coordinates * pairs) {
     std::fill_n(jacobians.data(), jacobians.size(), 0.0);
     for (Index i = 0; i < frames.rows; ++i) {
-      Index column = 0;
       for (const Labels& labels : labellings) {
-        for (Index a = 0; a < frames.cols / 3; ++a) {
-          for (Index b = 0; b < a; ++b) add_pair(frames, i, column++, labels[a], labels[b]);
+        frame_of.push_back(i);
+        for (Index a = 0, pair = 0; a < coordinates / 3; ++a) {
+          for (Index b = 0; b < a; ++b) add_pair(&frames(i, 0), pair++, labels[a], labels[b]);
         }
       }
     }
   }
 
-  void add_pair(Frames frames, Index i, Index column, Index a, Index b) {
-    const double* x = &frames(i, 0);
-    const double inverse = 1 / distance(x, a, b);
-    points(i * copies + column / pairs, column % pairs) = inverse;
+  void add_pair(const double* x, Index pair, Index a, Index b) {
+    const Index copy = std::ssize(frame_of) - 1;
+    const double inverse = points(copy, pair) = 1 / distance(x, a, b);
     for (Index c = 0; c < 3; ++c) {
-      const double slope =
-          (x[3 * b + c] - x[3 * a + c]) * std::pow(inverse, 3) / static_cast<double>(copies);
-      jacobians(i * frames.cols + 3 * a + c, column) = slope;
-      jacobians(i * frames.cols + 3 * b + c, column) = -slope;
+      const double slope = (x[3 * b + c] - x[3 * a + c]) * std::pow(inverse, 3) * share;
+      jacobians(copy, (3 * a + c) * pairs + pair) = slope;
+      jacobians(copy, (3 * b + c) * pairs + pair) = -slope;
     }
   }
 
+  /// Each frame's energy, and its derivatives. Both borrow from here.
+  [[nodiscard]] drff::Functionals energies() const {
+    return {drff::value(pairs), Frames(&share, points.rows(), 1, 0, 0), {.row_index = frame_of}};
+  }
+  [[nodiscard]] drff::Functionals slopes() const {
+    return {drff::gradient(pairs),
+            {jacobians.data(), points.rows(), coordinates, pairs},
+            {.row_index = frame_of}};
+  }
+
   Index copies;
+  double share = 1 / static_cast<double>(copies);
   Index pairs;
   drff::Matrix<double> points;
+  Index coordinates;
+  std::vector<Index> frame_of;
   drff::Matrix<double> jacobians;
 };
 
@@ -104,25 +117,66 @@ std::vector<Labels> visited(Frames frames, const std::vector<Labels>& labellings
   return kept;
 }
 
-void report_errors(const drff::Model& g, const Descriptors& test, Frames truth) {
-  const drff::Matrix<double> values = g.predict(test.points, drff::value(test.pairs));
-  const drff::Matrix<double> slopes = g.predict(test.points, drff::gradient(test.pairs));
-  const Index coordinates = truth.cols - 1;
-  double energy = 0;
-  double force = 0;
-  for (Index i = 0; i < truth.rows; ++i) {
-    const double* copies = &values(i * test.copies, 0);
-    const double sum = std::accumulate(copies, copies + test.copies, 0.0);
-    energy += std::abs(sum / static_cast<double>(test.copies) - truth(i, 0));
-    for (Index c = 0; c < coordinates; ++c) {
-      const double* row = &test.jacobians(i * coordinates + c, 0);
-      force += std::abs(std::inner_product(row, row + test.jacobians.cols(),
-                                           &slopes(i * test.copies, 0), -truth(i, 1 + c)));
+/// Orthonormal directions in which the frame changes its shape. Moving or turning it as a whole
+/// changes no energy, so those six of its forces would only cost time.
+std::vector<Vector> deformations(const double* frame, Index coordinates) {
+  std::vector<Vector> basis;
+  for (Index k = -6; k < coordinates; ++k) {
+    Vector v(coordinates);
+    const Index axis = (k + 6) % 3;
+    for (Index at = 0; at < coordinates && k < 0; at += 3) {
+      v[at + axis] = k < -3 ? 1 : frame[at + (axis + 1) % 3];
+      if (k >= -3) v[at + (axis + 1) % 3] = -frame[at + axis];
+    }
+    if (k >= 0) v[k] = 1;
+    for (const Vector& other : basis) {
+      const double along = std::inner_product(v.begin(), v.end(), other.begin(), 0.0);
+      for (Index c = 0; c < coordinates; ++c) v[c] -= along * other[c];
+    }
+    const double size = std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.0));
+    for (double& entry : v) entry /= size;
+    if (size > 1e-4) basis.push_back(v);
+  }
+  return {basis.begin() + 6, basis.end()};
+}
+
+/// The energy's slopes along each frame's deformations, and the descriptors' Jacobians likewise.
+struct ShapeSlopes {
+  ShapeSlopes(Frames frames, Frames slopes, const Descriptors& seen) : count(frames.cols - 6) {
+    for (Index i = 0; i < frames.rows; ++i) {
+      const std::vector<Vector> basis = deformations(&frames(i, 0), frames.cols);
+      if (std::ssize(basis) != count) throw std::runtime_error("the molecule must not be linear");
+      for (const Vector& v : basis)
+        values.push_back(std::inner_product(v.begin(), v.end(), &slopes(i, 0), 0.0));
+      for (Index k = 0; k < seen.copies * count * seen.pairs; ++k) {
+        const double* column =
+            &seen.jacobians(i * seen.copies + k / seen.pairs / count, k % seen.pairs);
+        double& sum = jacobians.emplace_back();
+        for (Index c = 0; c < frames.cols; ++c)
+          sum += basis[k / seen.pairs % count][c] * column[c * seen.pairs];
+      }
     }
   }
+
+  Index count;
+  Vector values;
+  Vector jacobians;
+};
+
+double mean_error(const drff::Matrix<double>& predicted, Frames truth) {
+  double sum = 0;
+  for (Index k = 0; k < predicted.size(); ++k)
+    sum += std::abs(predicted.data()[k] - truth(k / truth.cols, k % truth.cols));
+  return sum / static_cast<double>(predicted.size());
+}
+
+void report_errors(const drff::Model& g, const Descriptors& test, Frames truth) {
   std::cout << test.copies << " symmetries, " << g.summary().kernel.substr(0, 14) << "...\n"
-            << "energy MAE " << energy / static_cast<double>(truth.rows) << " kcal/mol\n"
-            << "force MAE " << force / static_cast<double>(truth.rows * coordinates)
+            << "energy MAE "
+            << mean_error(g.predict(test.points, test.energies()), truth.block(0, 0, truth.rows, 1))
+            << " kcal/mol\nforce MAE "
+            << mean_error(g.predict(test.points, test.slopes()),
+                          truth.block(0, 1, truth.rows, test.coordinates))
             << " kcal/mol/A\n";
 }
 
@@ -147,19 +201,22 @@ int main(int argc, char** argv) try {
   const std::vector<Labels> labellings =
       visited(train.points(), bond_symmetries(train.cells.data(), coordinates / 3));
   const Descriptors seen(train.points().slice_rows(0, frames), labellings);
-  const double share = 1 / static_cast<double>(seen.copies);
+
+  const ShapeSlopes shape(train.points().slice_rows(0, frames),
+                          train.values().block(0, 1, frames, coordinates), seen);
+  const drff::Functionals along(
+      drff::gradient(seen.pairs),
+      {shape.jacobians.data(), seen.points.rows(), shape.count, seen.pairs},
+      {.row_index = seen.frame_of});
 
   const drff::Model g =
       drff::fit(drff::Context::automatic(),
-                {{.points = seen.points,
-                  .operators = drff::value(seen.pairs),
-                  .values = train.values().block(0, 0, frames, 1),
-                  .combinations = Frames(&share, frames, seen.copies, 0, 0)},
-                 {.points = seen.points,
-                  .operators = drff::gradient(seen.pairs),
-                  .values = train.values().block(0, 1, frames, coordinates),
-                  .combinations = seen.jacobians}},
-                {.validation_share = 0, .posterior = false, .method = drff::Method::kExact});
+                {{seen.points, seen.energies(), train.values().block(0, 0, frames, 1)},
+                 {seen.points, along, Frames(shape.values.data(), frames, shape.count)}},
+                {.tuning_points = 250,
+                 .validation_share = 0,
+                 .posterior = false,
+                 .method = drff::Method::kExact});
   report_errors(g, Descriptors(test.points(), labellings), test.values());
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';

@@ -2,6 +2,8 @@
 // here is an upper one there.
 #include "host/cpu_algebra.hpp"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -190,6 +192,9 @@ class CpuAlgebra final : public detail::Algebra {
   std::shared_ptr<double> acquire(Index rows, Index cols, std::string_view what) override {
     const auto fresh = [&] {
       const auto matrix = std::make_shared<Matrix<double>>(rows, cols, what);
+      // A large square is mostly used as a triangle. Small pages leave its other half unmapped.
+      if (rows == cols && rows >= 1 << 13)
+        madvise(matrix->data(), sizeof(double) * matrix->size(), MADV_NOHUGEPAGE);
       return std::shared_ptr<double>(matrix, matrix->data());
     };
     std::shared_ptr<double> block = pool_->take(rows * cols);
