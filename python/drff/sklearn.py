@@ -175,6 +175,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
             points, values = _validated(self, X, known, multi_output=True, y_numeric=True)
             if np.ma.is_masked(y):
                 values = np.where(np.ma.getmaskarray(y), np.nan, values)
+            if sample_weight is not None and not np.ma.isMaskedArray(sample_weight):
+                sample_weight = np.asarray(sample_weight)
             options = self.get_params(deep=False)
             options["seed"] = _seed_of(options.pop("random_state"))
             names = {"input_names": column_names(X), "output_names": column_names(y)}

@@ -120,8 +120,12 @@ Vector find_means(const ObservationReader& reader, const FitOptions& options, St
     found.observations += found.series[s].count = sizes[s].count();
     largest = std::max(largest, sizes[s].most);
   }
-  if (found.observations == 0)
-    throw InvalidArgument("every value is missing, so there is nothing to fit");
+  if (found.observations == 0) {
+    const bool is_weighted = std::ranges::any_of(reader.series, &Series::is_weighted);
+    throw InvalidArgument(cat("every value is missing",
+                              is_weighted ? " or has a weight of zero" : "",
+                              ", so there is nothing to fit"));
+  }
   found.scale = largest > 0 ? std::ldexp(1.0, std::ilogb(largest)) : 1;
   for (const Tally& input : inputs) found.centre.push_back(input.mean());
   for (const double Tally::*end : {&Tally::least, &Tally::most}) {
