@@ -6,6 +6,7 @@
 // since the last such check are done again, and all later ones, in f64.
 #pragma once
 
+#include "drff/fit.hpp"
 #include "solvers/sparse_inverse.hpp"
 
 namespace drff::detail {
