@@ -21,9 +21,8 @@ struct HostRandom {
   /// A coordinate of Sobol point `index`, in Gray-code order as in cuRAND.
   static std::uint32_t sobol(const std::uint32_t* directions, Index index) {
     std::uint32_t coordinate = 0;
-    for (Index gray = index ^ index >> 1; gray != 0; gray >>= 1, ++directions) {
-      if ((gray & 1) != 0) coordinate ^= *directions;
-    }
+    for (Index gray = index ^ index >> 1; gray != 0; gray >>= 1, ++directions)
+      coordinate ^= *directions * static_cast<std::uint32_t>(gray & 1);
     return coordinate;
   }
 };

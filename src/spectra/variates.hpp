@@ -6,6 +6,7 @@
 
 #include "spectra/distribution.hpp"
 #include "spectra/gamma_quantile.hpp"
+#include "spectra/normal_quantile.hpp"
 #include "spectra/portable_math.hpp"
 #include "spectra/random_stream.hpp"
 
@@ -53,7 +54,12 @@ class Variates {
 
   DRFF_HOST_DEVICE double normal() {
     if (!sobol_.has_next()) return stream_.normals().first;
-    const double u = signed_uniform();  // N^2 / 2 is G(1/2)
+    // The two quantiles agree up to rounding. Narrow maps can afford the slow one, in which N^2 / 2
+    // is G(1/2), and so their seeds keep every bit.
+    constexpr Index kMostNarrowDimensions = 64;
+    const double u = signed_uniform();
+    if (sobol_.dimensions > kMostNarrowDimensions)
+      return std::copysign(portable::half_normal_quantile(std::fabs(u)), u);
     return std::copysign(
         std::sqrt(2 * portable::exp(portable::log_gamma_quantile(0.5, std::fabs(u)))), u);
   }

@@ -61,6 +61,7 @@ TEST_P(Sampling, GivesTheBitsOfOneCpuThreadInAnyBatchesAndForAnyM) {
     for (const Kernel& kernel : combined_kernels()) expect_same(kernel, 3, 20, sampler);
   }
   expect_same(cauchy(), 27, 60, Sampler::kBest);
+  expect_same(gaussian(), 70, 9, Sampler::kSobol);
 }
 
 // Only some maps are drawn inside the fused kernel, and only some have weights.

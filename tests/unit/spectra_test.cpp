@@ -2,12 +2,14 @@
 #include <boost/math/distributions/normal.hpp>
 #include <boost/math/distributions/students_t.hpp>
 #include <boost/math/special_functions/cos_pi.hpp>
+#include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
 #include <boost/math/special_functions/sin_pi.hpp>
 #include <set>
 
 #include "spectra/gamma_quantile.hpp"
 #include "spectra/host_random.hpp"
+#include "spectra/normal_quantile.hpp"
 #include "support/kernel_values.hpp"
 #include "support/reference.hpp"
 
@@ -132,6 +134,13 @@ TEST(PortableMath, IsAccurateToTwoUlp) {
   EXPECT_LT(worst, 2);
   EXPECT_EQ(portable::exp(1e300), HUGE_VAL);
   EXPECT_EQ(portable::exp(-1e300), 0);
+}
+
+TEST(PortableMath, InvertsTheNormalDistribution) {
+  for (const double u : {0x1p-53, 1e-9, 0.3, 0.85, 0.851, 0.99, 1 - 1e-7, 1 - 1e-11, 1 - 0x1p-53}) {
+    const auto exact = static_cast<double>(sqrtl(2) * boost::math::erf_inv(1.0L * u));
+    EXPECT_NEAR(detail::portable::half_normal_quantile(u), exact, 1e-15 * exact) << u;
+  }
 }
 
 TEST(PortableMath, InvertsTheGammaDistribution) {
