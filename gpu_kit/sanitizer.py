@@ -22,7 +22,7 @@ SUITES = (
     "Sums",
     "ExactGram",
     "Radial",
-    "WaveGradient",
+    "Descents",
     "DenseAlgebra",
     "Sampling",
     "Posteriors",

@@ -153,9 +153,9 @@ add_library(drff_objects OBJECT
   screening/slope_check.cpp
   screening/trapezoid.cpp
   solvers/bfgs.cpp
+  solvers/descent.cpp
   solvers/design_matrix.cpp
   solvers/exact_system.cpp
-  solvers/frequency_gradient.cpp
   solvers/grid_system.cpp
   solvers/grid_transform.cpp
   solvers/interior_point.cpp
@@ -193,9 +193,9 @@ add_library(drff_objects OBJECT
   validation/leave_one_out.cpp
   validation/report.cpp
   validation/residuals.cpp)
-# Highway includes this file again for each target.
+# Highway includes this file again for each target. A root that sets errno cannot be vectorised.
 set_source_files_properties(host/simd_kernels.cpp PROPERTIES
-  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "${DRFF_HOT_LOOP_FLAGS}")
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "-fno-math-errno;${DRFF_HOT_LOOP_FLAGS}")
 # A unity build joins the files of each directory, so that a new file disturbs no other.
 get_target_property(sources drff_objects SOURCES)
 foreach(source IN LISTS sources)

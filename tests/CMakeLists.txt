@@ -21,6 +21,7 @@ target_compile_options(drff_test_support INTERFACE $<$<COMPILE_LANGUAGE:CXX>:-O0
 # One suite, linked into a program for each back end.
 add_library(drff_conformance OBJECT
   conformance/algebra_test.cpp
+  conformance/descent_test.cpp
   conformance/exact_fit_test.cpp
   conformance/exact_test.cpp
   conformance/features_test.cpp
@@ -36,7 +37,6 @@ add_library(drff_conformance OBJECT
   conformance/sampling_test.cpp
   conformance/tasks_test.cpp
   conformance/units_test.cpp
-  conformance/wave_gradient_test.cpp
   release/models_test.cpp)
 target_link_libraries(drff_conformance PUBLIC drff_test_support)
 
@@ -59,7 +59,7 @@ endfunction()
 if(CMAKE_CROSSCOMPILING)
   add_executable(drff-test-kernels support/cpu_targets.cpp)
   target_link_libraries(drff-test-kernels PRIVATE drff_conformance drff_objects GTest::gtest_main)
-  foreach(suite Features Gram Products Radial Sampling Sums WaveGradient)
+  foreach(suite Descents Features Gram Products Radial Sampling Sums)
     drff_add_test(kernels.${suite} drff-test-kernels Conformance/${suite}.* kernels)
   endforeach()
   return()

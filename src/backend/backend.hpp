@@ -4,15 +4,16 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "backend/algebra.hpp"
+#include "backend/descent.hpp"
 #include "backend/entries.hpp"
 #include "backend/point_functions.hpp"
 #include "backend/radial_engine.hpp"
-#include "backend/wave_gradient.hpp"
 #include "base/bounding_box.hpp"
 #include "base/host_arrays.hpp"
 #include "drff/feature_map.hpp"
@@ -217,7 +218,8 @@ class Backend {
   /// It allocates nothing, once the workspace is large enough.
   virtual void exact_product(const ExactKernel& kernel, const ExactProduct& job) = 0;
 
-  virtual void wave_gradient(const WaveGradientJob& job) = 0;
+  /// It does not wait for a GPU.
+  virtual void descend(const DescentJob& job, std::span<const DescentStep> steps) = 0;
 
   /// The engine borrows `map` and this back end.
   virtual std::unique_ptr<MapEngine<float>> load(const MapData<float>& map) = 0;

@@ -6,3 +6,10 @@
 #else
 #define DRFF_HOST_DEVICE inline
 #endif
+
+// Before a loop of such a function whose turns are independent.
+#if defined(_OPENMP) && !defined(__CUDACC__)
+#define DRFF_SIMD _Pragma("omp simd")
+#else
+#define DRFF_SIMD
+#endif

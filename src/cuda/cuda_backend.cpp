@@ -79,9 +79,9 @@ class CudaBackend final : public detail::Backend {
     launch_exact_product(kernel.formula, job, device_.stream());
   }
 
-  void wave_gradient(const detail::WaveGradientJob& job) override {
-    const DeviceState::Call call(device_, "gradient by the frequencies");
-    launch_wave_gradient(job, device_.stream());
+  void descend(const detail::DescentJob& job, std::span<const detail::DescentStep> steps) override {
+    const DeviceState::Call call(device_, "steps of descent");
+    for (const detail::DescentStep& step : steps) launch_descent(job, step, device_.stream());
   }
 
   std::shared_ptr<const void> upload(std::string_view bytes) override {

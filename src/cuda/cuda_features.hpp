@@ -29,7 +29,7 @@ class CudaFeatures {
   CudaFeatures(DeviceState& device, const detail::MapData<Source>& map)
       : device_(device),
         tables_(device),
-        bare_(device, detail::SymbolTable(value(map.dim()), 1), false) {
+        bare_(device, detail::SymbolTable(OperatorSet(value(map.dim())), 1), false) {
     std::vector<T> columns(map.dim() * map.count());
     detail::copy_matrix(map.frequencies.view().transposed(),
                         MatrixView<T>(columns.data(), map.dim(), map.count()));

@@ -46,7 +46,7 @@ void launch_exact(const detail::RadialArrays& formula, const detail::GramJob<T>&
 void launch_exact_product(const detail::RadialArrays& formula, const detail::ExactProduct& job,
                           cudaStream_t stream);
 
-void launch_wave_gradient(const detail::WaveGradientJob& job, cudaStream_t stream);
+void launch_descent(const detail::DescentJob& job, detail::DescentStep step, cudaStream_t stream);
 
 /// `scratch` has a row for each thread.
 void launch_point_function(const detail::PointFunction& function, const detail::PointJob& job,

@@ -7,11 +7,11 @@
 #include "host/blas_gram.hpp"
 #include "host/blas_products.hpp"
 #include "host/cpu_algebra.hpp"
+#include "host/cpu_descent.hpp"
 #include "host/cpu_entries.hpp"
 #include "host/cpu_functionals.hpp"
 #include "host/cpu_products.hpp"
 #include "host/cpu_radial.hpp"
-#include "host/cpu_wave_gradient.hpp"
 #include "host/exact_blocks.hpp"
 #include "host/pairwise_gram.hpp"
 #include "host/pointwise.hpp"
@@ -51,7 +51,7 @@ class CpuEngine final : public detail::MapEngine<T> {
     if (!prefers_blas(features_, job)) return host::multiply(features_, sizes_, job, threads_);
     std::call_once(has_bare_, [this] {
       bare_ = std::make_unique<CpuPlan<T>>(
-          features_.plan(detail::SymbolTable(value(features_.map().dim()), 1), false));
+          features_.plan(detail::SymbolTable(OperatorSet(value(features_.map().dim())), 1), false));
     });
     blas_multiply(features_, *bare_, job, threads_);
   }
@@ -116,8 +116,8 @@ class CpuBackend final : public detail::Backend {
     host::exact_product(*kernel.derivatives, job, workspace_, threads_);
   }
 
-  void wave_gradient(const detail::WaveGradientJob& job) override {
-    host::wave_gradient(kernels_, job, workspace_, threads_);
+  void descend(const detail::DescentJob& job, std::span<const detail::DescentStep> steps) override {
+    host::descend(kernels_, job, steps, workspace_, threads_);
   }
 
   std::shared_ptr<const void> upload(std::string_view bytes) override {

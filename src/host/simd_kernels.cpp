@@ -16,12 +16,12 @@
 #include <hwy/highway.h>
 
 #include "host/block_product-inl.hpp"
+#include "host/descent-inl.hpp"
 #include "host/features-inl.hpp"
 #include "host/functionals-inl.hpp"
 #include "host/pair_sums-inl.hpp"
 #include "host/products-inl.hpp"
 #include "host/radial-inl.hpp"
-#include "host/wave_gradient-inl.hpp"
 
 namespace drff::host::HWY_NAMESPACE {
 
@@ -37,7 +37,8 @@ SimdKernels target_kernels() {
           typed_kernels<float>(),
           typed_kernels<double>(),
           {radial_profiles, add_squares, add_expansion},
-          add_wave_gradient,
+          pass_slice,
+          update_panel,
           multiply_blocks,
           largest_magnitude};
 }

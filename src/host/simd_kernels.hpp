@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "backend/descent.hpp"
 #include "backend/entries.hpp"
 #include "backend/radial_engine.hpp"
 #include "base/arithmetic.hpp"
@@ -199,21 +200,27 @@ struct RadialKernels {
                         Index first, detail::View out);
 };
 
-/// A panel of a WaveGradientJob's frequencies. Its arrays have kPanel columns, and are aligned.
-struct WaveGradientTask {
-  detail::ConstView x;
-  detail::ConstView v;
-  const double* panel;  ///< as in FeatureTask
-  const double* coefficients;
-  double* sums;
+/// The entries whose waves a pass of descent keeps at a time.
+inline constexpr Index kPassTile = 48;
+
+struct PassTask {
+  const detail::DescentJob& job;
+  const detail::SiteRun* runs;
+  Index member;
+  Index slice;
+  float* scratch;  ///< aligned, for the waves and the points of a tile
 };
+
+/// Gram-Schmidt takes this many rows at a time, as the columns of a tile.
+inline constexpr Index kProjectedRows = 16;
 
 struct SimdKernels {
   std::string target;
   TypedKernels<float> f32;
   TypedKernels<double> f64;
   RadialKernels radial;
-  void (*add_wave_gradient)(const WaveGradientTask&);
+  void (*pass_slice)(const PassTask&);
+  void (*update_panel)(const detail::DescentJob&, Index member, Index panel, double rate);
   void (*multiply_blocks)(const detail::BlockProduct&, Index first_target, Index end);
   double (*largest_magnitude)(InputView);
 };

@@ -44,7 +44,7 @@ void pack_trig(const CpuFeatures<T>& features, InputView points, const double* c
                std::span<const TrigPanels<T>> targets, int threads) {
   constexpr Index kTaskChunks = 8;
   const detail::MapData<T>& map = features.map();
-  const detail::SymbolTable identity(value(map.dim()), 1);
+  const detail::SymbolTable identity(OperatorSet(value(map.dim())), 1);
   const Index chunks = detail::ceil_div(map.count(), kPairDepth);
   const Index spans = detail::ceil_div(chunks, kTaskChunks);
   detail::parallel_for(

@@ -7,8 +7,8 @@
 
 #include "models/posterior.hpp"
 #include "priors/slopes.hpp"
-#include "solvers/adam.hpp"
-#include "solvers/frequency_gradient.hpp"
+#include "solvers/descent.hpp"
+#include "solvers/design_matrix.hpp"
 #include "spectra/host_random.hpp"
 #include "team/collectives.hpp"
 
@@ -17,59 +17,17 @@ namespace {
 
 constexpr double kBatchSites = 256;
 
-/// Weighs errors by the inverse of their recent variance, which is pooled over each order of
-/// derivative, and clips them as Huber's loss does, so that a few large ones do not set the step.
-class ErrorWeights {
- public:
-  explicit ErrorWeights(const Statistics& data) : outputs_(length(data.mean)) {
-    std::map<Index, Index> pools;
-    for (Index s = 0; s < length(data.series); ++s) {
-      const std::optional<Operator>& op = data.series[s].op;
-      units_.push_back(op ? unit_factor(*op, data.spread) : 1);
-      pool_of_.push_back(pools.try_emplace(data.order_of(s), length(pools)).first->second);
-    }
-    squares_.resize(length(pools) * outputs_);
-    counts_.resize(pools.size());
+/// Errors are pooled over each order of derivative.
+std::vector<RowPool> error_pools(const Statistics& data) {
+  std::map<Index, Index> numbers;
+  std::vector<RowPool> pools;
+  for (Index s = 0; s < length(data.series); ++s) {
+    const std::optional<Operator>& op = data.series[s].op;
+    pools.push_back({numbers.try_emplace(data.order_of(s), length(numbers)).first->second,
+                     op ? unit_factor(*op, data.spread) : 1});
   }
-
-  [[nodiscard]] double variance(Index series, Index output) const {
-    constexpr double kLeast = 1e-28;
-    const Index pool = pool_of_[series];
-    return std::max(squares_[pool * outputs_ + output] / std::max(counts_[pool], 1.0), kLeast) /
-           (units_[series] * units_[series]);
-  }
-
-  /// A batch's residuals become the derivatives of its loss by the predictions.
-  void weigh(const ResidentBlock& batch, Vector& errors) {
-    const Index width = batch.site_rows() * outputs_;
-    for (Index k = 0; k < width; ++k) {
-      const Index s = batch.series[k / outputs_];
-      for (Index at = k; at < length(errors); at += width)
-        squares_[pool_of_[s] * outputs_ + k % outputs_] += std::pow(units_[s] * errors[at], 2);
-      if (k % outputs_ == 0) counts_[pool_of_[s]] += static_cast<double>(batch.sites);
-    }
-    for (Index k = 0; k < width; ++k) {
-      const double square = variance(batch.series[k / outputs_], k % outputs_);
-      const double most = std::sqrt(square);
-      for (Index at = k; at < length(errors); at += width)
-        errors[at] = -std::clamp(errors[at], -most, most) / square;
-    }
-  }
-
-  void age() {
-    constexpr double kMemory = 0.98;
-    for (Vector* sums : {&squares_, &counts_}) {
-      for (double& sum : *sums) sum *= kMemory;
-    }
-  }
-
- private:
-  Index outputs_;
-  Vector units_;
-  std::vector<Index> pool_of_;
-  Vector squares_;
-  Vector counts_;
-};
+  return pools;
+}
 
 /// A tenth of each input's typical frequency, drawn towards the others', so that an input that
 /// tuning all but dropped can come back.
@@ -109,95 +67,77 @@ Vector coefficient_steps(const FeatureMap<double>& start, const ResidentBlocks& 
   return repeat_columns(sizes, data.coupled);
 }
 
-class Descent {
- public:
-  Descent(const FeatureMap<double>& start, const ResidentBlocks& sample, const Statistics& data,
-          const LearningPlan& plan, const FitOptions& options)
-      : start_(start),
-        sample_(sample),
-        data_(data),
-        plan_(plan),
-        options_(options),
-        frequency_steps_(frequency_steps(start.frequencies(), data.spread)),
-        coefficient_steps_(coefficient_steps(start, sample, data)),
-        batch_share_(kBatchSites /
-                     std::max(kBatchSites, static_cast<double>(stream_of(sample).sites))) {}
+/// A run of a block for a batch, in proportion to its size.
+SiteRun draw_run(Index sites, double share, RandomStream<HostRandom>& random) {
+  const auto [size, place] = random.uniforms();
+  const Index count =
+      std::min(static_cast<Index>(share * static_cast<double>(sites) + size), sites);
+  // Runs may begin before the block, so that its ends are drawn as often as its middle.
+  const auto last = static_cast<Index>(place * static_cast<double>(sites + count - 1));
+  return {std::clamp<Index>(last - count + 1, 0, sites - count), count};
+}
 
-  [[nodiscard]] Index first_of(Index member) const {
-    return member * start_.frequency_count() / plan_.members;
-  }
-
-  /// A member's frequencies, its coefficients, and the variances of its errors in each series.
-  [[nodiscard]] Vector run(Index member) const {
-    constexpr double kWarmingShare = 0.03;
-    const Index m = first_of(member + 1) - first_of(member);
-    const Index dim = start_.dim();
-    const Index outputs = length(data_.mean);
-    Vector w(m * dim);
-    std::copy_n(&start_.frequencies()(first_of(member), 0), w.size(), w.begin());
-    Vector theta(2 * m * data_.coupled * outputs);
-    Adam by_frequency(m, frequency_steps_);
-    Adam by_coefficient(2 * m, coefficient_steps_);
-    ErrorWeights weights(data_);
-    RandomStream<HostRandom> random(mix_bits(mix_bits(options_.seed) + 1), member,
-                                    Lane::kCoordinates);
-    for (Index step = 0; step < plan_.steps; ++step) {
-      if (options_.progress && step % 64 == 0)
-        options_.progress({"learning", member * plan_.steps + step, plan_.members * plan_.steps});
-      const ModelGradient gradient = batch_gradient(
-          {w.data(), m, dim}, {theta.data(), 2 * m, data_.coupled * outputs}, weights, random);
-      const double done = (static_cast<double>(step) + 0.5) / static_cast<double>(plan_.steps);
-      const double share = std::min(done / kWarmingShare, 1.0) * (1 - done);
-      by_frequency.step(gradient.by_frequency, share, w);
-      by_coefficient.step(gradient.by_coefficient, share, theta);
+/// The step sizes rise at first, and then fall to 0.
+void descend(Descent& descent, const ResidentBlocks& sample, Index steps,
+             std::vector<RandomStream<HostRandom>> random, const FitOptions& options) {
+  constexpr double kWarmingShare = 0.03;
+  constexpr Index kStepsOfACall = 256;
+  const double share =
+      kBatchSites / std::max(kBatchSites, static_cast<double>(stream_of(sample).sites));
+  for (Index step = 0; step < steps;) {
+    if (options.progress) options.progress({"learning", step, steps});
+    Vector shares;
+    std::vector<SiteRun> runs;
+    for (; step < steps && length(shares) < kStepsOfACall; ++step) {
+      const double done = (static_cast<double>(step) + 0.5) / static_cast<double>(steps);
+      shares.push_back(std::min(done / kWarmingShare, 1.0) * (1 - done));
+      for (RandomStream<HostRandom>& stream : random) {
+        for (const ResidentBlock& block : sample)
+          runs.push_back(draw_run(block.sites, share, stream));
+      }
     }
-    w.insert(w.end(), theta.begin(), theta.end());
-    for (Index k = 0; k < length(data_.series) * outputs; ++k)
-      w.push_back(weights.variance(k / outputs, k % outputs));
-    return w;
+    descent.run(shares, runs);
   }
+}
 
- private:
-  /// On a run of each block, in proportion to its size.
-  ModelGradient batch_gradient(ConstView w, ConstView theta, ErrorWeights& weights,
-                               RandomStream<HostRandom>& random) const {
-    const FeatureMap<double> phi(start_.context(), w);
-    Algebra& algebra = algebra_of(phi);
-    const Index outputs = length(data_.mean);
-    const Array resident = algebra.copy_of(reshaped(theta, outputs));
-    ModelGradient gradient{Vector(w.rows * w.cols), Vector(theta.rows * theta.cols)};
-    weights.age();
-    for (const ResidentBlock& block : sample_) {
-      const auto [size, place] = random.uniforms();
-      const Index count = std::min(
-          static_cast<Index>(batch_share_ * static_cast<double>(block.sites) + size), block.sites);
-      if (count == 0) continue;
-      // Runs may begin before the block, so that its ends are drawn as often as its middle.
-      const Index first =
-          static_cast<Index>(place * static_cast<double>(block.sites + count - 1)) - count + 1;
-      const ResidentBlock batch =
-          block.slice(std::clamp<Index>(first, 0, block.sites - count), count);
-      Vector errors = download(algebra, residuals(phi, batch, resident));
-      weights.weigh(batch, errors);
-      add_model_gradient(phi, batch, theta, upload(algebra, errors, outputs), gradient);
-    }
-    return gradient;
+/// For each of this rank's members: its frequencies, its coefficients and its errors' variances.
+Vector learn_members(const FeatureMap<double>& start, const ResidentBlocks& sample,
+                     const Statistics& data, const LearningPlan& plan, const FitOptions& options) {
+  const Team& team = options.team;
+  std::vector<Expansion> members;
+  std::vector<RandomStream<HostRandom>> random;
+  for (Index member = plan.members * team.rank() / team.size();
+       member < plan.members * (team.rank() + 1) / team.size(); ++member) {
+    const Index m = plan.first_of(member + 1) - plan.first_of(member);
+    const double* w = &start.frequencies()(plan.first_of(member), 0);
+    members.push_back({{w, w + m * start.dim()}, Vector(2 * m * data.coupled * length(data.mean))});
+    random.emplace_back(mix_bits(mix_bits(options.seed) + 1), member, Lane::kCoordinates);
   }
+  if (members.empty()) return {};
+  Vector step_sizes = frequency_steps(start.frequencies(), data.spread);
+  append(step_sizes, coefficient_steps(start, sample, data));
+  Descent descent(
+      sample, members,
+      {data.spread, step_sizes, error_pools(data), static_cast<Index>(kBatchSites) + 1});
+  descend(descent, sample, plan.steps, std::move(random), options);
 
-  const FeatureMap<double>& start_;
-  const ResidentBlocks& sample_;
-  const Statistics& data_;
-  const LearningPlan& plan_;
-  const FitOptions& options_;
-  Vector frequency_steps_;
-  Vector coefficient_steps_;
-  double batch_share_;
-};
+  const Vector variances = descent.variances();
+  const std::size_t each = variances.size() / members.size();
+  std::size_t next = 0;
+  Vector all;
+  for (const Expansion& member : descent.members()) {
+    append(all, member.frequencies);
+    append(all, member.coefficients);
+    append(all, std::span(variances).subspan(each * next++, each));
+  }
+  return all;
+}
 
 }  // namespace
 
 // A member has fewer numbers to fit than there are observations.
-LearningPlan::LearningPlan(const Statistics& data, Index frequencies, double effort) {
+LearningPlan::LearningPlan(const Statistics& data, Index count, double effort)
+    : frequencies(count) {
   constexpr double kStepsPerFrequency = 40;
   const auto dim = static_cast<double>(data.spread.size());
   const auto m = static_cast<double>(frequencies);
@@ -207,23 +147,15 @@ LearningPlan::LearningPlan(const Statistics& data, Index frequencies, double eff
   const double each = m / static_cast<double>(members);
   steps = std::max<Index>(std::lround(effort * kStepsPerFrequency * each), 200);
   const double columns = observations / sites * static_cast<double>(data.mean.size());
-  step_seconds = 2e-5 + each * (2e-8 * (dim + columns) + std::min(kBatchSites, sites) *
-                                                             (2e-9 + 1e-10 * (dim + 2 * columns)));
+  step_seconds = 2e-5 + each * (1e-8 * (dim + columns) + std::min(kBatchSites, sites) *
+                                                             (1e-9 + 4e-11 * (dim + 2 * columns)));
 }
 
 LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const ResidentBlocks& sample,
                                      const Statistics& data, const LearningPlan& plan,
                                      const FitOptions& options) {
   const Stage stage(start.context(), "learning");
-  const Descent descent(start, sample, data, plan, options);
-  const Team& team = options.team;
-  Vector mine;
-  for (Index member = plan.members * team.rank() / team.size();
-       member < plan.members * (team.rank() + 1) / team.size(); ++member) {
-    const Vector found = descent.run(member);
-    mine.insert(mine.end(), found.begin(), found.end());
-  }
-  const Vector all = concatenate(team, std::move(mine));
+  const Vector all = concatenate(options.team, learn_members(start, sample, data, plan, options));
 
   const Index m = start.frequency_count();
   const Index outputs = length(data.mean);
@@ -233,8 +165,8 @@ LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const Resi
   Vector variances(data.series.size());
   auto next = all.begin();
   for (Index member = 0; member < plan.members; ++member) {
-    const Index first = descent.first_of(member);
-    const Index count = descent.first_of(member + 1) - first;
+    const Index first = plan.first_of(member);
+    const Index count = plan.first_of(member + 1) - first;
     learned.frequencies.insert(learned.frequencies.end(), next, next + count * start.dim());
     next += count * start.dim();
     const double share = std::sqrt(static_cast<double>(m) / static_cast<double>(count)) / members;

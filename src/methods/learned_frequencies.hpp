@@ -10,14 +10,17 @@
 namespace drff::detail {
 
 struct LearningPlan {
-  /// For `frequencies` in all. `effort` 1 is enough steps for most tables.
-  LearningPlan(const Statistics& data, Index frequencies, double effort);
+  /// For `count` frequencies in all. `effort` 1 is enough steps for most tables.
+  LearningPlan(const Statistics& data, Index count, double effort);
+
+  [[nodiscard]] Index first_of(Index member) const { return member * frequencies / members; }
 
   /// In the terms of methods/cost.hpp.
   [[nodiscard]] double seconds() const {
     return step_seconds * static_cast<double>(members * steps);
   }
 
+  Index frequencies;
   Index members;
   Index steps;  ///< of each member
   double step_seconds;

@@ -111,6 +111,17 @@ ResidentBlock ResidentBlock::slice(Index first, Index count) const {
   return part;
 }
 
+SiteArrays ResidentBlock::arrays() const {
+  return {points.data,
+          values.data,
+          weights.data,
+          coefficients.data,
+          shared_->resident_starts,
+          shared_->masks.data,
+          site_rows(),
+          operators.size()};
+}
+
 Functionals ResidentBlock::functionals() const {
   std::vector<Index> row_index;
   for (Index site = 0; site < sites; ++site)

@@ -12,9 +12,10 @@ namespace drff::detail {
 /// C maps the P operators at each of its points to its rows. Copies and slices share the memory.
 class ResidentBlock : public Layout {
  public:
-  /// `observed` lists, in rising order, those of the n Q rows that it has; empty for all.
-  ResidentBlock(Backend& backend, const Block& block, const std::vector<Index>& observed = {},
-                Index top = 0);
+  /// `observed` lists, in rising order, those of the n Q rows that it has; empty for all. It is
+  /// exported for the conformance suite.
+  DRFF_API ResidentBlock(Backend& backend, const Block& block,
+                         const std::vector<Index>& observed = {}, Index top = 0);
 
   [[nodiscard]] Backend& backend() const { return *backend_; }
   /// The columns of C.
@@ -30,6 +31,8 @@ class ResidentBlock : public Layout {
   /// For each row of a site, its series' number.
   [[nodiscard]] Vector pick(std::span<const double> per_series) const;
   [[nodiscard]] ResidentBlock slice(Index first, Index count) const;
+  /// Of a whole block that has all its rows.
+  [[nodiscard]] SiteArrays arrays() const;
   /// Of a sum, without the weights.
   [[nodiscard]] Functionals functionals() const;
 

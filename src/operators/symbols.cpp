@@ -5,7 +5,7 @@
 
 namespace drff::detail {
 
-SymbolTable::SymbolTable(const OperatorSet& operators, double normalisation)
+SymbolTable::SymbolTable(std::span<const Operator> operators, double normalisation)
     : scale(normalisation), first_term{0} {
   for (const Operator& op : operators) {
     Index odd_terms = 0;

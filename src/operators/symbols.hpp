@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "base/arithmetic.hpp"
@@ -59,7 +60,7 @@ struct SymbolArrays {
 
 struct SymbolTable {
   /// Exported for the CUDA back end.
-  DRFF_API SymbolTable(const OperatorSet& operators, double normalisation);
+  DRFF_API SymbolTable(std::span<const Operator> operators, double normalisation);
 
   [[nodiscard]] Index size() const { return length(parity); }
   [[nodiscard]] SymbolArrays arrays() const {

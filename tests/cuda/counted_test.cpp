@@ -1,5 +1,6 @@
 // What whole fits ask of the runtime. bench/study gpu_report prints the properties that these
 // record.
+#include <array>
 #include <cmath>
 
 #include "cuda/rig_test.hpp"
@@ -58,6 +59,26 @@ TEST_F(Counted, ExactFit) {
 
 TEST_F(Counted, FeatureFit) {
   check_tuned_fit(90, {.frequencies = 48});
+}
+
+TEST_F(Counted, Learning) {
+  const Matrix<double> x = random_points(16, 2, 1);
+  const rig::Counters& counted = rig::count_from_now();
+  std::vector<std::array<std::int64_t, 3>> seen;
+  const auto note = [&](const FitProgress& progress) {
+    if (progress.stage == "learning")
+      seen.push_back({progress.step, counted.host_waits, counted.launches});
+  };
+  std::ignore = fit(FeatureMap<double>(Context::cuda(), gaussian(), {2, 8}),
+                    {{x, up_to_order(2, 1), observations_at(x)}},
+                    {.ridge = 1, .progress = note, .method = Method::kLearned});
+  ASSERT_GE(seen.size(), 2);
+  const std::int64_t steps = seen.back()[0] - seen[0][0];
+  const std::int64_t waits = seen.back()[1] - seen[0][1];
+  RecordProperty("steps", std::to_string(steps));
+  RecordProperty("waits", std::to_string(waits));
+  EXPECT_LE(100 * waits, steps);
+  EXPECT_EQ(seen.back()[2] - seen[0][2], 2 * steps);
 }
 
 TEST_F(Counted, Density) {

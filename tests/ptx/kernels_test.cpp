@@ -6,6 +6,7 @@
 
 #include "backend/tables.hpp"
 #include "ptx/launcher.hpp"
+#include "support/descent_case.hpp"
 #include "support/entries.hpp"
 #include "support/errors.hpp"
 #include "support/reference.hpp"
@@ -276,14 +277,15 @@ TEST_F(PtxKernels, Functionals) {
   in_both({up_to_order(17, 1), {3, 2, 5, 3}}, 4, MapKind::kPair);
 }
 
-TEST_F(PtxKernels, TheGradientByTheFrequencies) {
-  EXPECT_TRUE(agree(kRounding<double>, [&](const Context& on) {
-    detail::Algebra& algebra = on.backend()->algebra();
-    const detail::Array out = algebra.allocate(8, 5);
-    on.backend()->wave_gradient(
-        {algebra.copy_of(random_points(70, 2, 1)), algebra.copy_of(random_points(5, 2, 2)),
-         algebra.copy_of(random_points(70, 3, 3)), algebra.copy_of(random_points(6, 5, 4)), out});
-    return on.backend()->fetch(out);
+TEST_F(PtxKernels, StepsOfDescent) {
+  DescentCase given;
+  given.add_block(up_to_order(2, 1), 9);
+  given.add_block(value(2), 3, 2);
+  given.add_member(5);
+  EXPECT_TRUE(agree(kRounding<float>, [&](const Context& on) {
+    const detail::Vector by_frequencies =
+        given.after(on, {0, 0, 0}, detail::kGradient)[0].frequencies;
+    return Matrix<double>::copy_of(MatrixView<const double>(by_frequencies.data(), 5, 2));
   }));
 }
 

@@ -9,6 +9,7 @@
 #include "backend/backend.hpp"
 #include "drff/drff.hpp"
 #include "rig/control.hpp"
+#include "support/descent_case.hpp"
 #include "traffic/meter.hpp"
 
 namespace drff::rig {
@@ -130,11 +131,11 @@ void run_solver(const Context& context) {
   for (const OperatorSet& wanted : {operators, OperatorSet(laplace_operator(kDim))})
     std::ignore = exact.predict(few, wanted);
   std::ignore = fit(phi, {{few, operators, y}}, {.ridge = 1}).update({{few, operators, y}});
-  detail::Algebra& algebra = context.backend()->algebra();
-  context.backend()->wave_gradient(
-      {algebra.copy_of(scattered(256, kDim)), algebra.copy_of(scattered(256, kDim)),
-       algebra.copy_of(scattered(256, 1 + kDim)), algebra.copy_of(scattered(2 + 2 * kDim, 256)),
-       algebra.allocate(2 + 3 * kDim, 256)});
+  test::DescentCase learning;
+  learning.add_block(operators, 256);
+  learning.add_member(kFrequencies / 2);
+  learning.add_member(kFrequencies / 2);
+  std::ignore = learning.after(context, {0}, detail::kParameters);
   std::ignore = fit_density(phi, x, {}, {.ridge = 1}).predict(x, operators);
 }
 

@@ -2,7 +2,6 @@
 #include <random>
 
 #include "fitting/race.hpp"
-#include "solvers/frequency_gradient.hpp"
 #include "support/errors.hpp"
 #include "support/files.hpp"
 #include "support/kernel_process.hpp"
@@ -18,38 +17,6 @@ Complex ridges(std::span<const Complex> x) {
 
 Complex bumps(std::span<const Complex> x) {
   return std::sin(9.0 * x[0] * x[1]) * std::cos(7.0 * x[0]);
-}
-
-TEST(FrequencyGradient, MatchesDifferencesForAnyOperatorsAndCombinations) {
-  const Context context = Context::cpu();
-  detail::Algebra& algebra = context.backend()->algebra();
-  const OperatorSet operators{value(2) + partial({1, 0}), partial({2, 1}), laplace_operator(2)};
-  detail::Block sums({operators, {0, 0}, 2, true});
-  sums.numbers = {0, 1, 2};
-  sums.ends = {1, 4, 6};
-  sums.points = download(algebra, random_points(6, 2, 1).view());
-  sums.coefficients = download(algebra, random_points(6, 6, 2).view());
-  const detail::ResidentBlock block(*context.backend(), sums);
-  Matrix<double> w = random_points(5, 2, 3);
-  Matrix<double> theta = random_points(10, 2, 4);
-  const detail::Array v = algebra.copy_of(random_points(6, 2, 5));
-  detail::ModelGradient gradient{std::vector<double>(10), std::vector<double>(20)};
-  add_model_gradient({context, w}, block, theta.view(), v, gradient);
-  const auto difference = [&](double& number) {
-    const double before = number;
-    double sum = 0;
-    for (const double step : {1e-5, -1e-5}) {
-      number = before + step;
-      for (const double dot : column_dots(algebra, evaluate({context, w}, block, theta.view()), v))
-        sum += dot / (2 * step);
-    }
-    number = before;
-    return sum;
-  };
-  for (Index k = 0; k < w.size(); ++k)
-    EXPECT_NEAR(gradient.by_frequency[k], difference(w.data()[k]), 1e-8);
-  for (Index k = 0; k < theta.size(); ++k)
-    EXPECT_NEAR(gradient.by_coefficient[k], difference(theta.data()[k]), 1e-8);
 }
 
 TEST(LargeFit, LearnsFrequenciesThatBeatRandomOnesAndRepeatFromTheirSeed) {
