@@ -8,6 +8,7 @@
 #include "host/blas_products.hpp"
 #include "host/cpu_algebra.hpp"
 #include "host/cpu_descent.hpp"
+#include "host/cpu_draw.hpp"
 #include "host/cpu_entries.hpp"
 #include "host/cpu_functionals.hpp"
 #include "host/cpu_products.hpp"
@@ -15,7 +16,6 @@
 #include "host/exact_blocks.hpp"
 #include "host/pairwise_gram.hpp"
 #include "host/pointwise.hpp"
-#include "spectra/host_random.hpp"
 
 namespace drff::host {
 namespace {
@@ -90,18 +90,7 @@ class CpuBackend final : public detail::Backend {
   detail::EntryEngine& entries() override { return entries_; }
 
   void draw(const detail::DrawPlan& plan, MatrixView<double> out) override {
-    const detail::DrawProgram program = plan.on_host();
-    const Index group = program.group_size();
-    const Index batch = detail::round_up(128, group);
-    const double nanoseconds_each = plan.sobol_directions.empty() ? 50 : 1000;
-    const int team =
-        detail::threads_for(nanoseconds_each * static_cast<double>(out.rows * out.cols), threads_);
-    detail::parallel_for(detail::ceil_div(out.rows, batch), team, [&](Index task, int) {
-      for (Index j = task * batch; j < std::min((task + 1) * batch, out.rows); j += group) {
-        detail::draw_group<detail::HostRandom>(program, j, std::min(group, out.rows - j),
-                                               &out(j, 0));
-      }
-    });
+    host::draw(kernels_, plan, out, workspace_, threads_);
   }
 
   void exact_gram(const detail::ExactKernel& kernel, const detail::GramJob<float>& job) override {

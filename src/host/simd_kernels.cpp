@@ -19,6 +19,7 @@
 #include "host/descent-inl.hpp"
 #include "host/features-inl.hpp"
 #include "host/functionals-inl.hpp"
+#include "host/gram_schmidt-inl.hpp"
 #include "host/pair_sums-inl.hpp"
 #include "host/products-inl.hpp"
 #include "host/radial-inl.hpp"
@@ -40,7 +41,8 @@ SimdKernels target_kernels() {
           pass_slice,
           update_panel,
           multiply_blocks,
-          largest_magnitude};
+          largest_magnitude,
+          project_out_rows};
 }
 
 }  // namespace drff::host::HWY_NAMESPACE

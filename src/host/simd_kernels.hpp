@@ -223,6 +223,7 @@ struct SimdKernels {
   void (*update_panel)(const detail::DescentJob&, Index member, Index panel, double rate);
   void (*multiply_blocks)(const detail::BlockProduct&, Index first_target, Index end);
   double (*largest_magnitude)(InputView);
+  void (*project_out_rows)(detail::ConstView earlier, const double* squared_lengths, double* tile);
 };
 
 /// The targets that are compiled in and that this processor runs, best first.

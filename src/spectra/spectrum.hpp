@@ -212,20 +212,4 @@ DRFF_HOST_DEVICE void restore_length(double squared_length, Index dim, double* w
   for (Index c = 0; c < dim; ++c) w[c] *= stretch;
 }
 
-/// Draws frequencies first, ..., first + count - 1 into dense rows: one group, or the start of one.
-template <class Random>
-void draw_group(const DrawProgram& program, Index first, Index count, double* rows) {
-  const Index dim = program.dim;
-  if (!program.orthogonal) return FrequencyDraw<Random>(program, first).write(rows);
-  for (Index j = 0; j < count; ++j) {
-    double* w = rows + j * dim;
-    const double squared_length = draw_normal_row<Random>(program, first + j, w);
-    for (const double* earlier = rows; earlier != w; earlier += dim) project_out(earlier, dim, w);
-    restore_length(squared_length, dim, w);
-  }
-  for (Index j = 0; j < count; ++j) {
-    FrequencyDraw<Random>(program, first + j).scale_normals(rows + j * dim);
-  }
-}
-
 }  // namespace drff::detail

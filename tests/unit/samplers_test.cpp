@@ -1,6 +1,8 @@
 // What each sampler promises: no bias, and less error than independent draws.
 #include <random>
 
+#include "spectra/host_random.hpp"
+#include "spectra/spectrum.hpp"
 #include "support/errors.hpp"
 #include "support/kernel_values.hpp"
 #include "support/reference.hpp"
@@ -60,6 +62,25 @@ TEST(Samplers, AreUnbiased) {
   }
   // The test itself notices a lengthscale that is 5% off.
   EXPECT_GT(largest_bias(gaussian({.lengthscale = 1.05}), gaussian(), 3, Sampler::kBest), 4.2);
+}
+
+// A GPU draws in these plain steps. The sizes end within a tile of the second panel.
+TEST(Samplers, WideOrthogonalBlocksHaveTheBitsOfPlainGramSchmidt) {
+  constexpr Index kDim = 150;
+  const detail::DrawProgram program{.seed = 3, .dim = kDim};
+  Matrix<double> expected(kDim + 20, kDim);
+  for (Index j = 0; j < expected.rows(); ++j) {
+    double* w = &expected(j, 0);
+    const double square = detail::draw_normal_row<detail::HostRandom>(program, j, w);
+    for (Index k = j - j % kDim; k < j; ++k) detail::project_out(&expected(k, 0), kDim, w);
+    detail::restore_length(square, kDim, w);
+  }
+  for (const std::string& target : cpu_info().simd_targets) {
+    const FeatureMap<double> phi(Context::cpu({.simd_target = target}),
+                                 gaussian({.lengthscale = 1}),
+                                 {kDim, expected.rows(), 3, MapKind::kPair, Sampler::kOrthogonal});
+    EXPECT_TRUE(identical(phi.frequencies(), expected)) << target;
+  }
 }
 
 // The signs that a QR factorisation picks would put the first direction in one half space.
