@@ -47,40 +47,51 @@ HWY_INLINE double dot(MatrixView<const A> a, MatrixView<const B> b) {
   return sum;
 }
 
-/// The first row of `sums` gains that of `factors` times `rows`. Both have adjacent columns.
-template <class A, class B>
-HWY_INLINE void add_combination(MatrixView<const A> factors, MatrixView<const B> rows,
-                                double* sums) {
-  constexpr int kVectors = 4;
-  constexpr Index kStep = kVectors * kLanes<double>;
+/// `Rows` rows of `sums` gain those of a b, where b has a vector's worth of columns or more. A
+/// vector that would pass the end starts earlier, and adds only its new lanes.
+template <int Rows, class A, class B>
+HWY_NOINLINE void add_combinations(MatrixView<const A> a, MatrixView<const B> b,
+                                   MatrixView<double> sums) {
+  constexpr int kVectors = Rows == 1 ? 4 : 3;
   const Tag<double> d;
-  Index k = 0;
-  for (; k + kStep <= rows.cols; k += kStep) {
-    Vec<double> totals[kVectors];
-    for (int v = 0; v < kVectors; ++v) totals[v] = hn::LoadU(d, sums + k + v * kLanes<double>);
-    for (Index j = 0; j < rows.rows; ++j) {
-      const Vec<double> factor = hn::Set(d, factors(0, j));
-      for (int v = 0; v < kVectors; ++v)
-        totals[v] = hn::MulAdd(factor, load_wide(&rows(j, k + v * kLanes<double>)), totals[v]);
+  for (Index k = 0; k < b.cols; k += kVectors * kLanes<double>) {
+    Index starts[kVectors];
+    Vec<double> totals[kVectors][Rows];
+    for (int v = 0; v < kVectors; ++v) {
+      starts[v] = std::min(k + v * kLanes<double>, b.cols - kLanes<double>);
+      for (Vec<double>& total : totals[v]) total = hn::Zero(d);
     }
-    for (int v = 0; v < kVectors; ++v) hn::StoreU(totals[v], d, sums + k + v * kLanes<double>);
-  }
-  for (Index j = 0; j < rows.rows; ++j) {
-    const double factor = factors(0, j);
-    const B* row = &rows(j, 0);
-    for (Index rest = k; rest < rows.cols; ++rest) sums[rest] += factor * row[rest];
+    Index j = 0;
+    do {  // a loop that might not run would keep the sums in memory
+      for (int v = 0; v < kVectors; ++v) {
+        const Vec<double> part = load_wide(b.data + j * b.row_stride + starts[v]);
+        for (int i = 0; i < Rows; ++i)
+          totals[v][i] = hn::MulAdd(hn::Set(d, a(i, j)), part, totals[v][i]);
+      }
+    } while (++j < b.rows);
+#pragma GCC unroll 4
+    for (int v = 0; v < kVectors; ++v) {
+      const auto is_old = hn::FirstN(d, k + v * kLanes<double> - starts[v]);
+#pragma GCC unroll 4
+      for (int i = 0; i < Rows; ++i) {
+        double* at = &sums(i, starts[v]);
+        hn::StoreU(hn::Add(hn::LoadU(d, at), hn::IfThenZeroElse(is_old, totals[v][i])), d, at);
+      }
+    }
   }
 }
 
 /// sums += a b, where `sums` has adjacent columns.
 template <class A, class B>
 HWY_INLINE void add_product(MatrixView<const A> a, MatrixView<const B> b, MatrixView<double> sums) {
-  const bool is_along_rows = b.col_stride == 1 && b.cols > 1;
-  for (Index i = 0; i < sums.rows; ++i) {
-    if (is_along_rows) {
-      add_combination(a.slice_rows(i, 1), b, &sums(i, 0));
-      continue;
-    }
+  constexpr int kRows = 4;
+  Index i = 0;
+  if (b.col_stride == 1 && b.cols >= std::max<Index>(kLanes<double>, 2)) {
+    for (; i + kRows <= a.rows; i += kRows)
+      add_combinations<kRows>(a.slice_rows(i, kRows), b, sums.slice_rows(i, kRows));
+    for (; i < a.rows; ++i) add_combinations<1>(a.slice_rows(i, 1), b, sums.slice_rows(i, 1));
+  }
+  for (; i < a.rows; ++i) {
     for (Index k = 0; k < sums.cols; ++k)
       sums(i, k) += dot(a.slice_rows(i, 1), b.transposed().slice_rows(k, 1));
   }
