@@ -274,6 +274,8 @@ DRFF_API const char* drff_model_summary(const drff_model* model);
 DRFF_API drff_status drff_model_save(const drff_model* model, const char* path);
 DRFF_API drff_status drff_model_load(const drff_context* context, const char* path,
                                      drff_model** model);
+/* The same model, without the factor that is nearly all of an exact model's memory and file. */
+DRFF_API drff_status drff_model_compact(const drff_model* model, drff_model** compact);
 DRFF_API void drff_model_destroy(drff_model* model);
 
 #ifdef __cplusplus

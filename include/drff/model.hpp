@@ -137,6 +137,9 @@ class DRFF_API Model {
   /// to another rank, or a copy on another context.
   static Model from_bytes(const Context& context, std::string_view bytes);
   [[nodiscard]] std::string to_bytes() const;
+  /// The same model, without the Cholesky factor of an exact fit, which is nearly all of its memory
+  /// and of its file. The first band, sample or update computes that again.
+  [[nodiscard]] Model compact() const;
 
   [[nodiscard]] const Context& context() const;
   [[nodiscard]] Index dim() const;

@@ -151,6 +151,13 @@ class Model:
         )
         return updated
 
+    def compact(self) -> "Model":
+        """The same model, without the factor that is nearly all of an exact model's file or pickle.
+
+        The first band, sample or update computes that factor again.
+        """
+        return Model(self._natives.own.compact(), self.device)
+
     def save(self, path: PathLike) -> None:
         """Writes the tool's model file, which appears whole or not at all."""
         self._natives.own.save(os.fsencode(path))

@@ -135,6 +135,10 @@ drff_status drff_model_save(const drff_model* model, const char* path) {
   return c::guarded([&] { c::given(model, "the model")->model.save(c::given(path, "the path")); });
 }
 
+drff_status drff_model_compact(const drff_model* model, drff_model** compact) {
+  return c::create(compact, [&] { return c::given(model, "the model")->model.compact(); });
+}
+
 drff_status drff_model_load(const drff_context* context, const char* path, drff_model** model) {
   return c::create(model, [&] {
     return Model::load(c::given(context, "the context")->context, c::given(path, "the path"));

@@ -176,6 +176,11 @@ void add_gradient_option(CLI::App& command, Arguments& given) {
       ->excludes("--target");
 }
 
+void add_compact_option(CLI::App& command, Arguments& given) {
+  Section{command, "Output"}.flag("--compact", given.compact,
+                                  "A small file for an exact model; --std then factors it again");
+}
+
 void add_fit_options(CLI::App& command, Arguments& given) {
   add_target_options(command, given);
   add_gradient_option(command, given);
@@ -213,6 +218,7 @@ void add_fit_options(CLI::App& command, Arguments& given) {
   Section{command, "Output"}
       .text("--plot", given.plot, "FILE", "Draw left-out predictions against observations, as SVG")
       ->excludes("--ridge", "--amplitude", "--gradient-penalty", "--sparsity");
+  add_compact_option(command, given);
 
   const Section solver{command, "Solver"};
   solver.choice<Solver>("--solver", given.solver, "[auto: direct up to m = 4096]");
@@ -246,6 +252,7 @@ void add_update_options(CLI::App& command, Arguments& given) {
       "Its standard deviation: one, one per order or operator, or each row's [as in the fit]");
   add_machine_options(command, given);
   add_output_options(command, given, "The new model, which may replace the old one");
+  add_compact_option(command, given);
 }
 
 void add_predict_options(CLI::App& command, Arguments& given) {

@@ -91,6 +91,7 @@ struct Arguments {
   bool no_screening = false;
   Text posterior_draws;
   bool no_posterior = false;
+  bool compact = false;
   bool quiet = false;
 
   std::string model;

@@ -24,7 +24,7 @@ FitOptions make_fit_options(const Arguments& arguments) {
   options.team = arguments.team;
   options.posterior = !arguments.no_posterior;
   options.allow_unconverged = arguments.allow_unconverged;
-  options.model_path = arguments.output.value_or("");
+  if (!arguments.compact) options.model_path = arguments.output.value_or("");
   options.keep_outliers = arguments.keep_outliers;
   options.screening = !arguments.no_screening;
   if (arguments.ridge) options.ridge = parse_real("--ridge", *arguments.ridge);
@@ -186,7 +186,7 @@ void Learning::finish(const Model& model) {
   progress_.clear();
   if (arguments_.team.rank() > 0) return;
   outputs_.write_map(model.frequencies(), model.weights(), {});
-  if (arguments_.output) model.save(*arguments_.output);
+  if (arguments_.output) (arguments_.compact ? model.compact() : model).save(*arguments_.output);
   if (arguments_.plot && model.summary().left_out.empty()) {
     report.warn("this fit left no observations out to calibrate a band, so there is no plot");
   } else if (arguments_.plot) {

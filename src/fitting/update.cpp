@@ -14,10 +14,6 @@ namespace drff {
 namespace detail {
 namespace {
 
-std::optional<Index> find_any(const ModelData& model, const Series& like) {
-  return find_series(model, like, [](Index) { return true; });
-}
-
 /// For an operator that the fit did not see: the others' typical ratio of noise to prior.
 double typical_variance(const ModelData& model, const Posterior& posterior, const Series& series) {
   double logs = 0;
@@ -45,7 +41,7 @@ void add_series(const SeriesNoise& noise, const std::string& name, ModelData& mo
 /// scale of the fit's.
 Index place_series(ModelData& model, const Posterior& posterior, const Series& series) {
   const double amplitude = std::ranges::max(model.summary.amplitude);
-  const std::optional<Index> alike = find_any(model, series);
+  const std::optional<Index> alike = find_series(model, series);
   double variance = 0;
   if (series.noise) {
     variance = amplitude == 0 ? 0 : std::pow(*series.noise / amplitude, 2);
@@ -92,7 +88,7 @@ void require_one_pattern(const ObservationReader& reader) {
 void apply_rejections(ModelData& model, ObservationReader& reader) {
   std::vector<std::string> names;
   for (const Series& series : reader.series) {
-    const std::optional<Index> s = find_any(model, series);
+    const std::optional<Index> s = find_series(model, series);
     const bool is_rejected = s && model.noise[*s].is_rejected;
     reader.revision.factors.push_back(is_rejected ? std::nan("") : 1);
     reader.revision.drops_zeros.push_back(s && model.noise[*s].drops_zeros);
@@ -198,7 +194,7 @@ ModelData update_part(const Context& context, const ModelPart& part, Observation
   ModelData updated = model.description();
   apply_rejections(updated, reader);
   if (!has_observations(reader)) {
-    ModelData same = decode_model(encode_model(model));
+    ModelData same = compact_copy(model);
     same.summary = updated.summary;
     return same;
   }

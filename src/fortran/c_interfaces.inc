@@ -269,6 +269,11 @@
       type(c_ptr), value :: model
       character(kind=c_char), intent(in) :: path(*)
     end function
+    integer(c_int) function c_model_compact(model, compact) bind(c, name='drff_model_compact')
+      import
+      type(c_ptr), value :: model
+      type(c_ptr), intent(out) :: compact
+    end function
     integer(c_int) function c_model_load(context, path, model) bind(c, name='drff_model_load')
       import
       type(c_ptr), value :: context

@@ -27,6 +27,7 @@ module drff
   public :: drff_update, drff_standard_deviation_with_noise
   public :: drff_covariance, drff_covariance_with_noise
   public :: drff_model_dim, drff_model_outputs, drff_model_summary, drff_model_save, drff_model_load
+  public :: drff_model_compact
 
   integer, parameter, public :: DRFF_OK = 0, DRFF_INVALID_ARGUMENT = 1, DRFF_OUT_OF_MEMORY = 2, &
     DRFF_DEVICE_ERROR = 3, DRFF_NUMERICAL_ERROR = 4, DRFF_IO_ERROR = 5, DRFF_OUT_OF_SPACE = 6, &
@@ -587,6 +588,13 @@ contains
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
     call check(c_model_save(model%pointer, to_c(path)), stat)
+  end subroutine
+
+  subroutine drff_model_compact(model, compact, stat)
+    type(drff_model), intent(in) :: model
+    type(drff_model), intent(out) :: compact
+    integer, intent(out), optional :: stat
+    call check(c_model_compact(model%pointer, compact%pointer), stat)
   end subroutine
 
   subroutine drff_model_load(context, path, model, stat)

@@ -40,7 +40,7 @@ Vector ModelPart::added_deviations(const Sites& query, const Vector& prior,
                                    const std::vector<Series>& series, Band band) const {
   std::vector<std::optional<Index>> known(std::ranges::max(query.series) + 1);
   for (Index s = 0; s < std::min(length(series), length(known)); ++s)
-    known[s] = find_series(data_, series[s], [](Index) { return true; });
+    known[s] = find_series(data_, series[s]);
   const Index unknown = std::ranges::count(known, std::optional<Index>());
   if (band == Band::kWithNoise && unknown == length(known)) {
     throw InvalidArgument(cat("the model has no observations of ",

@@ -36,6 +36,13 @@ std::string Model::to_bytes() const {
   return encode_model(state_->data);
 }
 
+Model Model::compact() const {
+  const DefaultFloatingPoint environment;
+  ModelData data = compact_copy(state_->data);
+  data.summary = summary();
+  return {context(), std::move(data)};
+}
+
 void Model::check_path(const std::string& path) {
   check_output_path(path);
 }

@@ -130,6 +130,10 @@ std::optional<Index> find_series(const ModelData& model, const Series& like, Fit
   return best;
 }
 
+inline std::optional<Index> find_series(const ModelData& model, const Series& like) {
+  return find_series(model, like, [](Index) { return true; });
+}
+
 /// A larger factor of an exact model, of over 256 MiB, takes about as long to compute as to check
 /// and read.
 inline constexpr Index kMostStoredRows = 8192;
@@ -143,5 +147,7 @@ ModelData read_model(const std::string& path);
 /// The same file, in memory.
 std::string encode_model(const ModelData& model);
 ModelData decode_model(std::string_view bytes);
+/// What a file holds, but for the factors that can be computed again.
+ModelData compact_copy(const ModelData& model);
 
 }  // namespace drff::detail

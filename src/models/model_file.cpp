@@ -124,8 +124,9 @@ FitSummary read_summary(const io::TensorFile& tensors, const ModelData& model) {
 }
 
 /// Appends a model's arrays and texts, with `prefix` in front of their names.
-void add_part(const ModelData& model, const std::string& prefix, io::Texts& all_texts,
-              std::vector<io::TensorView>& all_tensors, std::list<Vector>& converted) {
+void add_part(const ModelData& model, const std::string& prefix, Index most_stored_rows,
+              io::Texts& all_texts, std::vector<io::TensorView>& all_tensors,
+              std::list<Vector>& converted) {
   const Index m = model.frequencies.rows();
   const Index dim = model.dim();
   const Index outputs = model.outputs();
@@ -138,8 +139,14 @@ void add_part(const ModelData& model, const std::string& prefix, io::Texts& all_
     tensors.push_back({"coefficients", {2 * m, outputs}, model.coefficients.data()});
   }
   if (!model.weights.empty()) tensors.push_back({"weights", {m}, model.weights.data()});
-  if (model.factor.size() > 0 && !model.exact)
+  if (model.factor.size() > 0 && (!model.exact || model.exact->sites.rows() <= most_stored_rows)) {
     tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.data()});
+    if (model.exact && !model.exact->whitened_basis.empty()) {
+      tensors.push_back({"posterior_basis",
+                         {model.exact->sites.rows(), model.trend.count * model.coupled},
+                         model.exact->whitened_basis.data()});
+    }
+  }
   if (model.draws.size() > 0)
     tensors.push_back(
         {"posterior_draws", {model.draws.rows(), model.draws.cols()}, model.draws.data()});
@@ -232,15 +239,15 @@ std::vector<std::vector<Index>> read_outputs_of_parts(const io::TensorFile& tens
 
 /// Returns `use(texts, tensors)`, for the contents of the model's file.
 template <class Use>
-auto with_contents(const ModelData& model, Use&& use) {
+auto with_contents(const ModelData& model, Use&& use, Index most_stored_rows = kMostStoredRows) {
   io::Texts texts{{"format", kFormat}, {"version", cat(version_for(model))}};
   std::vector<io::TensorView> tensors;
   std::list<Vector> converted;
   nlohmann::json outputs;
   const auto add = [&](const ModelData& part, const std::string& prefix) {
-    add_part(part, prefix, texts, tensors, converted);
+    add_part(part, prefix, most_stored_rows, texts, tensors, converted);
     for (const ModelData& support : part.support)
-      add_part(support, prefix + "support_", texts, tensors, converted);
+      add_part(support, prefix + "support_", most_stored_rows, texts, tensors, converted);
   };
   for (Index k = 0; k < length(model.parts); ++k) {
     add(model.parts[k], cat("part", k, '_'));
@@ -288,6 +295,10 @@ ModelData read_model(const std::string& path) {
 ModelData decode_model(std::string_view bytes) {
   io::TensorFile tensors("the model's bytes", bytes);
   return model_in(tensors);
+}
+
+ModelData compact_copy(const ModelData& model) {
+  return decode_model(with_contents(model, io::encode_tensors, 0));
 }
 
 }  // namespace detail

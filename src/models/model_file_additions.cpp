@@ -226,10 +226,6 @@ Json write_expansion(const ModelData& model, const KernelExpansion& exact,
     add_list("observed_series", exact.sites.series);
     add_list("trend_precisions", exact.trend_precisions);
   }
-  if (model.factor.size() > 0 && exact.sites.rows() <= kMostStoredRows) {
-    tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.data()});
-    add("posterior_basis", exact.whitened_basis, model.trend.count * model.coupled);
-  }
   return {{"kernel", exact.kernel.to_string()},
           {"frequencies", exact.map.frequencies},
           {"seed", exact.map.seed},

@@ -161,6 +161,8 @@ void bind_models(nb::module_& module) {
              const std::string contents = long_call("saving", [&] { return model.to_bytes(); });
              return nb::bytes(contents.data(), contents.size());
            })
+      .def("compact",
+           [](const Model& model) { return long_call("copying", [&] { return model.compact(); }); })
       .def("dim", &Model::dim)
       .def("outputs", &Model::outputs)
       .def("summary", [](const Model& model) { return to_json(model.summary()); })

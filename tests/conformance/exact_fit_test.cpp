@@ -63,6 +63,21 @@ TEST_P(ExactFit, IsTheTextbookProcessForCombinationsOverPointsOfManyInputs) {
                   {up_to_order(kDim, 1)});
 }
 
+TEST_P(ExactFit, ACompactModelIsSmallAndHasTheSameBand) {
+  const OperatorSet operators = up_to_order(2, 1);
+  const Matrix<double> x = random_points(50, 2, 1);
+  const Model whole = fit(context(), matern(2.5, {.lengthscale = 1}),
+                          {{x, operators, random_points(50, 3, 2), {0.1}}},
+                          {.amplitude = 1, .trend = Trend::kLinear});
+  const std::string bytes = whole.compact().to_bytes();
+  EXPECT_LT(bytes.size(), whole.to_bytes().size() - 8 * 150 * 151 / 2);
+  const Model compact = Model::from_bytes(context(), bytes);
+  const Matrix<double> z = random_points(3, 2, 3);
+  EXPECT_TRUE(identical(compact.predict(z, operators), whole.predict(z, operators)));
+  EXPECT_LT(largest_difference(compact.covariance(z, operators), whole.covariance(z, operators)),
+            1e-12);
+}
+
 TEST_P(ExactFit, TunesItselfAndExtrapolatesByItsTrend) {
   const auto observed = [](const Matrix<double>& x) {
     Matrix<double> y(x.rows(), 3);

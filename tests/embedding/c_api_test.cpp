@@ -139,7 +139,8 @@ TEST_F(CApi, AModelIsThatOfTheCppApiAndSharesItsFiles) {
   EXPECT_TRUE(contains(drff_model_summary(model.get()), "\"ridge\":0.5"));
 
   const Scratch scratch;
-  ASSERT_EQ(drff_model_save(model.get(), scratch.path("m").c_str()), DRFF_OK);
+  const auto compact = made(drff_model_destroy, drff_model_compact, model.get());
+  ASSERT_EQ(drff_model_save(compact.get(), scratch.path("m").c_str()), DRFF_OK);
   EXPECT_TRUE(identical(out, Model::load(Context::cpu(), scratch.path("m")).predict(x, operators)));
 }
 

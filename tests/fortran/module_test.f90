@@ -148,7 +148,7 @@ contains
     type(drff_options) :: options
     type(drff_observations) :: observations
     type(drff_kernel) :: any_kernel
-    type(drff_model) :: model, updated
+    type(drff_model) :: model, compact, updated
     real(dp), target :: point(d, 1), y(1), mean(1), deviation(1), plain(1, 1), noisy(1, 1)
     point = x(:, :1)
     y = 6
@@ -156,7 +156,8 @@ contains
     call drff_options_set(options, 'amplitude', 1.0_dp)
     call drff_observations_add(observations, point, values, y, noise=1.0_dp)
     call drff_fit(context, kernel, observations, 0, model, options)
-    call drff_update(model, observations, updated)
+    call drff_model_compact(model, compact)
+    call drff_update(compact, observations, updated)
     call drff_predict(updated, point, values, mean)
     call drff_covariance(updated, point, values, plain)
     call drff_covariance_with_noise(updated, point, values, noisy)

@@ -97,6 +97,16 @@ def test_a_fit_is_right_and_pickles(model):
     assert copy.summary == model.summary and copy.summary["method"] == "exact"
 
 
+def test_a_compact_model_has_no_factor_and_the_same_band(tool, model, data):
+    x, y, g = data
+    tool("fit x.npy --values y.npy --gradients g.npy --compact -o theirs")
+    factor_bytes = 4 * (y.size + g.size) ** 2
+    small = pickle.dumps(model.compact())
+    assert max(len(small), Path("theirs").stat().st_size) < len(pickle.dumps(model)) - factor_bytes
+    for copy in pickle.loads(small), drff.load("theirs"):
+        assert_allclose(copy.std(x + 1, 1), model.std(x + 1, 1), rtol=1e-6)
+
+
 def test_several_outputs_and_groups(data):
     x, y, g = data
     both = drff.fit(x, np.stack([y, -y], -1), gradients=np.stack([g, -g], -1))
