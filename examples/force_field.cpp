@@ -13,6 +13,7 @@
 #include <drff/drff.hpp>
 #include <iostream>
 #include <numeric>
+#include <stdexcept>
 #include <string>
 #include <utility>
 #include <vector>
@@ -209,14 +210,18 @@ int main(int argc, char** argv) try {
       {shape.jacobians.data(), seen.points.rows(), shape.count, seen.pairs},
       {.row_index = seen.frame_of});
 
+  // The labels are converged calculations. Tuning on a part of the frames would take the detail
+  // that only all of them resolve for noise, and would prefer too rough a kernel.
+  const Vector noise{1e-3};
   const drff::Model g =
-      drff::fit(drff::Context::automatic(),
-                {{seen.points, seen.energies(), train.values().block(0, 0, frames, 1)},
-                 {seen.points, along, Frames(shape.values.data(), frames, shape.count)}},
-                {.tuning_points = 250,
+      drff::fit(drff::Context::automatic(), drff::rational_quadratic(2),
+                {{seen.points, seen.energies(), train.values().block(0, 0, frames, 1), noise},
+                 {seen.points, along, Frames(shape.values.data(), frames, shape.count), noise}},
+                {.tuning_points = 5000,
                  .validation_share = 0,
                  .posterior = false,
-                 .method = drff::Method::kExact});
+                 .method = drff::Method::kExact,
+                 .trend = drff::Trend::kQuadratic});
   report_errors(g, Descriptors(test.points(), labellings), test.values());
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';
