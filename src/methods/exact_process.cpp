@@ -96,13 +96,16 @@ std::optional<Tuned> ExactProcess::rival_without_trend(const Sites& sites, const
   if (trend == "constant" || !(noise > error / 2)) return std::nullopt;
   ExactProcess rival = *this;
   rival.drop_trend(sites);
-  rival.tuned_ = tune_exact(observed_.context(), rival.prior_, distinct, share);
+  // It mostly loses, which one kernel is enough to show.
+  for (const std::vector<Kernel>& kernels : {{prior_.kernels[tuned_.kernel]}, prior_.kernels}) {
+    rival.prior_.kernels = kernels;
+    rival.tuned_ = tune_exact(observed_.context(), rival.prior_, distinct, share);
+    const auto [other_error, other_noise, constant] = judged(rival);
+    const double margin = std::pow(policy::kNoiselessMargin, other_noise < noise / 2 ? 1 : -1);
+    if (!(other_error < margin * error)) return std::nullopt;
+  }
   rival.tuned_.drops_trend = true;
-  const auto [other_error, other_noise, constant] = judged(rival);
-  if (other_error <
-      error * (other_noise < noise / 2 ? policy::kNoiselessMargin : 1 / policy::kNoiselessMargin))
-    return rival.tuned_;
-  return std::nullopt;
+  return rival.tuned_;
 }
 
 // The series that tuning left out get what the trend leaves of them as their noise, and no say in
