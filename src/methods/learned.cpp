@@ -38,8 +38,7 @@ ModelData fit_learned(Problem& problem, Index m, const LearningPlan& plan) {
 Fitter learned_fitter(Problem& problem) {
   const Statistics& data = problem.observed.data;
   const FitOptions& options = problem.observed.options;
-  // The larger sizes add members, which gain less than the size of one does.
-  Fitter fitter{.optimism = 0.4};
+  Fitter fitter;
   // A kernel that the caller named would not survive learning its frequencies.
   if (problem.is_open && problem.basis.kernel) return fitter;
   for (const Index m : problem.is_open ? std::vector<Index>{64, 256, 1024, 2048}
