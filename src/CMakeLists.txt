@@ -6,6 +6,7 @@ add_library(drff_objects OBJECT
   accuracy/measured_error.cpp
   backend/dense.cpp
   backend/readback.cpp
+  backend/sparse_blocks.cpp
   base/blas.cpp
   base/control_groups.cpp
   base/host_memory.cpp

@@ -1,58 +1,39 @@
 // The noise on the diagonal of an exact covariance, and its adjoint. As point functions their
-// "points" are the series of observations, each of which has one level of noise.
+// "points" are the observations: each has the numbers of its series, which shares one level of
+// noise.
 #pragma once
 
 #include "backend/point_job.hpp"
 
 namespace drff::detail {
 
-struct SeriesDiagonal {
-  const Index* series = nullptr;  ///< (N): of each observation
+struct DiagonalNoise {
   const double* prior = nullptr;  ///< (N): the diagonal of K
-  MatrixView<double> diagonal;    ///< (1, N)
   double floor = 0;               ///< no noise is less than this times its prior
 
   static Index scratch_size(int /*order*/) { return 0; }
 };
 
-/// Row s of the points has the series' absolute and relative noise. The diagonal becomes the prior
-/// plus the noise, and out(s, 0) the series' mean prior, or 1 if that is 0.
-struct AddNoise : SeriesDiagonal {
-  DRFF_HOST_DEVICE void apply(const PointJob& job, Index s, double* /*scratch*/) const {
-    double sum = 0;
-    double count = 0;
-    for (Index i = 0; i < diagonal.cols; ++i) {
-      sum += series[i] == s ? prior[i] : 0;
-      count += series[i] == s ? 1 : 0;
-    }
-    const double mean = job.out(s, 0) = sum > 0 ? sum / count : 1;
-    const double wanted = job.z(s, 0) + job.z(s, 1) * mean;
+/// A point has the series' absolute noise, its relative noise and its mean prior, where 0 counts as
+/// 1. The output is the prior plus the noise.
+struct AddNoise : DiagonalNoise {
+  DRFF_HOST_DEVICE void apply(const PointJob& job, Index i, double* /*scratch*/) const {
+    const double mean = job.z(i, 2) > 0 ? job.z(i, 2) : 1;
+    const double wanted = job.z(i, 0) + job.z(i, 1) * mean;
     const double level = wanted >= floor * mean ? wanted : floor * mean;
-    for (Index i = 0; i < diagonal.cols; ++i) {
-      if (series[i] == s)
-        diagonal(0, i) = prior[i] + (level < floor * prior[i] ? floor * prior[i] : level);
-    }
+    job.out(i, 0) = prior[i] + (level < floor * prior[i] ? floor * prior[i] : level);
   }
 };
 
-/// Row s of the points has the series' level, and its relative noise over its count. The diagonal
-/// holds derivatives by that of K plus the noise, and becomes those by that of K. out(s, 0) becomes
-/// the derivative by the level.
-struct CarryBackNoise : SeriesDiagonal {
-  DRFF_HOST_DEVICE void apply(const PointJob& job, Index s, double* /*scratch*/) const {
-    double by_level = 0;
-    for (Index i = 0; i < diagonal.cols; ++i) {
-      if (series[i] != s) continue;
-      if (floor * prior[i] > job.z(s, 0)) {
-        diagonal(0, i) *= 1 + floor;
-      } else {
-        by_level += diagonal(0, i);
-      }
-    }
-    for (Index i = 0; i < diagonal.cols; ++i) {
-      if (series[i] == s) diagonal(0, i) += job.z(s, 1) * by_level;
-    }
-    job.out(s, 0) = by_level;
+/// A point has the series' level. The derivative by an entry of K plus the noise goes to the output
+/// if that level is its noise. If the floor is, it becomes the derivative by the entry of K.
+struct CarryBackNoise : DiagonalNoise {
+  MatrixView<double> derivatives;  ///< (1, N)
+
+  DRFF_HOST_DEVICE void apply(const PointJob& job, Index i, double* /*scratch*/) const {
+    const bool is_floored = floor * prior[i] > job.z(i, 0);
+    job.out(i, 0) = is_floored ? 0 : derivatives(0, i);
+    if (is_floored) derivatives(0, i) *= 1 + floor;
   }
 };
 

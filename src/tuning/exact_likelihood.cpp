@@ -32,7 +32,22 @@ ExactProblem::ExactProblem(const Context& where, const Sites& observed, TrendBas
                     length(observed.values) / observed.rows())),
       basis(trend.observed_at(blocks)),
       tables(*where.backend()),
-      series(tables(observed.series)) {}
+      series(tables(observed.series)),
+      seen_series(std::ranges::max(observed.series) + 1),
+      members(*where.backend(), seen_series, observed.series) {}
+
+Array ExactProblem::sums_by_series(ConstView column, Index count) const {
+  Array sums = context.backend()->algebra().zeros(count, 1);
+  members.add_up(column, sums.slice_rows(0, seen_series));
+  return sums;
+}
+
+Array ExactProblem::by_observation(ConstView rows) const {
+  Algebra& algebra = context.backend()->algebra();
+  Array spread = algebra.allocate(values.rows, rows.cols);
+  algebra.gather_rows(rows, {series, 0}, spread);
+  return spread;
+}
 
 ExactEvaluation::ExactEvaluation(const ExactProblem& problem, const Hyperparameters& given)
     : chosen(given),
@@ -62,14 +77,37 @@ std::optional<ExactEvaluation> ExactEvaluation::at(const ExactProblem& problem,
   return evaluation;
 }
 
-/// Series s is the point (first[s], second[s]).
-Array ExactEvaluation::for_each_series(const PointFunction& function, const Vector& first,
-                                       const Vector& second) const {
-  Vector pairs;
-  for (Index s = 0; s < length(first); ++s) pairs.insert(pairs.end(), {first[s], second[s]});
-  Array out = algebra_->allocate(length(first), 1);
-  problem_->context.backend()->evaluate(function, {upload(*algebra_, pairs, 2), {}, out});
-  return out;
+void ExactEvaluation::add_noise(double floor, Readback& readback) {
+  Vector numbers;
+  for (Index s = 0; s < length(counts_); ++s)
+    append(numbers, Vector{chosen.absolute[s], chosen.relative[s], 1 / std::max(counts_[s], 1.0)});
+  const Array table = upload(*algebra_, numbers, 3);
+  const View means = table.block(0, 2, table.rows, 1);
+  algebra_->combine({1, problem_->sums_by_series(prior_.transposed(), table.rows), means}, means);
+  problem_->context.backend()->evaluate(
+      AddNoise{{prior_.data, floor}},
+      {problem_->by_observation(table), {}, diagonal(factor).transposed()});
+  readback.add(means, [this, floor](Vector priors) {
+    std::ranges::replace_if(
+        priors, [](double mean) { return !(mean > 0); }, 1.0);
+    settle_nugget(priors, floor);
+  });
+}
+
+/// The derivatives by the series' levels. D depends on the diagonal of K, so its weights are added
+/// to that.
+Array ExactEvaluation::carry_back_noise() const {
+  const Array own = algebra_->allocate(factor.rows, 1);
+  problem_->context.backend()->evaluate(
+      CarryBackNoise{{prior_.data, nugget.floor}, diagonal(factor)},
+      {problem_->by_observation(upload(*algebra_, nugget.levels)), {}, own});
+  Array by_level = problem_->sums_by_series(own, length(counts_));
+  Vector shares = chosen.relative;
+  for (Index s = 0; s < length(shares); ++s) shares[s] /= std::max(counts_[s], 1.0);
+  const Array by_prior = upload(*algebra_, shares);
+  algebra_->combine({1, by_level, by_prior}, by_prior);
+  algebra_->combine({1, problem_->by_observation(by_prior), {}, 1}, diagonal(factor).transposed());
+  return by_level;
 }
 
 /// The levels that AddNoise has used, from the mean prior of each series.
@@ -92,9 +130,7 @@ bool ExactEvaluation::factorise(double floor) {
   factor = algebra_->allocate(rows, rows, "the covariance of the observations");
   matrix_.fill_lower(problem_->blocks, factor);
   prior_ = algebra_->copy_of(diagonal(factor));
-  readback.add(for_each_series(AddNoise{{problem_->series, prior_.data, diagonal(factor), floor}},
-                               chosen.absolute, chosen.relative),
-               [&](const Vector& priors) { settle_nugget(priors, floor); });
+  add_noise(floor, readback);
   algebra_->factor(factor);
   Vector pivots;
   readback.add(diagonal(factor), pivots);
@@ -257,13 +293,7 @@ std::optional<Loss> ExactEvaluation::differentiate(
   form_weights();
   Loss loss{value, Vector(lengthscales)};
   Readback readback(*algebra_);
-  // D depends on the diagonal of K, so its weights are added to that.
-  Vector shares = chosen.relative;
-  for (Index s = 0; s < length(shares); ++s) shares[s] /= std::max(counts_[s], 1.0);
-  readback.add(for_each_series(
-                   CarryBackNoise{{problem_->series, prior_.data, diagonal(factor), nugget.floor}},
-                   nugget.levels, shares),
-               loss.by_precision);
+  readback.add(carry_back_noise(), loss.by_precision);
   for (Index r = 0; r < length(variances); ++r) {
     if (variances[r] > 0)
       loss.by_variance +=

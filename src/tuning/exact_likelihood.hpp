@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "backend/readback.hpp"
+#include "backend/sparse_blocks.hpp"
 #include "priors/prior.hpp"
 #include "solvers/exact_system.hpp"
 #include "solvers/kernel_matrix.hpp"
@@ -19,6 +20,11 @@ namespace drff::detail {
 struct ExactProblem {
   ExactProblem(const Context& where, const Sites& observed, TrendBasis monomials);
 
+  /// Of one number for each observation, for `count` series.
+  [[nodiscard]] Array sums_by_series(ConstView column, Index count) const;
+  /// Each observation gets the row of its series.
+  [[nodiscard]] Array by_observation(ConstView rows) const;
+
   Context context;
   const Sites& sites;
   TrendBasis trend;
@@ -27,7 +33,9 @@ struct ExactProblem {
   Array values;
   Array basis;  ///< H
   ResidentTables tables;
-  const Index* series;  ///< of each observation
+  const Index* series;   ///< of each observation
+  Index seen_series;     ///< up to the last that has an observation
+  SparseBlocks members;  ///< of each of those
 };
 
 class ExactEvaluation {
@@ -62,8 +70,8 @@ class ExactEvaluation {
   [[nodiscard]] std::array<double, 4> trend_steps() const;
   [[nodiscard]] double active_outputs() const;
   void form_weights();
-  [[nodiscard]] Array for_each_series(const PointFunction& function, const Vector& first,
-                                      const Vector& second) const;
+  void add_noise(double floor, Readback& readback);
+  [[nodiscard]] Array carry_back_noise() const;
   void settle_nugget(const Vector& priors, double floor);
 
   const ExactProblem* problem_;
