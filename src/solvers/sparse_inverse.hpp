@@ -3,6 +3,7 @@
 // sites, which screen off most of the others.
 #pragma once
 
+#include "backend/sparse_blocks.hpp"
 #include "observations/site_index.hpp"
 #include "solvers/exact_system.hpp"
 #include "solvers/kernel_matrix.hpp"
@@ -18,22 +19,25 @@ class SparseInverse {
   SparseInverse(const Context& context, const Kernel& kernel, const Sites& sites,
                 const Nugget& nugget, Index width);
 
-  /// U'U r
+  /// U'U r, in four launches on a GPU.
   [[nodiscard]] Array times(ConstView r) const;
 
  private:
-  struct Cluster {
-    const Index* columns;
-    Array rows;  ///< U' there
-  };
+  struct Layout;
 
-  void add_cluster(const KernelMatrix& matrix, const SiteIndex& index, const Nugget& nugget,
-                   SiteIndex::List given, SiteIndex::List own);
+  SparseInverse(Backend& backend, const Layout& layout);
 
-  Backend& backend_;
   Algebra& algebra_;
+  /// The part of U' that a cluster has is padded to whole tiles, which lie one under another. They
+  /// take a copy of the cluster's rows of r, padded likewise.
+  Array tiles_;
+  Index copied_rows_;
+  Index whitened_rows_;
   ResidentTables tables_;
-  std::vector<Cluster> clusters_;
+  const Index* originals_;  ///< of the copied rows
+  SparseBlocks whitening_;  ///< U
+  SparseBlocks colouring_;  ///< U'
+  SparseBlocks copies_;     ///< of each row
 };
 
 }  // namespace drff::detail

@@ -81,6 +81,28 @@ TEST_F(Counted, Learning) {
   EXPECT_EQ(seen.back()[2] - seen[0][2], 2 * steps);
 }
 
+TEST_F(Counted, KernelIteration) {
+  for (const Index points : {80, 200}) {
+    const Matrix<double> x = random_points(points, 3, 1);
+    const rig::Counters& counted = rig::count_from_now();
+    std::vector<std::int64_t> seen;
+    const auto note = [&](const FitProgress& progress) {
+      if (progress.stage == "solving") seen.push_back(counted.launches + counted.gemms);
+    };
+    std::ignore = fit(Context::cuda(), gaussian({.lengthscale = 1}),
+                      {{x, up_to_order(3, 1), observations_at(x), {0.05}}},
+                      {.amplitude = 1,
+                       .solver = Solver::kCg,
+                       .posterior = false,
+                       .progress = note,
+                       .method = Method::kExact});
+    ASSERT_GE(seen.size(), 2);
+    const std::int64_t launches = seen.back() - seen[seen.size() - 2];
+    RecordProperty("launches", std::to_string(launches));
+    EXPECT_LT(launches, 50) << points;
+  }
+}
+
 TEST_F(Counted, Density) {
   const rig::Counters& counted = rig::count_from_now();
   std::ignore =
