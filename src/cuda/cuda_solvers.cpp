@@ -23,10 +23,15 @@ cusolverDnHandle_t CudaSolvers::handle() {
   return handle_.get();
 }
 
+// cuSOLVER's lower factorisation is reported to be up to twice as fast as its upper one. Beside
+// that, two passes over a large matrix are nothing.
 void CudaSolvers::factor(detail::View a) {
+  const bool is_mirrored = a.rows >= device_.tuning.lower_factor_rows;
+  const cublasFillMode_t triangle = is_mirrored ? CUBLAS_FILL_MODE_LOWER : kTriangle;
+  if (is_mirrored) launch_mirror(a, device_.stream());
   std::size_t device_bytes = 0;
   std::size_t host_bytes = 0;
-  check(cusolverDnXpotrf_bufferSize(handle(), nullptr, kTriangle, a.rows, CUDA_R_64F, a.data,
+  check(cusolverDnXpotrf_bufferSize(handle(), nullptr, triangle, a.rows, CUDA_R_64F, a.data,
                                     a.row_stride, CUDA_R_64F, &device_bytes, &host_bytes),
         "sizing a Cholesky factorisation");
   if (host_bytes > host_work_.size()) {
@@ -34,11 +39,12 @@ void CudaSolvers::factor(detail::View a) {
     host_work_.resize(2 * host_bytes);
   }
   int* outcome = outcomes_.reserve<int>(1);
-  check(cusolverDnXpotrf(handle(), nullptr, kTriangle, a.rows, CUDA_R_64F, a.data, a.row_stride,
+  check(cusolverDnXpotrf(handle(), nullptr, triangle, a.rows, CUDA_R_64F, a.data, a.row_stride,
                          CUDA_R_64F,
                          device_.tiles.reserve<std::byte>(static_cast<Index>(device_bytes)),
                          device_bytes, host_work_.data(), host_bytes, outcome),
         "running a Cholesky factorisation");
+  if (is_mirrored) launch_mirror(a.transposed(), device_.stream());
   launch_mark_failures(outcome, a, device_.stream());
 }
 

@@ -90,28 +90,30 @@ __global__ void mark_failures(const int* outcomes, const detail::View a) {
 constexpr int kSide = 32;
 constexpr int kMirrorThreads = 256;
 
-/// A square goes through shared memory, so that both its reads and its writes follow rows.
+/// A square goes through shared memory, so that both its reads and its writes are adjacent.
 template <class T>
 __global__ void mirror(const MatrixView<T> matrix) {
   __shared__ T square[kSide][kSide + 1];  // the odd width spreads a column over all banks
-  const int col = static_cast<int>(threadIdx.x) % kSide;
-  const int first_row = static_cast<int>(threadIdx.x) / kSide;
+  const int lane = static_cast<int>(threadIdx.x) % kSide;
+  const auto for_each_place = [&](auto&& visit) {
+    for (int line = static_cast<int>(threadIdx.x) / kSide; line < kSide;
+         line += kMirrorThreads / kSide)
+      matrix.col_stride == 1 ? visit(line, lane) : visit(lane, line);
+  };
   const Index squares = detail::ceil_div(matrix.rows, kSide);
   for (Index number = blockIdx.x; number < squares * squares; number += gridDim.x) {
     const Index top = number / squares * kSide;
     const Index left = number % squares * kSide;
     if (left > top) continue;
-    for (int row = first_row; row < kSide; row += kMirrorThreads / kSide) {
-      if (top + row < matrix.rows && left + col < top + row) {
+    for_each_place([&](int row, int col) {
+      if (top + row < matrix.rows && left + col < top + row)
         square[row][col] = matrix(top + row, left + col);
-      }
-    }
+    });
     __syncthreads();
-    for (int row = first_row; row < kSide; row += kMirrorThreads / kSide) {
-      if (top + col < matrix.rows && left + row < top + col) {
+    for_each_place([&](int row, int col) {
+      if (top + col < matrix.rows && left + row < top + col)
         matrix(left + row, top + col) = square[col][row];
-      }
-    }
+    });
     __syncthreads();
   }
 }

@@ -29,7 +29,8 @@ constexpr std::array kKnobs{
     Knob{"pair_side", &Tuning::pair_side, 32, 2000},  // times 2^20 operators, within 31 bits
     Knob{"panel_rows", &Tuning::panel_rows, 1, kPlenty},
     Knob{"symbols_on_chip", &Tuning::symbols_on_chip, 0, kMostSymbolsOnChip},
-    Knob{"gemm_bytes", &Tuning::gemm_bytes, 1, kPlenty* kPlenty}};
+    Knob{"gemm_bytes", &Tuning::gemm_bytes, 1, kPlenty* kPlenty},
+    Knob{"lower_factor_rows", &Tuning::lower_factor_rows, 1, kPlenty}};
 
 void assign(std::string_view setting, Tuning& tuning) {
   const std::size_t equals = std::min(setting.find('='), setting.size() - 1);

@@ -41,6 +41,8 @@ struct Tuning {
   Index symbols_on_chip = 16;
   /// for this many bytes of lines at a time, which should stay in the L2 cache.
   Index gemm_bytes = 16 << 20;
+  /// From this many rows on, a matrix is mirrored for cuSOLVER's lower Cholesky factorisation.
+  Index lower_factor_rows = 1024;
 };
 
 }  // namespace drff::gpu

@@ -168,6 +168,29 @@ TEST(Cuda, Tf32CoversATriangleWithPanels) {
   EXPECT_TRUE(identical(k, k.view().transposed()));
 }
 
+// The factor of min(i, j) + 1 has ones in all of its triangle.
+TEST(Cuda, EitherTriangleOfCusolverGivesTheFactor) {
+  constexpr Index kSide = 70;
+  Matrix<double> lower(kSide, kSide);
+  for (Index i = 0; i < kSide; ++i) {
+    for (Index j = 0; j < kSide; ++j) lower(i, j) = j <= i ? static_cast<double>(j + 1) : NAN;
+  }
+  CudaArena arena(true);
+  for (const char* settings : {"lower_factor_rows=70", "lower_factor_rows=71"}) {
+    const Context context = tuned(arena, settings);
+    detail::Algebra& algebra = context.backend()->algebra();
+    const detail::Array a = algebra.copy_of(lower);
+    ASSERT_TRUE(algebra.cholesky(a));
+    const Matrix<double> factor = context.backend()->fetch(a);
+    for (Index i = 0; i < kSide; ++i) {
+      for (Index j = 0; j <= i; ++j) ASSERT_NEAR(factor(i, j), 1, 1e-13) << settings;
+    }
+    algebra.copy(lower, a);
+    algebra.combine({-1}, a.block(40, 40, 1, 1));
+    EXPECT_FALSE(algebra.cholesky(a)) << settings;
+  }
+}
+
 TEST(Cuda, EveryTuningGivesTheSameResults) {
   CudaArena arena(true);
   arena.gram_method = GramMethod::kPairwise;
