@@ -32,8 +32,9 @@ class CudaRadial final : public detail::RadialEngine {
   void evaluate(const detail::RadialExpansion& job) override {
     const DeviceState::Call call(device_,
                                  works_in_f32 ? "kernel expansion in f32" : "kernel expansion");
-    if (!works_in_f32) return launch_radial_expansion(job, device_.stream());
-    launch_radial_expansion(narrowed(job), device_.stream());
+    const Index multiprocessors = device_.hardware.multiprocessors;
+    if (!works_in_f32) return launch_radial_expansion(job, multiprocessors, device_.stream());
+    launch_radial_expansion(narrowed(job), multiprocessors, device_.stream());
   }
 
  private:

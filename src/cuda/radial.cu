@@ -95,63 +95,116 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
   }
 }
 
-constexpr int kExpansionThreads = 64;
-/// A thread keeps this many of a point's results in registers. Further ones repeat its profiles.
-constexpr int kExpansionRows = 12;
+constexpr int kExpansionThreads = 128;
+/// A thread's sums are in T for this many centres, and in double beyond.
+constexpr Index kCentresOfAStretch = 256;
+constexpr Index kMostStagedBytes = 32 << 10;
 
+/// Whether a block keeps its points in shared memory, input by input.
 template <class T>
-__host__ __device__ Index expansion_items(const BasicRadialExpansion<T>& job) {
-  return job.z.rows * job.out.cols * ceil_div(job.p(), kExpansionRows);
+__host__ __device__ bool stages_points(const BasicRadialExpansion<T>& job, int points) {
+  return points * job.kernel.dim * static_cast<Index>(sizeof(T)) <= kMostStagedBytes;
 }
 
-/// Centre j's part of rows first, first + 1, ... of the blocks' products; the sums are those of
-/// add_expansion in host/radial-inl.hpp.
 template <class T>
-__device__ __forceinline__ void add_centre(const BasicRadialExpansion<T>& job, Index i, Index j,
+__host__ __device__ Index expansion_items(const BasicRadialExpansion<T>& job, int points,
+                                          int rows) {
+  return ceil_div(job.z.rows, points) * job.out.cols * ceil_div(job.p(), rows);
+}
+
+/// Centre j's part of rows first, first + 1, ... of the blocks' products at the point x. The sums
+/// are those of add_expansion in host/radial-inl.hpp, but that of a partial lacks a factor 1 / l^2.
+template <class T, int kRows>
+__device__ __forceinline__ void add_centre(const BasicRadialExpansion<T>& job,
+                                           MatrixView<const T> x, Index j,
                                            MatrixView<const T> coefficients, Index first,
-                                           T (&sums)[kExpansionRows]) {
-  const T* inverse = job.kernel.inverse_lengthscales;
-  const Offsets<T> t{&job.z(i, 0), &job.centres(0, j), job.centres.row_stride, inverse};
-  const detail::BasicProfile<T> profile = profile_of(job.kernel, t);
-  const T* g = profile.g;
+                                           T (&sums)[kRows]) {
+  const bool has_slopes = coefficients.rows > 1;
+  T s = 0;
   T e = 0;
-  for (Index c = 0; c + 1 < coefficients.rows; ++c)
-    e = std::fma(coefficients(1 + c, j), t(c) * inverse[c], e);
+  for (Index c = 0; c < job.kernel.dim; ++c) {
+    const T inverse = job.kernel.inverse_lengthscales[c];
+    const T t = (x(0, c) - job.centres(c, j)) * inverse;
+    s = std::fma(t, t, s);
+    if (has_slopes) e = std::fma(coefficients(1 + c, j), t * inverse, e);
+  }
+  const detail::BasicProfile<T> profile = job.kernel.profile(s);
+  const T* g = profile.g;
   const T along = g[1] * coefficients(0, j) - g[2] * e;
   DRFF_UNROLL
-  for (int k = 0; k < kExpansionRows; ++k) {
+  for (int k = 0; k < kRows; ++k) {
     const Index c = first + k - 1;
     if (first + k >= job.first + job.p()) break;
-    const T own = coefficients.rows > 1 || c < 0 ? coefficients(1 + c, j) : 0;
-    sums[k] +=
-        c < 0 ? g[0] * own - g[1] * e : (along * t(c) - g[1] * own * inverse[c]) * inverse[c];
+    const T own = has_slopes || c < 0 ? coefficients(1 + c, j) : 0;
+    sums[k] += c < 0 ? g[0] * own - g[1] * e : along * (x(0, c) - job.centres(c, j)) - g[1] * own;
   }
 }
 
-/// A block takes one output at one point, and its threads share the centres.
-template <class T>
+/// A block takes one output at a run of `points` points, which share each centre that is read. With
+/// fewer points than threads, several threads divide the centres of a point. A thread keeps kRows
+/// of its point's results in registers, and further ones repeat its profiles.
+template <class T, int kRows>
 __global__ void __launch_bounds__(kExpansionThreads, 1)
-    radial_expansion(const BasicRadialExpansion<T> job) {
-  __shared__ double by_thread[kExpansionRows][kExpansionThreads + 1];
+    radial_expansion(const BasicRadialExpansion<T> job, const int points) {
+  __shared__ double by_thread[kRows][kExpansionThreads + 1];
   const int thread = static_cast<int>(threadIdx.x);
-  for (Index item = blockIdx.x; item < expansion_items(job); item += gridDim.x) {
-    const Index i = item % job.z.rows;
-    const Index r = item / job.z.rows % job.out.cols;
-    const Index row = item / job.z.rows / job.out.cols * kExpansionRows;
-    T sums[kExpansionRows] = {};
-    for (Index j = thread; j < job.centres.cols; j += kExpansionThreads)
-      add_centre(job, i, j, job.coefficients.slice_rows(r * job.q(), job.q()), job.first + row,
-                 sums);
+  const Index lanes = kExpansionThreads / points;
+  const Index runs = ceil_div(job.z.rows, points);
+  for (Index item = blockIdx.x; item < expansion_items(job, points, kRows); item += gridDim.x) {
+    const Index top = item % runs * points;
+    const Index r = item / runs % job.out.cols;
+    const Index row = item / runs / job.out.cols * kRows;
+    MatrixView<const T> run =
+        job.z.slice_rows(top, top + points <= job.z.rows ? points : job.z.rows - top);
+    if (stages_points(job, points)) {
+      const MatrixView<T> staged(dynamic_shared<T>(), run.rows, run.cols, 1, points);
+      for (Index k = thread; k < run.rows * run.cols; k += kExpansionThreads)
+        staged(k / run.cols, k % run.cols) = run(k / run.cols, k % run.cols);
+      run = staged;
+      __syncthreads();
+    }
     DRFF_UNROLL
-    for (int k = 0; k < kExpansionRows; ++k) by_thread[k][thread] = sums[k];
+    for (int k = 0; k < kRows; ++k) by_thread[k][thread] = 0;
+    for (Index j = thread / points; j < job.centres.cols && thread % points < run.rows;) {
+      T sums[kRows] = {};
+      for (Index taken = 0; taken < kCentresOfAStretch && j < job.centres.cols; ++taken, j += lanes)
+        add_centre(job, run.slice_rows(thread % points, 1), j,
+                   job.coefficients.slice_rows(r * job.q(), job.q()), job.first + row, sums);
+      DRFF_UNROLL
+      for (int k = 0; k < kRows; ++k) by_thread[k][thread] += sums[k];
+    }
     __syncthreads();
-    if (thread < kExpansionRows && row + thread < job.p()) {
+    for (int at = thread; at < run.rows * kRows; at += kExpansionThreads) {
+      const int point = at / kRows;
+      const Index result = row + at % kRows;
+      if (result >= job.p()) continue;
       double sum = 0;
-      for (int other = 0; other < kExpansionThreads; ++other) sum += by_thread[thread][other];
-      job.out(i * job.p() + row + thread, r) = sum;
+      for (int other = point; other < kExpansionThreads; other += points)
+        sum += by_thread[at % kRows][other];
+      const Index c = job.first + result - 1;
+      const double inverse = c < 0 ? 1 : job.kernel.inverse_lengthscales[c];
+      job.out((top + point) * job.p() + result, r) = sum * inverse * inverse;
     }
     __syncthreads();
   }
+}
+
+/// As many points in a block as leave the GPU full, and more if threads would else be short of
+/// centres.
+template <class T, int kRows>
+void launch_expansion(const BasicRadialExpansion<T>& job, Index multiprocessors,
+                      cudaStream_t stream) {
+  constexpr Index kBlocksOfAMultiprocessor = 4;
+  constexpr Index kLeastCentres = 4;
+  int points = 1;
+  while (points < kExpansionThreads && points < job.z.rows && stages_points(job, 2 * points) &&
+         (expansion_items(job, 2 * points, kRows) >= kBlocksOfAMultiprocessor * multiprocessors ||
+          job.centres.cols * points < kLeastCentres * kExpansionThreads))
+    points *= 2;
+  launch("summing over centres", radial_expansion<T, kRows>,
+         {std::min(expansion_items(job, points, kRows), kMostRadialBlocks), kExpansionThreads,
+          stages_points(job, points) ? points * job.kernel.dim * detail::kBytes<T> : 0},
+         stream, job, points);
 }
 
 }  // namespace
@@ -168,12 +221,13 @@ void launch_radial_slopes(const RadialMatrix& job, detail::View partial, cudaStr
 }
 
 template <Real T>
-void launch_radial_expansion(const BasicRadialExpansion<T>& job, cudaStream_t stream) {
-  launch("summing over centres", radial_expansion<T>,
-         {std::min(expansion_items(job), kMostRadialBlocks), kExpansionThreads}, stream, job);
+void launch_radial_expansion(const BasicRadialExpansion<T>& job, Index multiprocessors,
+                             cudaStream_t stream) {
+  job.p() <= 4 ? launch_expansion<T, 4>(job, multiprocessors, stream)
+               : launch_expansion<T, 12>(job, multiprocessors, stream);
 }
 
-template void launch_radial_expansion(const BasicRadialExpansion<float>&, cudaStream_t);
-template void launch_radial_expansion(const BasicRadialExpansion<double>&, cudaStream_t);
+template void launch_radial_expansion(const BasicRadialExpansion<float>&, Index, cudaStream_t);
+template void launch_radial_expansion(const BasicRadialExpansion<double>&, Index, cudaStream_t);
 
 }  // namespace drff::gpu

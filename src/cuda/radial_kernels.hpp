@@ -15,6 +15,7 @@ void launch_radial_slopes(const detail::RadialMatrix& job, detail::View partial,
                           cudaStream_t stream);
 
 template <Real T>
-void launch_radial_expansion(const detail::BasicRadialExpansion<T>& job, cudaStream_t stream);
+void launch_radial_expansion(const detail::BasicRadialExpansion<T>& job, Index multiprocessors,
+                             cudaStream_t stream);
 
 }  // namespace drff::gpu

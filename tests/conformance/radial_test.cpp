@@ -108,10 +108,11 @@ TEST_P(Radial, ASymmetricJobTouchesOnlyTheLowerBlocks) {
   EXPECT_LT(largest_difference(backend.fetch(from_lower), backend.fetch(from_whole)), 1e-9);
 }
 
-// 13 inputs take two runs of a CUDA thread's registers, and 136 centres two chunks on the CPU.
+// 13 inputs take two runs of a CUDA thread's registers, and 136 centres two chunks on the CPU. The
+// points end within a block's run.
 TEST_P(Radial, AnExpansionIsTheGramMatrixTimesItsCoefficients) {
   constexpr Index kInputs = 13;
-  const Matrix<double> z = random_points(2, kInputs, 5);
+  const Matrix<double> z = random_points(11, kInputs, 5);
   const Matrix<double> centres = random_points(136, kInputs, 6);
   const Kernel kernel = kernel_at(matern.name, {2.5});
   const detail::RadialKernel radial = radial_at(matern, std::vector(kInputs, 2.5));
@@ -129,6 +130,30 @@ TEST_P(Radial, AnExpansionIsTheGramMatrixTimesItsCoefficients) {
       const Matrix<double> gram =
           exact_gram(Context::cpu(), kernel, z, operators, centres, up_to_order(kInputs, order));
       EXPECT_LT(largest_difference(backend.fetch(out), product(gram.view(), c.view())), 1e-13);
+    }
+  }
+}
+
+// A CUDA thread then has several stretches of centres, or its point is too long for shared memory.
+TEST_P(Radial, AnExpansionMayHaveManyCentresOrInputs) {
+  for (const auto& [points, count, dim] : {std::array<Index, 3>{520, 600, 1}, {2, 8, 4100}}) {
+    const Matrix<double> z = random_points(points, dim, 5);
+    const Matrix<double> centres = random_points(dim, count, 6);
+    const Matrix<double> c = random_points(1, count, 7);
+    const double lengthscale = std::sqrt(static_cast<double>(dim));
+    const Array out = algebra.allocate(points, 1);
+    backend.radial().evaluate({radial_at(kernels[0], std::vector(dim, lengthscale)),
+                               algebra.copy_of(z), algebra.copy_of(centres), algebra.copy_of(c), 0,
+                               out});
+    const Matrix<double> found = backend.fetch(out);
+    for (Index i = 0; i < points; ++i) {
+      double sum = 0;
+      for (Index j = 0; j < count; ++j) {
+        double squares = 0;
+        for (Index k = 0; k < dim; ++k) squares += std::pow(z(i, k) - centres(k, j), 2);
+        sum += 1.7 * c(0, j) * std::exp(-squares / static_cast<double>(2 * dim));
+      }
+      ASSERT_NEAR(found(i, 0), sum, 1e-12) << i;
     }
   }
 }
