@@ -46,21 +46,24 @@ class CudaEngine final : public detail::MapEngine<T> {
     Download<T> download(device_.downloads);
     for (Index first = 0; first < out.points; first += step) {
       const FeatureView<T> part = out.slice_points(first, std::min(step, out.points - first));
-      download.add(
-          part.points * per_point,
-          [&](T* memory) {
-            compute(located, side.slice(first, part.points), all,
-                    {memory, part.points, part.operators, part.columns});
-          },
-          [part](const T* dense) {
-            const Index step_between = part.operators * part.columns;
-            for (Index op = 0; op < part.operators; ++op) {
-              detail::copy_in_parallel(
-                  MatrixView<const T>(dense + op * part.columns, part.points, part.columns,
-                                      step_between),
-                  MatrixView<T>(part.row(0, op), part.points, part.columns, part.point_stride));
-            }
-          });
+      const auto produce = [&](T* memory) {
+        compute(located, side.slice(first, part.points), all,
+                {memory, part.points, part.operators, part.columns});
+      };
+      if (part.point_stride == part.operators * part.operator_stride) {
+        download.add({part.data, part.points * part.operators, part.columns, part.operator_stride},
+                     produce);
+        continue;
+      }
+      download.add(part.points * per_point, produce, [part](const T* dense) {
+        const Index step_between = part.operators * part.columns;
+        for (Index op = 0; op < part.operators; ++op) {
+          detail::copy_in_parallel(
+              MatrixView<const T>(dense + op * part.columns, part.points, part.columns,
+                                  step_between),
+              MatrixView<T>(part.row(0, op), part.points, part.columns, part.point_stride));
+        }
+      });
     }
     download.finish();
   }

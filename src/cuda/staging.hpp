@@ -26,12 +26,8 @@ void write_rows(DeviceState& device, Download<T>& download, MatrixView<T> out, b
   const Index step = group * device.downloads.capacity(group * out.cols * detail::kBytes<T>);
   for (Index first = 0; first < out.rows; first += step) {
     const MatrixView<T> part = out.slice_rows(first, std::min(step, out.rows - first));
-    download.add(
-        part.rows * part.cols,
-        [&](T* memory) { produce(first, MatrixView<T>(memory, part.rows, part.cols)); },
-        [part](const T* dense) {
-          detail::copy_in_parallel(MatrixView<const T>(dense, part.rows, part.cols), part);
-        });
+    download.add(part,
+                 [&](T* memory) { produce(first, MatrixView<T>(memory, part.rows, part.cols)); });
   }
 }
 

@@ -25,6 +25,26 @@ void copy_slot(TransferChannel& channel, TransferSlot& slot, void* to, const voi
   record(slot.copied, channel.copy.get());
 }
 
+bool is_pinned(const void* data) {
+  cudaPointerAttributes attributes{};
+  check(cudaPointerGetAttributes(&attributes, data), "locating an array");
+  return attributes.type == cudaMemoryTypeHost;
+}
+
+/// CUDA refuses a range that is not all in one pinned allocation.
+bool download_in_place(TransferChannel& channel, TransferSlot& slot, void* to, Index bytes) {
+  wait_for(slot.computed, channel.copy.get());
+  const cudaError_t status =
+      cudaMemcpyAsync(to, slot.device.get(), bytes, cudaMemcpyDeviceToHost, channel.copy.get());
+  if (status == cudaErrorInvalidValue) {
+    std::ignore = cudaGetLastError();
+    return false;
+  }
+  check(status, "starting a copy");
+  record(slot.copied, channel.copy.get());
+  return true;
+}
+
 template <Real T>
 InputView upload_batch(TransferChannel& channel, TransferSlot& slot, MatrixView<const T> batch) {
   const Index count = batch.rows * batch.cols;
@@ -74,25 +94,55 @@ void upload_rows(TransferChannel& channel, InputView rows,
 }
 
 template <Real T>
+Download<T>::~Download() {
+  if (writes_in_place_) std::ignore = cudaStreamSynchronize(channel_.copy.get());
+}
+
+template <Real T>
 void Download<T>::add(Index count, const std::function<void(T*)>& produce,
                       std::function<void(const T*)> deliver) {
-  TransferSlot& slot = channel_.next_slot(count * detail::kBytes<T>);
-  T* pinned = slot.on_host<T>();
-  T* device = slot.on_device<T>();
-  produce(device);
+  start(count, produce, nullptr, std::move(deliver));
+}
+
+template <Real T>
+void Download<T>::add(MatrixView<T> to, const std::function<void(T*)>& produce) {
+  const bool is_dense = to.col_stride == 1 && (to.rows == 1 || to.row_stride == to.cols);
+  start(to.rows * to.cols, produce, is_dense && is_pinned(to.data) ? to.data : nullptr,
+        [to](const T* dense) {
+          detail::copy_in_parallel(MatrixView<const T>(dense, to.rows, to.cols), to);
+        });
+}
+
+template <Real T>
+void Download<T>::start(Index count, const std::function<void(T*)>& produce, T* in_place,
+                        std::function<void(const T*)> deliver) {
+  const Index bytes = count * detail::kBytes<T>;
+  TransferSlot& slot = channel_.next_slot(bytes);
+  produce(slot.on_device<T>());
   record(slot.computed, channel_.compute);
-  copy_slot(channel_, slot, pinned, device, count * detail::kBytes<T>, cudaMemcpyDeviceToHost);
-  finish();  // the batch before, while the device works on this one
+  writes_in_place_ = writes_in_place_ || in_place != nullptr;
+  if (in_place != nullptr && download_in_place(channel_, slot, in_place, bytes)) {
+    deliver = [](const T*) {};
+  } else {
+    copy_slot(channel_, slot, slot.on_host<T>(), slot.device.get(), bytes, cudaMemcpyDeviceToHost);
+  }
+  await_last();  // the batch before, while the device works on this one
   pending_ = &slot;
   deliver_ = std::move(deliver);
 }
 
 template <Real T>
-void Download<T>::finish() {
+void Download<T>::await_last() {
   if (pending_ == nullptr) return;
   await(pending_->copied.get());
   deliver_(pending_->on_host<T>());
   pending_ = nullptr;
+}
+
+template <Real T>
+void Download<T>::finish() {
+  await_last();
+  writes_in_place_ = false;
 }
 
 template class Download<float>;

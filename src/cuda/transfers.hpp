@@ -58,20 +58,31 @@ void upload_rows(TransferChannel& channel, InputView rows,
                  const std::function<void(InputView, Index)>& use);
 
 /// The results of one call, on their way to the host. If it is abandoned before finish(), nothing
-/// more is delivered.
+/// is delivered after its end.
 template <Real T>
 class Download {
  public:
   explicit Download(TransferChannel& channel) : channel_(channel) {}
+  Download(const Download&) = delete;
+  Download& operator=(const Download&) = delete;
+  ~Download();
 
   /// `produce` orders work on the compute stream that fills `count` elements of device memory.
   /// `deliver` gets them in host memory, during the next add() or finish().
   void add(Index count, const std::function<void(T*)>& produce,
            std::function<void(const T*)> deliver);
+  /// The same, with a matrix to deliver to. The bus writes a dense one in pinned memory itself.
+  void add(MatrixView<T> to, const std::function<void(T*)>& produce);
   void finish();
 
  private:
+  /// `in_place` is null, or the caller's pinned memory.
+  void start(Index count, const std::function<void(T*)>& produce, T* in_place,
+             std::function<void(const T*)> deliver);
+  void await_last();
+
   TransferChannel& channel_;
+  bool writes_in_place_ = false;
   TransferSlot* pending_ = nullptr;
   std::function<void(const T*)> deliver_;
 };

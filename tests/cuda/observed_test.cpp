@@ -67,6 +67,23 @@ TEST_F(Observed, HostArraysGoThroughTwoPinnedBuffersWithinTheWorkspace) {
   }
 }
 
+TEST_F(Observed, TheBusWritesADenseResultInPinnedMemory) {
+  CudaArena arena(false);
+  const FeatureMap<double> phi(arena.context(200'000), gaussian(), options);
+  const Matrix<double> x = random_points(60, 3, 1);
+  const Index rows = x.rows() * operators.size();
+  gpu::Buffer pinned(gpu::Memory::kPinned);
+  auto* memory = pinned.reserve<double>(rows * (phi.columns() + 1));
+  for (const Index gap : {0, 1}) {
+    const MatrixView<double> out(memory, rows, phi.columns(), phi.columns() + gap);
+    const rig::Counters& counted = count_from_now();
+    phi.features(x, operators, out);
+    EXPECT_TRUE(matches(Matrix<double>::copy_of(out), reference_features(phi, x, operators)));
+    EXPECT_GT(counted.copies, 2);
+    EXPECT_EQ(counted.last_download_end == memory + rows * phi.columns(), gap == 0);
+  }
+}
+
 TEST_F(Observed, PhasesComeFromCublasOnlyAtLargeDimension) {
   for (const Index dim : {48, 49}) {
     const FeatureMap<float> phi(Context::cuda(), gaussian(), {dim, 8});
