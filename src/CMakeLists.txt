@@ -117,7 +117,7 @@ add_library(drff_objects OBJECT
   models/model_file_additions.cpp
   models/model_part.cpp
   models/neighbour_posterior.cpp
-  models/packed_triangle.cpp
+  models/stored_factor.cpp
   models/parts.cpp
   models/prior_draws.cpp
   models/prior_frequencies.cpp

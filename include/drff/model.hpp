@@ -140,6 +140,8 @@ class DRFF_API Model {
   /// The same model, without the Cholesky factor of an exact fit, which is nearly all of its memory
   /// and of its file. The first band, sample or update computes that again.
   [[nodiscard]] Model compact() const;
+  /// The same model, computed by another context. The two share what they keep on the host.
+  [[nodiscard]] Model on(const Context& context) const;
 
   [[nodiscard]] const Context& context() const;
   [[nodiscard]] Index dim() const;

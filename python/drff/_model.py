@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Hashable
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,6 @@ class Model:
 
     def __init__(self, native: _core.Model, device: DeviceLike) -> None:
         self._natives = PerGpu(native)
-        self._fitted = native  # which has the left-out predictions, as no copy does
         self.device = device
         self.dim: int = native.dim()
         self.outputs: int = native.outputs()
@@ -164,7 +163,7 @@ class Model:
 
     def plot(self, path: PathLike) -> None:
         """Draws a new fit's left-out predictions against the observations, as an SVG file."""
-        Path(path).write_text(self._fitted.plot(), encoding="utf-8")
+        Path(path).write_text(self._natives.own.plot(), encoding="utf-8")
 
     def __reduce__(self) -> tuple[object, ...]:
         return _unpickle, (self._natives.own.to_bytes(), self.device)
@@ -181,7 +180,7 @@ class Model:
         own = self._natives.own
         if home.queue is None:
             return own
-        return self._natives.on(self.device, home.queue, partial(_copy, own), tables)
+        return self._natives.on(self.device, home.queue, own.on, tables)
 
     def _prepare(
         self, x: Array, order: int | None, operators: AnyOperators | None
@@ -195,20 +194,12 @@ class Model:
 
 def adopt(native: _core.Model, device: DeviceLike, home: Home) -> Model:
     """The model of a fit. Arrays on the host are computed on `device`, wherever the fit ran."""
-    if home.queue is None:
-        return Model(native, device)
-    model = Model(_copy(native, context_for(device)), device)
-    model._fitted = native
-    return model
+    return Model(native if home.queue is None else native.on(context_for(device)), device)
 
 
 def load(path: PathLike, *, device: DeviceLike = "auto") -> Model:
     """Reads a model file of any release, whichever language or device wrote it."""
     return Model(_core.Model.load(context_for(device), os.fsencode(path)), device)
-
-
-def _copy(native: _core.Model, context: _core.Context) -> _core.Model:
-    return _core.Model.from_bytes(context, native.to_bytes())
 
 
 def _unpickle(content: bytes, device: DeviceLike) -> Model:

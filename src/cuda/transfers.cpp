@@ -37,7 +37,7 @@ bool download_in_place(TransferChannel& channel, TransferSlot& slot, void* to, I
   const cudaError_t status =
       cudaMemcpyAsync(to, slot.device.get(), bytes, cudaMemcpyDeviceToHost, channel.copy.get());
   if (status == cudaErrorInvalidValue) {
-    std::ignore = cudaGetLastError();
+    forget(status);
     return false;
   }
   check(status, "starting a copy");

@@ -188,7 +188,8 @@ ModelData ExactProcess::solve(Sites sites, Index first_left_out, const Inspect& 
   const MapOptions map{length(data_.centre), frequency_count(options_), options_.seed,
                        MapKind::kPair, options_.sampler};
   KernelExpansion exact{fitted.chosen.kernel, {}, {}, map, options_.posterior, fitted.nugget.floor};
-  store_solution(algebra, fitted.factor, fitted.trend, fitted.solution, data_.scale, exact, model);
+  store_solution(observed_.context(), fitted.factor, fitted.trend, fitted.solution, data_.scale,
+                 exact, model);
 
   FitSummary& summary = model.summary;
   summary.method = "exact";

@@ -5,7 +5,6 @@
 #include "base/checksum.hpp"
 #include "methods/feature_process.hpp"
 #include "models/feature_posterior.hpp"
-#include "models/packed_triangle.hpp"
 #include "policy/policy.hpp"
 #include "priors/prior.hpp"
 #include "solvers/least_squares.hpp"
@@ -108,7 +107,7 @@ class FeatureSolve {
     }
     store(solution);
     if (options_.posterior && is_direct) {
-      model.factor = pack_triangle(algebra, system.factor());
+      model.factor = {phi_.context(), system.factor()};
     } else if (options_.posterior && options_.posterior_draws > 0) {
       const Index count = options_.posterior_draws;
       const Solution draws = system.draw_deviations(split_.noise(system.precisions(), count), count,

@@ -4,7 +4,6 @@
 
 #include "backend/readback.hpp"
 #include "maps/exact_blocks.hpp"
-#include "models/packed_triangle.hpp"
 #include "models/prior_draws.hpp"
 
 namespace drff::detail {
@@ -17,9 +16,10 @@ Vector scaled(Vector numbers, double factor) {
 
 }  // namespace
 
-void store_solution(Algebra& algebra, ConstView factor, const TrendSystem& trend,
+void store_solution(const Context& context, const Array& factor, const TrendSystem& trend,
                     const ExactSolution& solution, double scale, KernelExpansion& exact,
                     ModelData& model) {
+  Algebra& algebra = context.backend()->algebra();
   algebra.solve_triangular(factor, true, solution.residuals);
   Readback readback(algebra);
   readback.add(solution.residuals, exact.coefficients);
@@ -31,7 +31,7 @@ void store_solution(Algebra& algebra, ConstView factor, const TrendSystem& trend
   if (trend.size() > 0)
     model.trend_coefficients = scaled(std::move(model.trend_coefficients), scale);
   if (!exact.has_posterior) return;
-  model.factor = pack_triangle(algebra, factor);
+  model.factor = {context, factor};
   exact.trend_precisions = trend.precisions();
 }
 
@@ -51,7 +51,7 @@ ExactPosterior::ExactPosterior(const Context& context, const ModelData& data,
 
 Array ExactPosterior::load_factor() const {
   const Index rows = exact_.sites.rows();
-  if (data_.factor.size() > 0) return unpack_triangle(algebra_, data_.factor, rows);
+  if (data_.factor.size() > 0) return data_.factor.square_on(context_, rows);
   Array factor = algebra_.allocate(rows, rows, "the posterior");
   factor_with_nugget(algebra_, nugget_of(data_, exact_.floor), exact_.sites.series, {}, factor,
                      [&](View out) { matrix_.fill_lower(blocks_, out); });
@@ -157,7 +157,7 @@ void ExactPosterior::add_observations(const Sites& more, ModelData& model) const
   exact.sites.append(more);
   const Array whitened = upload(algebra_, exact.sites.values, data_.columns());
   algebra_.solve_triangular(factor, false, whitened);
-  store_solution(algebra_, factor, trend, trend.project(whitened), 1, exact, model);
+  store_solution(context_, factor, trend, trend.project(whitened), 1, exact, model);
 }
 
 ModelData ExactPosterior::sample(Index count, std::uint64_t seed) const {
@@ -165,7 +165,7 @@ ModelData ExactPosterior::sample(Index count, std::uint64_t seed) const {
   algebra_.solve_triangular(factor_, false, targets);
   KernelExpansion exact{
       exact_.kernel, {exact_.sites.groups, {}, exact_.sites.series}, {}, exact_.map};
-  store_solution(algebra_, factor_, trend_, trend_.project(targets, pull), 1, exact, drawn);
+  store_solution(context_, factor_, trend_, trend_.project(targets, pull), 1, exact, drawn);
   drawn.exact = std::move(exact);
   return std::move(drawn);
 }

@@ -42,7 +42,7 @@ class ExactPosterior final : public Posterior {
 
 /// Sets the coefficients of an exact model from a solution, times `scale`, and what its posterior
 /// needs if it keeps that. The solution's residuals become S^-1 y.
-void store_solution(Algebra& algebra, ConstView factor, const TrendSystem& trend,
+void store_solution(const Context& context, const Array& factor, const TrendSystem& trend,
                     const ExactSolution& solution, double scale, KernelExpansion& exact,
                     ModelData& model);
 

@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "backend/random_normals.hpp"
-#include "models/packed_triangle.hpp"
 #include "models/terms.hpp"
 #include "solvers/design_matrix.hpp"
 
@@ -18,7 +17,7 @@ FeaturePosterior::FeaturePosterior(const Context& context, const ModelData& data
 
 FeaturePosterior::FeaturePosterior(const Context& context, const ModelData& data)
     : FeaturePosterior(context, data, {}) {
-  root_ = is_factor_ ? unpack_triangle(algebra_, data.factor, data.coupled * phi_.columns())
+  root_ = is_factor_ ? data.factor.square_on(context, data.coupled * phi_.columns())
                      : algebra_.copy_of(data.draws);
 }
 
@@ -128,7 +127,7 @@ void FeaturePosterior::add_observations(const Sites& more, ModelData& model) con
   model.weights = data_.weights;
   model.box = data_.box;
   model.coefficients = phi_.context().backend()->fetch(theta);
-  model.factor = pack_triangle(algebra_, factor);
+  model.factor = {phi_.context(), factor};
 }
 
 ModelData FeaturePosterior::sample(Index count, std::uint64_t seed) const {

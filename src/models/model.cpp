@@ -14,7 +14,15 @@ namespace drff {
 using namespace detail;
 
 Model::Model(const Context& context, ModelData data)
-    : state_(std::make_shared<const State>(context, std::move(data))) {}
+    : state_(std::make_shared<const State>(context,
+                                           std::make_shared<const ModelData>(std::move(data)))) {}
+
+Model Model::on(const Context& context) const {
+  const DefaultFloatingPoint environment;
+  Model moved = *this;
+  moved.state_ = std::make_shared<const State>(context, state_->contents);
+  return moved;
+}
 
 Model Model::load(const Context& context, const std::string& path) {
   const DefaultFloatingPoint environment;

@@ -10,6 +10,7 @@
 #include "drff/feature_map.hpp"
 #include "drff/model.hpp"
 #include "models/normal_mixture.hpp"
+#include "models/stored_factor.hpp"
 #include "observations/reader.hpp"
 #include "observations/sites.hpp"
 #include "solvers/exact_system.hpp"
@@ -51,8 +52,8 @@ struct ModelData {
   std::vector<double> intercept;  ///< (R)
   // The posterior covariance of column r is summary.amplitude[r]^2 times one of these, if either is
   // there:
-  Matrix<double> factor{};  ///< (L L')^-1, with the rows of L's lower triangle in one row
-  Matrix<double> draws{};   ///< E E' / S, for E of shape (2m, S)
+  StoredFactor factor{};   ///< (L L')^-1
+  Matrix<double> draws{};  ///< E E' / S, for E of shape (2m, S)
   /// For a density, its logarithm at x - centre is added to f. Otherwise it has no components.
   NormalMixture base{};
   FitSummary summary{};

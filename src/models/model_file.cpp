@@ -140,7 +140,7 @@ void add_part(const ModelData& model, const std::string& prefix, Index most_stor
   }
   if (!model.weights.empty()) tensors.push_back({"weights", {m}, model.weights.data()});
   if (model.factor.size() > 0 && (!model.exact || model.exact->sites.rows() <= most_stored_rows)) {
-    tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.data()});
+    tensors.push_back({"posterior_factor", {model.factor.size()}, model.factor.packed().data()});
     if (model.exact && !model.exact->whitened_basis.empty()) {
       tensors.push_back({"posterior_basis",
                          {model.exact->sites.rows(), model.trend.count * model.coupled},
@@ -180,7 +180,7 @@ ModelData read_part(const io::TensorFile& tensors, Index version) {
   if (tensors.has("weights")) model.weights = tensors.read_list("weights", {m});
   const Index side = 2 * m * model.coupled;
   if (tensors.has("posterior_factor") && !is_exact)
-    model.factor = tensors.read("posterior_factor", {side * (side + 1) / 2});
+    model.factor = StoredFactor(tensors.read("posterior_factor", {side * (side + 1) / 2}));
   if (tensors.has("posterior_draws")) model.draws = tensors.read("posterior_draws", {side, -1});
   if (model.summary.task == "density") {
     if (outputs != 1) tensors.fail("it is corrupt: a density has one output");

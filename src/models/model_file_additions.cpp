@@ -190,7 +190,7 @@ void read_expansion(const io::TensorFile& tensors, const Json& layout, ModelData
   for (const double precision : exact.trend_precisions)
     require_positive("a precision of its trend", precision);
   if (!tensors.has("posterior_factor")) return;
-  model.factor = tensors.read("posterior_factor", {rows * (rows + 1) / 2});
+  model.factor = StoredFactor(tensors.read("posterior_factor", {rows * (rows + 1) / 2}));
   if (p > 0) exact.whitened_basis = tensors.read_list("posterior_basis", {rows, p});
 }
 

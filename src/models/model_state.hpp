@@ -14,9 +14,10 @@ namespace drff {
 
 class Model::State {
  public:
-  State(Context where, detail::ModelData contents)
+  State(Context where, std::shared_ptr<const detail::ModelData> shared)
       : context(std::move(where)),
-        data(std::move(contents)),
+        contents(std::move(shared)),
+        data(*contents),
         algebra(context.backend()->algebra()),
         centre(detail::upload(algebra, data.centre, data.dim())) {
     for (Index k = 0; k < detail::length(data.parts); ++k)
@@ -89,7 +90,8 @@ class Model::State {
   }
 
   const Context context;
-  const detail::ModelData data;
+  const std::shared_ptr<const detail::ModelData> contents;
+  const detail::ModelData& data;
   detail::Algebra& algebra;
   const detail::Array centre;
   std::deque<detail::ModelPart> parts;

@@ -163,6 +163,10 @@ void bind_models(nb::module_& module) {
            })
       .def("compact",
            [](const Model& model) { return long_call("copying", [&] { return model.compact(); }); })
+      .def("on",
+           [](const Model& model, const Context& context) {
+             return long_call("copying", [&] { return model.on(context); });
+           })
       .def("dim", &Model::dim)
       .def("outputs", &Model::outputs)
       .def("summary", [](const Model& model) { return to_json(model.summary()); })

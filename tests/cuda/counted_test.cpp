@@ -103,6 +103,28 @@ TEST_F(Counted, KernelIteration) {
   }
 }
 
+TEST_F(Counted, Factor) {
+  const Matrix<double> x = random_points(100, 3, 1);
+  const Matrix<double> y = observations_at(x);
+  const InputView few = x.view().slice_rows(0, 2);
+  for (const Method method : {Method::kExact, Method::kFeatures}) {
+    constexpr Index kTriangleBytes = 8 * 400 * 401 / 2;
+    const rig::Counters& counted = rig::count_from_now();
+    const Model model =
+        fit(Context::cuda(), gaussian({.lengthscale = 1}), {{x, up_to_order(3, 1), y, {0.05}}},
+            {.frequencies = 200, .amplitude = 1, .method = method});
+    const Matrix<double> band = model.standard_deviation(few, value(3));
+    const Matrix<double> beside = model.on(Context::cuda()).standard_deviation(few, value(3));
+    const std::int64_t downloaded = counted.downloaded_bytes;
+    EXPECT_LT(downloaded, kTriangleBytes / 4);
+    const Model loaded = Model::from_bytes(Context::cpu(), model.to_bytes());
+    EXPECT_GE(counted.downloaded_bytes - downloaded, kTriangleBytes);
+    EXPECT_TRUE(identical(beside, band));
+    for (const Model& on_cpu : {loaded, model.on(Context::cpu())})
+      EXPECT_LT(largest_difference(on_cpu.standard_deviation(few, value(3)), band), 1e-9);
+  }
+}
+
 TEST_F(Counted, Density) {
   const rig::Counters& counted = rig::count_from_now();
   std::ignore =

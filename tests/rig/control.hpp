@@ -65,6 +65,7 @@ struct Counters {
   std::int64_t copies = 0;
   std::int64_t copied_bytes = 0;
   std::int64_t uploaded_bytes = 0;
+  std::int64_t downloaded_bytes = 0;
   std::int64_t pageable_copies = 0;  ///< which a real GPU cannot overlap with anything
   std::int64_t most_downloads_queued = 0;
   const void* last_download_end = nullptr;

@@ -50,6 +50,7 @@ cudaError_t enqueue_copy(void* to, const void* from, std::size_t bytes, cudaMemc
   ++count.copies;
   count.copied_bytes += static_cast<std::int64_t>(bytes);
   count.uploaded_bytes += upload ? static_cast<std::int64_t>(bytes) : 0;
+  count.downloaded_bytes += download ? static_cast<std::int64_t>(bytes) : 0;
   count.pageable_copies += pageable ? 1 : 0;
   if (download) count.last_download_end = static_cast<char*>(to) + bytes;
   downloads_queued += download ? 1 : 0;
