@@ -157,6 +157,10 @@ void register_cases(const Settings& settings) {
         register_case({Job::kProduct, DType::kF32, 1, threads, 16, 1024, 8192, columns}, settings);
       register_case({Job::kProduct, DType::kF64, 1, threads, 16, 1024, 8192, columns}, settings);
     }
+    for (const DType dtype : {DType::kF32, DType::kF64}) {
+      if (settings.device == "cpu")
+        register_case({Job::kProduct, dtype, 0, threads, 16, 1024, 8192, 64}, settings);
+    }
     register_case({Job::kNormal, DType::kF64, 1, threads, 16, 1024, 4096}, settings);
     register_case({Job::kLongNormal, DType::kF64, 1, threads, 16, 1024, 20'000}, settings);
   }

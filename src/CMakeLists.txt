@@ -28,7 +28,6 @@ add_library(drff_objects OBJECT
   fitting/race.cpp
   fitting/update.cpp
   host/blas_gram.cpp
-  host/blas_products.cpp
   host/cpu_algebra.cpp
   host/cpu_backend.cpp
   host/cpu_features.cpp

@@ -124,9 +124,6 @@ struct ProductJob {
   }
 };
 
-/// For the fused products.
-inline constexpr Index kMostRightSides = 16;
-
 /// One map, loaded on one back end.
 template <Real T>
 class MapEngine {

@@ -5,7 +5,6 @@
 #include "base/parallel.hpp"
 #include "base/text.hpp"
 #include "host/blas_gram.hpp"
-#include "host/blas_products.hpp"
 #include "host/cpu_algebra.hpp"
 #include "host/cpu_descent.hpp"
 #include "host/cpu_draw.hpp"
@@ -48,19 +47,12 @@ class CpuEngine final : public detail::MapEngine<T> {
   }
 
   void multiply(const detail::ProductJob<T>& job) const override {
-    if (!prefers_blas(features_, job)) return host::multiply(features_, sizes_, job, threads_);
-    std::call_once(has_bare_, [this] {
-      bare_ = std::make_unique<CpuPlan<T>>(
-          features_.plan(detail::SymbolTable(OperatorSet(value(features_.map().dim())), 1), false));
-    });
-    blas_multiply(features_, *bare_, job, threads_);
+    host::multiply(features_, sizes_, job, threads_);
   }
 
  private:
   CpuFeatures<T> features_;
   FrequencySizes sizes_;
-  mutable std::once_flag has_bare_;
-  mutable std::unique_ptr<CpuPlan<T>> bare_;
   int threads_;
   GramMethod method_;
 };

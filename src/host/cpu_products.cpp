@@ -1,7 +1,6 @@
 #include "host/cpu_products.hpp"
 
 #include <algorithm>
-#include <array>
 
 #include "backend/centre.hpp"
 #include "backend/phase_rotation.hpp"
@@ -20,6 +19,9 @@ using detail::WavePair;
 constexpr Index kBlockPoints = 64;
 /// Phi' v is cut into about this many tasks, each with partial sums of its own.
 constexpr Index kProjectionTasks = 128;
+/// Columns that share their sines. With many operators that matters less than the L1 cache.
+constexpr Index kMostSides = 16;
+constexpr Index kMostWideSides = 128;
 
 template <Real T>
 class SplitProduct {
@@ -33,9 +35,8 @@ class SplitProduct {
         sides_(job.in.cols),
         chunks_(ceil_div(map_.count(), kChunk<T>)),
         chunk_size_(2 * sides_ * kChunk<T>),
-        slabs_(job.from.plan == nullptr ? 0
-                                        : std::min(ceil_div(kProjectionTasks, chunks_),
-                                                   ceil_div(job.from.points.rows, kBlockPoints))),
+        stretch_(kBlockPoints * std::clamp<Index>(sides_ / 4, 1, 16)),
+        slabs_(job.from.plan == nullptr ? 0 : slab_count()),
         team_(detail::threads_for(nanoseconds(job.from) + nanoseconds(job.to), threads)) {}
 
   void run() {
@@ -43,21 +44,28 @@ class SplitProduct {
         std::min(kBlockPoints, std::max(job_.from.points.rows, job_.to.points.rows));
     const Index values = block * std::max(job_.from.operators, job_.to.operators) * sides_;
     const Index points = block * map_.dim();
-    const Index each = detail::round_up(points + values, kLine<double>);
+    const Index part = slabs_ == 0 ? 0 : chunk_size_ * detail::kBytes<T> / detail::kBytes<double>;
+    const Index each = detail::round_up(part + points + values, kLine<double>);
     const Index sums = slabs_ * chunks_ * chunk_size_;
     const Index coefficients = chunks_ * chunk_size_ * detail::kBytes<T> / detail::kBytes<double>;
     const Index total = sums + coefficients + team_ * each + map_.dim();
     features_.workspace().template borrow<double>(total, [&](double* memory) {
       sums_ = memory;
       coefficients_ = reinterpret_cast<T*>(sums_ + sums);
-      points_ = {sums_ + sums + coefficients, team_, points, each};
+      parts_ = {sums_ + sums + coefficients, team_, part, each};
+      points_ = {parts_.data + part, team_, points, each};
       values_ = {points_.data + points, team_, values, each};
-      find_centre(points_.data + team_ * each);
+      find_centre(parts_.data + team_ * each);
       run_stages();
     });
   }
 
  private:
+  [[nodiscard]] Index slab_count() const {
+    const Index tasks = kProjectionTasks * kMostSides / std::max(sides_, kMostSides);
+    return std::min(ceil_div(tasks, chunks_), ceil_div(job_.from.points.rows, stretch_));
+  }
+
   [[nodiscard]] double nanoseconds(const GramSide& side) const {
     const Index operations = 24 + map_.dim() + sides_ * (4 + side.operators);
     return static_cast<double>(side.points.rows) * static_cast<double>(map_.count() * operations) /
@@ -110,6 +118,7 @@ class SplitProduct {
             .frequencies = detail::round_up(std::min(kChunk<T>, map_.count() - first), kPanel<T>),
             .symbols = &plan.symbols(0, first),
             .symbol_stride = plan.symbols.cols(),
+            .rows = plan.rows.data(),
             .real_rows = plan.real_rows,
             .imaginary_rows = plan.imaginary_rows,
             .operators = side.operators,
@@ -119,18 +128,24 @@ class SplitProduct {
   void project(Index slab, Index chunk, double* sums, int worker) const {
     const GramSide& from = job_.from;
     const Index blocks = ceil_div(from.points.rows, kBlockPoints);
-    alignas(64) std::array<T, 2 * detail::kMostRightSides * kChunk<T>> part;
-    std::fill_n(sums, chunk_size_, 0.0);
-    for (Index block = slab * blocks / slabs_; block < (slab + 1) * blocks / slabs_; ++block) {
-      InterruptCheck::poll();
-      const Index first = block * kBlockPoints;
-      const Index count = std::min(kBlockPoints, from.points.rows - first);
-      const InputView values = job_.in.slice_rows(first * from.operators, count * from.operators);
-      std::fill_n(part.data(), chunk_size_, T{0});
-      features_.kernels().project(
-          task_for(from, points_of(from, first, count, worker), count, chunk),
-          dense_points(values, nullptr, reinterpret_cast<T*>(&values_(worker, 0))), part.data());
-      for (Index k = 0; k < chunk_size_; ++k) sums[k] += part[k];
+    auto* part = reinterpret_cast<T*>(&parts_(worker, 0));
+    const Index begin = slab * blocks / slabs_ * kBlockPoints;
+    const Index end = std::min((slab + 1) * blocks / slabs_ * kBlockPoints, from.points.rows);
+    for (Index top = begin; top < end; top += stretch_) {
+      std::fill_n(part, chunk_size_, T{0});
+      for (Index first = top; first < std::min(top + stretch_, end); first += kBlockPoints) {
+        InterruptCheck::poll();
+        const Index count = std::min(kBlockPoints, end - first);
+        const InputView values = job_.in.slice_rows(first * from.operators, count * from.operators);
+        features_.kernels().project(
+            task_for(from, points_of(from, first, count, worker), count, chunk),
+            dense_points(values, nullptr, reinterpret_cast<T*>(&values_(worker, 0))), part);
+      }
+      if (top == begin) {
+        std::copy_n(part, chunk_size_, sums);
+      } else {
+        for (Index k = 0; k < chunk_size_; ++k) sums[k] += part[k];
+      }
     }
   }
 
@@ -200,13 +215,15 @@ class SplitProduct {
   Index sides_;
   Index chunks_;
   Index chunk_size_;  ///< coefficients of a chunk: (sides, 2, kChunk)
+  Index stretch_;     ///< points whose sums are in T. With many columns, widening them is dear.
   Index slabs_;       ///< runs of the points of `from`
   int team_;
   const double* origin_ = nullptr;
   const double* turned_by_ = nullptr;
   double* sums_ = nullptr;  ///< (slab, chunk, chunk_size_)
   T* coefficients_ = nullptr;
-  MatrixView<double> points_;  ///< a block's, for each worker
+  MatrixView<double> parts_;   ///< a stretch's sums, for each worker
+  MatrixView<double> points_;  ///< a block's, likewise
   MatrixView<double> values_;  ///< the same
 };
 
@@ -215,7 +232,11 @@ class SplitProduct {
 template <Real T>
 void multiply(const CpuFeatures<T>& features, const FrequencySizes& sizes,
               const detail::ProductJob<T>& job, int threads) {
-  job.for_each_run(detail::kMostRightSides, [&](const detail::ProductJob<T>& part) {
+  const Index fitting = features.workspace().budget_bytes() / (32 * features.map().count());
+  const Index most = job.operators() > kMostWideOperators
+                         ? kMostSides
+                         : std::clamp(fitting, kMostSides, kMostWideSides);
+  job.for_each_run(most, [&](const detail::ProductJob<T>& part) {
     SplitProduct<T>(features, sizes, part, threads).run();
   });
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "backend/centre.hpp"
+#include "base/host_arrays.hpp"
 
 namespace drff::host {
 
@@ -15,6 +16,10 @@ bool is_dense(InputView x, const double* centre) {
 template <Real T>
 const T* dense_points(InputView x, const double* centre, T* copy) {
   if (is_dense<T>(x, centre)) return static_cast<const T*>(x.data);
+  if (centre == nullptr) {
+    x.visit([&](auto typed) { detail::copy_matrix(typed, MatrixView<T>(copy, x.rows, x.cols)); });
+    return copy;
+  }
   for (Index i = 0; i < x.rows; ++i) {
     for (Index c = 0; c < x.cols; ++c) copy[i * x.cols + c] = detail::centred<T>(x, centre, i, c);
   }

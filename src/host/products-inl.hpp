@@ -13,6 +13,7 @@
 
 #include "host/features-inl.hpp"
 #include "host/simd_kernels.hpp"
+#include "host/wide_products-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace drff::host::HWY_NAMESPACE {
@@ -157,6 +158,7 @@ inline constexpr int kSumGroup = 4;  // points that share each load of a frequen
 
 template <class T>
 void evaluate(const SumTask<T>& task, const T* coefficients, double* values) {
+  if (task.is_wide()) return evaluate_wide(task, coefficients, values);
   Index point = 0;
   for (; point + kSumGroup <= task.points; point += kSumGroup) {
     evaluate_group<T, kSumGroup>(task, point, coefficients, values);
@@ -166,6 +168,7 @@ void evaluate(const SumTask<T>& task, const T* coefficients, double* values) {
 
 template <class T>
 void project(const SumTask<T>& task, const T* values, T* coefficients) {
+  if (task.is_wide()) return project_wide(task, values, coefficients);
   Index point = 0;
   for (; point + kSumGroup <= task.points; point += kSumGroup) {
     project_group<T, kSumGroup>(task, point, values, coefficients);

@@ -47,6 +47,9 @@ struct FeatureTask {
 template <class T>
 inline constexpr Index kChunk = 6 * kPanel<T>;
 
+/// A column of a product costs 2 P multiply-adds on stored features, and P + 4 on shared waves.
+inline constexpr Index kMostWideOperators = 2;
+
 struct OperatorRow {
   Index op;
   Index row;  ///< of the symbols
@@ -63,10 +66,15 @@ struct SumTask {
   Index frequencies;  ///< whole panels; the padding has zero symbols
   const T* symbols;
   Index symbol_stride;
+  const SymbolRows* rows;
   std::span<const OperatorRow> real_rows;
   std::span<const OperatorRow> imaginary_rows;
   Index operators;
   Index sides;
+
+  [[nodiscard]] bool is_wide() const {
+    return operators <= kMostWideOperators && sides > 2 * operators && points >= 4;
+  }
 };
 
 /// Frequencies in a chunk of the pairwise Gram kernels: a y panel then stays in the L1 cache.

@@ -83,13 +83,15 @@ TEST_P(Products, MatchTheDenseOnes) {
   check({2, value(60), 5, 1});
 }
 
-// Both back ends take these by GEMMs, and so does a GPU at large d.
+// A GPU takes these by GEMMs, as it does at large d. The CPU has tiles for up to two operators.
 TEST_P(Products, MatchTheDenseOnesWithManyColumns) {
   for (const MapKind kind : {MapKind::kPair, MapKind::kPhase}) {
     check({90, value(2), 7, 70, kind});
     check({150, of_every_parity(), 5, 23, kind, 6000, {3, 1, true}});
   }
   check({0, value(2), 5, 70});
+  check({37, OperatorSet{value(2) + partial({1, 0}), partial({0, 1})}, 390, 8});
+  check({1100, value(1), 3, 131});
   check({1, gradient(50), 3, 1});
 }
 
