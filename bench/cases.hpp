@@ -20,6 +20,8 @@ enum class Job : std::uint8_t {
   kForceNormal,
   kLargeFrame,
   kProduct,
+  kWideFeatures,
+  kWideProduct,
   kNormal,
   kLongNormal,
   kFit,

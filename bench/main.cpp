@@ -45,11 +45,26 @@ void attempt(benchmark::State& state, const std::string& name, const Case& job,
 }
 
 void register_case(Case job, const Settings& settings) {
-  constexpr std::array kNames{
-      "features/",         "gram/",         "varying/",     "forces/",  "force_apply/",
-      "force_transposed/", "force_normal/", "large_frame/", "product/", "normal/",
-      "long_normal/",      "fit/",          "point/",       "grid/",    "grid_fit/",
-      "refined_fit/",      "constants/",    "ceiling/"};
+  constexpr std::array kNames{"features/",
+                              "gram/",
+                              "varying/",
+                              "forces/",
+                              "force_apply/",
+                              "force_transposed/",
+                              "force_normal/",
+                              "large_frame/",
+                              "product/",
+                              "hadamard_features/",
+                              "hadamard_product/",
+                              "normal/",
+                              "long_normal/",
+                              "fit/",
+                              "point/",
+                              "grid/",
+                              "grid_fit/",
+                              "refined_fit/",
+                              "constants/",
+                              "ceiling/"};
   const std::string kind = kNames[static_cast<std::size_t>(job.job)];
   const std::string name =
       job.job == Job::kCeilings
@@ -163,6 +178,13 @@ void register_cases(const Settings& settings) {
     }
     register_case({Job::kNormal, DType::kF64, 1, threads, 16, 1024, 4096}, settings);
     register_case({Job::kLongNormal, DType::kF64, 1, threads, 16, 1024, 20'000}, settings);
+  }
+  for (const Job job : {Job::kWideFeatures, Job::kWideProduct}) {
+    const Index dim = settings.is_tiny ? 8 : 4096;
+    const Index points = settings.device == "cpu" ? 256 : 4096;
+    for (const DType dtype : {DType::kF32, DType::kF64})
+      register_case({job, dtype, job == Job::kWideProduct ? 1 : 0, cores, dim, dim, points},
+                    settings);
   }
   register_case(
       {Job::kFit, DType::kF64, 1, cores, settings.dim, settings.frequencies, settings.fit_points},

@@ -101,6 +101,33 @@ void run_single_product(benchmark::State& state, const Case& job, const Context&
   compare(state, timed("drff", [&] { phi.apply_gram(x, operators, v, out); }), baselines);
 }
 
+/// Features of values, or K v with gradients, by transforms and by a dense map.
+template <Real T>
+void run_hadamard(benchmark::State& state, const Case& job, const Context& context) {
+  Algebra& algebra = context.backend()->algebra();
+  const OperatorSet operators = up_to_order(job.dim, job.order);
+  const bool is_product = job.job == Job::kWideProduct;
+  std::vector<Array> memory;
+  const auto resident = [&](Index rows, Index cols) {
+    const MatrixView<T> view(
+        reinterpret_cast<T*>(memory.emplace_back(algebra.allocate(rows, cols)).data), rows, cols);
+    context.backend()->entries().copy(random_matrix(job, rows, cols), view);
+    return view;
+  };
+  const MatrixView<T> x = resident(job.points, job.dim);
+  const MatrixView<T> v = resident(job.points * operators.size(), 1);
+  const MatrixView<T> out = resident(v.rows, is_product ? 1 : 2 * job.frequencies);
+  const auto contender = [&](const char* name, Sampler sampler) {
+    const FeatureMap<T> phi(context, gaussian(),
+                            {.dim = job.dim, .frequencies = job.frequencies, .sampler = sampler});
+    phi.prepare(operators);
+    return timed_on(context, name, [&, phi] {
+      is_product ? phi.apply_gram(x, operators, v, out) : phi.features(x, operators, out);
+    });
+  };
+  compare(state, contender("drff", Sampler::kHadamard), {contender("dense", Sampler::kIid)});
+}
+
 /// A value and its gradient, one point per call, as a simulation or a sampler would ask for them.
 void run_points(benchmark::State& state, const Case& job, const Context& context) {
   Algebra& algebra = context.backend()->algebra();
@@ -257,6 +284,9 @@ void run_solver_case(benchmark::State& state, const Case& job, const Settings& s
       settings.device, {.threads = job.threads, .simd_target = settings.simd_target});
   if (job.job == Job::kNormal || job.job == Job::kLongNormal)
     return run_normal_equations(state, job, context);
+  if (job.job == Job::kWideFeatures || job.job == Job::kWideProduct)
+    return (job.dtype == DType::kF32 ? run_hadamard<float> : run_hadamard<double>)(state, job,
+                                                                                   context);
   if (job.job == Job::kRefinedFit) return run_refined_fit(state, job, settings);
   if (job.job == Job::kGrid) return run_grid(state, job, context);
   if (job.job == Job::kGridFit) return run_grid_fit(state, job, context);

@@ -33,6 +33,7 @@ add_library(drff_objects OBJECT
   host/cpu_features.cpp
   host/cpu_functionals.cpp
   host/cpu_products.cpp
+  host/hadamard_products.cpp
   host/cpu_radial.cpp
   host/dense_routines.cpp
   host/eigenpairs.cpp
@@ -76,6 +77,7 @@ add_library(drff_objects OBJECT
   kernels/kernel_parser.cpp
   kernels/line_derivatives.cpp
   kernels/radial_derivatives.cpp
+  kernels/hadamard.cpp
   kernels/sampling.cpp
   kernels/smoothness.cpp
   kernels/special_functions.cpp

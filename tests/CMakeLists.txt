@@ -28,6 +28,7 @@ add_library(drff_conformance OBJECT
   conformance/functionals_test.cpp
   conformance/gram_test.cpp
   conformance/grid_test.cpp
+  conformance/hadamard_test.cpp
   conformance/messy_data_test.cpp
   conformance/posterior_test.cpp
   conformance/sum_fit_test.cpp

@@ -25,7 +25,8 @@ enum class MapKind : std::uint8_t {
   kPhase,  ///< (2/m)^(1/2) cos(w.x + b): m columns
 };
 
-/// All but kGrid are unbiased. With one seed, a larger m of the first three extends a smaller one.
+/// The first four are unbiased. With one seed, a larger m extends a smaller one, except for kBest
+/// and kGrid.
 enum class Sampler : std::uint8_t {
   kIid,
   kSobol,       ///< scrambled Sobol points; at their best when m is a power of 2
@@ -34,6 +35,9 @@ enum class Sampler : std::uint8_t {
   /// At most m weighted frequencies of a regular grid, for up to about four inputs. The error is
   /// that of a quadrature, and holds only for points within the extent.
   kGrid,
+  /// Blocks of Hadamard transforms and random signs, for radial kernels. With hundreds of inputs,
+  /// features and the products of values and gradients then take O(log d) for each frequency.
+  kHadamard,
 };
 
 /// For a map that draws its frequencies from a kernel's spectrum.

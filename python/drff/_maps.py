@@ -33,7 +33,7 @@ from drff._sides import DTypeLike, Sides, precision
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-Sampler = Literal["iid", "sobol", "orthogonal", "best", "grid"]
+Sampler = Literal["iid", "sobol", "orthogonal", "best", "grid", "hadamard"]
 _MOST_POINTS_TO_JUDGE = 1024
 _MOST_JUDGED = 64
 

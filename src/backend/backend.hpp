@@ -20,6 +20,7 @@
 #include "drff/matrix.hpp"
 #include "drff/view.hpp"
 #include "kernels/exact_kernel.hpp"
+#include "kernels/hadamard.hpp"
 #include "operators/symbols.hpp"
 #include "spectra/draw_plan.hpp"
 
@@ -36,6 +37,7 @@ struct MapData {
   /// Set if the fused CUDA kernel can draw the frequencies again. It points into `lengthscales`.
   std::optional<RadialSampler> radial_sampler;
   std::vector<double> lengthscales;
+  HadamardBlocks hadamard;  ///< if they have factors, they give the frequencies too
 
   [[nodiscard]] Index dim() const { return frequencies.cols(); }
   [[nodiscard]] Index count() const { return frequencies.rows(); }

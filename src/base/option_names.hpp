@@ -13,7 +13,8 @@ namespace drff::detail {
 
 /// In the order of the enumerators.
 constexpr auto names_of(Sampler /*any*/) {
-  return std::to_array<std::string_view>({"iid", "sobol", "orthogonal", "best", "grid"});
+  return std::to_array<std::string_view>(
+      {"iid", "sobol", "orthogonal", "best", "grid", "hadamard"});
 }
 constexpr auto names_of(MapKind /*any*/) {
   return std::to_array<std::string_view>({"pair", "phase"});

@@ -1,6 +1,6 @@
 set(kernels block_product.cu cholesky_update.cu descent.cu draw.cu exact.cu features.cu
-            functional_inputs.cu functionals.cu matrix_kernels.cu pairs.cu pointwise.cu products.cu
-            radial.cu)
+            functional_inputs.cu functionals.cu hadamard.cu matrix_kernels.cu pairs.cu pointwise.cu
+            products.cu radial.cu)
 list(TRANSFORM kernels PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 # CMake makes no unity builds of CUDA before 3.31, and each file's headers take seconds to compile
 # for each architecture.

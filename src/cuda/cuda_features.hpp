@@ -7,6 +7,7 @@
 #include "backend/wave_coefficients.hpp"
 #include "cuda/cublas.hpp"
 #include "cuda/cuda_plan.hpp"
+#include "cuda/hadamard_kernels.hpp"
 #include "cuda/kernels.hpp"
 #include "cuda/staging.hpp"
 
@@ -39,6 +40,13 @@ class CudaFeatures {
     std::ranges::transform(map.offsets, offsets.begin(),
                            [](Source b) { return static_cast<T>(b); });
     map_.offsets = tables_(offsets);
+    if (map.hadamard.size * detail::kBytes<T> <= kMostTransformBytes) {
+      std::vector<T> factors(map.hadamard.factors.size());
+      std::ranges::transform(map.hadamard.factors, factors.begin(),
+                             [](double factor) { return static_cast<T>(factor); });
+      transforms_ = {tables_(factors), static_cast<int>(map.hadamard.size), map.count(),
+                     map_.offsets, std::sqrt(map.hadamard.weight)};
+    }
     if (map.radial_sampler && !device.options.store_frequencies && is_fused()) {
       sampler_ = *map.radial_sampler;
       sampler_.lengthscales = tables_(map.lengthscales);
@@ -50,6 +58,16 @@ class CudaFeatures {
   /// Whether the kernels form the phases themselves.
   [[nodiscard]] bool is_fused() const { return dim() <= device_.tuning.fused_dim; }
   [[nodiscard]] const detail::WaveMap<T>& map() const { return map_; }
+
+  /// Empty unless the map has HadamardBlocks that serve these operators. Its arrays are not set.
+  [[nodiscard]] std::optional<TransformProduct<T>> transforms_for(const CudaPlan& plan) const {
+    if (transforms_.factors == nullptr) return std::nullopt;
+    const std::optional<detail::FirstOrder> kinds = plan.table().as_first_order(dim());
+    if (!kinds) return std::nullopt;
+    TransformMap<T> map = transforms_;
+    map.amplitude = plan.table().scale * (plan.is_weighted() ? map.amplitude : 1);
+    return TransformProduct<T>{map, *kinds, {}, {}};
+  }
 
   void compute(const LocatedPoints& x, const detail::OperatorPlan& plan,
                detail::FrequencyRange range, FeatureView<T> out) const {
@@ -70,7 +88,15 @@ class CudaFeatures {
  private:
   void compute(const LocatedPoints& x, const CudaPlan& plan, const T* offsets,
                detail::FrequencyRange range, FeatureView<T> out) const {
+    // Beside the features of d operators, the phases cost little.
+    auto fast = out.operators == 1 && range.count == count() ? transforms_for(plan) : std::nullopt;
+    if (fast) fast->map.offsets = offsets;
     read_rows(device_, x.points, x.on_device, [&](InputView rows, Index first) {
+      if (fast) {
+        return launch_transform_features<T>(
+            fast->map, rows, x.centre,
+            {out.row(first, 0), rows.rows, out.columns, out.point_stride}, device_.stream());
+      }
       launch({.x = rows,
               .centre = x.centre,
               .range = range,
@@ -117,6 +143,7 @@ class CudaFeatures {
   CudaPlan bare_;
   detail::WaveMap<T> map_{};
   detail::RadialSampler sampler_;
+  TransformMap<T> transforms_;
 };
 
 /// `map` with the operators of one side.

@@ -43,6 +43,7 @@ class CudaPlan final : public detail::OperatorPlan {
   }
 
   [[nodiscard]] const detail::SymbolArrays& symbols() const { return symbols_; }
+  [[nodiscard]] const detail::SymbolTable& table() const { return *table_; }
   [[nodiscard]] SymbolLayout layout() const { return layout_; }
   /// Whether the symbols take the weights of the map's frequencies.
   [[nodiscard]] bool is_weighted() const { return is_weighted_; }

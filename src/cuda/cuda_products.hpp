@@ -25,15 +25,23 @@ class DeviceProduct {
                          job.in.cols};
   }
 
+  /// The transforms take no turned coefficients.
   void run(bool by_gemm) const {
+    const auto transforms_for = [&](const detail::GramSide& side) {
+      return map_.centre == nullptr ? features_.transforms_for(CudaPlan::of(*side.plan))
+                                    : std::nullopt;
+    };
     if (job_.from.plan == nullptr) {
       copy_anywhere(device_, job_.in, map_.coefficients);
     } else if (job_.from.points.rows == 0) {
       clear(map_.coefficients.data, map_.coefficients.rows * map_.coefficients.cols);
+    } else if (const auto fast = transforms_for(job_.from)) {
+      project_by_transforms(*fast);
     } else {
       by_gemm ? project_by_gemm() : project();
     }
     if (job_.to.plan == nullptr) return copy_anywhere(device_, map_.coefficients, job_.out);
+    if (const auto fast = transforms_for(job_.to)) return evaluate_by_transforms(*fast);
     by_gemm ? evaluate_by_gemm() : evaluate();
   }
 
@@ -146,6 +154,56 @@ class DeviceProduct {
     });
   }
 
+  void project_by_transforms(TransformProduct<T> fast) const {
+    constexpr Index kBlocksOfAMultiprocessor = 4;
+    const detail::GramSide& from = job_.from;
+    const Index sides = job_.in.cols;
+    const Index each = features_.dim() + from.operators * sides;
+    const Index step = batch_size(from, each * detail::kBytes<T>);
+    const Index padded = detail::round_up(features_.count(), fast.map.size);
+    const Index filling = kBlocksOfAMultiprocessor * device_.hardware.multiprocessors *
+                          fast.map.size / (sides * padded);
+    const Index fitting = device_.tile_bytes() / 2 / (3 * sides * padded * detail::kBytes<double>);
+    const Index slabs = std::clamp<Index>(std::min(filling, fitting), 1, step);
+    const Index columns = map_.coefficients.rows;
+    const Carving memory(device_, slabs * sides * columns, step * each + slabs * sides * padded);
+    const detail::View sums(memory.doubles, slabs * sides, columns);
+    clear(sums.data, sums.rows * columns);
+    for_each_batch(from, step, [&](const LocatedPoints& points, Index first) {
+      stage(points, from, memory.reals, fast);
+      copy_anywhere(device_, job_.in.slice_rows(first * from.operators, fast.values.rows),
+                    fast.values);
+      launch_transform_projection(fast, sums, memory.reals + step * each, device_.stream());
+    });
+    launch_collect<double>(sums.slice_rows(0, sides), slabs, {0, 1}, map_.coefficients,
+                           device_.stream());
+  }
+
+  void evaluate_by_transforms(TransformProduct<T> fast) const {
+    const Index each = features_.dim() + job_.to.operators * job_.in.cols;
+    const Index step = batch_size(job_.to, each * detail::kBytes<T>);
+    const Carving memory(device_, 0, step * each);
+    write_batches(step, [&](const LocatedPoints& points) {
+      stage(points, job_.to, memory.reals, fast);
+      launch_transform_evaluation(fast, map_.coefficients, device_.stream());
+      return [this, all = fast.values](Index row, MatrixView<Out> rows) {
+        launch_convert(all.slice_rows(row, rows.rows), nullptr, rows, device_.stream());
+      };
+    });
+  }
+
+  /// `memory` gets the points, and then has room for their values, column after column.
+  void stage(const LocatedPoints& all, const detail::GramSide& side, T* memory,
+             TransformProduct<T>& fast) const {
+    const MatrixView<T> x(memory, all.points.rows, all.points.cols);
+    read_rows(device_, all.points, all.on_device, [&](InputView rows, Index first) {
+      launch_convert(rows, all.centre, x.slice_rows(first, rows.rows), device_.stream());
+    });
+    fast.x = x;
+    fast.values =
+        MatrixView<T>(memory + x.rows * x.cols, job_.in.cols, x.rows * side.operators).transposed();
+  }
+
   template <class Visit>
   void for_each_batch(const detail::GramSide& side, Index step, Visit&& visit) const {
     const LocatedPoints all{side.points, device_.locate_input(side.points), origin_};
@@ -217,12 +275,17 @@ void multiply(DeviceState& device, const CudaFeatures<T>& features,
                                  ? device.tuning.gemm_columns
                                  : device.hardware.least_gemm_columns<T>();
   const bool by_gemm = !features.is_fused() || job.operators() * job.in.cols >= gemm_columns;
-  const Range method(by_gemm ? "GEMM" : "fused");
-  job.for_each_run(
-      detail::columns_within(device.tile_bytes() / 2, job.operators(), features.count()),
-      [&](const detail::ProductJob<Out>& part) {
-        DeviceProduct<T, Out>(device, features, part, origin, turned_by).run(by_gemm);
-      });
+  const auto is_served = [&](const detail::GramSide& side) {
+    return side.plan == nullptr || features.transforms_for(CudaPlan::of(*side.plan));
+  };
+  const bool by_transforms = is_served(job.from) && is_served(job.to);
+  if (by_transforms && turned_by != nullptr) origin = turned_by = nullptr;
+  const Range method(by_transforms ? "transforms" : by_gemm ? "GEMM" : "fused");
+  job.for_each_run(detail::columns_within(device.tile_bytes() / 2,
+                                          by_transforms ? 1 : job.operators(), features.count()),
+                   [&](const detail::ProductJob<Out>& part) {
+                     DeviceProduct<T, Out>(device, features, part, origin, turned_by).run(by_gemm);
+                   });
 }
 
 }  // namespace drff::gpu

@@ -13,6 +13,7 @@
 #include "host/cpu_products.hpp"
 #include "host/cpu_radial.hpp"
 #include "host/exact_blocks.hpp"
+#include "host/hadamard_products.hpp"
 #include "host/pairwise_gram.hpp"
 #include "host/pointwise.hpp"
 
@@ -47,7 +48,8 @@ class CpuEngine final : public detail::MapEngine<T> {
   }
 
   void multiply(const detail::ProductJob<T>& job) const override {
-    host::multiply(features_, sizes_, job, threads_);
+    if (!multiply_by_transforms(features_, job, threads_))
+      host::multiply(features_, sizes_, job, threads_);
   }
 
  private:

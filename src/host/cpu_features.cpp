@@ -34,6 +34,59 @@ CpuFeatures<T>::CpuFeatures(const detail::MapData<T>& map, const TypedKernels<T>
     if (map.kind == MapKind::kPhase) panels_(top, lane) = map.offsets[j];
     for (Index c = 0; c < map.dim(); ++c) panels_(top + 1 + c, lane) = map.frequencies(j, c);
   }
+  const std::vector<double>& factors = map.hadamard.factors;
+  if (!factors.empty())
+    factors_ = Matrix<T>::copy_of(detail::ConstView(factors.data(), 1, detail::length(factors)));
+}
+
+template <Real T>
+void CpuFeatures<T>::transform(Index block, bool transposed, T* z) const {
+  const Index size = map_.hadamard.size;
+  kernels_.transform_block(&factors_(0, block * detail::HadamardBlocks::kFactors * size), size,
+                           transposed, z);
+}
+
+template <Real T>
+void CpuFeatures<T>::block_phases(InputView x, Index i, const double* centre, Index block,
+                                  T* z) const {
+  const Index size = map_.hadamard.size;
+  const T* point = dense_points(x.slice_rows(i, 1), centre, z);
+  if (point != z) std::copy_n(point, x.cols, z);
+  std::fill(z + x.cols, z + size, T{0});
+  transform(block, false, z);
+  const Index offsets = std::min(detail::length(map_.offsets) - block * size, size);
+  for (Index k = 0; k < offsets; ++k) z[k] += map_.offsets[block * size + k];
+}
+
+template <Real T>
+void CpuFeatures<T>::compute_by_transforms(InputView x, const double* centre,
+                                           const CpuPlan<T>& plan, FeatureView<T> out,
+                                           int threads) const {
+  const Index m = map_.count();
+  const Index size = map_.hadamard.size;
+  const Index blocks = ceil_div(m, size);
+  const double out_bytes = static_cast<double>(x.rows * out.operators * out.columns) * sizeof(T);
+  const int team = detail::threads_for(out_bytes / 8, threads);
+  workspace_.borrow<T>(team * size, [&](T* memory) {
+    detail::parallel_for(x.rows * blocks, team, [&](Index task, int worker) {
+      const Index first = task % blocks * size;
+      T* phases = memory + worker * size;
+      block_phases(x, task / blocks, centre, task % blocks, phases);
+      FeatureView<T> tile = out.slice_points(task / blocks, 1);
+      tile.data += first;
+      kernels_.features({.x = nullptr,
+                         .dim = 0,
+                         .panels = nullptr,
+                         .frequencies = std::min(size, m - first),
+                         .operators = plan.rows.data(),
+                         .symbols = &plan.symbols(0, first),
+                         .symbol_stride = plan.symbols.cols(),
+                         .out = tile,
+                         .sine_offset = out.columns > m ? m : 0,
+                         .stream = out_bytes > kStreamingBytes,
+                         .phases = phases});
+    });
+  });
 }
 
 template <Real T>
@@ -67,6 +120,8 @@ CpuPlan<T> CpuFeatures<T>::plan(const detail::SymbolTable& table, bool is_weight
 template <Real T>
 void CpuFeatures<T>::compute(InputView x, const double* centre, const CpuPlan<T>& plan,
                              detail::FrequencyRange range, FeatureView<T> out, int threads) const {
+  if (factors_.size() > 0 && range.count == map_.count())
+    return compute_by_transforms(x, centre, plan, out, threads);
   const Index dim = map_.dim();
   const Index panel_bytes = (dim + plan.symbols.rows()) * kPanel<T> * kBytes<T>;
   const Index chunk = std::max<Index>(kTaskTableBytes / panel_bytes, 2) * kPanel<T>;

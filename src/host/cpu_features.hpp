@@ -43,6 +43,11 @@ class CpuFeatures {
   void compute(InputView x, const double* centre, const CpuPlan<T>& plan,
                detail::FrequencyRange range, FeatureView<T> out, int threads) const;
 
+  /// Of a map with HadamardBlocks. `z` is aligned, and has their size.
+  void transform(Index block, bool transposed, T* z) const;
+  /// The same: z becomes the block's phases at row i of x - centre.
+  void block_phases(InputView x, Index i, const double* centre, Index block, T* z) const;
+
   [[nodiscard]] const detail::MapData<T>& map() const { return map_; }
   /// `frequency` must start a panel.
   [[nodiscard]] const T* panels_from(Index frequency) const {
@@ -52,10 +57,14 @@ class CpuFeatures {
   [[nodiscard]] Workspace& workspace() const { return workspace_; }
 
  private:
+  void compute_by_transforms(InputView x, const double* centre, const CpuPlan<T>& plan,
+                             FeatureView<T> out, int threads) const;
+
   const detail::MapData<T>& map_;
   TypedKernels<T> kernels_;
   Workspace& workspace_;
-  Matrix<T> panels_;  ///< (panels (1 + d), kPanel)
+  Matrix<T> panels_;   ///< (panels (1 + d), kPanel)
+  Matrix<T> factors_;  ///< of any HadamardBlocks, in one row
 };
 
 }  // namespace drff::host

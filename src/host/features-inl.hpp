@@ -170,8 +170,9 @@ HWY_NOINLINE void group_features(const FeatureTask<T>& task, Index first_point) 
   Window<T> cosines[Points];
   Window<T> sines[Points];
   for (Index column = 0; column < task.frequencies; column += kPanel<T>) {
-    panel_phases<Points>(task.x + first_point * task.dim, task.dim,
-                         task.panels + column * (1 + task.dim), phases);
+    if (task.phases == nullptr)
+      panel_phases<Points>(task.x + first_point * task.dim, task.dim,
+                           task.panels + column * (1 + task.dim), phases);
     const Index remaining = task.frequencies - column;
     const PanelWriter<T, Stream> writer{std::min(remaining, kPanel<T>), column == 0,
                                         remaining <= kPanel<T>};
@@ -180,7 +181,8 @@ HWY_NOINLINE void group_features(const FeatureTask<T>& task, Index first_point) 
         cosines[i].advance();
         sines[i].advance();
       }
-      sincos_panels(phases[i], 1, cosines[i].panel(), sines[i].panel(), 0);
+      sincos_panels(task.phases == nullptr ? phases[i] : task.phases + column, 1,
+                    cosines[i].panel(), sines[i].panel(), 0);
       write_operators(task, first_point + i, column, cosines[i].panel(), sines[i].panel(), writer);
     }
   }

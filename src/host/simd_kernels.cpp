@@ -20,6 +20,7 @@
 #include "host/features-inl.hpp"
 #include "host/functionals-inl.hpp"
 #include "host/gram_schmidt-inl.hpp"
+#include "host/hadamard-inl.hpp"
 #include "host/pair_sums-inl.hpp"
 #include "host/products-inl.hpp"
 #include "host/radial-inl.hpp"
@@ -28,9 +29,9 @@ namespace drff::host::HWY_NAMESPACE {
 
 template <class T>
 TypedKernels<T> typed_kernels() {
-  return {features<T>,       evaluate<T>,  project<T>,      pair_sums<T>,         product_sums<T>,
-          tabulate_waves<T>, add_lines<T>, write_rows<T>,   single_entry_rows<T>, kPairRows,
-          kPairWidth<T>,     kProductRows, kProductWidth<T>};
+  return {features<T>,       evaluate<T>,  project<T>,    pair_sums<T>,         product_sums<T>,
+          tabulate_waves<T>, add_lines<T>, write_rows<T>, single_entry_rows<T>, transform_block<T>,
+          sincos_panels<T>,  kPairRows,    kPairWidth<T>, kProductRows,         kProductWidth<T>};
 }
 
 SimdKernels target_kernels() {

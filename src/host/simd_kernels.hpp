@@ -38,9 +38,10 @@ struct FeatureTask {
   const SymbolRows* operators;
   const T* symbols;  ///< rows are readable for a panel and a line past their end
   Index symbol_stride;
-  FeatureView<T> out;  ///< at the first cosine column; `columns` is not used
-  Index sine_offset;   ///< from a cosine to its sine; 0 for the phase map
-  bool stream;         ///< bypass the cache
+  FeatureView<T> out;         ///< at the first cosine column; `columns` is not used
+  Index sine_offset;          ///< from a cosine to its sine; 0 for the phase map
+  bool stream;                ///< bypass the cache
+  const T* phases = nullptr;  ///< if set, those of the only point, in aligned panels
 };
 
 /// Frequencies in a chunk of the matrix-free products.
@@ -179,6 +180,9 @@ struct TypedKernels {
   void (*add_lines)(const LineTask<T>&);
   void (*write_rows)(MatrixView<const T> from, MatrixView<T> to, bool stream);
   void (*single_entry_rows)(const SingleEntryTask<T>&);
+  /// z becomes its product with one of the HadamardBlocks. Both are aligned.
+  void (*transform_block)(const T* factors, Index size, bool transposed, T* z);
+  void (*sincos_panels)(const T* phases, int count, T* cosines, T* sines, Index stride);
   Index pair_rows;
   Index pair_width;
   Index product_rows;

@@ -132,11 +132,11 @@ Sampling plan_sampling(const Kernel& kernel, const MapOptions& options) {
       sampling.widening = widening_for(dim);
     }
   }
-  if (sampling.method == Sampler::kOrthogonal && !radial) {
-    throw InvalidArgument(
-        cat("the orthogonal sampler needs a radial kernel, such as gaussian or "
-            "matern, which ",
-            kernel.to_string(), " is not; use sobol or best"));
+  const bool is_hadamard = sampling.method == Sampler::kHadamard;
+  if ((sampling.method == Sampler::kOrthogonal || is_hadamard) && !radial) {
+    throw InvalidArgument(cat("the ", is_hadamard ? "hadamard" : "orthogonal",
+                              " sampler needs a radial kernel, such as gaussian or matern, which ",
+                              kernel.to_string(), " is not; use sobol or best"));
   }
   if (sampling.method == Sampler::kSobol && !is_catalogued(kernel)) {
     throw InvalidArgument("the sobol sampler cannot serve a custom spectrum; use iid");

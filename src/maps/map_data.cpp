@@ -89,10 +89,13 @@ MadeMap<T> draw_map(Backend& backend, const Kernel& kernel, const MapOptions& op
   if (!options.extent.empty()) throw InvalidArgument("an extent needs the sampler grid");
   const Sampling sampling = plan_sampling(kernel, options);
   Matrix<double> exact(options.frequencies, options.dim, "the frequencies");
-  backend.draw(sampling.plan, exact);
-  add_custom_draws(kernel, sampling, exact);
-
   MapData<T> map;
+  if (options.sampler == Sampler::kHadamard) {
+    map.hadamard = draw_hadamard(kernel, sampling, exact);
+  } else {
+    backend.draw(sampling.plan, exact);
+    add_custom_draws(kernel, sampling, exact);
+  }
   map.kind = options.map;
   map.weights = frequency_weights(kernel, sampling, exact.view());
   map.frequencies =

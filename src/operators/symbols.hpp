@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -58,6 +59,12 @@ struct SymbolArrays {
   }
 };
 
+/// Operators that are the value, the gradient, or the one and then the other.
+struct FirstOrder {
+  bool has_value;
+  bool has_gradient;
+};
+
 struct SymbolTable {
   /// Exported for the CUDA back end.
   DRFF_API SymbolTable(std::span<const Operator> operators, double normalisation);
@@ -65,6 +72,18 @@ struct SymbolTable {
   [[nodiscard]] Index size() const { return length(parity); }
   [[nodiscard]] SymbolArrays arrays() const {
     return {first_term.data(), terms.data(), axes.data()};
+  }
+  [[nodiscard]] std::optional<FirstOrder> as_first_order(Index dim) const {
+    if (length(terms) != size()) return std::nullopt;
+    const Index first = terms[0].order == 0 ? 1 : 0;
+    if (size() != first && size() != first + dim) return std::nullopt;
+    for (Index op = 0; op < size(); ++op) {
+      const SymbolTerm& term = terms[op];
+      if (first_term[op] != op || term.coefficient != scale ||
+          (op >= first && (term.order != 1 || axes[term.first_axis] != op - first)))
+        return std::nullopt;
+    }
+    return FirstOrder{first == 1, size() > first};
   }
   /// An upper bound on every |symbol|, given the largest |w_c| of each coordinate.
   [[nodiscard]] double bound(const std::vector<double>& peaks) const;

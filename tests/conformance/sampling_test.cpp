@@ -49,11 +49,11 @@ TEST_P(Sampling, GivesTheBitsOfOneCpuThreadInAnyBatchesAndForAnyM) {
         Matrix<float>::copy_of(expected.frequencies().slice_rows(0, options.frequencies))));
   };
   for (const Sampler sampler :
-       {Sampler::kIid, Sampler::kSobol, Sampler::kOrthogonal, Sampler::kBest}) {
+       {Sampler::kIid, Sampler::kSobol, Sampler::kOrthogonal, Sampler::kBest, Sampler::kHadamard}) {
     for (const Kernel& kernel : {gaussian(), matern(0.5) + 2 * matern(3.25) * cauchy()}) {
       expect_same(kernel, 5, 1001, sampler);
     }
-    if (sampler == Sampler::kOrthogonal) continue;
+    if (sampler == Sampler::kOrthogonal || sampler == Sampler::kHadamard) continue;
     for (const SpectrumValues& values : spectrum_values())
       expect_same(values.kernel, 2, 20, sampler);
     for (const ExactKernel& exact : kernel_values().kernels)

@@ -60,6 +60,11 @@ void run_maps(const Context& context) {
   const Matrix<double> far = scattered(64, wide.dim());
   std::ignore = wide.features(far, value(wide.dim()));
   std::ignore = wide.apply_gram(far, value(wide.dim()), scattered(far.rows(), 64));
+  const FeatureMap<T> fast(context, gaussian(), {256, 256, 0, MapKind::kPair, Sampler::kHadamard});
+  const Matrix<double> long_points = scattered(16, fast.dim());
+  std::ignore = fast.features(long_points, value(fast.dim()));
+  std::ignore =
+      fast.apply_gram(long_points, gradient(fast.dim()), scattered(long_points.size(), 1));
   context.synchronize();
 }
 

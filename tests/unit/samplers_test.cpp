@@ -3,6 +3,7 @@
 
 #include "spectra/host_random.hpp"
 #include "spectra/spectrum.hpp"
+#include "support/dense.hpp"
 #include "support/errors.hpp"
 #include "support/kernel_values.hpp"
 #include "support/reference.hpp"
@@ -62,6 +63,34 @@ TEST(Samplers, AreUnbiased) {
   }
   // The test itself notices a lengthscale that is 5% off.
   EXPECT_GT(largest_bias(gaussian({.lengthscale = 1.05}), gaussian(), 3, Sampler::kBest), 4.2);
+}
+
+TEST(Samplers, HadamardBlocksAreOrthogonalAndHaveNoBiasToSpeakOf) {
+  for (const Kernel& kernel : {gaussian({.lengthscale = {0.7, 1, 2}}), matern(3.5) + cauchy()})
+    EXPECT_LT(largest_bias(kernel, kernel, 3, Sampler::kHadamard), 4.2);
+  const FeatureMap<double> phi = draw(gaussian(), 64, 64, 3, Sampler::kHadamard);
+  const Matrix<double> dots = product(phi.frequencies(), phi.frequencies().transposed());
+  for (Index at = 0; at < dots.size(); ++at)
+    ASSERT_EQ(std::abs(dots.data()[at]) > 1e-12, at / 64 == at % 64);
+  EXPECT_TRUE(refuses("hadamard sampler needs a radial kernel",
+                      [] { draw(sinc(), 2, 8, 0, Sampler::kHadamard); }));
+}
+
+TEST(Samplers, HadamardBlocksErrNoMoreThanIndependentDraws) {
+  for (const Index dim : {64, 65, 200}) {
+    const Kernel kernel = gaussian({.lengthscale = std::sqrt(static_cast<double>(dim))});
+    const Matrix<double> x = random_points(30, dim, 1);
+    const Matrix<double> exact = exact_gram(Context::cpu(), kernel, x, value(dim), x, value(dim));
+    const auto squares = [&](Sampler sampler) {
+      double sum = 0;
+      for (int seed = 0; seed < 10; ++seed) {
+        const Matrix<double> k = draw(kernel, dim, 256, seed, sampler).gram(x, value(dim));
+        for (Index at = 0; at < k.size(); ++at) sum += std::pow(k.data()[at] - exact.data()[at], 2);
+      }
+      return sum;
+    };
+    EXPECT_LT(squares(Sampler::kHadamard), squares(Sampler::kIid)) << dim;
+  }
 }
 
 // A GPU draws in these plain steps. The sizes end within a tile of the second panel.
