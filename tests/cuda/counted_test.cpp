@@ -82,16 +82,17 @@ TEST_F(Counted, Learning) {
 }
 
 TEST_F(Counted, KernelIteration) {
-  for (const Index points : {80, 200}) {
+  for (const Index points : {250, 500}) {
     const Matrix<double> x = random_points(points, 3, 1);
     const rig::Counters& counted = rig::count_from_now();
     std::vector<std::int64_t> seen;
     const auto note = [&](const FitProgress& progress) {
       if (progress.stage == "solving") seen.push_back(counted.launches + counted.gemms);
     };
-    std::ignore = fit(Context::cuda(), gaussian({.lengthscale = 1}),
+    std::ignore = fit(Context::cuda(), matern(2.5, {.lengthscale = 1}),
                       {{x, up_to_order(3, 1), observations_at(x), {0.05}}},
                       {.amplitude = 1,
+                       .validation_share = 0,
                        .solver = Solver::kCg,
                        .posterior = false,
                        .progress = note,
@@ -112,7 +113,7 @@ TEST_F(Counted, Factor) {
     const rig::Counters& counted = rig::count_from_now();
     const Model model =
         fit(Context::cuda(), gaussian({.lengthscale = 1}), {{x, up_to_order(3, 1), y, {0.05}}},
-            {.frequencies = 200, .amplitude = 1, .method = method});
+            {.frequencies = 200, .amplitude = 1, .validation_share = 0, .method = method});
     const Matrix<double> band = model.standard_deviation(few, value(3));
     const Matrix<double> beside = model.on(Context::cuda()).standard_deviation(few, value(3));
     const std::int64_t downloaded = counted.downloaded_bytes;

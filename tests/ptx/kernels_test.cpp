@@ -168,6 +168,41 @@ TEST_F(PtxKernels, FusedProductsOfEveryWidth) {
   check(0.0);
 }
 
+TEST_F(PtxKernels, HadamardTransforms) {
+  const auto check = [&]<class T>(T, Index dim, Index m) {
+    const Matrix<double> x = random_points(2, dim, 1);
+    const Matrix<double> v = random_points(2 * (1 + dim), 1, 2);
+    const auto map = [&](const Context& on) {
+      return FeatureMap<T>(on, gaussian({.lengthscale = std::sqrt(dim)}),
+                           {dim, m, 3, MapKind::kPair, Sampler::kHadamard});
+    };
+    EXPECT_TRUE(
+        agree(kRounding<T>, [&](const Context& on) { return map(on).features(x, value(dim)); }));
+    EXPECT_TRUE(agree(kRounding<T>, [&](const Context& on) {
+      return map(on).apply_gram(x, up_to_order(dim, 1), v);
+    }));
+  };
+  check(0.0F, 200, 450);
+  check(0.0, 520, 300);
+}
+
+TEST_F(PtxKernels, ExpansionsWithLongGradients) {
+  const Matrix<double> x = random_points(5, 6, 1);
+  const Matrix<double> y = random_points(5, 7, 2);
+  EXPECT_TRUE(agree(1e-6,
+                    [&](const Context& on) {
+                      return fit(on, gaussian({.lengthscale = 2}),
+                                 {{x, up_to_order(6, 1), y, {0.3}}},
+                                 {.amplitude = 1,
+                                  .validation_share = 0,
+                                  .solver = Solver::kCg,
+                                  .posterior = false,
+                                  .method = Method::kExact})
+                          .predict(x, gradient(6));
+                    },
+                    {.mixed_precision = true}));
+}
+
 // The phases are exact, so only libdevice's reduction of large ones is compared.
 TEST_F(PtxKernels, LargePhases) {
   const Matrix<double> w = matrix_of({{1}, {0x1p20}, {0x1p45}, {-0x1p70}});
