@@ -88,11 +88,14 @@ class Search {
 
   Outliers run() {
     constexpr int kMostRounds = 4;
+    constexpr double kBudgetOfARound = 15;
+    const double affordable =
+        plan_.sample_rows == 0 ? HUGE_VAL : observed_.options.budget_seconds / kBudgetOfARound;
     ResidualList sorted = survey();
-    for (int round = 0; round < kMostRounds; ++round) {
+    for (int round = 0; round < kMostRounds && round < affordable; ++round) {
       const std::vector<Entry> suspects = suspects_in(sorted);
       if (std::ranges::includes(out_, suspects)) break;
-      leave_out(suspects);
+      if (!leave_out(suspects)) break;
       sorted = survey();
     }
     if (out_.empty()) return {};
@@ -120,7 +123,7 @@ class Search {
  private:
   /// The pilot's residuals and those of the rows that it lacks, from the greatest.
   [[nodiscard]] ResidualList survey() {
-    constexpr double kMostScored = 1 << 16;
+    constexpr double kMostScored = 1 << 13;
     ResidualList all = pilot_.inspection.residuals;
     const auto rows = static_cast<double>(observed_.data.observations);
     total_ = length(all) + length(out_);
@@ -206,9 +209,9 @@ class Search {
     return {};
   }
 
-  /// The first pilot is kept for the case that every suspect is cleared. Its factor would crowd the
-  /// memory, and can be computed again.
-  void leave_out(std::vector<Entry> entries) {
+  /// Whether that changes the pilot. The first one is kept for the case that every suspect is
+  /// cleared. Its factor would crowd the memory, and can be computed again.
+  bool leave_out(std::vector<Entry> entries) {
     constexpr Index kMostKeptEntries = Index{1} << 23;
     const auto in_pilot = [&](const Entry& entry) {
       return std::ranges::binary_search((first_ ? *first_ : pilot_).entries, entry);
@@ -216,11 +219,11 @@ class Search {
     std::vector<Entry> changed;
     std::ranges::set_symmetric_difference(out_, entries, std::back_inserter(changed));
     out_ = std::move(entries);
-    if (std::ranges::none_of(changed, in_pilot)) return;
+    if (std::ranges::none_of(changed, in_pilot)) return false;
     if (first_ && std::ranges::none_of(out_, in_pilot)) {
       pilot_ = std::move(*first_);
       first_.reset();
-      return;
+      return true;
     }
     if (pilot_.model.exact && (first_ || pilot_.model.factor.size() > kMostKeptEntries)) {
       pilot_.model.factor = {};
@@ -229,6 +232,7 @@ class Search {
     if (!first_) first_ = std::move(pilot_);
     pilot_ = (plan_.sample_rows == 0 ? plan_.for_trials() : plan_)
                  .fit(observed_.with(observed_.reader.without(out_)));
+    return true;
   }
 
   const Observed& observed_;
