@@ -34,7 +34,7 @@ class Race {
       while (length(scores_[k]) < 2 && affordable(k, left_) > 0 && least_ > kEasyScore) grow(k);
     }
     while (least_ > kEasyScore && forecast(leader()) < policy::kWorthwhileShare * least_)
-      grow(leader());
+      grow(next_before(leader()));
     if (fitters_[winner_].finish) fitters_[winner_].finish(best_);
     if (!is_alone_) best_.summary.choice = explanation();
     return std::move(best_);
@@ -51,10 +51,13 @@ class Race {
 
   [[nodiscard]] double forecast(Index k, double seconds) const {
     const Vector& scores = scores_[k];
-    const auto steps = static_cast<double>(affordable(k, seconds));
-    if (length(scores) < 2 || steps == 0 || scores.back() == HUGE_VAL) return HUGE_VAL;
-    return scores.back() * std::pow(std::min(scores.back() / scores[scores.size() - 2], 1.0),
-                                    fitters_[k].optimism * steps);
+    double power = 0;
+    for (const Candidate& size :
+         std::span(fitters_[k].sizes).subspan(scores.size(), affordable(k, seconds)))
+      power += size.optimism;
+    if (length(scores) < 2 || power == 0 || scores.back() == HUGE_VAL) return HUGE_VAL;
+    return scores.back() *
+           std::pow(std::min(scores.back() / scores[scores.size() - 2], 1.0), power);
   }
   [[nodiscard]] double forecast(Index k) const { return forecast(k, left_); }
 
@@ -62,6 +65,17 @@ class Race {
     Index best = 0;
     for (Index k = 1; k < length(fitters_); ++k) best = forecast(k) < forecast(best) ? k : best;
     return best;
+  }
+
+  /// Forecasts err, so a close rival whose next size costs little goes first.
+  [[nodiscard]] Index next_before(Index leading) const {
+    const auto cost = [&](Index k) { return fitters_[k].sizes[scores_[k].size()].seconds; };
+    for (Index k = 0; k < length(fitters_); ++k) {
+      if (forecast(k) < policy::kCloseRival * least_ &&
+          cost(k) < policy::kCheapShare * cost(leading))
+        return k;
+    }
+    return leading;
   }
 
   template <class Work>

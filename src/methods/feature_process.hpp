@@ -20,9 +20,9 @@ class FeatureProcess {
   [[nodiscard]] FeatureMap<double> map(const Vector& lengthscales, Index frequencies,
                                        Sampler sampler) const;
   /// Solves the normal equations, validates and calibrates. If it `searches_ridge` and no noise is
-  /// given, it scales all the precisions to what predicts the held-out sites best. `mean` is that
-  /// of theta's prior, or has no data.
-  [[nodiscard]] ModelData solve(const FeatureMap<double>& phi, FeatureTuning chosen,
+  /// given, it scales the chosen precisions to what predicts the held-out sites best. `mean` is
+  /// that of theta's prior, or has no data.
+  [[nodiscard]] ModelData solve(const FeatureMap<double>& phi, FeatureTuning& chosen,
                                 bool searches_ridge, const Array& mean = {}) const;
 
   const Problem& problem;

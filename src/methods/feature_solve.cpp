@@ -19,14 +19,14 @@ using policy::kRoughTolerance;
 
 class FeatureSolve {
  public:
-  FeatureSolve(const FeatureProcess& process, const FeatureMap<double>& phi, FeatureTuning chosen,
+  FeatureSolve(const FeatureProcess& process, const FeatureMap<double>& phi, FeatureTuning& chosen,
                bool searches_ridge, const Array& mean)
       : process_(process),
         split_(process.split),
         data_(split_.observed.data),
         options_(split_.observed.options),
         phi_(phi),
-        chosen_(std::move(chosen)),
+        chosen_(chosen),
         searches_ridge_(searches_ridge && has_only_learned_noise(data_, options_)),
         mean_(mean) {
     require_same(options_.team, map_checksum(phi), "frequencies");
@@ -99,6 +99,7 @@ class FeatureSolve {
     judge(system, solution, options_.tolerance, summary);
     summary.iterations = solution.iterations;
     summary.residual = solution.residual;
+    chosen_.precisions = system.precisions();
     describe_levels(variances_of(solution), system.precisions(), data_, options_, model);
     if (!left_out.series.empty()) {
       calibrate_features(left_out, data_, process_.problem.best_exact, model);
@@ -199,7 +200,7 @@ class FeatureSolve {
   const Statistics& data_;
   const FitOptions& options_;
   const FeatureMap<double>& phi_;
-  FeatureTuning chosen_;
+  FeatureTuning& chosen_;
   bool searches_ridge_;
   const Array& mean_;
   double headroom_ = HUGE_VAL;  ///< the factor by which the precisions may grow
@@ -207,9 +208,9 @@ class FeatureSolve {
 
 }  // namespace
 
-ModelData FeatureProcess::solve(const FeatureMap<double>& phi, FeatureTuning chosen,
+ModelData FeatureProcess::solve(const FeatureMap<double>& phi, FeatureTuning& chosen,
                                 bool searches_ridge, const Array& mean) const {
-  return FeatureSolve(*this, phi, std::move(chosen), searches_ridge, mean).run();
+  return FeatureSolve(*this, phi, chosen, searches_ridge, mean).run();
 }
 
 }  // namespace drff::detail

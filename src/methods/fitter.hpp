@@ -29,17 +29,18 @@ struct Problem {
 
   /// These are made at their first use.
   const Dataset& split();
-  const ExactProcess& sparse();  ///< tuned on `sparse_sample`
+  /// Tuned on `sparse_sample`, or roughly on half as many observations, in a quarter of the time.
+  const ExactProcess& sparse(bool is_rough);
   FeatureProcess& features();
   /// A share of the sites, counted from the end of those that are held out.
   Sites training_sites(double begin, double end);
   Sites held_out_sites();
   /// A few thousand observations, spread evenly.
-  Sites sparse_sample();
+  Sites sparse_sample(bool is_rough = false);
 
   struct Made {
     std::optional<Dataset> split;
-    std::shared_ptr<ExactProcess> sparse;
+    std::array<std::shared_ptr<ExactProcess>, 2> sparse;
     std::shared_ptr<FeatureProcess> features;
   } made{};
 };
@@ -51,13 +52,13 @@ struct Candidate {
   std::function<ModelData()> fit;
   /// Multiplies its score, for what held-out errors are too noisy to show.
   double penalty = 1;
+  /// The power of the method's latest gain that it is expected to have.
+  double optimism = 1;
 };
 
 /// A method, for one problem, which it borrows.
 struct Fitter {
   std::vector<Candidate> sizes{};  ///< from the cheapest; none if it does not suit the problem
-  /// The power of the last size's gain that each further one is expected to have.
-  double optimism = 1;
   /// Asked once, with the best forecast of the methods before. Unset means yes.
   std::function<bool(double rival)> is_worth_trying{};
   /// For the winner.

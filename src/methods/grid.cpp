@@ -24,13 +24,21 @@ Vector resolved_by_grid(Vector lengthscales, const Vector& extent, Index frequen
   return lengthscales;
 }
 
-ModelData fit_grid(Problem& problem, Index m) {
+// A larger grid leaves less for noise, so its search for the ridge starts where the last ended.
+// Where points far outnumber the frequencies, the data need all that a grid can resolve.
+ModelData fit_grid(Problem& problem, Index m, Vector& precisions) {
   FeatureProcess& process = problem.features();
-  FeatureTuning chosen = process.tuned(problem.is_open ? policy::kRoughFrequencies : m);
-  if (problem.is_open)
-    chosen.lengthscales = resolved_by_grid(chosen.lengthscales, extent_for(problem.observed), m);
+  const Observed& observed = problem.observed;
+  const bool is_ample =
+      problem.is_open || (!problem.basis.kernel && observed.reader.dim <= 3 &&
+                          observed.data.observed_sites() > policy::kSitesOfAFullGrid * m);
+  FeatureTuning chosen = process.tuned(is_ample ? policy::kRoughFrequencies : m);
+  if (is_ample)
+    chosen.lengthscales = resolved_by_grid(chosen.lengthscales, extent_for(observed), m);
+  if (!precisions.empty()) chosen.precisions = precisions;
   const FeatureMap<double> phi = process.map(chosen.lengthscales, m, Sampler::kGrid);
   ModelData model = process.solve(phi, chosen, m <= kMostDirectFrequencies);
+  precisions = chosen.precisions;
   if (const auto coarse = check_grid(phi); coarse && !problem.is_open)
     warn(model.summary, {"coarse_grid", *coarse});
   return model;
@@ -42,12 +50,13 @@ Fitter grid_fitter(Problem& problem) {
   const auto& [reader, options, data] = problem.observed;
   Fitter fitter;
   if (problem.is_open && (reader.dim > 3 || problem.basis.kernel)) return fitter;
+  const auto precisions = std::make_shared<Vector>();
   const Index least = reader.dim == 1 ? 64 : 256;
   for (const Index m : problem.is_open ? std::vector{least, 4 * least, 16 * least}
                                        : std::vector{options.frequencies}) {
     if (problem.is_open && m > data.observations) break;
     offer_features(problem, fitter, cat("a grid of ", m, " frequencies"), m, 0, true,
-                   [&problem, m] { return fit_grid(problem, m); });
+                   [&problem, m, precisions] { return fit_grid(problem, m, *precisions); });
   }
   return fitter;
 }

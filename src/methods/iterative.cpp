@@ -28,7 +28,7 @@ class IterativeFit {
         sample_(
             sites_.subset(static_cast<double>(factored_rows_) / static_cast<double>(sites_.rows()),
                           std::vector<bool>(observed_.data.series.size()))),
-        base_(problem.sparse().solve(sample_, sample_.rows())),
+        base_(problem.sparse(problem.is_open).solve(sample_, sample_.rows())),
         local_score_(score_locally(base_)) {}
 
   /// The validation_score of predictions from the nearest sites alone. It costs little.
@@ -199,7 +199,7 @@ Fitter iterative_fitter(Problem& problem) {
   const FitOptions& options = problem.observed.options;
   const auto rows = static_cast<double>(problem.observed.data.observations);
   const Sites sample = problem.sparse_sample();
-  const double each = ExactCost(problem.sparse().family(), sample)
+  const double each = ExactCost(problem.sparse(true).family(), sample)
                           .product_seconds(rows / static_cast<double>(sample.rows())) *
                       static_cast<double>(1 + problem.observed.reader.outputs) / 2;
   // Half of the budget is for a hundred iterations, and a row takes 4 KB.

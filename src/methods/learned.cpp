@@ -7,7 +7,8 @@
 namespace drff::detail {
 namespace {
 
-ModelData fit_learned(Problem& problem, Index m, const LearningPlan& plan) {
+ModelData fit_learned(Problem& problem, const LearningPlan& plan, Vector& results) {
+  const Index m = plan.frequencies;
   const auto& [reader, options, data] = problem.observed;
   FeatureProcess& process = problem.features();
   FeatureTuning chosen = process.tuned(problem.is_open ? policy::kRoughFrequencies
@@ -24,7 +25,7 @@ ModelData fit_learned(Problem& problem, Index m, const LearningPlan& plan) {
   // A few random frequencies may have dropped an input whose part they could not follow.
   const LearnedFrequencies learned =
       learn_frequencies(process.map(within_slopes(chosen.lengthscales, data), m, Sampler::kIid),
-                        std::exchange(sample, {}), data, plan, options);
+                        std::exchange(sample, {}), data, plan, options, results);
   if (has_only_learned_noise(data, options)) chosen.precisions = learned.precisions;
   ModelData model =
       process.solve({reader.context, ConstView(learned.frequencies.data(), m, reader.dim)}, chosen,
@@ -41,16 +42,25 @@ Fitter learned_fitter(Problem& problem) {
   Fitter fitter;
   // A kernel that the caller named would not survive learning its frequencies.
   if (problem.is_open && problem.basis.kernel) return fitter;
-  for (const Index m : problem.is_open ? std::vector<Index>{64, 256, 1024, 2048}
-                                       : std::vector{options.frequencies}) {
-    const double usual =
-        std::max(FitOptions().budget_seconds, 2 * LearningPlan(data, m, 1).seconds());
-    const LearningPlan plan(data, m,
-                            problem.is_open ? (m > 1024 ? 2 : 1) : options.budget_seconds / usual);
-    const double tuning = problem.is_whole && fitter.sizes.empty() ? 2 : 0;
-    offer_features(problem, fitter, cat(m, " learned frequencies"), m, tuning + plan.seconds(),
-                   false, [&problem, m, plan] { return fit_learned(problem, m, plan); });
+  const auto results = std::make_shared<Vector>();
+  const auto offer = [&](const LearningPlan& plan) {
+    const double tuning = problem.is_whole && fitter.sizes.empty() ? 1 : 0;
+    offer_features(problem, fitter, cat(plan.frequencies, " learned frequencies"), plan.frequencies,
+                   tuning + plan.seconds(), false,
+                   [&problem, plan, results] { return fit_learned(problem, plan, *results); });
+  };
+  if (!problem.is_open) {
+    const double usual = std::max(FitOptions().budget_seconds,
+                                  2 * LearningPlan(data, options.frequencies, 1).seconds());
+    offer({data, options.frequencies, options.budget_seconds / usual});
+    return fitter;
   }
+  // Members that start from smaller ones stay near their minima, and err up to 1.6 times as much.
+  // So only the last size builds on another, whose members it keeps.
+  const LearningPlan large(data, 1024, 1.5);
+  for (const LearningPlan& plan : {{data, 64, 1}, {data, 256, 1}, large, large.doubled()})
+    offer(plan);
+  if (fitter.sizes.size() == 4) fitter.sizes.back().optimism = policy::kOptimismOfMoreMembers;
   return fitter;
 }
 

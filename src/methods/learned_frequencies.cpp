@@ -106,8 +106,11 @@ Vector learn_members(const FeatureMap<double>& start, const ResidentBlocks& samp
   const Team& team = options.team;
   std::vector<Expansion> members;
   std::vector<RandomStream<HostRandom>> random;
-  for (Index member = plan.members * team.rank() / team.size();
-       member < plan.members * (team.rank() + 1) / team.size(); ++member) {
+  const auto first_of_rank = [&](Index rank) {
+    return plan.finished + (plan.members - plan.finished) * rank / team.size();
+  };
+  for (Index member = first_of_rank(team.rank()); member < first_of_rank(team.rank() + 1);
+       ++member) {
     const Index m = plan.first_of(member + 1) - plan.first_of(member);
     const double* w = &start.frequencies()(plan.first_of(member), 0);
     members.push_back({{w, w + m * start.dim()}, Vector(2 * m * data.coupled * length(data.mean))});
@@ -151,11 +154,20 @@ LearningPlan::LearningPlan(const Statistics& data, Index count, double effort)
                                                              (1e-9 + 4e-11 * (dim + 2 * columns)));
 }
 
+LearningPlan LearningPlan::doubled() const {
+  LearningPlan next = *this;
+  next.frequencies *= 2;
+  next.finished = members;
+  next.members *= 2;
+  return next;
+}
+
 LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const ResidentBlocks& sample,
                                      const Statistics& data, const LearningPlan& plan,
-                                     const FitOptions& options) {
+                                     const FitOptions& options, Vector& results) {
   const Stage stage(start.context(), "learning");
-  const Vector all = concatenate(options.team, learn_members(start, sample, data, plan, options));
+  if (plan.finished == 0) results.clear();
+  append(results, concatenate(options.team, learn_members(start, sample, data, plan, options)));
 
   const Index m = start.frequency_count();
   const Index outputs = length(data.mean);
@@ -163,7 +175,7 @@ LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const Resi
   const auto members = static_cast<double>(plan.members);
   LearnedFrequencies learned{{}, Vector(2 * m * width), {}};
   Vector variances(data.series.size());
-  auto next = all.begin();
+  auto next = results.begin();
   for (Index member = 0; member < plan.members; ++member) {
     const Index first = plan.first_of(member);
     const Index count = plan.first_of(member + 1) - first;

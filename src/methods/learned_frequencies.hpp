@@ -13,16 +13,20 @@ struct LearningPlan {
   /// For `count` frequencies in all. `effort` 1 is enough steps for most tables.
   LearningPlan(const Statistics& data, Index count, double effort);
 
+  /// The same members, which are learned already, and as many again.
+  [[nodiscard]] LearningPlan doubled() const;
+
   [[nodiscard]] Index first_of(Index member) const { return member * frequencies / members; }
 
   /// In the terms of methods/cost.hpp.
   [[nodiscard]] double seconds() const {
-    return step_seconds * static_cast<double>(members * steps);
+    return step_seconds * static_cast<double>((members - finished) * steps);
   }
 
   Index frequencies;
   Index members;
-  Index steps;  ///< of each member
+  Index finished = 0;  ///< of those
+  Index steps;         ///< of each other one
   double step_seconds;
 };
 
@@ -33,8 +37,9 @@ struct LearnedFrequencies {
 };
 
 /// `start` is a draw from the tuned spectrum, and `sample` is shuffled and the same on every rank.
+/// `results` are those of the plan's finished members, and become those of all.
 LearnedFrequencies learn_frequencies(const FeatureMap<double>& start, const ResidentBlocks& sample,
                                      const Statistics& data, const LearningPlan& plan,
-                                     const FitOptions& options);
+                                     const FitOptions& options, Vector& results);
 
 }  // namespace drff::detail

@@ -11,11 +11,12 @@ const Dataset& Problem::split() {
   return made.split ? *made.split : made.split.emplace(observed, tunes, is_open ? 4096 : 1024);
 }
 
-const ExactProcess& Problem::sparse() {
-  if (!made.sparse)
-    made.sparse =
-        std::make_shared<ExactProcess>(observed, basis.kernel, sparse_sample(), most_bytes);
-  return *made.sparse;
+const ExactProcess& Problem::sparse(bool is_rough) {
+  std::shared_ptr<ExactProcess>& process = made.sparse[is_rough ? 1 : 0];
+  if (!process)
+    process =
+        std::make_shared<ExactProcess>(observed, basis.kernel, sparse_sample(is_rough), most_bytes);
+  return *process;
 }
 
 FeatureProcess& Problem::features() {
@@ -40,11 +41,12 @@ Sites Problem::held_out_sites() {
   return observed.gather(ranges);
 }
 
-Sites Problem::sparse_sample() {
+Sites Problem::sparse_sample(bool is_rough) {
   const auto& [reader, options, data] = observed;
-  return training_sites(0, std::max(3 * static_cast<double>(options.tuning_points) /
-                                        static_cast<double>(data.observations),
-                                    64 / static_cast<double>(data.observed_sites())));
+  return training_sites(0,
+                        std::max((is_rough ? 0.6 : 3) * static_cast<double>(options.tuning_points) /
+                                     static_cast<double>(data.observations),
+                                 64 / static_cast<double>(data.observed_sites())));
 }
 
 }  // namespace drff::detail

@@ -2,13 +2,14 @@
 #include "drff/checks.hpp"
 #include "methods/feature_process.hpp"
 #include "observations/fit_options.hpp"
+#include "policy/policy.hpp"
 
 namespace drff::detail {
 namespace {
 
 ModelData fit_random(Problem& problem, Index m) {
   FeatureProcess& process = problem.features();
-  const FeatureTuning& chosen = process.tuned(m);
+  FeatureTuning chosen = process.tuned(problem.is_open && m < 1024 ? policy::kRoughFrequencies : m);
   const FeatureMap<double> phi =
       process.map(chosen.lengthscales, m, problem.observed.options.sampler);
   ModelData model = process.solve(phi, chosen, problem.is_open);

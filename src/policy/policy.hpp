@@ -55,6 +55,13 @@ inline constexpr double kPoorScore = 0.05;
 inline constexpr double kEasyScore = 1e-5;
 /// A forecast must be below this share of the best error to be worth a larger fit.
 inline constexpr double kWorthwhileShare = 0.98;
+/// The factor on the best error, and the share of the leader's next cost, within which a rival goes
+/// first. Without that, terrain at 6000 sites has 1.5 times the error, in three times the time.
+inline constexpr double kCloseRival = 2;
+inline constexpr double kCheapShare = 0.3;
+/// More members of an ensemble gain less than larger ones did. At 1, a fit of pol takes 1.4 times
+/// as long for the same model.
+inline constexpr double kOptimismOfMoreMembers = 0.4;
 /// Factors on a candidate's score. The whole exact fit is judged on every site, and its rivals on a
 /// tenth, where luck alone can gain this much.
 inline constexpr double kWholePenalty = 0.8;
@@ -64,12 +71,16 @@ inline constexpr double kPartialPenalty = 1.01;
 inline constexpr double kFeaturePenalty = 1.003;
 /// What one exact solve may take. By default that is 24,000 observations.
 inline constexpr double kExactShareOfBudget = 0.36;
+/// With less, every exact size keeps the rough tuning, and a fit of pol stays within its time.
+inline constexpr double kBudgetOfFineTuning = 30;
 /// Of the memory, for a candidate's matrices. The rest holds the data and the best model so far.
 inline constexpr double kWorkingShare = 0.625;
 /// Of a solve whose result is only compared with held-out rows.
 inline constexpr double kRoughTolerance = 1e-4;
-/// Grids and learned frequencies need only a rough spectrum, at a thirtieth of the cost of a step.
-inline constexpr Index kRoughFrequencies = 256;
+/// Grids and learned frequencies need only a rough spectrum, and so do a race's first sizes.
+inline constexpr Index kRoughFrequencies = 64;
+/// For each frequency. With more, a grid that the caller names takes a rough spectrum too.
+inline constexpr Index kSitesOfAFullGrid = 100;
 /// The observations that stand for all the others near a point, where there are too many to factor.
 inline constexpr Index kNeighbourRows = 256;
 
