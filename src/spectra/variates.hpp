@@ -35,12 +35,16 @@ DRFF_HOST_DEVICE std::uint64_t mix_bits(std::uint64_t bits) {
 /// the last are random. Each point is then exactly uniform, and the set stays a net.
 DRFF_HOST_DEVICE double scramble(std::uint32_t coordinate, std::uint64_t key) {
   constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15;
-  const std::uint64_t marked = std::uint64_t{1} << kSobolBits | coordinate;
-  std::uint64_t bits = coordinate;
-  for (int bit = 0; bit < kSobolBits; ++bit) {
-    bits ^= mix_bits(key + (marked >> (bit + 1)) * kGolden) >> 63 << bit;
+  std::uint64_t above = kGolden;  // times the bits so far, after a leading 1
+  std::uint64_t flips = 0;
+  for (int byte = 24; byte >= 0; byte -= 8) {
+    for (int bit = 7; bit >= 0; --bit) {  // few enough to be unrolled
+      flips = 2 * flips + (mix_bits(key + above) >> 63);
+      above = 2 * above + (coordinate >> byte >> bit & 1) * kGolden;
+    }
   }
-  return (static_cast<double>(bits << 20 | mix_bits(key + marked * kGolden) >> 44) + 0.5) * 0x1p-52;
+  const std::uint64_t bits = (coordinate ^ flips) << 20 | mix_bits(key + above) >> 44;
+  return (static_cast<double>(bits) + 0.5) * 0x1p-52;
 }
 
 /// Takes Sobol coordinates while the cursor has any, and Philox words after that and for rejection.
