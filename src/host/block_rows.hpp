@@ -23,7 +23,9 @@ class BlockRows {
   }
 
   /// Row `a` of the blocks of `count` pairs, whose sums lie `pair_stride` apart, side by side.
-  void write(Index a, const T* sums, Index pair_stride, Index count, T* out) const {
+  /// Inlined, its loop would be short of registers.
+  [[gnu::noinline]] void write(Index a, const T* sums, Index pair_stride, Index count,
+                               T* out) const {
     const Entry* row = &entries_[a * cols_];
     if (cols_ == 1) {
       const Entry only = *row;
@@ -31,6 +33,7 @@ class BlockRows {
       return;
     }
     for (Index k = 0; k < count; ++k, sums += pair_stride, out += cols_) {
+#pragma GCC unroll 3
       for (Index b = 0; b < cols_; ++b) out[b] = row[b].from(sums);
     }
   }
