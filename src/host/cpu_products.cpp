@@ -17,11 +17,12 @@ using detail::WavePair;
 
 /// Points that use a chunk's tables while those are in the cache.
 constexpr Index kBlockPoints = 64;
-/// Phi' v is cut into about this many tasks, each with partial sums of its own.
+/// Phi' v is cut into about this many tasks, each with partial sums of its own. With over 16
+/// columns they are fewer, so that those take no more memory.
 constexpr Index kProjectionTasks = 128;
 /// Columns that share their sines. With many operators that matters less than the L1 cache.
-constexpr Index kMostSides = 16;
-constexpr Index kMostWideSides = 128;
+constexpr Index kMostSides = 32;
+constexpr Index kMostWideSides = 192;
 
 template <Real T>
 class SplitProduct {
@@ -62,7 +63,7 @@ class SplitProduct {
 
  private:
   [[nodiscard]] Index slab_count() const {
-    const Index tasks = kProjectionTasks * kMostSides / std::max(sides_, kMostSides);
+    const Index tasks = kProjectionTasks / ceil_div(sides_, 16);
     return std::min(ceil_div(tasks, chunks_), ceil_div(job_.from.points.rows, stretch_));
   }
 

@@ -77,7 +77,7 @@ TEST_P(Products, MatchTheDenseOnes) {
   }
   check({0, value(2), 5, 2});
   check({5, up_to_order(3, 2), 401, 1});
-  check({3, gradient(2), 6, 18, MapKind::kPair, kDefaultWorkspaceBytes, {2, 0}});
+  check({3, gradient(3), 6, 34, MapKind::kPair, kDefaultWorkspaceBytes, {2, 0}});
   check({301, of_every_parity(), 9, 2});
   check({45, of_every_parity(), 9, 2, MapKind::kPair, 2000});
   check({2, value(60), 5, 1});
@@ -91,7 +91,7 @@ TEST_P(Products, MatchTheDenseOnesWithManyColumns) {
   }
   check({0, value(2), 5, 70});
   check({37, OperatorSet{value(2) + partial({1, 0}), partial({0, 1})}, 390, 8});
-  check({1100, value(1), 3, 131});
+  check({1100, value(1), 3, 195});
   check({1, gradient(50), 3, 1});
 }
 
