@@ -97,6 +97,8 @@ class Search {
       if (std::ranges::includes(out_, suspects)) break;
       if (!leave_out(suspects)) break;
       sorted = survey();
+      // Further rounds would only chase the tail of the noise.
+      if (sorted[0].score < kSuspect.least_score) break;
     }
     if (out_.empty()) return {};
     Outliers found{pick(sorted, standard_of_proof(pilot_), true), pick(sorted, kAmbiguous, false)};
