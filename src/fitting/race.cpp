@@ -71,7 +71,7 @@ class Race {
   [[nodiscard]] Index next_before(Index leading) const {
     const auto cost = [&](Index k) { return fitters_[k].sizes[scores_[k].size()].seconds; };
     for (Index k = 0; k < length(fitters_); ++k) {
-      if (forecast(k) < policy::kCloseRival * least_ &&
+      if (forecast(k) < HUGE_VAL && scores_[k].back() < policy::kCloseRival * least_ &&
           cost(k) < policy::kCheapShare * cost(leading))
         return k;
     }
