@@ -144,7 +144,7 @@ __device__ __forceinline__ void add_centre(const BasicRadialExpansion<T>& job,
 /// fewer points than threads, several threads divide the centres of a point. A thread keeps kRows
 /// of its point's results in registers, and further ones repeat its profiles.
 template <class T, int kRows>
-__global__ void __launch_bounds__(kExpansionThreads, 1)
+__global__ void __launch_bounds__(kExpansionThreads, 3)
     radial_expansion(const BasicRadialExpansion<T> job, const int points) {
   __shared__ double by_thread[kRows][kExpansionThreads + 1];
   const int thread = static_cast<int>(threadIdx.x);

@@ -118,6 +118,9 @@ void run_rarer_paths() {
          .method = method,
          .trend = Trend::kLinear});
   }
+  fit(context, gaussian({.lengthscale = 1}),
+      {{x, value(kDim), y.view().block(0, 0, x.rows, 1), {0.3}}},
+      {.amplitude = 1, .solver = Solver::kCg, .posterior = false, .method = Method::kExact});
   std::ignore = fit(context, gaussian({.lengthscale = 1}),
                     {{x.block(0, 0, x.rows, 2), value(2), x.block(0, 2, x.rows, 1)}},
                     {.frequencies = 18, .sampler = Sampler::kGrid, .ridge = 0.01})
@@ -135,6 +138,7 @@ void run_solver(const Context& context) {
   const Model exact = fit(context, gaussian(), {{few, operators, y}});
   for (const OperatorSet& wanted : {operators, OperatorSet(laplace_operator(kDim))})
     std::ignore = exact.predict(few, wanted);
+  std::ignore = exact.predict(few, value(kDim));
   std::ignore = fit(phi, {{few, operators, y}}, {.ridge = 1}).update({{few, operators, y}});
   test::DescentCase learning;
   learning.add_block(operators, 256);
