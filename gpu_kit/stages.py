@@ -43,7 +43,12 @@ def plan(is_rehearsal: bool, bench_options: list[str]) -> dict[str, Stage]:
         "peers": Stage(330, 90, [script("peers")]),
         "arrays": Stage(90, 45, [script("arrays")]),
         "fits": Stage(
-            240, 75, [script("fits"), bench(r"^(point|product|normal|refined_fit)/(?!.*/dim:)")]
+            240,
+            75,
+            [
+                script("fits"),
+                bench(r"^(point|product|normal|refined_fit|hadamard_[a-z]+)/(?!.*/dim:)"),
+            ],
         ),
         "sanitizer": Stage(240, 60, [script("sanitizer")]),
     }
