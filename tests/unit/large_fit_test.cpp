@@ -127,6 +127,14 @@ TEST_F(Races, GoToTheMethodWhoseErrorFallsFastestAndStayWithinTheBudget) {
   EXPECT_EQ(run(fitters, 0.1).residual, 0.2);
 }
 
+TEST_F(Races, TryACloseAndCheapRivalBeforeADearLeader) {
+  const detail::Fitter leader = fitter('b', {0.9, 0.15, 0.11, 0.09});
+  EXPECT_EQ(run({fitter('a', {0.2, 0.19, 0.01}), leader}, 200).residual, 0.01);
+  EXPECT_EQ(fitted, "aabbba");
+  run({fitter('a', {0.5, 0.49, 0.01}), leader}, 200);
+  EXPECT_EQ(fitted, "aabbbb");
+}
+
 TEST_F(Races, StopOnAnEasyTableAndAtTheNoise) {
   run({fitter('a', {1e-3, 1e-7, 1e-9}), fitter('b', {0.9, 0.3})}, 100);
   EXPECT_EQ(fitted, "aa");
