@@ -67,12 +67,13 @@ class Race {
     return best;
   }
 
-  /// Forecasts err, so a close rival whose next size costs little goes first.
+  /// Forecasts err, so a close rival whose next size costs little goes first, if the leader's can
+  /// still follow.
   [[nodiscard]] Index next_before(Index leading) const {
     const auto cost = [&](Index k) { return fitters_[k].sizes[scores_[k].size()].seconds; };
     for (Index k = 0; k < length(fitters_); ++k) {
       if (forecast(k) < HUGE_VAL && scores_[k].back() < policy::kCloseRival * least_ &&
-          cost(k) < policy::kCheapShare * cost(leading))
+          cost(k) < std::min(policy::kCheapShare * cost(leading), left_ - cost(leading)))
         return k;
     }
     return leading;
