@@ -1,5 +1,4 @@
 // What each sampler promises: no bias, and less error than independent draws.
-#include <numbers>
 #include <random>
 
 #include "spectra/host_random.hpp"

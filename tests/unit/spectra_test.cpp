@@ -138,7 +138,8 @@ TEST(PortableMath, IsAccurateToTwoUlp) {
 
 TEST(PortableMath, InvertsTheNormalDistribution) {
   for (const double u : {0x1p-53, 1e-9, 0.3, 0.85, 0.851, 0.99, 1 - 1e-7, 1 - 1e-11, 1 - 0x1p-53}) {
-    const auto exact = static_cast<double>(sqrtl(2) * boost::math::erf_inv(1.0L * u));
+    const auto exact =
+        static_cast<double>(std::numbers::sqrt2_v<long double> * boost::math::erf_inv(1.0L * u));
     EXPECT_NEAR(detail::portable::half_normal_quantile(u), exact, 1e-15 * exact) << u;
   }
 }
