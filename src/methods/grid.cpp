@@ -3,6 +3,7 @@
 #include "methods/feature_process.hpp"
 #include "observations/fit_options.hpp"
 #include "policy/policy.hpp"
+#include "priors/prior.hpp"
 
 namespace drff::detail {
 namespace {
@@ -25,12 +26,16 @@ Vector resolved_by_grid(Vector lengthscales, const Vector& extent, Index frequen
 }
 
 // A larger grid leaves less for noise, so its search for the ridge starts where the last ended.
-// Where points far outnumber the frequencies, the data need all that a grid can resolve.
+// Where points far outnumber the frequencies, the data need all that a grid can resolve, if that
+// search can then mend the rough tuning's noise.
 ModelData fit_grid(Problem& problem, Index m, Vector& precisions) {
   FeatureProcess& process = problem.features();
   const Observed& observed = problem.observed;
+  const bool searches_ridge = m <= kMostDirectFrequencies &&
+                              observed.options.validation_share > 0 &&
+                              has_only_learned_noise(observed.data, observed.options);
   const bool is_ample =
-      problem.is_open || (!problem.basis.kernel && observed.reader.dim <= 3 &&
+      problem.is_open || (searches_ridge && !problem.basis.kernel && observed.reader.dim <= 3 &&
                           observed.data.observed_sites() > policy::kSitesOfAFullGrid * m);
   FeatureTuning chosen = process.tuned(is_ample ? policy::kRoughFrequencies : m);
   if (is_ample)
