@@ -29,7 +29,7 @@ struct Problem {
 
   /// These are made at their first use.
   const Dataset& split();
-  /// Tuned on `sparse_sample`, or roughly on half as many observations, in a quarter of the time.
+  /// Tuned on `sparse_sample`, or roughly on a sample of a fifth of its size.
   const ExactProcess& sparse(bool is_rough);
   FeatureProcess& features();
   /// A share of the sites, counted from the end of those that are held out.

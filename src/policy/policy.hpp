@@ -71,7 +71,7 @@ inline constexpr double kPartialPenalty = 1.01;
 inline constexpr double kFeaturePenalty = 1.003;
 /// What one exact solve may take. By default that is 24,000 observations.
 inline constexpr double kExactShareOfBudget = 0.36;
-/// With less, every exact size keeps the rough tuning, and a fit of pol stays within its time.
+/// With less, every exact size keeps the rough tuning, since a fine one takes 2 to 7 seconds.
 inline constexpr double kBudgetOfFineTuning = 30;
 /// Of the memory, for a candidate's matrices. The rest holds the data and the best model so far.
 inline constexpr double kWorkingShare = 0.625;
