@@ -164,6 +164,7 @@ add_library(drff_objects OBJECT
   solvers/kernel_cg.cpp
   solvers/kernel_matrix.cpp
   solvers/least_squares.cpp
+  solvers/node_spreading.cpp
   solvers/normal_equations.cpp
   solvers/normal_matrix.cpp
   solvers/sparse_inverse.cpp

@@ -96,6 +96,18 @@ GridTransform::GridTransform(const FeatureMap<double>& phi, const Vector& spacin
   amplitudes_.resize(w.rows, 1);
   for (double& weight : amplitudes_) weight = std::sqrt(weight / static_cast<double>(w.rows));
   resident_amplitudes_ = upload(*algebra_, amplitudes_, w.rows);
+
+  constexpr Index kGemmStepsOfANode = 8;
+  const Index reached = NodeSpreading::kWidth * (w.cols == 1 ? 1 : NodeSpreading::kWidth);
+  if (!algebra_->is_on_host() || w.cols > 2 ||
+      moment_count(&Axis::doubled) < kGemmStepsOfANode * reached)
+    return;
+  Vector periods;
+  for (const double h : spacing) periods.push_back(2 * std::numbers::pi / h);
+  std::vector<Index> turns = counts;
+  spreadings_.emplace_back(periods, turns, -1);
+  for (Index& count : turns) count *= 2;
+  spreadings_.emplace_back(periods, turns, 1);
 }
 
 Index GridTransform::moment_count(AxisMap map) const {
@@ -104,20 +116,54 @@ Index GridTransform::moment_count(AxisMap map) const {
   return count;
 }
 
+const NodeSpreading* GridTransform::spreading(AxisMap map) const {
+  return spreadings_.empty() ? nullptr : &spreadings_[map == &Axis::own ? 0 : 1];
+}
+
+Array GridTransform::no_sums(AxisMap map, Index rows) const {
+  const NodeSpreading* spread = spreading(map);
+  return algebra_->zeros(rows, spread == nullptr ? moment_count(map) : spread->size(),
+                         "the moments of a grid");
+}
+
 Array GridTransform::no_points() const {
-  return algebra_->zeros(1, moment_count(&Axis::doubled), "the moments of a grid");
+  return no_sums(&Axis::doubled, 1);
 }
 
 Array GridTransform::no_values(Index columns) const {
-  return algebra_->zeros(columns, moment_count(&Axis::own), "the moments of a grid");
+  return no_sums(&Axis::own, columns);
 }
 
-void GridTransform::add_points(InputView points, InputView weights, View moments) const {
-  add_moments(&Axis::doubled, points, weights, moments);
+void GridTransform::add_points(InputView points, InputView weights, View sums) const {
+  add_sums(&Axis::doubled, points, weights, sums);
 }
 
-void GridTransform::add_values(InputView points, InputView values, View moments) const {
-  add_moments(&Axis::own, points, values, moments);
+void GridTransform::add_values(InputView points, InputView values, View sums) const {
+  add_sums(&Axis::own, points, values, sums);
+}
+
+void GridTransform::add_sums(AxisMap map, InputView points, InputView values, View sums) const {
+  const NodeSpreading* spread = spreading(map);
+  spread == nullptr ? add_moments(map, points, values, sums) : spread->add(points, values, sums);
+}
+
+Array GridTransform::moments_of(AxisMap map, ConstView sums) const {
+  const SerialScope serial;
+  const NodeSpreading* spread = spreading(map);
+  Array tensor = algebra_->copy_of(sums);
+  for (Index c = 0; c < length(axes_) && spread != nullptr; ++c) {
+    const FeatureMap<double>& line = axes_[c].*map;
+    const Vector nodes = spread->nodes(c);
+    const View by_node = reshaped<double>(tensor, tensor.rows * tensor.cols / length(nodes));
+    const Array by_wave = algebra_->allocate(line.columns(), by_node.cols);
+    line.apply_transposed(ConstView(nodes.data(), length(nodes), 1), value(1), by_node, by_wave);
+    Vector factors(line.columns());
+    for (Index k = 0; k < length(factors); ++k)
+      factors[k] = 1 / spread->response(c, line.frequencies()(k % line.frequency_count(), 0));
+    tensor = algebra_->allocate(by_wave.cols, by_wave.rows);
+    add_scaled_columns(*algebra_, by_wave.transposed(), factors, 0, tensor);
+  }
+  return tensor;
 }
 
 // The values and the first half of the inputs make one factor of the GEMM, and the rest the other.
@@ -147,8 +193,8 @@ void GridTransform::add_moments(AxisMap map, InputView points, InputView values,
   }
 }
 
-std::vector<std::complex<double>> GridTransform::signed_sums(AxisMap map, ConstView moments) const {
-  const Vector real = download(*algebra_, moments);
+std::vector<std::complex<double>> GridTransform::signed_sums(AxisMap map, ConstView row) const {
+  const Vector real = download(*algebra_, moments_of(map, row));
   std::vector<std::complex<double>> sums(real.begin(), real.end());
   for (const Axis& axis : axes_) {
     const Index count = (axis.*map).frequency_count();
@@ -178,8 +224,8 @@ std::vector<Index> GridTransform::doubled_offsets(AxisMap map) const {
   return offsets;
 }
 
-Array GridTransform::wave_products(ConstView point_moments, Index count) const {
-  const std::vector<std::complex<double>> sums = signed_sums(&Axis::doubled, point_moments);
+Array GridTransform::wave_products(ConstView point_sums, Index count) const {
+  const std::vector<std::complex<double>> sums = signed_sums(&Axis::doubled, point_sums);
   const std::complex<double>* middle = &sums[sums.size() / 2];
   const std::vector<Index> offsets = doubled_offsets(&Axis::doubled);
   Array products = algebra_->allocate(2 * count, 2 * count, "the normal equations");
@@ -204,12 +250,12 @@ Array GridTransform::wave_products(ConstView point_moments, Index count) const {
   return products;
 }
 
-Array GridTransform::projections(ConstView value_moments) const {
+Array GridTransform::projections(ConstView value_sums) const {
   const Index m = length(amplitudes_);
   const std::vector<Index> offsets = doubled_offsets(&Axis::own);
-  Matrix<double> rows(value_moments.rows, 2 * m);
+  Matrix<double> rows(value_sums.rows, 2 * m);
   for (Index r = 0; r < rows.rows(); ++r) {
-    const auto sums = signed_sums(&Axis::own, value_moments.slice_rows(r, 1));
+    const auto sums = signed_sums(&Axis::own, value_sums.slice_rows(r, 1));
     for (Index j = 0; j < m; ++j) {
       const std::complex<double> sum = amplitudes_[j] * sums[(length(sums) - 1 + offsets[j]) / 2];
       rows(r, j) = sum.real();
@@ -240,8 +286,8 @@ GridTransform::ComplexArray GridTransform::turn(const ComplexArray& tensor,
   return turned;
 }
 
-Array GridTransform::node_weights(ConstView point_moments) const {
-  ComplexArray weights{algebra_->copy_of(point_moments)};
+Array GridTransform::node_weights(ConstView point_sums) const {
+  ComplexArray weights{moments_of(&Axis::doubled, point_sums)};
   for (const Axis& axis : axes_) weights = turn(weights, {axis.to_nodes}, false, false);
   return weights.real;
 }

@@ -41,6 +41,24 @@ TEST_P(GridSums, GiveTheNormalEquationsOfTheStackedRows) {
   }
 }
 
+// These grids are large enough for a CPU to spread the points, which lie across a period's end.
+TEST_P(GridSums, OfManyFrequenciesAreRightToRounding) {
+  for (const auto& [dim, frequencies] : {std::pair<Index, Index>{1, 40}, {2, 240}}) {
+    if (dim > 1 && context().device() != "cpu") continue;
+    const FeatureMap<double> phi(context(), gaussian({.lengthscale = 0.1}),
+                                 {dim, frequencies, 0, MapKind::kPair, Sampler::kGrid, {2.5}});
+    const Matrix<double> x = random_points(50, dim, 1, 4.5);
+    const Matrix<double> y = random_points(50, 2, 2);
+    NormalEquations sums(phi, 2);
+    sums.add(x, value(dim), y);
+    const Matrix<double> rows = reference_features(phi, x, value(dim)).values;
+    EXPECT_LT(largest_difference(sums.matrix(), product(rows.view().transposed(), rows.view())),
+              1e-13);
+    EXPECT_LT(largest_difference(sums.right_side(), product(rows.view().transposed(), y.view())),
+              1e-13);
+  }
+}
+
 TEST_P(GridSums, GiveTheDensePosteriorByEitherSolver) {
   const MixedGroups data(6, 2);
   const FeatureMap<double> phi = grid(2, 24);
