@@ -212,7 +212,7 @@ if(DRFF_FUZZ)  # the SIMD loops parse nothing, and Clang takes very long to inst
 endif()
 set_target_properties(drff_objects PROPERTIES UNITY_BUILD_MODE GROUP)
 target_include_directories(drff_objects SYSTEM PUBLIC
-  ${DRFF_RANDOM123_INCLUDE_DIR} ${DRFF_FAST_FLOAT_INCLUDE_DIR} ${DRFF_XXHASH_INCLUDE_DIR})
+  ${DRFF_FAST_FLOAT_INCLUDE_DIR} ${DRFF_XXHASH_INCLUDE_DIR})
 target_link_libraries(drff_objects PUBLIC
   drff_private Boost::headers hwy::hwy nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX LAPACK::LAPACK
   Threads::Threads ${CMAKE_DL_LIBS})

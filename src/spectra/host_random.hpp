@@ -1,7 +1,6 @@
 #pragma once
 
-#include <Random123/philox.h>
-
+#include <array>
 #include <cstdint>
 
 #include "spectra/random_stream.hpp"
@@ -9,12 +8,17 @@
 namespace drff::detail {
 
 struct HostRandom {
-  /// The words that cuRAND's Philox gives at offset 4 * position of a subsequence.
+  /// The words that cuRAND's Philox gives at offset 4 * position of a subsequence: ten rounds of
+  /// Philox-4x32 (Salmon, Moraes, Dror and Shaw, 2011).
   static RandomBlock block(std::uint64_t seed, std::uint64_t subsequence, std::uint64_t position) {
     const auto low = [](std::uint64_t bits) { return static_cast<std::uint32_t>(bits); };
-    const r123::Philox4x32::ctr_type counter{
-        {low(position), low(position >> 32), low(subsequence), low(subsequence >> 32)}};
-    const auto words = r123::Philox4x32()(counter, {{low(seed), low(seed >> 32)}});
+    std::array words{low(position), low(position >> 32), low(subsequence), low(subsequence >> 32)};
+    for (std::uint32_t round = 0; round < 10; ++round) {
+      const std::uint64_t first = std::uint64_t{0xD2511F53} * words[0];
+      const std::uint64_t second = std::uint64_t{0xCD9E8D57} * words[2];
+      words = {low(second >> 32) ^ words[1] ^ (low(seed) + round * 0x9E3779B9U), low(second),
+               low(first >> 32) ^ words[3] ^ (low(seed >> 32) + round * 0xBB67AE85U), low(first)};
+    }
     return {std::uint64_t{words[1]} << 32 | words[0], std::uint64_t{words[3]} << 32 | words[2]};
   }
 

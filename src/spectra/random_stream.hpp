@@ -36,7 +36,7 @@ enum class Lane : std::uint8_t {
 inline constexpr Index kLanesPerFactor = 4;
 inline constexpr Index kBlocksPerLane = Index{1} << 32;
 
-/// `Random::block(seed, subsequence, position)` comes from cuRAND on a GPU, Random123 on a CPU.
+/// `Random::block(seed, subsequence, position)` comes from cuRAND on a GPU, HostRandom on a CPU.
 template <class Random>
 class RandomStream {
  public:
