@@ -1,4 +1,4 @@
-# What the library and the tool need. scripts/install-packages has the Debian and Ubuntu names.
+# What the library and the tool need. docs/install.md has their names elsewhere than in Debian.
 
 # Notes a package that was not found, so that one message can name them all.
 function(drff_need found what package)
@@ -20,9 +20,23 @@ drff_need(OpenMP_CXX_FOUND OpenMP "libomp-dev, for Clang")
 find_package(hwy 1.0 QUIET)
 drff_need(hwy_FOUND "Highway 1.0" libhwy-dev)
 find_package(Boost 1.74 CONFIG QUIET)
-drff_need(Boost_FOUND "Boost 1.74" libboost-dev)
-find_package(CLI11 2.1 QUIET)
-drff_need(CLI11_FOUND "CLI11 2.1" libcli11-dev)
+if(NOT Boost_FOUND)  # a package of the headers alone has no CMake files
+  find_path(DRFF_BOOST_INCLUDE_DIR boost/random/sobol.hpp)
+  drff_need(DRFF_BOOST_INCLUDE_DIR "Boost 1.74" libboost-dev)
+  add_library(Boost::headers INTERFACE IMPORTED)
+  set_property(TARGET Boost::headers PROPERTY INTERFACE_INCLUDE_DIRECTORIES ${DRFF_BOOST_INCLUDE_DIR})
+endif()
+if(DRFF_TOOL)
+  find_package(CLI11 2.1 QUIET)
+  if(DRFF_TOOL STREQUAL "AUTO" AND NOT CLI11_FOUND AND NOT DRFF_PYTHON)
+    message(STATUS "drff: no CLI11 2.1; leaving out the tool, the tests and the benchmarks")
+    set(DRFF_TOOL OFF)
+  else()
+    drff_need(CLI11_FOUND "CLI11 2.1, for the tool" libcli11-dev)
+  endif()
+elseif(DRFF_PYTHON)
+  message(FATAL_ERROR "The Python package holds the tool, so DRFF_PYTHON needs DRFF_TOOL")
+endif()
 find_package(nlohmann_json 3.11 QUIET)
 drff_need(nlohmann_json_FOUND "nlohmann/json 3.11" nlohmann-json3-dev)
 find_path(DRFF_FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h)
