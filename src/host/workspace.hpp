@@ -1,8 +1,9 @@
 #pragma once
 
+#include <atomic>
 #include <cstddef>
-#include <list>
-#include <mutex>
+#include <memory>
+#include <utility>
 
 #include "base/arithmetic.hpp"
 #include "drff/matrix.hpp"
@@ -10,10 +11,17 @@
 namespace drff::host {
 
 /// A context's scratch memory: one block for each call that is in progress at a time. Blocks are
-/// kept, so that a repeated call neither allocates nor touches fresh pages.
+/// kept, so that a repeated call neither allocates nor touches fresh pages. No thread ever waits
+/// for another: it takes the first block that is idle, or adds one.
 class Workspace {
  public:
   explicit Workspace(Index budget_bytes) : budget_bytes_(budget_bytes) {}
+  Workspace(const Workspace&) = delete;
+  Workspace& operator=(const Workspace&) = delete;
+  ~Workspace() {
+    for (const Block* block = first_; block != nullptr;)
+      delete std::exchange(block, block->next.load());
+  }
 
   [[nodiscard]] Index budget_bytes() const { return budget_bytes_; }
 
@@ -25,29 +33,40 @@ class Workspace {
       return use(reinterpret_cast<T*>(on_stack));
     }
     const Index doubles = detail::ceil_div(count * detail::kBytes<T>, detail::kBytes<double>);
-    std::list<Matrix<double>> taken;
-    move_first(idle_, taken);
-    Matrix<double>& block = taken.empty() ? taken.emplace_back() : taken.front();
-    if (block.size() < doubles) {
-      block = {};
-      block = Matrix<double>(1, doubles, "the workspace");
+    const auto release = [](Block* block) { block->is_taken.clear(std::memory_order_release); };
+    const std::unique_ptr<Block, decltype(release)> taken(take());
+    if (taken->memory.size() < doubles) {
+      taken->memory = {};
+      taken->memory = Matrix<double>(1, doubles, "the workspace");
     }
-    use(reinterpret_cast<T*>(block.data()));
-    move_first(taken, idle_);
+    use(reinterpret_cast<T*>(taken->memory.data()));
   }
 
  private:
-  /// Calls this small take microseconds, so threads would queue for the lock.
+  /// Calls this small take microseconds, and should write to no shared memory.
   static constexpr Index kStackBytes = 24 << 10;
 
-  void move_first(std::list<Matrix<double>>& from, std::list<Matrix<double>>& to) {
-    const std::scoped_lock lock(mutex_);
-    if (!from.empty()) to.splice(to.begin(), from, from.begin());
+  struct Block {
+    std::atomic_flag is_taken;
+    std::atomic<Block*> next = nullptr;
+    Matrix<double> memory;
+  };
+
+  Block* take() {
+    for (std::atomic<Block*>* link = &first_;;) {
+      Block* block = link->load();
+      if (block == nullptr) {
+        auto added = std::make_unique<Block>();
+        if (link->compare_exchange_strong(block, added.get())) block = added.release();
+      }
+      if (!block->is_taken.test() && !block->is_taken.test_and_set(std::memory_order_acquire))
+        return block;
+      link = &block->next;
+    }
   }
 
   Index budget_bytes_;
-  std::mutex mutex_;
-  std::list<Matrix<double>> idle_;
+  std::atomic<Block*> first_ = nullptr;
 };
 
 }  // namespace drff::host
