@@ -1,13 +1,8 @@
 #pragma once
 
-// Marks functions that the CPU and CUDA back ends compile from one source.
-#ifdef __CUDACC__
-#define DRFF_HOST_DEVICE __host__ __device__ __forceinline__
-#else
-#define DRFF_HOST_DEVICE inline
-#endif
+#include "drff/detail/host_device.hpp"
 
-// Before a loop of such a function whose turns are independent.
+// Before a loop of a DRFF_HOST_DEVICE function whose turns are independent.
 #if defined(_OPENMP) && !defined(__CUDACC__)
 #define DRFF_SIMD _Pragma("omp simd")
 #else

@@ -1,4 +1,4 @@
-// Cosines and sines that are right at any phase, by the method of backend/half_turns.hpp.
+// Cosines and sines that are right at any phase, by the method of drff/detail/half_turns.hpp.
 //
 // A pack of phases has one check of range and then no branch, so its chains of multiply-adds
 // interleave, and each constant is loaded once. A result never depends on the rest of its pack.
@@ -12,16 +12,12 @@
 #include <numbers>
 #include <type_traits>
 
-#include "backend/half_turns.hpp"
 #include "cuda/launch.cuh"
+#include "drff/detail/half_turns.hpp"
 
 namespace drff::gpu {
 
-template <class T>
-struct Wave {
-  T cosine;
-  T sine;
-};
+using detail::Wave;
 
 /// Negates `number` if the last bit of `turns` is set.
 template <class T>
@@ -35,19 +31,6 @@ __device__ __forceinline__ T times_sign_of(T turns, T number) {
   std::memcpy(&number, &bits, sizeof(T));
   return number;
 }
-
-/// By Horner's rule, from the coefficient of z^First on.
-// NOLINTBEGIN(readability-redundant-parentheses): it sees some around a template's reference
-template <const auto& Coefficients, std::size_t First = 0, class T>
-__device__ __forceinline__ T polynomial(T z) {
-  constexpr T kCoefficient = Coefficients[First];
-  if constexpr (First + 1 == std::tuple_size_v<std::remove_cvref_t<decltype(Coefficients)>>) {
-    return kCoefficient;
-  } else {
-    return std::fma(z, polynomial<Coefficients, First + 1>(z), kCoefficient);
-  }
-}
-// NOLINTEND(readability-redundant-parentheses)
 
 template <class T>
 __device__ __forceinline__ bool is_beyond_reduction(T phase) {
@@ -64,9 +47,9 @@ __device__ __forceinline__ Wave<T> reduced_wave(T phase) {
   const T turns = std::fma(phase, kInversePi, kRounder);
   const T q = turns - kRounder;
   const T r = times_sign_of(turns, std::fma(q, -kLow, std::fma(q, -kHigh, phase)));
-  const T z = r * r;
-  return {times_sign_of(turns, std::fma(z, polynomial<Turn::kCos>(z), T{1})),
-          std::fma(r, z * polynomial<Turn::kSin>(z), r)};
+  const Wave<T> near =
+      detail::wave_near_zero<T>(r, [](T a, T b, T c) { return std::fma(a, b, c); });
+  return {times_sign_of(turns, near.cosine), near.sine};
 }
 
 /// Heavy-tailed spectra give a few phases that need the exact reduction of CUDA's library.

@@ -10,7 +10,7 @@
 
 #include <cmath>
 
-#include "backend/half_turns.hpp"
+#include "drff/detail/half_turns.hpp"
 #include "host/simd_kernels.hpp"
 #include "host/vectors-inl.hpp"
 

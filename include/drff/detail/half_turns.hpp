@@ -1,4 +1,4 @@
-// The constants of the sincos that both back ends use.
+// The sincos that both back ends and the Evaluator use.
 //
 // x = q pi + r, by Cody and Waite's method: pi is split so that each q * part is subtracted with no
 // more than a last rounding. Without a fused multiply-add the parts must be short enough for that
@@ -11,6 +11,9 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
+
+#include "drff/detail/host_device.hpp"
 
 namespace drff::detail {
 
@@ -65,6 +68,41 @@ struct PartsOfPi<double, false> {
   static constexpr double kLimit = 0x1p23;
   static constexpr std::array kParts{0x1.921fb548p+1, -0x1.de973dcb3b39ap-30};
 };
+
+inline constexpr double kHalfTurn = PartsOfPi<double, true>::kParts[0];
 // NOLINTEND(modernize-use-std-numbers)
+
+template <class T>
+struct Wave {
+  T cosine;
+  T sine;
+};
+
+// Device code may read these, where it may not call an array's members.
+template <const auto& Array, std::size_t K>
+inline constexpr auto kEntryOf = Array[K];
+template <const auto& Array>
+inline constexpr std::size_t kLengthOf = Array.size();
+
+/// By Horner's rule, from the coefficient of z^First on.
+// NOLINTBEGIN(readability-redundant-parentheses): it sees some around a template's reference
+template <const auto& Coefficients, std::size_t First = 0, class V, class MultiplyAdd>
+DRFF_HOST_DEVICE V horner(V z, MultiplyAdd multiply_add) {
+  if constexpr (First + 1 == kLengthOf<Coefficients>) {
+    return kEntryOf<Coefficients, First> - V{};
+  } else {
+    return multiply_add(z, horner<Coefficients, First + 1>(z, multiply_add),
+                        kEntryOf<Coefficients, First>);
+  }
+}
+// NOLINTEND(readability-redundant-parentheses)
+
+/// For |r| up to pi / 2. V is T, or a vector of those.
+template <class T, class V, class MultiplyAdd>
+DRFF_HOST_DEVICE Wave<V> wave_near_zero(V r, MultiplyAdd multiply_add) {
+  const V z = r * r;
+  return {multiply_add(z, horner<HalfTurn<T>::kCos>(z, multiply_add), T{1}),
+          multiply_add(r, z * horner<HalfTurn<T>::kSin>(z, multiply_add), r)};
+}
 
 }  // namespace drff::detail
