@@ -10,6 +10,14 @@ struct OperatorArrays : SymbolArrays {
   Index count;
   int order;
 
+  /// Whether it gives 0 for every polynomial of this degree.
+  [[nodiscard]] DRFF_HOST_DEVICE bool is_zero_up_to(Index op, int degree) const {
+    for (Index t = first_term[op]; t < first_term[op + 1]; ++t) {
+      if (terms[t].order <= degree) return false;
+    }
+    return true;
+  }
+
   /// The sum over operator `op`'s terms of their coefficient times `partial(axes, order)`.
   template <class Partial>
   DRFF_HOST_DEVICE double apply(Index op, const Partial& partial) const {

@@ -10,31 +10,40 @@ struct Polynomial {
   const double* constants = nullptr;  ///< (R)
   const double* linear = nullptr;     ///< (R, d)
   const double* quadratic = nullptr;  ///< (R, d, d), symmetric
+  bool adds = false;                  ///< to what the output holds
 
   static Index scratch_size(int /*order*/) { return 0; }
 
   DRFF_HOST_DEVICE void apply(const PointJob& job, Index point, double* /*scratch*/) const {
     const Index dim = job.z.cols;
     const double* z = &job.z(point, 0);
-    for (Index r = 0; r < job.out.cols; ++r) {
-      // (l + share Q z)_c
-      const auto slope = [&](Index c, double share) {
-        double sum = 0;
-        for (Index b = 0; degree > 1 && b < dim; ++b)
-          sum += quadratic[(r * dim + c) * dim + b] * z[b];
-        return linear[r * dim + c] + share * sum;
-      };
-      const auto partial = [&](const int* axes, int order) {
-        if (order > degree) return 0.0;
-        if (order == 2) return 2 * quadratic[(r * dim + axes[0]) * dim + axes[1]];
-        if (order == 1) return slope(axes[0], 2);
-        double sum = 0;
-        for (Index c = 0; degree > 0 && c < dim; ++c) sum += slope(c, 1) * z[c];
-        return constants[r] + sum;
-      };
-      for (Index op = 0; op < job.operators.count; ++op)
-        job.out(point * job.operators.count + op, r) = job.operators.apply(op, partial);
+    for (Index op = 0; op < job.operators.count; ++op) {
+      if (adds && job.operators.is_zero_up_to(op, degree)) continue;
+      for (Index r = 0; r < job.out.cols; ++r) {
+        double& entry = job.out(point * job.operators.count + op, r);
+        entry = (adds ? entry : 0) + job.operators.apply(op, [&](const int* axes, int order) {
+          return partial(r, z, dim, axes, order);
+        });
+      }
     }
+  }
+
+ private:
+  DRFF_HOST_DEVICE double partial(Index r, const double* z, Index dim, const int* axes,
+                                  int order) const {
+    // (l + share Q z)_c
+    const auto slope = [&](Index c, double share) {
+      double sum = 0;
+      for (Index b = 0; degree > 1 && b < dim; ++b)
+        sum += quadratic[(r * dim + c) * dim + b] * z[b];
+      return linear[r * dim + c] + share * sum;
+    };
+    if (order > degree) return 0;
+    if (order == 2) return 2 * quadratic[(r * dim + axes[0]) * dim + axes[1]];
+    if (order == 1) return slope(axes[0], 2);
+    double sum = 0;
+    for (Index c = 0; degree > 0 && c < dim; ++c) sum += slope(c, 1) * z[c];
+    return constants[r] + sum;
   }
 };
 

@@ -20,6 +20,8 @@ constexpr Index kBlockPoints = 64;
 /// Phi' v is cut into about this many tasks, each with partial sums of its own. With over 16
 /// columns they are fewer, so that those take no more memory.
 constexpr Index kProjectionTasks = 128;
+/// These are taken one by one.
+constexpr Index kFewPoints = 3;
 /// Columns that share their sines. With many operators that matters less than the L1 cache.
 constexpr Index kMostSides = 32;
 constexpr Index kMostWideSides = 192;
@@ -86,13 +88,24 @@ class SplitProduct {
     origin_ = centre;
   }
 
+  /// Whether the caller's coefficients serve as they are. Copying them would be most of a product
+  /// at one point.
+  [[nodiscard]] bool reads_in_place(Index chunk) const {
+    const InputView& in = job_.in;
+    return job_.from.plan == nullptr && turned_by_ == nullptr && map_.kind == MapKind::kPair &&
+           job_.to.points.rows <= kFewPoints && in.dtype == kDTypeOf<T> && in.row_stride == 1 &&
+           (in.col_stride == in.rows || sides_ == 1) &&
+           (chunk + 1 < chunks_ || map_.count() % kPanel<T> == 0);
+  }
+
   void run_stages() const {
     detail::parallel_for(slabs_ * chunks_, team_, [&](Index task, int worker) {
       project(task / chunks_, task % chunks_, sums_ + task * chunk_size_, worker);
     });
     const auto entries = static_cast<double>((slabs_ + 2) * chunks_ * chunk_size_);
     detail::parallel_for(chunks_, detail::threads_for(entries, team_), [&](Index chunk, int) {
-      join(chunk, sums_ + chunk * chunk_size_, coefficients_ + chunk * chunk_size_);
+      if (!reads_in_place(chunk))
+        join(chunk, sums_ + chunk * chunk_size_, coefficients_ + chunk * chunk_size_);
     });
     if (job_.to.plan == nullptr) return;
     const Index rows = job_.to.points.rows;
@@ -162,7 +175,6 @@ class SplitProduct {
     const Index first = chunk * kChunk<T>;
     const Index count = std::min(kChunk<T>, m - first);
     if (job_.from.plan == nullptr && turned_by_ == nullptr && has_sines) {
-      // Most of a prediction at one point would otherwise be spent below.
       for (Index row = 0; row < 2 * sides_; ++row) {
         job_.in.visit([&](auto in) {
           const auto column = in.block(row % 2 * m + first, row / 2, count, 1).transposed();
@@ -201,8 +213,13 @@ class SplitProduct {
     std::fill_n(values, count * to.operators * sides_, 0.0);
     const T* x = points_of(to, first, count, worker);
     for (Index chunk = 0; chunk < chunks_; ++chunk) {
-      features_.kernels().evaluate(task_for(to, x, count, chunk),
-                                   coefficients_ + chunk * chunk_size_, values);
+      SumTask<T> task = task_for(to, x, count, chunk);
+      const T* coefficients = coefficients_ + chunk * chunk_size_;
+      if (reads_in_place(chunk)) {
+        task.half_stride = map_.count();
+        coefficients = static_cast<const T*>(job_.in.data) + chunk * kChunk<T>;
+      }
+      features_.kernels().evaluate(task, coefficients, values);
     }
     const Index rows = count * to.operators;
     detail::copy_matrix(MatrixView<double>(values, rows, sides_),

@@ -64,7 +64,7 @@ HWY_INLINE void add_row_sums(const SumTask<T>& task, const OperatorRow* rows,
 template <class T, int Points>
 HWY_NOINLINE void add_all_row_sums(const SumTask<T>& task, std::span<const OperatorRow> rows,
                                    const T (&terms)[Points][kChunk<T>], double* values) {
-  constexpr int kRows = kHas32Registers || Points == 1 ? 4 : 2;
+  constexpr int kRows = kHas32Registers ? 4 : 2;
   for (; rows.size() >= kRows; rows = rows.subspan(kRows)) {
     add_row_sums<kRows>(task, rows.data(), terms, values);
   }
@@ -79,10 +79,10 @@ void evaluate_group(const SumTask<T>& task, Index point, const T* coefficients, 
   Waves<T, Points> terms;
   form_waves(task, point, waves);
   for (Index side = 0; side < task.sides; ++side) {
-    const T* pair = coefficients + 2 * side * kChunk<T>;
+    const T* pair = coefficients + 2 * side * task.half_stride;
     for (Index k = 0; k < task.frequencies; k += kLanes<T>) {
-      const Vec<T> p = hn::Load(d, pair + k);
-      const Vec<T> q = hn::Load(d, pair + kChunk<T> + k);
+      const Vec<T> p = hn::LoadU(d, pair + k);
+      const Vec<T> q = hn::LoadU(d, pair + task.half_stride + k);
       for (int i = 0; i < Points; ++i) {
         const Vec<T> cosine = hn::Load(d, waves.first[i] + k);
         const Vec<T> sine = hn::Load(d, waves.second[i] + k);
@@ -94,6 +94,50 @@ void evaluate_group(const SumTask<T>& task, Index point, const T* coefficients, 
     add_all_row_sums(task, task.real_rows, terms.first, out);
     add_all_row_sums(task, task.imaginary_rows, terms.second, out);
   }
+}
+
+/// The same for one point and up to `Rows` rows of one kind, whose terms then stay in registers.
+template <int Rows, bool Imaginary, class T>
+HWY_INLINE void add_point_sums(const SumTask<T>& task, std::span<const OperatorRow> rows,
+                               const Waves<T, 1>& waves, const T* coefficients, double* values) {
+  if constexpr (Rows > 1) {
+    if (rows.size() < Rows)
+      return add_point_sums<Rows - 1, Imaginary>(task, rows, waves, coefficients, values);
+  }
+  constexpr int kSteps = Rows < 3 ? 2 : 1;  // few sums would each wait for their last term
+  const Tag<T> d;
+  const T* symbols[Rows];
+  for (int r = 0; r < Rows; ++r) symbols[r] = task.symbols + rows[r].row * task.symbol_stride;
+  for (Index side = 0; side < task.sides; ++side) {
+    const T* p = coefficients + (2 * side + (Imaginary ? 1 : 0)) * task.half_stride;
+    const T* q = p + (Imaginary ? -1 : 1) * task.half_stride;
+    Vec<T> sums[kSteps][Rows];
+    for (int s = 0; s < kSteps * Rows; ++s) sums[s / Rows][s % Rows] = hn::Zero(d);
+    for (Index first = 0; first < task.frequencies; first += kSteps * kLanes<T>) {
+      for (int s = 0; s < kSteps; ++s) {
+        const Index k = first + s * kLanes<T>;
+        const Vec<T> even = hn::Mul(hn::LoadU(d, p + k), hn::Load(d, waves.first[0] + k));
+        const Vec<T> sine = hn::Load(d, waves.second[0] + k);
+        const Vec<T> term = Imaginary ? hn::NegMulAdd(hn::LoadU(d, q + k), sine, even)
+                                      : hn::MulAdd(hn::LoadU(d, q + k), sine, even);
+        for (int r = 0; r < Rows; ++r)
+          sums[s][r] = hn::MulAdd(hn::Load(d, symbols[r] + k), term, sums[s][r]);
+      }
+    }
+    for (int r = 0; r < Rows; ++r) {
+      const Vec<T> sum = kSteps == 1 ? sums[0][r] : hn::Add(sums[0][r], sums[kSteps - 1][r]);
+      values[rows[r].op * task.sides + side] += hn::GetLane(hn::SumOfLanes(d, sum));
+    }
+  }
+}
+
+template <bool Imaginary, class T>
+HWY_NOINLINE void add_all_point_sums(const SumTask<T>& task, const Waves<T, 1>& waves,
+                                     const T* coefficients, double* values) {
+  constexpr std::size_t kRows = 6;
+  const std::span<const OperatorRow> rows = Imaginary ? task.imaginary_rows : task.real_rows;
+  for (std::size_t first = 0; first < rows.size(); first += kRows)
+    add_point_sums<kRows, Imaginary>(task, rows.subspan(first), waves, coefficients, values);
 }
 
 /// sums(i, v) = sum over rows of values(i, row's operator) symbol(row, k + v lanes)
@@ -163,7 +207,13 @@ void evaluate(const SumTask<T>& task, const T* coefficients, double* values) {
   for (; point + kSumGroup <= task.points; point += kSumGroup) {
     evaluate_group<T, kSumGroup>(task, point, coefficients, values);
   }
-  for (; point < task.points; ++point) evaluate_group<T, 1>(task, point, coefficients, values);
+  for (; point < task.points; ++point) {
+    Waves<T, 1> waves;
+    form_waves(task, point, waves);
+    double* out = values + point * task.operators * task.sides;
+    add_all_point_sums<false>(task, waves, coefficients, out);
+    add_all_point_sums<true>(task, waves, coefficients, out);
+  }
 }
 
 template <class T>

@@ -72,6 +72,7 @@ struct SumTask {
   std::span<const OperatorRow> imaginary_rows;
   Index operators;
   Index sides;
+  Index half_stride = kChunk<T>;  ///< from the coefficients of cosines to those of sines
 
   [[nodiscard]] bool is_wide() const {
     return operators <= kMostWideOperators && sides > 2 * operators && points >= 4;
