@@ -83,6 +83,7 @@ add_library(drff_objects OBJECT
   kernels/special_functions.cpp
   kernels/spectral_density.cpp
   kernels/spectral_integral.cpp
+  kernels/tabulated_formulas.cpp
   maps/checks.cpp
   maps/context.cpp
   maps/cuda_loader.cpp

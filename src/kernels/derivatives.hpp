@@ -21,6 +21,8 @@ std::unique_ptr<Derivatives> kernel_derivatives(const KernelSpec& kernel,
 RadialFormula radial_formula(const Distribution& distribution, std::vector<double> lengthscales,
                              const Operators& operators);
 std::unique_ptr<Derivatives> radial_derivatives(RadialFormula formula);
+/// g_n rho^degree at rho > 0, where g_n = (2 d / d rho^2)^n of a radial kernel of lengthscale 1.
+double radial_profile(const Distribution& distribution, int n, int degree, double rho);
 
 /// Of psi(t) = E cos(w t) in one dimension: orders 0 to max_order.
 std::unique_ptr<Derivatives> line_derivatives(const Distribution& distribution, int max_order);

@@ -102,6 +102,16 @@ std::vector<double> Factor::lengthscales_for(Index dim) const {
           : cat("the kernel is for ", counted(length(each), "input"), " but is given ", inputs));
 }
 
+std::vector<double> Factor::scaled_matrix(Index dim) const {
+  const std::vector<double> lengthscales = lengthscales_for(dim);
+  std::vector<double> scaled;
+  for (Index k = 0; k < length(lengthscales); ++k) {
+    for (Index c = 0; c < dim; ++c)
+      scaled.push_back((matrix.empty() ? (k == c ? 1 : 0) : matrix[k][c]) / lengthscales[k]);
+  }
+  return scaled;
+}
+
 std::optional<Kernel> detail::with_lengthscales(const Kernel& kernel,
                                                 const std::vector<double>& per_input) {
   KernelSpec spec = kernel.spec();

@@ -35,6 +35,8 @@ struct Factor {
   }
   /// One for each input of psi. Throws InvalidArgument if the factor does not fit `dim`.
   [[nodiscard]] std::vector<double> lengthscales_for(Index dim) const;
+  /// (inputs of psi, dim): A, with each row over its lengthscale.
+  [[nodiscard]] std::vector<double> scaled_matrix(Index dim) const;
 };
 
 struct KernelTerm {

@@ -118,6 +118,11 @@ RadialFormula radial_formula(const Distribution& distribution, std::vector<doubl
   return formula;
 }
 
+double radial_profile(const Distribution& distribution, int n, int degree, double rho) {
+  const auto [constant, power] = scale_of(distribution, n);
+  return constant * times_power(profile(distribution, n, rho), rho, power + degree);
+}
+
 std::unique_ptr<Derivatives> radial_derivatives(RadialFormula formula) {
   return std::make_unique<RadialDerivatives>(std::move(formula));
 }
