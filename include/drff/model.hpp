@@ -152,6 +152,9 @@ class DRFF_API Model {
   [[nodiscard]] MatrixView<const double> frequencies() const;
   /// As in TableOptions.
   [[nodiscard]] const std::vector<double>& weights() const;
+  /// (2, d): the least and the largest coordinates of the observed points. It is infinite for a
+  /// sample of a prior, and has no rows for a model from a file that holds none.
+  [[nodiscard]] MatrixView<const double> box() const;
 
   /// out(i, a R + r) = (L_a f_r)(x_i)
   void predict(InputView x, const OperatorSet& operators, MatrixView<double> out) const;

@@ -200,6 +200,7 @@ ModelData update_part(const Context& context, const ModelPart& part, Observation
   }
   require_one_pattern(reader);
   Observed observed(std::move(reader), {});
+  updated.widen_box(observed.data.given_box);
   observed.data.centre = model.centre;
   observed.data.mean = Vector(model.intercept.begin(), model.intercept.begin() + model.columns());
   observed.data.scale = 1;

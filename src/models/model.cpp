@@ -79,6 +79,11 @@ const std::vector<double>& Model::weights() const {
   return state_->parts[0].with_frequencies().weights;
 }
 
+MatrixView<const double> Model::box() const {
+  const Vector& corners = state_->data.data_box;
+  return {corners.data(), length(corners) / dim(), dim()};
+}
+
 bool Model::has_posterior() const {
   return state_->data.has_posterior();
 }
@@ -142,6 +147,7 @@ Model Model::sample(Index count, std::uint64_t seed) const {
     constexpr std::uint64_t kOdd = 0x9e3779b97f4a7c15;
     ModelData drawn =
         part.posterior().sample(count, seed + kOdd * static_cast<std::uint64_t>(part.outputs()[0]));
+    drawn.data_box = part.data().data_box;
     drawn.summary.input_names = summary().input_names;
     drawn.summary.kernel = part.data().summary.kernel;
     drawn.summary.method = part.data().summary.method;

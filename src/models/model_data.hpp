@@ -78,6 +78,7 @@ struct ModelData {
   // The options that updates keep:
   bool screens = true;
   bool keeps_outliers = false;
+  Vector data_box{};  ///< as Model::box
 
   [[nodiscard]] Index dim() const { return length(centre); }
   [[nodiscard]] Index outputs() const { return length(intercept); }
@@ -87,9 +88,17 @@ struct ModelData {
   [[nodiscard]] ModelData description() const {
     ModelData rest{{}, {}, centre,  {},    intercept, {},
                    {}, {}, summary, noise, trend,     trend_coefficients};
-    std::tie(rest.coupled, rest.screens, rest.keeps_outliers) =
-        std::tie(coupled, screens, keeps_outliers);
+    std::tie(rest.coupled, rest.screens, rest.keeps_outliers, rest.data_box) =
+        std::tie(coupled, screens, keeps_outliers, data_box);
     return rest;
+  }
+  /// Whether it was drawn from a prior, and so holds everywhere.
+  [[nodiscard]] bool is_boundless() const { return !data_box.empty() && std::isinf(data_box[0]); }
+  /// A box that is not known stays so.
+  void widen_box(const Vector& other) {
+    if (other.empty()) data_box.clear();
+    for (Index k = 0; k < length(data_box); ++k)
+      data_box[k] = k < dim() ? std::min(data_box[k], other[k]) : std::max(data_box[k], other[k]);
   }
   [[nodiscard]] bool has_posterior() const {
     const auto has_own = [](const ModelData& one) {

@@ -1,5 +1,6 @@
 #include "models/model_file_additions.hpp"
 
+#include <cfloat>
 #include <cmath>
 #include <nlohmann/json.hpp>
 #include <numeric>
@@ -261,6 +262,11 @@ void write_additions(const ModelData& model, io::Texts& texts, std::vector<io::T
                        model.trend_coefficients.data()});
   }
   if (!model.box.empty()) tensors.push_back({"grid_box", {2, model.dim()}, model.box.data()});
+  if (!model.data_box.empty()) {
+    Vector& finite = converted.emplace_back(model.data_box);
+    for (double& end : finite) end = std::clamp(end, -DBL_MAX, DBL_MAX);
+    tensors.push_back({"data_box", {2, model.dim()}, finite.data()});
+  }
   if (model.exact)
     texts["expansion"] = write_expansion(model, *model.exact, tensors, converted).dump();
 }
@@ -274,6 +280,8 @@ void read_additions(const io::TensorFile& tensors, bool is_exact, ModelData& mod
       tensors.fail("it is corrupt: its trend has too many terms");
   }
   if (tensors.has("grid_box")) model.box = tensors.read_list("grid_box", {2, model.dim()});
+  if (tensors.has("data_box")) model.data_box = tensors.read_list("data_box", {2, model.dim()});
+  for (double& end : model.data_box) end *= std::abs(end) == DBL_MAX ? HUGE_VAL : 1;
   describe_faults(tensors, [&] {
     if (tensors.text("noise").empty()) {
       infer_noise(model);

@@ -74,6 +74,8 @@ ModelData join_parts(std::vector<ModelData> parts, const std::vector<std::vector
   summary.warnings.clear();
   summary.findings.clear();
   for (Index k = 0; k < length(parts); ++k) add_part(parts[k].summary, outputs[k], count, summary);
+  whole.data_box = parts[0].data_box;
+  for (const ModelData& part : parts) whole.widen_box(part.data_box);
   whole.parts = std::move(parts);
   return whole;
 }

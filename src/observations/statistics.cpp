@@ -129,7 +129,10 @@ Vector find_means(const ObservationReader& reader, const FitOptions& options, St
   found.scale = largest > 0 ? std::ldexp(1.0, std::ilogb(largest)) : 1;
   for (const Tally& input : inputs) found.centre.push_back(input.mean());
   for (const double Tally::*end : {&Tally::least, &Tally::most}) {
-    for (const Tally& input : inputs) found.box.push_back(input.*end - input.mean());
+    for (const Tally& input : inputs) {
+      found.box.push_back(input.*end - input.mean());
+      found.given_box.push_back(input.*end);
+    }
   }
   for (const Tally& level : levels) found.mean.push_back(level.mean());
   for (Index s = 0; s < length(filled); ++s) {

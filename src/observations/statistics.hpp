@@ -22,6 +22,7 @@ struct Statistics {
   std::vector<double> local_spread;  ///< as in InputShape
   std::vector<double> decades;       ///< as in InputShape
   std::vector<double> box;           ///< (2, d): the least and the largest centred points
+  std::vector<double> given_box;     ///< the same, not centred
   /// A block's values are those of (f - mean) / scale. The scale only keeps squares in range.
   std::vector<double> mean;
   double scale = 1;

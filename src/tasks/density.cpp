@@ -92,7 +92,7 @@ Model fit_density(const Basis& basis, InputView x, const BaseMeasure& base,
       solve_with_sound_mass(phi, equations, masses, count, chosen.ridge,
                             independent.size() == sample.size() ? chosen.gain : 0, !options.ridge);
 
-  detail::ModelData model = model_of(phi, centre, theta, "density", sample.size(), options);
+  detail::ModelData model = model_of(phi, centre, theta, "density", sample, options);
   if (is_free && chosen.has_separate_modes)
     Modes(chosen.base, sample).match_masses(phi, theta, chosen.base);
   model.summary.base_components = chosen.base.size();

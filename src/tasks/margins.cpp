@@ -41,8 +41,7 @@ class MarginFit {
     const detail::MarginSolution solution =
         solve_margins(phi, problem_of(sample_, cost), options_.tolerance / 100, options_);
 
-    detail::ModelData model =
-        model_of(phi, centre_, solution.theta, task, sample_.size(), options_);
+    detail::ModelData model = model_of(phi, centre_, solution.theta, task, sample_, options_);
     FitSummary& summary = model.summary;
     summary.lengthscales = std::move(lengthscales);
     summary.ridge = options_.ridge.value_or(1 / (2 * count * cost));

@@ -39,7 +39,7 @@ Model fit_pca(const Basis& basis, InputView x, Index components, const FitOption
   // The eigenvectors come smallest first.
   const ConstView axes(&scatter(components - 1, 0), phi.columns(), components, 1,
                        -scatter.row_stride);
-  detail::ModelData model = model_of(phi, centre, axes, "pca", sample.size(), options);
+  detail::ModelData model = model_of(phi, centre, axes, "pca", sample, options);
   std::reverse(variances.begin(), variances.end());
   const Vector means = download(algebra, mean);
   for (Index k = 0; k < components; ++k) {

@@ -159,7 +159,7 @@ LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOpti
 }
 
 detail::ModelData model_of(const FeatureMap<double>& phi, const Vector& centre, ConstView theta,
-                           const char* task, Index points, const FitOptions& options) {
+                           const char* task, const Sample& sample, const FitOptions& options) {
   detail::ModelData model{Matrix<double>::copy_of(phi.frequencies()),
                           {phi.weights().begin(), phi.weights().end()},
                           centre,
@@ -171,7 +171,14 @@ detail::ModelData model_of(const FeatureMap<double>& phi, const Vector& centre, 
   if (length(options.output_names) == theta.cols) summary.output_names = options.output_names;
   summary.kernel = phi.kernel() ? phi.kernel()->to_string() : "";
   summary.amplitude.resize(theta.cols);
-  summary.points = points;
+  summary.points = sample.size();
+  model.data_box.assign(sample.dim(), HUGE_VAL);
+  model.data_box.resize(2 * sample.dim(), -HUGE_VAL);
+  for (Index k = 0; k < sample.x.size(); ++k) {
+    double* low = &model.data_box[k % sample.dim()];
+    *low = std::min(*low, sample.x.data()[k]);
+    low[sample.dim()] = std::max(low[sample.dim()], sample.x.data()[k]);
+  }
   summary.solver = "direct";
   return model;
 }

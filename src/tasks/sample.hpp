@@ -82,6 +82,6 @@ LearnedPrior learn_prior(const Basis& basis, const Sample& sample, const FitOpti
 
 /// With zero intercepts and no posterior. `theta` is in the map's back end.
 detail::ModelData model_of(const FeatureMap<double>& phi, const Vector& centre, ConstView theta,
-                           const char* task, Index points, const FitOptions& options);
+                           const char* task, const Sample& sample, const FitOptions& options);
 
 }  // namespace drff::tasks

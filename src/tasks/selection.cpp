@@ -280,7 +280,7 @@ Model fit_derivative_lasso(const Basis& basis, InputView x, InputView y, double 
   const bool converged = lasso.solve(penalty, options.tolerance / 100, options.max_iterations);
 
   detail::ModelData model =
-      model_of(phi, inputs.mean, lasso.theta(), "regression", sample.size(), options);
+      model_of(phi, inputs.mean, lasso.theta(), "regression", sample, options);
   model.intercept = {mean};
   model.summary.lengthscales = prior.lengthscales;
   model.summary.ridge = lasso.ridge();

@@ -17,6 +17,7 @@ std::string name_in(const std::vector<std::string>& names, std::string_view noun
 ModelData start_model(const Statistics& data, const FitOptions& options) {
   ModelData model{{}, {}, data.centre, {}, repeat_columns(data.mean, data.coupled)};
   model.coupled = data.coupled;
+  model.data_box = data.given_box;
   model.screens = options.screening;
   model.keeps_outliers = options.keep_outliers;
   FitSummary& summary = model.summary;
