@@ -113,10 +113,15 @@ add_library(drff_objects OBJECT
   models/band.cpp
   models/exact_posterior.cpp
   models/feature_posterior.cpp
+  models/fields.cpp
+  models/flat_model.cpp
+  models/fourier_term.cpp
   models/model.cpp
   models/model_bands.cpp
   models/model_file.cpp
   models/model_file_additions.cpp
+  models/model_flatten.cpp
+  models/model_lattice.cpp
   models/model_part.cpp
   models/neighbour_posterior.cpp
   models/stored_factor.cpp

@@ -1,4 +1,4 @@
-// The whole C++ API.
+// The whole C++ API, but for evaluator.hpp and mpi.hpp.
 #pragma once
 
 #include "drff/accuracy.hpp"
@@ -7,6 +7,7 @@
 #include "drff/error.hpp"
 #include "drff/exact.hpp"
 #include "drff/feature_map.hpp"
+#include "drff/fields.hpp"
 #include "drff/fit.hpp"
 #include "drff/functionals.hpp"
 #include "drff/interrupt.hpp"

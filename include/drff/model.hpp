@@ -162,6 +162,17 @@ class DRFF_API Model {
   /// out(i, q R + r) is component q of row i, for f_r. With an output_index, `out` is (N, Q).
   void predict(InputView x, const Functionals& sums, MatrixView<double> out) const;
   [[nodiscard]] Matrix<double> predict(InputView x, const Functionals& sums) const;
+  /// At every combination of one coordinate from each axis, of which the last runs fastest. An axis
+  /// is one row or one column. Fourier features take a GEMM for this, and far less time.
+  void predict_lattice(const std::vector<InputView>& axes, const OperatorSet& operators,
+                       MatrixView<double> out) const;
+  [[nodiscard]] Matrix<double> predict_lattice(const std::vector<InputView>& axes,
+                                               const OperatorSet& operators) const;
+
+  /// Plain numbers for an Evaluator of this release (drff/evaluator.hpp), to copy to any memory.
+  /// Throws NumericalError if rounding to T would exceed the model's own error.
+  template <Real T>
+  [[nodiscard]] std::vector<T> flatten() const;
 
   /// Whether the calls below can be made: see FitOptions::posterior.
   [[nodiscard]] bool has_posterior() const;
@@ -199,6 +210,9 @@ class DRFF_API Model {
 
   /// Internal: not part of the stable API.
   Model(const Context& context, detail::ModelData data);
+  /// Internal too. Row i pitch + k of `out` is the prediction at leading_i + trailing_k.
+  void predict_shifted(InputView leading, InputView trailing, const OperatorSet& operators,
+                       MatrixView<double> out, Index pitch) const;
 
  private:
   class State;

@@ -29,6 +29,11 @@ class KernelSum {
   /// allocates nothing.
   void evaluate(ConstView z, const OperatorSet& wanted, View out) const;
 
+  [[nodiscard]] const Kernel& kernel() const { return kernel_; }
+  [[nodiscard]] ConstView centres() const { return centres_; }
+  [[nodiscard]] const OperatorSet& operators() const { return operators_; }
+  [[nodiscard]] ConstView coefficients() const { return coefficients_; }
+
  private:
   struct Fused {
     ResidentRadialKernel radial;

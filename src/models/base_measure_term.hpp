@@ -26,6 +26,10 @@ class BaseMeasureTerm final : public Term {
     backend_.evaluate(mixture_, {query.z, query.arrays, out});
   }
 
+  void flatten(FlatModel& /*flat*/) const override {
+    throw InvalidArgument("a density cannot be flattened, since its base measure has no flat form");
+  }
+
  private:
   Backend& backend_;
   ResidentTables tables_;

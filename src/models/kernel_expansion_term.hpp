@@ -2,6 +2,7 @@
 
 #include "base/view_checks.hpp"
 #include "maps/kernel_sum.hpp"
+#include "models/flat_model.hpp"
 #include "models/term.hpp"
 #include "observations/resident_block.hpp"
 
@@ -23,6 +24,11 @@ class KernelExpansionTerm final : public Term {
 
   void evaluate(const Query& query, View out) const override {
     sum_.evaluate(query.z, query.operators, out);
+  }
+
+  void flatten(FlatModel& flat) const override {
+    flat.add_expansion(sum_.kernel(), {backend_.fetch(sum_.centres()).view(), sum_.operators(),
+                                       backend_.fetch(sum_.coefficients()).view()});
   }
 
  private:

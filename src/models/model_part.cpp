@@ -5,6 +5,7 @@
 #include "base/floating_point.hpp"
 #include "models/exact_posterior.hpp"
 #include "models/feature_posterior.hpp"
+#include "models/flat_model.hpp"
 #include "models/neighbour_posterior.hpp"
 #include "models/terms.hpp"
 
@@ -54,6 +55,15 @@ void ModelPart::check(InputView x, const OperatorSet& operators) const {
   for (const auto& term : terms_) term->check(x, operators);
 }
 
+bool ModelPart::reads_points(const ShiftedPoints& shifted) const {
+  return std::ranges::any_of(terms_, [&](const auto& term) { return term->reads_points(shifted); });
+}
+
+void ModelPart::flatten(FlatModel& flat) const {
+  flat.select(outputs_);
+  for (const auto& term : terms_) term->flatten(flat);
+}
+
 void ModelPart::predict(const Query& query, const RowBatch& batch) const {
   const View out = reshaped(batch.out, all_outputs_);
   const View spare(batch.spare.data, out.rows, data_.outputs());
@@ -63,6 +73,7 @@ void ModelPart::predict(const Query& query, const RowBatch& batch) const {
       term->evaluate(query, out);
       continue;
     }
+    if (spare.cols == out.cols && term->add(query, out)) continue;
     term->evaluate(query, spare);
     for (Index first = 0, end = 1; first < spare.cols; first = end++) {
       while (end < spare.cols && outputs_[end] == outputs_[end - 1] + 1) ++end;

@@ -24,6 +24,8 @@ class ModelPart {
   void check(InputView x, const OperatorSet& operators) const;
   /// It neither allocates nor waits.
   void predict(const Query& query, const RowBatch& batch) const;
+  [[nodiscard]] bool reads_points(const ShiftedPoints& shifted) const;
+  void flatten(FlatModel& flat) const;
 
   /// (N, columns): the deviations of the band. `series` describes those of the query, or is empty
   /// if it is only a share of each row. Throws InvalidArgument if noise is asked for and the model

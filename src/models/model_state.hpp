@@ -49,14 +49,16 @@ class Model::State {
     return {x.rows, detail::row_count(operators.size(), data.outputs()), "the predictions"};
   }
 
-  [[nodiscard]] detail::Query query(detail::ConstView z, const OperatorSet& operators) const {
+  void predict(const OperatorSet& operators, const detail::RowBatch& batch,
+               const detail::ShiftedPoints* shifted = nullptr) const {
     const auto prepare = [&] { return detail::OperatorTables(*context.backend(), operators); };
-    return {z, operators, operator_tables_.get(operators, prepare).arrays};
+    const detail::Query query{batch.z, operators, operator_tables_.get(operators, prepare).arrays,
+                              shifted};
+    for (const detail::ModelPart& part : parts) part.predict(query, batch);
   }
 
-  void predict(const OperatorSet& operators, const detail::RowBatch& batch) const {
-    const detail::Query wanted = query(batch.z, operators);
-    for (const detail::ModelPart& part : parts) part.predict(wanted, batch);
+  [[nodiscard]] bool reads_points(const detail::ShiftedPoints& shifted) const {
+    return std::ranges::any_of(parts, [&](const auto& part) { return part.reads_points(shifted); });
   }
 
   /// How many outputs each row of some functionals has.

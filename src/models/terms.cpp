@@ -20,7 +20,9 @@ std::vector<std::shared_ptr<Term>> terms_of(const Context& context, const ModelD
           context, data.exact->kernel, block, all.slice_rows(block.first_row, block.rows)));
     }
   }
-  terms.push_back(std::make_unique<PolynomialTerm>(backend, data, intercept));
+  if (terms.empty() || data.trend.count > 0 ||
+      std::ranges::count(intercept, 0.0) < length(intercept))
+    terms.push_back(std::make_unique<PolynomialTerm>(backend, data, intercept));
   if (data.base.size() > 0) terms.push_back(std::make_unique<BaseMeasureTerm>(backend, data.base));
   return terms;
 }
