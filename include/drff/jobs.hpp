@@ -1,5 +1,5 @@
-// Features and Gram matrices of any size, from rows that are read on demand into a file. One tile
-// is written while the next is computed, and the file appears whole or not at all.
+// Features, Gram matrices and lattices of any size, from rows that are read on demand into a file.
+// One tile is written while the next is computed, and the file appears whole or not at all.
 #pragma once
 
 #include <functional>
@@ -8,6 +8,7 @@
 #include "drff/export.hpp"
 #include "drff/feature_map.hpp"
 #include "drff/io.hpp"
+#include "drff/model.hpp"
 #include "drff/team.hpp"
 
 namespace drff {
@@ -71,5 +72,12 @@ template <Real T = double>
 DRFF_API JobProgress write_exact_gram(const Context& context, const Kernel& kernel,
                                       const GramAxis& x, const std::optional<GramAxis>& y,
                                       const std::string& path, const JobOptions& options = {});
+
+/// Writes Model::predict_lattice, as an array of shape (n_1, ..., n_d, P), with a last axis R if
+/// there are several outputs.
+template <Real T = double>
+DRFF_API JobProgress write_lattice(const Model& model, const std::vector<InputView>& axes,
+                                   const OperatorSet& operators, const std::string& path,
+                                   const JobOptions& options = {});
 
 }  // namespace drff

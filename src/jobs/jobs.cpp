@@ -4,6 +4,7 @@
 #include "base/arithmetic.hpp"
 #include "base/checksum.hpp"
 #include "base/host_arrays.hpp"
+#include "base/lattice.hpp"
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/limits.hpp"
@@ -206,6 +207,62 @@ JobProgress write_exact_gram(const Context& context, const Kernel& kernel, const
   });
 }
 
+// A leading point stands for a point of the job, and its trailing ones for the operators.
+template <Real T>
+JobProgress write_lattice(const Model& model, const std::vector<InputView>& axes,
+                          const OperatorSet& operators, const std::string& path,
+                          const JobOptions& options) {
+  return together(options, [&] {
+    const Index width = detail::row_count(operators.size(), model.outputs());
+    const detail::Lattice lattice(axes, model.dim(), width, [&](InputView axis) {
+      return model.context().backend()->fetch(axis);
+    });
+    std::ignore = model.predict(lattice.leading(0, 0), operators);
+    Job job{};
+    job.shape = {lattice.trailing() == 0 ? 0 : lattice.leading(),
+                 std::max<Index>(lattice.trailing(), 1),
+                 1,
+                 width,
+                 model.dim(),
+                 kDTypeOf<T>};
+    job.array_shape = lattice.shape();
+    job.array_shape.push_back(operators.size());
+    if (model.outputs() > 1) job.array_shape.push_back(model.outputs());
+    detail::Checksum coordinates;
+    for (const Matrix<double>& axis : lattice.axes()) coordinates.add(axis.data(), axis.size());
+    job.facts = {{"command", "lattice"},
+                 {"model", cat(detail::Checksum().add(model.compact().to_bytes()).value())},
+                 {"lattice", cat(coordinates.value())},
+                 {"derivatives", checksum_of(operators)}};
+    job.processor = processor_of(model.context());
+    job.check_points = [](const Team&) { return 0; };
+    job.compute = [&](const Tile& tile, void* memory) {
+      const MatrixView<T> out(static_cast<T*>(memory), tile.rows.count, width);
+      const auto predict = [&](MatrixView<double> to) {
+        model.predict_shifted(lattice.leading(tile.x.first, tile.x.count),
+                              lattice.trailing(tile.operators.first, tile.operators.count),
+                              operators, to, tile.operators.count);
+      };
+      if constexpr (std::is_same_v<T, double>) {
+        predict(out);
+      } else {
+        Matrix<double> wide(out.rows, out.cols, "a tile of the lattice");
+        predict(wide);
+        if (detail::find_beyond_on_host(wide, std::numeric_limits<T>::max()))
+          throw InvalidArgument("a result does not fit f32; use f64");
+        detail::copy_matrix(wide.view(), out);
+      }
+    };
+    return jobs::run(job, path, options);
+  });
+}
+
+template JobProgress write_lattice<float>(const Model&, const std::vector<InputView>&,
+                                          const OperatorSet&, const std::string&,
+                                          const JobOptions&);
+template JobProgress write_lattice<double>(const Model&, const std::vector<InputView>&,
+                                           const OperatorSet&, const std::string&,
+                                           const JobOptions&);
 template JobProgress write_features(const FeatureMap<float>&, const PointSource&,
                                     const OperatorSet&, const std::string&, const JobOptions&);
 template JobProgress write_features(const FeatureMap<double>&, const PointSource&,
