@@ -36,6 +36,7 @@ add_library(drff_conformance OBJECT
   conformance/radial_test.cpp
   conformance/regression_test.cpp
   conformance/sampling_test.cpp
+  conformance/simulation_test.cpp
   conformance/tasks_test.cpp
   conformance/units_test.cpp
   release/models_test.cpp)
@@ -83,10 +84,12 @@ add_executable(drff-test-cpu
   unit/dense_routines_test.cpp
   unit/density_mass_test.cpp
   unit/eigenpairs_test.cpp
+  unit/evaluator_test.cpp
   unit/exact_fit_test.cpp
   unit/exact_likelihood_test.cpp
   unit/exact_test.cpp
   unit/feature_map_test.cpp
+  unit/fields_test.cpp
   unit/fit_test.cpp
   unit/functionals_test.cpp
   unit/grid_test.cpp
@@ -136,7 +139,7 @@ target_compile_definitions(drff-test-cpu PRIVATE
   ${tool_paths} DRFF_MPIRUN="${mpirun}" DRFF_SANITIZED=$<BOOL:${sanitized}>)
 drff_add_test(cpu.conformance drff-test-cpu Conformance/* cpu)
 # These repeat a few calls over many seeds or steps, which would tell a sanitizer nothing more.
-set(statistics Samplers.*:MeasuredError.*:Spectra.*:Fit.Learns*:ExactTuning.Learns*:LargeFit.Learns*:Selection.*:Density*.*:MessyTasks.*)
+set(statistics Samplers.*:Fields.*Covariance*:MeasuredError.*:Spectra.*:Fit.Learns*:ExactTuning.Learns*:LargeFit.Learns*:Selection.*:Density*.*:MessyTasks.*)
 drff_add_test(cpu.statistics drff-test-cpu ${statistics} statistics)
 drff_add_test(cpu.units drff-test-cpu -Conformance/*:*Tool.*:${statistics} cpu)
 drff_add_test(tool drff-test-cpu *Tool.* cpu)
