@@ -2,6 +2,7 @@
 add_library(drff_cli_objects OBJECT
   accuracy_commands.cpp
   arguments.cpp
+  field_commands.cpp
   info.cpp
   inputs.cpp
   job_identity.cpp

@@ -255,8 +255,43 @@ void add_update_options(CLI::App& command, Arguments& given) {
   add_compact_option(command, given);
 }
 
+CLI::Option* add_lattice_options(CLI::App& command, Arguments& given) {
+  const Section section{command, "Lattice"};
+  CLI::Option* lattice = section.text("--lattice", given.lattice, "A:B:N[,A:B:N...]",
+                                      "Evaluate at N points from A to B along each input");
+  section.flag("--resume", given.resume, "Continue a job that was stopped, if there is one")
+      ->needs(lattice);
+  return lattice;
+}
+
+void add_sample_options(CLI::App& command, Arguments& given) {
+  CLI::Option* model =
+      command.add_option("MODEL", given.model, "Draw from this model's posterior [from a prior]")
+          ->type_name("FILE");
+  const Section prior{command, "Prior"};
+  add_kernel_options(prior, given);
+  prior.text("--dim", given.dim, "D", "The number of inputs [that of the lattice]");
+  prior.text("-m,--frequencies", given.frequencies, "M", "The number of frequencies [1024]");
+  prior.text("--periods", given.periods, "P[,P...]", "One, or for each input a number or none");
+  prior.flag("--divergence-free", given.divergence_free,
+             "The curl of a potential with that kernel, in 2 or 3 inputs");
+  for (CLI::Option* option : command.get_options()) {
+    if (option->get_group() == prior.heading) option->excludes(model);
+  }
+  const Section draws{command, "Options"};
+  draws.text("--count", given.samples, "N", "The number of functions [1]");
+  draws.text("--seed", given.seed, "S", "[0]");
+  CLI::Option* lattice = add_lattice_options(command, given);
+  add_row_operators(command, given);
+  Section{command, "Lattice"}.choice("--dtype", given.dtype, {"f32", "f64"}, "Of the output [f64]");
+  for (const char* name : {"--order", "--derivative", "--dtype"})
+    command.get_option(name)->needs(lattice);
+  add_machine_options(command, given);
+  add_output_options(command, given, "The model; or with --lattice, its values");
+}
+
 void add_predict_options(CLI::App& command, Arguments& given) {
-  command.add_option("MODEL", given.model, "What fit, select, density or pca wrote")
+  command.add_option("MODEL", given.model, "What fit, sample or another command wrote")
       ->type_name("FILE")
       ->required();
   add_input_options(command, given);
@@ -275,6 +310,9 @@ void add_predict_options(CLI::App& command, Arguments& given) {
   section.text("--target", given.target, "Y[,Y...]", "Those columns [as in the fit]")->needs(score);
   section.choice("--dtype", given.dtype, {"f32", "f64"},
                  "Of the output [f32 for an f32 .npy, else f64]");
+  add_lattice_options(command, given)
+      ->excludes(command.get_option("X")->required(false))
+      ->excludes("--std", "--covariance", "--with-noise", "--score");
   add_machine_options(command, given);
   add_output_options(command, given, kResultHelp);
 }
@@ -358,6 +396,7 @@ constexpr auto kCommands = std::to_array<CommandLine>({
      add_update_options},
     {Command::kPredict, "predict", "A model's values and derivatives, of shape (n, P)",
      add_predict_options},
+    {Command::kSample, "sample", "Random fields, from a prior or a posterior", add_sample_options},
     {Command::kError, "error", "Measure the error of a Gram matrix on your points",
      add_measurement_options},
     {Command::kBound, "bound", "Proven bounds on that error", add_bound_options},

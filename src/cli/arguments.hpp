@@ -21,6 +21,7 @@ enum class Command : std::uint8_t {
   kPca,
   kUpdate,
   kPredict,
+  kSample,
   kError,
   kBound,
   kKernels,
@@ -100,6 +101,9 @@ struct Arguments {
   bool with_noise = false;
   Text samples;
   bool score = false;
+  Text lattice;
+  Text periods;
+  bool divergence_free = false;
 
   Text delta;
   Text error;
@@ -140,7 +144,8 @@ struct Arguments {
   /// Whether the user has left the kernel to the fit.
   [[nodiscard]] bool leaves_kernel() const { return !kernel && !lengthscale && !gamma; }
   [[nodiscard]] bool makes_model() const {
-    return command >= Command::kFit && command <= Command::kUpdate;
+    return (command >= Command::kFit && command <= Command::kUpdate) ||
+           (command == Command::kSample && !lattice);
   }
 };
 

@@ -58,8 +58,8 @@ bool is_shared(const Arguments& arguments) {
     if (input && is_stream(*input)) return false;  // only one rank could read it
   }
   if (arguments.command == Command::kFit) return arguments.is_least_squares();
-  return arguments.output &&
-         (arguments.command == Command::kFeatures || arguments.command == Command::kGram);
+  return arguments.output && (arguments.lattice || arguments.command == Command::kFeatures ||
+                              arguments.command == Command::kGram);
 }
 
 bool should_start_mpi(const Arguments* arguments, std::span<const char* const> words) {

@@ -111,13 +111,17 @@ void describe(const Model& model, const Arguments& arguments, Report& report) {
   report.round_brief_text();
   report.mark_as_details({"targets", "choice", "tuning_points", "validation_points", "lengthscales",
                           "amplitude", "calibration", "solver", "iterations", "residual",
-                          "posterior", "device", "penalty", "path"});
+                          "posterior", "device", "penalty", "path", "box_low", "box_high"});
   if (summary.method == "exact") report.mark_as_details({"frequencies"});
   for (const std::string& warning : summary.warnings) report.warn(warning);
   if (arguments.json) describe_findings(summary, report);
   report.add("columns", summary.input_names);
   report.add("targets", summary.output_names);
   report.add("points", summary.points);
+  const MatrixView<const double> box = model.box();
+  for (Index end = 0; end < box.rows; ++end)
+    report.add(end == 0 ? "box_low" : "box_high",
+               std::vector(&box(end, 0), &box(end, 0) + box.cols));
   report.add("method", summary.method);
   if (!summary.choice.empty()) report.add("choice", summary.choice);
   if (summary.tuning_points > 0) report.add("tuning_points", summary.tuning_points);

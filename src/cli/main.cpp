@@ -27,7 +27,9 @@ void run(const drff::cli::Arguments& arguments) {
     case Command::kUpdate:
       return run_update(arguments);
     case Command::kPredict:
-      return run_predict(arguments);
+      return arguments.lattice ? run_field_command(arguments) : run_predict(arguments);
+    case Command::kSample:
+      return run_field_command(arguments);
     case Command::kKernels:
       return run_kernels(arguments);
     case Command::kBound:

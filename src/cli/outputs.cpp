@@ -60,7 +60,7 @@ Outputs::Outputs(const Arguments& arguments) {
   if (arguments.output && !arguments.makes_model())
     result_format_ = format_of(*arguments.output, arguments.format);
   if (arguments.team.rank() > 0) return;
-  if (arguments.output && arguments.command == Command::kPredict) {
+  if (arguments.output && arguments.command == Command::kPredict && !arguments.lattice) {
     result_.emplace(*arguments.output, result_format_);
   } else if (arguments.output) {
     check_output_path(*arguments.output);

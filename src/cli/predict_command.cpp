@@ -189,6 +189,7 @@ class PredictCommand {
 }  // namespace
 
 void run_predict(const Arguments& arguments) {
+  if (arguments.x.empty()) throw InvalidArgument("X is required, or else --lattice (see --help)");
   PredictCommand(arguments).run();
 }
 

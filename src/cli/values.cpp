@@ -7,6 +7,7 @@
 #include "base/arithmetic.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
+#include "drff/fields.hpp"
 #include "drff/limits.hpp"
 
 namespace drff::cli {
@@ -35,10 +36,10 @@ Integer parse_between(std::string_view option, std::string_view text, Integer le
 
 }  // namespace
 
-std::vector<std::string> split_list(std::string_view text) {
+std::vector<std::string> split_list(std::string_view text, char separator) {
   std::vector<std::string> items;
   while (true) {
-    const std::size_t comma = text.find(',');
+    const std::size_t comma = text.find(separator);
     std::string item(text.substr(0, comma));
     item.erase(0, item.find_first_not_of(' '));
     item.erase(item.find_last_not_of(' ') + 1);
@@ -83,6 +84,13 @@ std::vector<double> parse_reals(std::string_view option, std::string_view text) 
     }
   }
   return numbers;
+}
+
+std::vector<double> parse_periods(std::string_view option, std::string_view text) {
+  std::vector<double> periods;
+  for (const std::string& item : split_list(text))
+    periods.push_back(item == "none" ? kNoPeriod : parse_real(option, item));
+  return periods;
 }
 
 Index parse_size(std::string_view option, std::string_view text) {
