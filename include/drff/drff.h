@@ -78,6 +78,8 @@ DRFF_API drff_status drff_options_create(drff_options** options);
 DRFF_API drff_status drff_options_set_integer(drff_options* options, const char* name,
                                               int64_t value);
 DRFF_API drff_status drff_options_set_real(drff_options* options, const char* name, double value);
+DRFF_API drff_status drff_options_set_reals(drff_options* options, const char* name,
+                                            const double* values, int64_t count);
 DRFF_API drff_status drff_options_set_text(drff_options* options, const char* name,
                                            const char* value);
 DRFF_API void drff_options_destroy(drff_options* options);
@@ -254,6 +256,11 @@ DRFF_API drff_status drff_update(const drff_model* model, const drff_observation
 /* out is (n, P R), as the values are. */
 DRFF_API drff_status drff_predict(const drff_model* model, drff_array x,
                                   const drff_operators* operators, drff_array out);
+/* At every combination of one coordinate from each of `count` axes, of which the last runs fastest.
+ * An axis is one row or one column. out is (n, P R), or any dense array of that size. */
+DRFF_API drff_status drff_predict_lattice(const drff_model* model, const drff_array* axes,
+                                          int64_t count, const drff_operators* operators,
+                                          drff_array out);
 DRFF_API drff_status drff_standard_deviation(const drff_model* model, drff_array x,
                                              const drff_operators* operators, drff_array out);
 /* That of a new observation. */
@@ -266,14 +273,30 @@ DRFF_API drff_status drff_covariance(const drff_model* model, drff_array x,
                                      const drff_operators* operators, drff_array out);
 DRFF_API drff_status drff_covariance_with_noise(const drff_model* model, drff_array x,
                                                 const drff_operators* operators, drff_array out);
+/* Functions from the posterior, as a model whose output r count + s is draw s of output r. */
+DRFF_API drff_status drff_sample(const drff_model* model, int64_t count, uint64_t seed,
+                                 drff_model** samples);
+/* The same from a prior: random fields. 0 frequencies means 1024. */
+DRFF_API drff_status drff_sample_prior(const drff_context* context, const drff_kernel* kernel,
+                                       int64_t dim, int64_t count, int64_t frequencies,
+                                       const drff_options* options, drff_model** samples);
 DRFF_API int64_t drff_model_dim(const drff_model* model);
 DRFF_API int64_t drff_model_outputs(const drff_model* model);
+/* Copies the least and the largest coordinates of the observed points to the (2, dim) host array.
+ * It fails for a model from a file that holds none. */
+DRFF_API drff_status drff_model_box(const drff_model* model, drff_array out);
 /* What the fit chose, its validation errors and its warnings, as JSON owned by the model. */
 DRFF_API const char* drff_model_summary(const drff_model* model);
 /* The files are those of the tool and of the C++ API. */
 DRFF_API drff_status drff_model_save(const drff_model* model, const char* path);
 DRFF_API drff_status drff_model_load(const drff_context* context, const char* path,
                                      drff_model** model);
+/* The contents of that file. *size becomes their length, and they are copied unless `bytes` is
+ * null. It is an error if `capacity` is then too small. */
+DRFF_API drff_status drff_model_to_bytes(const drff_model* model, void* bytes, int64_t capacity,
+                                         int64_t* size);
+DRFF_API drff_status drff_model_from_bytes(const drff_context* context, const void* bytes,
+                                           int64_t size, drff_model** model);
 /* The same model, without the factor that is nearly all of an exact model's memory and file. */
 DRFF_API drff_status drff_model_compact(const drff_model* model, drff_model** compact);
 DRFF_API void drff_model_destroy(drff_model* model);

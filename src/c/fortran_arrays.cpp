@@ -92,7 +92,7 @@ DRFF_API drff_array drff_fortran_array(const void* array, int rank, const void* 
   const Descriptor given(array);
   if (rank == 0) return {given.word<void*>(0), 0, given.element_bytes(), 0, 1, 0};
   const auto is_like = [&](const void* sample, const void* other) {
-    return rank <= 3 && Layout(Descriptor(sample), Descriptor(other)).has_its_type(given);
+    return Layout(Descriptor(sample), Descriptor(other)).has_its_type(given);
   };
   const Layout layout{Descriptor(f32), Descriptor(i32)};
   if (is_like(f32, i32)) return describe(layout, given, rank, DRFF_F32);

@@ -18,6 +18,7 @@ struct drff_options {
   drff::CudaOptions cuda;
   drff::MapOptions map;
   drff::FitOptions fit;
+  drff::FieldOptions field;
   bool names_features = false;  ///< a sampler or a solver was set, even to its default
 };
 

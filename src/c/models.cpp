@@ -1,4 +1,6 @@
 // Fits and models of the C API.
+#include "base/require.hpp"
+#include "base/view_checks.hpp"
 #include "c/handles.hpp"
 
 using namespace drff;
@@ -127,12 +129,44 @@ int64_t drff_model_outputs(const drff_model* model) {
   return model == nullptr ? 0 : model->model.outputs();
 }
 
+drff_status drff_model_box(const drff_model* model, drff_array out) {
+  return c::guarded([&] {
+    const MatrixView<const double> box = c::given(model, "the model")->model.box();
+    if (box.rows == 0) throw InvalidArgument("the model's file holds no box; fit it again");
+    detail::check_output("the output", c::output<double>(out), box.rows, box.cols);
+    detail::copy_matrix(box, c::output<double>(out));
+  });
+}
+
 const char* drff_model_summary(const drff_model* model) {
   return model == nullptr ? "" : model->summary.c_str();
 }
 
 drff_status drff_model_save(const drff_model* model, const char* path) {
   return c::guarded([&] { c::given(model, "the model")->model.save(c::given(path, "the path")); });
+}
+
+drff_status drff_model_to_bytes(const drff_model* model, void* bytes, int64_t capacity,
+                                int64_t* size) {
+  return c::guarded([&] {
+    const std::string contents = c::given(model, "the model")->model.to_bytes();
+    *c::given(size, "the place for the size") = std::ssize(contents);
+    if (bytes == nullptr) return;
+    if (capacity < *size)
+      throw InvalidArgument(
+          detail::cat("the model takes ", *size, " bytes, but there is room for ", capacity));
+    std::ranges::copy(contents, static_cast<char*>(bytes));
+  });
+}
+
+drff_status drff_model_from_bytes(const drff_context* context, const void* bytes, int64_t size,
+                                  drff_model** model) {
+  return c::create(model, [&] {
+    detail::require_between("the number of bytes", size, 0, Index{1} << 62);
+    return Model::from_bytes(
+        c::given(context, "the context")->context,
+        std::string_view(static_cast<const char*>(c::given(bytes, "the array of bytes")), size));
+  });
 }
 
 drff_status drff_model_compact(const drff_model* model, drff_model** compact) {

@@ -14,7 +14,7 @@ using detail::cat;
 /// One assignment, which converts its value to whatever the named option holds.
 class Setting {
  public:
-  using Value = std::variant<std::int64_t, double, std::string_view>;
+  using Value = std::variant<std::int64_t, double, std::string_view, std::span<const double>>;
 
   Setting(std::string_view name, Value value) : name_(name), value_(value) {}
 
@@ -61,6 +61,14 @@ class Setting {
     field = number;
   }
 
+  void read(std::vector<double>& field) const {
+    if (const auto* list = std::get_if<std::span<const double>>(&value_))
+      return field.assign(list->begin(), list->end());
+    double number = 0;
+    read(number);
+    field = {number};
+  }
+
   void read(std::string& field) const { field = as<std::string_view>("text"); }
 
   template <class Enum>
@@ -75,7 +83,7 @@ class Setting {
 };
 
 void set(drff_options* options, const char* name, Setting::Value value) {
-  auto& [cpu, cuda, map, fit, names_features] = *given(options, "the set of options");
+  auto& [cpu, cuda, map, fit, field, names_features] = *given(options, "the set of options");
   Setting setting(given(name, "the option's name"), value);
   setting.offer("threads", cpu.threads);
   setting.offer("simd_target", cpu.simd_target);
@@ -88,11 +96,11 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("pool_memory", cuda.pool_memory);
   setting.offer("mixed_precision", cuda.mixed_precision);
   setting.offer("map", map.map);
-  setting.offer("seed", map.seed, fit.seed);
+  setting.offer("seed", map.seed, fit.seed, field.seed);
   setting.offer("sampler", map.sampler, fit.sampler);
-  std::optional<double> extent;
-  setting.offer("extent", extent);
-  if (extent) map.extent = fit.extent = {*extent};
+  setting.offer("extent", map.extent, fit.extent);
+  setting.offer("periods", field.periods.values);
+  setting.offer("divergence_free", field.divergence_free);
   setting.offer("budget_seconds", fit.budget_seconds);
   setting.offer("standardize", fit.standardize);
   setting.offer("ridge", fit.ridge);
@@ -133,6 +141,15 @@ drff_status drff_options_set_integer(drff_options* options, const char* name, in
 
 drff_status drff_options_set_real(drff_options* options, const char* name, double value) {
   return c::guarded([&] { c::set(options, name, value); });
+}
+
+drff_status drff_options_set_reals(drff_options* options, const char* name, const double* values,
+                                   int64_t count) {
+  return c::guarded([&] {
+    detail::require_between("the number of values", count, 0, limits::kMaxDim);
+    c::set(options, name,
+           std::span(count == 0 ? values : c::given(values, "the array of values"), count));
+  });
 }
 
 drff_status drff_options_set_text(drff_options* options, const char* name, const char* value) {

@@ -264,6 +264,56 @@
       type(c_ptr), value :: model, observations
       type(c_ptr), intent(out) :: updated
     end function
+    integer(c_int) function c_set_reals(options, name, values, count) &
+      bind(c, name='drff_options_set_reals')
+      import
+      type(c_ptr), value :: options
+      character(kind=c_char), intent(in) :: name(*)
+      real(c_double), intent(in) :: values(*)
+      integer(i64), value :: count
+    end function
+    integer(c_int) function c_predict_lattice(model, axes, count, operators, out) &
+      bind(c, name='drff_predict_lattice')
+      import
+      type(c_ptr), value :: model, operators
+      type(drff_array), intent(in) :: axes(*)
+      integer(i64), value :: count
+      type(drff_array), value :: out
+    end function
+    integer(c_int) function c_sample(model, count, seed, samples) bind(c, name='drff_sample')
+      import
+      type(c_ptr), value :: model
+      integer(i64), value :: count, seed
+      type(c_ptr), intent(out) :: samples
+    end function
+    integer(c_int) function c_sample_prior(context, kernel, dim, count, frequencies, options, samples) &
+      bind(c, name='drff_sample_prior')
+      import
+      type(c_ptr), value :: context, kernel, options
+      integer(i64), value :: dim, count, frequencies
+      type(c_ptr), intent(out) :: samples
+    end function
+    integer(c_int) function c_model_box(model, out) bind(c, name='drff_model_box')
+      import
+      type(c_ptr), value :: model
+      type(drff_array), value :: out
+    end function
+    integer(c_int) function c_model_to_bytes(model, bytes, capacity, length) &
+      bind(c, name='drff_model_to_bytes')
+      import
+      type(c_ptr), value :: model
+      integer(c_int8_t), intent(out), optional :: bytes(*)
+      integer(i64), value :: capacity
+      integer(i64), intent(out) :: length
+    end function
+    integer(c_int) function c_model_from_bytes(context, bytes, length, model) &
+      bind(c, name='drff_model_from_bytes')
+      import
+      type(c_ptr), value :: context
+      integer(c_int8_t), intent(in) :: bytes(*)
+      integer(i64), value :: length
+      type(c_ptr), intent(out) :: model
+    end function
     integer(c_int) function c_model_save(model, path) bind(c, name='drff_model_save')
       import
       type(c_ptr), value :: model

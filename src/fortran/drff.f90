@@ -27,7 +27,8 @@ module drff
   public :: drff_update, drff_standard_deviation_with_noise
   public :: drff_covariance, drff_covariance_with_noise
   public :: drff_model_dim, drff_model_outputs, drff_model_summary, drff_model_save, drff_model_load
-  public :: drff_model_compact
+  public :: drff_model_compact, drff_model_box, drff_model_to_bytes, drff_model_from_bytes
+  public :: drff_sample, drff_sample_prior, drff_predict_lattice
 
   integer, parameter, public :: DRFF_OK = 0, DRFF_INVALID_ARGUMENT = 1, DRFF_OUT_OF_MEMORY = 2, &
     DRFF_DEVICE_ERROR = 3, DRFF_NUMERICAL_ERROR = 4, DRFF_IO_ERROR = 5, DRFF_OUT_OF_SPACE = 6, &
@@ -70,6 +71,10 @@ module drff
   end type
   type, extends(handle), public :: drff_model
   end type
+
+  interface drff_options_set
+    module procedure drff_options_set, set_reals
+  end interface
 
   include 'c_interfaces.inc'
 
@@ -166,6 +171,18 @@ contains
         status = c_set_text(options%pointer, to_c(name), to_c('a value of another type'))
       end select
     end if
+    call check(status, stat)
+  end subroutine
+
+  subroutine set_reals(options, name, value, stat)
+    type(drff_options), intent(inout) :: options
+    character(*), intent(in) :: name
+    real(c_double), intent(in) :: value(:)
+    integer, intent(out), optional :: stat
+    integer(c_int) :: status
+    status = DRFF_OK
+    if (.not. c_associated(options%pointer)) status = c_options_create(options%pointer)
+    if (status == DRFF_OK) status = c_set_reals(options%pointer, to_c(name), value, size(value, kind=i64))
     call check(status, stat)
   end subroutine
 
@@ -529,6 +546,50 @@ contains
                stat)
   end subroutine
 
+  ! `coordinates` has those of each axis in turn, and `counts` their numbers. The last axis runs
+  ! fastest, so out is (R*P,nz,ny,nx), or (nz,ny,nx) for one number at each point.
+  subroutine drff_predict_lattice(model, coordinates, counts, operators, out, stat)
+    type(drff_model), intent(in) :: model
+    real(c_double), intent(in), target, contiguous :: coordinates(:)
+    integer, intent(in) :: counts(:)
+    type(drff_operators), intent(in) :: operators
+    type(*), target :: out(..)
+    integer, intent(out), optional :: stat
+    type(drff_array) :: axes(size(counts))
+    integer :: c
+    ! An axis that the coordinates do not fill has no memory, which C refuses.
+    do c = 1, size(counts)
+      axes(c) = drff_array(c_null_ptr, counts(c), 1, 1, 1, DRFF_F64)
+      if (all(counts > 0) .and. sum(counts) == size(coordinates)) &
+        axes(c)%data = c_loc(coordinates(1 + sum(counts(:c - 1))))
+    end do
+    call check(c_predict_lattice(model%pointer, axes, size(axes, kind=i64), operators%pointer, &
+                                 described(out)), stat)
+  end subroutine
+
+  subroutine drff_sample(model, count, samples, seed, stat)
+    type(drff_model), intent(in) :: model
+    integer, intent(in) :: count
+    type(drff_model), intent(out) :: samples
+    integer, intent(in), optional :: seed
+    integer, intent(out), optional :: stat
+    integer(i64) :: chosen
+    chosen = 0
+    if (present(seed)) chosen = seed
+    call check(c_sample(model%pointer, int(count, i64), chosen, samples%pointer), stat)
+  end subroutine
+
+  subroutine drff_sample_prior(context, kernel, dim, count, frequencies, samples, options, stat)
+    type(drff_context), intent(in) :: context
+    type(drff_kernel), intent(in) :: kernel
+    integer, intent(in) :: dim, count, frequencies
+    type(drff_model), intent(out) :: samples
+    type(drff_options), intent(in), optional :: options
+    integer, intent(out), optional :: stat
+    call check(c_sample_prior(context%pointer, kernel%pointer, int(dim, i64), int(count, i64), &
+                              int(frequencies, i64), or_null(options), samples%pointer), stat)
+  end subroutine
+
   subroutine drff_standard_deviation(model, x, operators, out, stat)
     type(drff_model), intent(in) :: model
     type(*), intent(in), target :: x(..)
@@ -577,6 +638,13 @@ contains
     drff_model_outputs = c_model_outputs(model%pointer)
   end function
 
+  subroutine drff_model_box(model, box, stat)
+    type(drff_model), intent(in) :: model
+    real(c_double), intent(out), target :: box(:, :)  ! (d,2)
+    integer, intent(out), optional :: stat
+    call check(c_model_box(model%pointer, described(box)), stat)
+  end subroutine
+
   function drff_model_summary(model) result(text)
     type(drff_model), intent(in) :: model
     character(:), allocatable :: text
@@ -588,6 +656,28 @@ contains
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
     call check(c_model_save(model%pointer, to_c(path)), stat)
+  end subroutine
+
+  subroutine drff_model_to_bytes(model, bytes, stat)
+    type(drff_model), intent(in) :: model
+    integer(c_int8_t), allocatable, intent(out) :: bytes(:)
+    integer, intent(out), optional :: stat
+    integer(i64) :: length
+    integer(c_int) :: status
+    status = c_model_to_bytes(model%pointer, capacity=0_i64, length=length)
+    if (status == DRFF_OK) then
+      allocate (bytes(length))
+      status = c_model_to_bytes(model%pointer, bytes, size(bytes, kind=i64), length)
+    end if
+    call check(status, stat)
+  end subroutine
+
+  subroutine drff_model_from_bytes(context, bytes, model, stat)
+    type(drff_context), intent(in) :: context
+    integer(c_int8_t), intent(in) :: bytes(:)
+    type(drff_model), intent(out) :: model
+    integer, intent(out), optional :: stat
+    call check(c_model_from_bytes(context%pointer, bytes, size(bytes, kind=i64), model%pointer), stat)
   end subroutine
 
   subroutine drff_model_compact(model, compact, stat)

@@ -44,6 +44,31 @@ class CApi : public testing::Test {
   const Matrix<double> x = random_points(5, 2, 1);
 };
 
+TEST_F(CApi, AFieldSurvivesAsBytesAndFillsALattice) {
+  const double periods[] = {3, INFINITY};
+  ASSERT_EQ(drff_options_set_reals(options.get(), "periods", periods, 2), DRFF_OK);
+  const auto field = made(drff_model_destroy, drff_sample_prior, context.get(), kernel.get(), 2, 1,
+                          16, options.get());
+  std::int64_t size = 0;
+  ASSERT_EQ(drff_model_to_bytes(field.get(), nullptr, 0, &size), DRFF_OK);
+  std::string bytes(size, '\0');
+  EXPECT_TRUE(fails(drff_model_to_bytes(field.get(), bytes.data(), size - 1, &size), "room for"));
+  ASSERT_EQ(drff_model_to_bytes(field.get(), bytes.data(), size, &size), DRFF_OK);
+  const auto copy =
+      made(drff_model_destroy, drff_model_from_bytes, context.get(), bytes.data(), size);
+
+  const drff_array axes[] = {drff_f64(x.data(), 2, 1), drff_f64(x.data(), 1, 5)};
+  const Matrix<double> found(10, 3);
+  ASSERT_EQ(drff_predict_lattice(copy.get(), axes, 2, both.get(), array_of(found)), DRFF_OK);
+  const Model expected = sample_prior(Context::cpu(), matern(3.5, {.lengthscale = kLengthscale}), 2,
+                                      1, {.frequencies = 16, .periods = {3, kNoPeriod}});
+  EXPECT_TRUE(identical(
+      found, expected.predict_lattice({MatrixView(x.data(), 2, 1), MatrixView(x.data(), 5, 1)},
+                                      up_to_order(2, 1))));
+  EXPECT_TRUE(
+      fails(drff_predict_lattice(copy.get(), axes, 1, both.get(), array_of(found)), "1 axis"));
+}
+
 TEST_F(CApi, FunctionalsStandForOperators) {
   const Entries entries(up_to_order(2, 1), {5, 3, 8, 2, 2});
   const Matrix<double> first = random_points(16, 3, 9);
