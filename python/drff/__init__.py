@@ -22,6 +22,7 @@ from drff._errors import (
     OutOfMemory,
     OutOfSpace,
 )
+from drff._fields import sample_prior
 from drff._fit import (
     FitOptions,
     Selection,
@@ -90,6 +91,7 @@ __all__ = [
     "load",
     "of_order",
     "partial",
+    "sample_prior",
     "select_variables",
     "set_blas_threads",
     "up_to_order",

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from drff import _core
 from drff._arrays import DOUBLE, Array, Home, home_of, take_points
 from drff._devices import DeviceLike, PerGpu, context_for
-from drff._errors import warn
+from drff._errors import InvalidArgument, warn
 from drff._frames import in_order_of
 from drff._functionals import AnyOperators, Applied
 from drff._observations import Data, as_groups, as_one_row, is_one_point, native_groups
+from drff._operators import Operators, choose
 
 PathLike = str | os.PathLike[str]
 
@@ -58,6 +59,12 @@ class Model:
         """A copy of the (m, d) frequencies."""
         return self._natives.own.frequencies()
 
+    @property
+    def box(self) -> NDArray[np.float64] | None:
+        """The least and the largest observed coordinates, (2, d). None if its file had none."""
+        corners = self._natives.own.box()
+        return corners if corners.size else None
+
     def predict(
         self,
         x: Array,
@@ -75,6 +82,32 @@ class Model:
         return home.compute(
             lambda to: native.predict(points, rows.native, to),
             (*rows.shape(points), *self._outputs_of(rows)),
+            DOUBLE,
+            out,
+        )
+
+    def predict_lattice(
+        self,
+        axes: Sequence[Array],
+        order: int | None = None,
+        *,
+        operators: Operators | None = None,
+        out: Array = None,
+    ) -> Array:
+        """The mean at every combination of one coordinate from each axis.
+
+        The result has an axis for each input, and then those of `predict`. Fourier features take
+        far less time for this than for the same points in a list.
+        """
+        home = home_of(axes[0] if len(axes) else None)
+        taken = [home.take(axis) for axis in axes]
+        if any(axis.ndim != 1 for axis in taken):
+            raise InvalidArgument("a lattice needs one vector of coordinates for each input")
+        chosen = choose(self.dim, order, operators)
+        native = self._native(home, chosen.native)
+        return home.compute(
+            lambda to: native.predict_lattice(taken, chosen.native, to),
+            (*(axis.shape[0] for axis in taken), *chosen.axis, *self._output_axis),
             DOUBLE,
             out,
         )

@@ -16,7 +16,7 @@
 
 namespace drff::python {
 
-/// Options by the names of the C API, and `extent` for each input.
+/// Options by the names of the C API.
 drff_options options_of(const nb::dict& given);
 
 /// Functionals, and the array that they borrow.

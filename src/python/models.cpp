@@ -169,6 +169,7 @@ void bind_models(nb::module_& module) {
            })
       .def("dim", &Model::dim)
       .def("outputs", &Model::outputs)
+      .def("box", [](const Model& model) { return to_numpy(Matrix<double>::copy_of(model.box())); })
       .def("summary", [](const Model& model) { return to_json(model.summary()); })
       .def("plot", [](const Model& model) { return validation_plot(model.summary()); })
       .def("frequencies",
@@ -183,6 +184,19 @@ void bind_models(nb::module_& module) {
                side.visit([&](const auto& typed) {
                  model.predict(side.points, typed, rows_for(model, side, out));
                });
+             });
+           })
+      .def("predict_lattice",
+           [](const Model& model, const std::vector<Array>& axes, const OperatorSet& operators,
+              In out) {
+             long_call("predict_lattice", [&] {
+               std::vector<InputView> views;
+               views.reserve(axes.size());
+               for (const Array& axis : axes) views.push_back(view_of(axis));
+               const Index width = operators.size() * model.outputs();
+               model.predict_lattice(
+                   views, operators,
+                   output_of<double>(out, static_cast<Index>(out.size()) / width, width));
              });
            })
       .def("standard_deviation",
@@ -211,6 +225,12 @@ void bind_models(nb::module_& module) {
       .def("sample", [](const Model& model, Index count, std::uint64_t seed) {
         return long_call("sample", [&] { return model.sample(count, seed); });
       });
+  module.def("sample_prior", [](const Context& context, const Kernel& kernel, Index dim,
+                                Index count, Index frequencies, const nb::dict& given) {
+    FieldOptions options = options_of(given).field;
+    options.frequencies = frequencies;
+    return long_call("sample", [&] { return sample_prior(context, kernel, dim, count, options); });
+  });
   bind_tasks(module);
 }
 

@@ -25,6 +25,10 @@ void translate(const std::exception_ptr& thrown, void* /*payload*/) {
 drff_status set_option(drff_options& options, const char* name, nb::handle value) {
   if (nb::isinstance<nb::str>(value))
     return drff_options_set_text(&options, name, nb::borrow<nb::str>(value).c_str());
+  if (nb::isinstance<nb::list>(value)) {
+    const auto list = nb::cast<std::vector<double>>(value);
+    return drff_options_set_reals(&options, name, list.data(), std::ssize(list));
+  }
   if (PyIndex_Check(value.ptr()) == 0)
     return drff_options_set_real(&options, name, nb::cast<double>(nb::float_(value)));
   std::int64_t number = 0;
@@ -71,11 +75,8 @@ drff_options options_of(const nb::dict& given) {
   for (const auto [key, value] : given) {
     const auto name = nb::cast<std::string>(key);
     if (value.is_none()) continue;
-    if (name == "extent") {
-      options.map.extent = options.fit.extent = nb::cast<std::vector<double>>(value);
-    } else if (set_option(options, name.c_str(), value) != DRFF_OK) {
+    if (set_option(options, name.c_str(), value) != DRFF_OK)
       throw InvalidArgument(drff_last_error());
-    }
   }
   if (options.fit.method == Method::kAuto && options.names_features)
     options.fit.method = Method::kFeatures;
