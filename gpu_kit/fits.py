@@ -71,7 +71,23 @@ def run(fit: Fit, figures: Figures) -> None:
     assert figures["error"] < MOST_ERROR, f"the error is {figures['error']:.2g}"
 
 
+def field_on_a_lattice(figures: Figures) -> None:
+    axes = [np.linspace(0, 9, 9 if IS_REHEARSAL else 256)] * 3
+    waves = 16 if IS_REHEARSAL else 1024
+    results = []
+    for device in ("cuda", "cpu"):
+        drawn = drff.sample_prior(
+            "matern(nu=2.5)", 3, frequencies=waves, divergence_free=True, device=device
+        )
+        start = time.perf_counter()
+        results.append(drawn.predict_lattice(axes))
+        figures[f"seconds_on_{device}"] = time.perf_counter() - start
+    figures["off_cpu"] = float(np.abs(results[0] - results[1]).max())
+    assert figures["off_cpu"] < 1e-10, f"the back ends differ by {figures['off_cpu']:.2g}"
+
+
 if __name__ == "__main__":
     take_the_rig_for_cuda()
     warnings.simplefilter("always")
-    serve({f"fit/{name}": partial(run, fit) for name, fit in FITS.items()})
+    fits = {f"fit/{name}": partial(run, fit) for name, fit in FITS.items()}
+    serve({**fits, "field/lattice": field_on_a_lattice})

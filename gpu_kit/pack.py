@@ -10,7 +10,7 @@ from pathlib import Path
 from gpu_kit.node import MANIFEST
 
 SOURCE = Path(__file__).resolve().parent.parent
-PROGRAMS = ("drff", "drff-bench", "drff-test-gpu")
+PROGRAMS = ("drff", "drff-bench", "drff-test-gpu", "drff-example-kernel")
 # Every Linux has these, in a version that suits its own loader.
 SYSTEM = re.compile(r"(ld-linux.*|lib(c|m|dl|rt|pthread|mvec|gcc_s|stdc\+\+))\.so")
 CUDA = re.compile(r"lib(cu|nv)")

@@ -118,10 +118,20 @@ def million_points(figures: Figures) -> None:
             require_near(figures, "off_formula", got.rows(i, 1), sum(rows, []), "f32")
 
 
+def own_kernel(figures: Figures) -> None:
+    """The example checks its rates against the true ones, and prints its figures by name."""
+    cells = 500 if IS_REHEARSAL else MANY_POINTS
+    done = subprocess.run(
+        [program("drff-example-kernel"), str(cells)], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    figures.update((name, float(number)) for name, number in map(str.split, done.stdout.splitlines()))
+
+
 if __name__ == "__main__":
     cases: dict[str, Case] = {
         f"wing/{job}/{dtype}": partial(wing, job, dtype)
         for job in ("features", "gram")
         for dtype in TOLERANCES
     }
-    serve({**cases, "million_points/features/f32": million_points})
+    serve({**cases, "million_points/features/f32": million_points, "own_kernel": own_kernel})

@@ -7,3 +7,8 @@ target_link_libraries(drff-test-gpu PRIVATE
   drff_conformance drff_cuda_tests drff CUDA::cudart CUDA::cublas CUDA::cusolver ${CMAKE_DL_LIBS})
 add_dependencies(drff-test-gpu drff_cuda)
 drff_add_test(gpu drff-test-gpu * gpu)
+
+# A register spill in the Evaluator fails this build.
+add_executable(drff-example-kernel ${PROJECT_SOURCE_DIR}/examples/cuda/own_kernel.cu)
+target_link_libraries(drff-example-kernel PRIVATE drff drff_options CUDA::cudart)
+add_dependencies(drff-example-kernel drff_cuda)

@@ -16,4 +16,5 @@ endforeach()
 
 add_custom_target(drff_gpu_kit)
 add_dependencies(drff_gpu_kit drff_tool drff-cudasim drff-bench drff-bench-cudasim drff-test-gpu
-                 drff-test-gpu-cudasim drff_python drff_cudasim_library)
+                 drff-test-gpu-cudasim drff_python drff_cudasim_library drff-example-kernel
+                 drff-example-kernel-cudasim)
