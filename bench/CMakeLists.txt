@@ -24,6 +24,11 @@ set_source_files_properties(streaming_fill.cpp PROPERTIES SKIP_UNITY_BUILD_INCLU
 add_executable(drff-bench)
 target_link_libraries(drff-bench PRIVATE drff_bench_objects)
 
+add_executable(drff-bench-cell cell_cases.cpp comparison.cpp)
+target_link_libraries(drff-bench-cell PRIVATE drff drff_options benchmark::benchmark)
+set_source_files_properties(cell_cases.cpp PROPERTIES
+  COMPILE_OPTIONS "-march=native;-ffast-math;-ffp-contract=fast;-fopenmp-simd")
+
 if(DRFF_HAVE_CUDA)
   target_sources(drff_bench_objects PRIVATE gpu_cases.cpp gpu_ceilings.cpp gpu_constants.cpp)
   target_include_directories(drff_bench_objects SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
