@@ -6,6 +6,7 @@
 #include <cmath>
 #include <vector>
 
+#include "drff/evaluator.hpp"
 #include "support/reference.hpp"
 
 class Manual : public testing::Test {
