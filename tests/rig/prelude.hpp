@@ -16,7 +16,10 @@
 // cuRAND declares these two as constants when it is compiled for the host.
 #define threadIdx curand_host_threadIdx
 #define blockDim curand_host_blockDim
+#pragma GCC diagnostic push  // conda-forge's compilers do not take it as a system header
+#pragma GCC diagnostic ignored "-Wconversion"
 #include <curand_kernel.h>
+#pragma GCC diagnostic pop
 #undef threadIdx
 #undef blockDim
 

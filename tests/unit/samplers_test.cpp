@@ -1,4 +1,5 @@
 // What each sampler promises: no bias, and less error than independent draws.
+#include <algorithm>
 #include <random>
 
 #include "spectra/host_random.hpp"
