@@ -142,6 +142,9 @@ class Algebra {
   virtual void solve_each(View a, View b) = 0;
   /// L becomes the factor of L L' + u u', in O(n^2 k) for a dense (n, k) u, which is lost.
   virtual void update_cholesky(View factor, View u) = 0;
+  /// The same for a large k, by the QR factorisation of L' over u'. L has zeros above its diagonal
+  /// and may be singular, and its columns come out with any signs.
+  virtual void fold_columns(View triangle, View u) = 0;
   /// b becomes L^-1 b, or L'^-1 b. It may be column-major.
   virtual void solve_triangular(ConstView factor, bool transposed, View b) = 0;
   /// L becomes the lower triangle of (L L')^-1, and the upper one is lost. If L is singular, the

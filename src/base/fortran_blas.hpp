@@ -43,6 +43,7 @@ void dormtr_(const char*, const char*, const char*, const int*, const int*, doub
              std::size_t, std::size_t);
 void dtpqrt_(const int*, const int*, const int*, const int*, double*, const int*, double*,
              const int*, double*, const int*, double*, int*);
+void dgeqrf_(const int*, const int*, double*, const int*, double*, double*, const int*, int*);
 void dpotri_(const char*, const int*, double*, const int*, int*, std::size_t);
 }
 // NOLINTEND(readability-identifier-naming)

@@ -115,6 +115,18 @@ class CudaAlgebra final : public detail::Algebra {
                            device_.stream());
   }
 
+  // The reflections keep the zeros of the triangle, so its place in the stack holds only the new
+  // one.
+  void fold_columns(View triangle, View u) override {
+    const Index side = triangle.rows;
+    const detail::Array stack = allocate(side, side + u.cols, "the rows of a QR factorisation");
+    copy(triangle, stack.block(0, 0, side, side));
+    copy(u, stack.block(0, side, side, u.cols));
+    const DeviceState::Call call(device_, "QR");
+    solvers_.triangularise(stack);
+    copy(stack.block(0, 0, side, side), triangle);
+  }
+
   void solve_triangular(ConstView factor, bool transposed, View b) override {
     const DeviceState::Call call(device_, "triangular solve");
     if (b.cols == 1) {

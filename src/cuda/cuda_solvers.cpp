@@ -23,6 +23,14 @@ cusolverDnHandle_t CudaSolvers::handle() {
   return handle_.get();
 }
 
+void* CudaSolvers::host_work(std::size_t bytes) {
+  if (bytes > host_work_.size()) {
+    device_.drain();  // an earlier factorisation may still use it
+    host_work_.resize(2 * bytes);
+  }
+  return host_work_.data();
+}
+
 // cuSOLVER's lower factorisation is reported to be up to twice as fast as its upper one. Beside
 // that, two passes over a large matrix are nothing.
 void CudaSolvers::factor(detail::View a) {
@@ -34,18 +42,29 @@ void CudaSolvers::factor(detail::View a) {
   check(cusolverDnXpotrf_bufferSize(handle(), nullptr, triangle, a.rows, CUDA_R_64F, a.data,
                                     a.row_stride, CUDA_R_64F, &device_bytes, &host_bytes),
         "sizing a Cholesky factorisation");
-  if (host_bytes > host_work_.size()) {
-    device_.drain();  // an earlier factorisation may still use it
-    host_work_.resize(2 * host_bytes);
-  }
   int* outcome = outcomes_.reserve<int>(1);
   check(cusolverDnXpotrf(handle(), nullptr, triangle, a.rows, CUDA_R_64F, a.data, a.row_stride,
                          CUDA_R_64F,
                          device_.tiles.reserve<std::byte>(static_cast<Index>(device_bytes)),
-                         device_bytes, host_work_.data(), host_bytes, outcome),
+                         device_bytes, host_work(host_bytes), host_bytes, outcome),
         "running a Cholesky factorisation");
   if (is_mirrored) launch_mirror(a.transposed(), device_.stream());
   launch_mark_failures(outcome, a, device_.stream());
+}
+
+void CudaSolvers::triangularise(detail::View a) {
+  auto* scales = device_.coefficients.reserve<double>(a.rows);
+  std::size_t device_bytes = 0;
+  std::size_t host_bytes = 0;
+  check(cusolverDnXgeqrf_bufferSize(handle(), nullptr, a.cols, a.rows, CUDA_R_64F, a.data,
+                                    a.row_stride, CUDA_R_64F, scales, CUDA_R_64F, &device_bytes,
+                                    &host_bytes),
+        "sizing a QR factorisation");
+  check(cusolverDnXgeqrf(
+            handle(), nullptr, a.cols, a.rows, CUDA_R_64F, a.data, a.row_stride, CUDA_R_64F, scales,
+            CUDA_R_64F, device_.tiles.reserve<std::byte>(static_cast<Index>(device_bytes)),
+            device_bytes, host_work(host_bytes), host_bytes, outcomes_.reserve<int>(1)),
+        "running a QR factorisation");
 }
 
 void CudaSolvers::solve_each(detail::View a, detail::View b) {

@@ -18,6 +18,8 @@ class CudaSolvers {
   explicit CudaSolvers(DeviceState& device) : device_(device) {}
 
   void factor(detail::View a);
+  /// The QR factorisation of the transpose of a wide matrix, as geqrf leaves it.
+  void triangularise(detail::View a);
   void solve_each(detail::View a, detail::View b);
 
   // These two leave a matrix that is too large for cuSOLVER as it is, and give no result.
@@ -26,6 +28,7 @@ class CudaSolvers {
 
  private:
   cusolverDnHandle_t handle();
+  void* host_work(std::size_t bytes);
 
   DeviceState& device_;
   Scratch outcomes_{device_};

@@ -161,18 +161,17 @@ class CpuAlgebra final : public detail::Algebra {
     }
   }
 
-  // The QR factorisation of L' over u', whose reflections may leave a column of L negated.
+  void fold_columns(View triangle, View u) override {
+    dense_.fold_columns(triangle, u);
+  }
+
   void update_cholesky(View factor, View u) override {
     const Index side = factor.rows;
-    const Index panel = std::min<Index>(side, 32);
-    std::vector<double> work(2 * panel * side);
-    int info = 0;
-    dtpqrt_(BlasSize(u.cols), BlasSize(side), BlasSize(0), BlasSize(panel), factor.data,
-            BlasSize(factor.row_stride), u.data, BlasSize(u.cols), work.data(), BlasSize(panel),
-            work.data() + panel * side, &info);
+    std::vector<double> signs(side);
+    fold_columns(factor, u);
     for (Index i = 0; i < side; ++i) {
-      work[i] = std::copysign(1.0, factor(i, i));
-      for (Index j = 0; j <= i; ++j) factor(i, j) *= work[j];
+      signs[i] = std::copysign(1.0, factor(i, i));
+      for (Index j = 0; j <= i; ++j) factor(i, j) *= signs[j];
     }
   }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <utility>
+#include <vector>
 
 #include "base/blas_operand.hpp"
 #include "base/fortran_blas.hpp"
@@ -133,6 +134,39 @@ void DenseRoutines::solve_triangular(ConstView factor, bool transposed, View b) 
       gemm(-1, l.below, top, 1, bottom);
       solve_triangular(l.second, false, bottom);
     }
+  }
+}
+
+// LAPACK finds each panel's reflectors I - V' T V. Its own update of the rest has the short side
+// of each product first, which OpenBLAS does not share well among threads.
+void DenseRoutines::fold_columns(View triangle, View u) const {
+  constexpr Index kPanel = 32;
+  const Index side = triangle.rows;
+  std::vector<double> memory(2 * kPanel * (kPanel + side));
+  const auto each = [](View part, auto&& visit) {
+    for (Index j = 0; j < part.cols; ++j) {
+      for (Index i = 0; i < part.rows; ++i) visit(i, j);
+    }
+  };
+  for (Index first = 0; first < side; first += kPanel) {
+    const Index width = std::min(kPanel, side - first);
+    const Index rest = side - first - width;
+    const View t(memory.data(), width, width);
+    const View v = u.slice_rows(first, width);
+    int info = 0;
+    dtpqrt_(BlasSize(u.cols), BlasSize(width), BlasSize(0), BlasSize(width),
+            &triangle(first, first), BlasSize(triangle.row_stride), v.data, BlasSize(u.row_stride),
+            t.data, BlasSize(width), t.data + kPanel * kPanel, &info);
+    if (rest == 0) break;
+    const View below = triangle.block(first + width, first, rest, width);
+    const View later = u.slice_rows(first + width, rest);
+    const View dots(t.data + 2 * kPanel * kPanel, width, rest);
+    const View change(dots.data + kPanel * side, width, rest);
+    each(dots, [&](Index i, Index j) { dots(i, j) = below(j, i); });
+    gemm(1, v, later.transposed(), 1, dots);
+    gemm(1, t, dots, 0, change);
+    each(change, [&](Index i, Index j) { below(j, i) -= change(i, j); });
+    gemm(-1, change.transposed(), v, 1, later);
   }
 }
 

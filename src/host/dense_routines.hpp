@@ -22,6 +22,7 @@ class DenseRoutines {
   /// The lower triangle of c = alpha a a' + beta c
   void syrk(double alpha, ConstView a, double beta, View c) const;
   void solve_triangular(ConstView factor, bool transposed, View b) const;
+  void fold_columns(View triangle, View u) const;
   /// False if `a` is not positive definite.
   [[nodiscard]] bool factor(View a) const;
   /// False if the factor is singular.

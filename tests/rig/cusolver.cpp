@@ -148,6 +148,32 @@ cusolverStatus_t cusolverDnXpotrf(cusolverDnHandle_t handle, cusolverDnParams_t 
       &counters().choleskys);
 }
 
+cusolverStatus_t cusolverDnXgeqrf_bufferSize(cusolverDnHandle_t handle, cusolverDnParams_t params,
+                                             int64_t m, int64_t /*n*/, cudaDataType stored,
+                                             const void* a, int64_t lda, cudaDataType /*of_tau*/,
+                                             const void* /*tau*/, cudaDataType computed,
+                                             size_t* device_bytes, size_t* host_bytes) {
+  return cusolverDnXpotrf_bufferSize(handle, params, CUBLAS_FILL_MODE_UPPER, m, stored, a, lda,
+                                     computed, device_bytes, host_bytes);
+}
+
+cusolverStatus_t cusolverDnXgeqrf(cusolverDnHandle_t handle, cusolverDnParams_t /*params*/,
+                                  int64_t m, int64_t n, cudaDataType stored, void* a, int64_t lda,
+                                  cudaDataType of_tau, void* tau, cudaDataType computed,
+                                  void* device_work, size_t device_bytes, void* host_work,
+                                  size_t host_bytes, int* info) {
+  const Operand<double> matrix{static_cast<double*>(a), lda, m, n};
+  const Operand<double> scales{static_cast<double*>(tau), n, n, 1};
+  if (stored != CUDA_R_64F || of_tau != CUDA_R_64F || computed != CUDA_R_64F || m < n ||
+      host_bytes < kHostWorkBytes || !scales.is_valid())
+    return CUSOLVER_STATUS_INVALID_VALUE;
+  std::memset(host_work, 0xff, host_bytes);
+  return submit_solve(handle, matrix, device_work, device_bytes, info, [=] {
+    dgeqrf_(BlasSize(m), BlasSize(n), matrix.data, BlasSize(lda), scales.data,
+            static_cast<double*>(device_work), BlasSize(m), info);
+  });
+}
+
 cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMode_t fill, int n,
                                          double* matrices[], int lda, int* infos, int count) {
   return submit_batch(
