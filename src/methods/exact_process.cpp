@@ -180,7 +180,7 @@ ModelData ExactProcess::solve(Sites sites, Index first_left_out, const Inspect& 
   Algebra& algebra = observed_.context().backend()->algebra();
   algebra.trim();
   if (options_.progress) options_.progress({"factoring"});
-  const ExactProblem problem(observed_.context(), sites, prior_.trend);
+  const ExactProblem problem(observed_.context(), sites, prior_.trend, observed_.data.series);
   const ExactEvaluation fitted = factor(problem);
 
   ModelData model = start_model(data_, options_);

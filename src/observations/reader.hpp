@@ -25,6 +25,8 @@ struct Series {
   bool is_weighted = false;
   double unit = 1;
   double least_deviation = 0;
+  /// A homogeneous equation, which restricts the prior and is no evidence for it.
+  bool is_condition = false;
 };
 
 /// Groups with one view of points, or one group of sums. A site is a row of their values.

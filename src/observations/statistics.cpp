@@ -83,6 +83,16 @@ void find_units(const ObservationReader& reader, const Team& team, Statistics& f
   }
 }
 
+/// Whether a series differentiates, and is more than the slope by one input, whose zeros may be
+/// placeholders. If all its values are exactly 0, no noise has touched them.
+bool is_equation(const ObservationReader& reader, Index s) {
+  const std::optional<Operator>& op = reader.series[s].op;
+  if (op) return op->order() > (op->terms().size() == 1 ? 1 : 0);
+  return std::ranges::any_of(reader.designs, [s](const Design& design) {
+    return design.operators.order() > 0 && std::ranges::count(design.series, s) > 0;
+  });
+}
+
 /// Returns a sample of the points.
 Vector find_means(const ObservationReader& reader, const FitOptions& options, Statistics& found) {
   constexpr double kSampledPoints = 1024;
@@ -119,6 +129,9 @@ Vector find_means(const ObservationReader& reader, const FitOptions& options, St
   for (Index s = 0; s < length(sizes); ++s) {
     found.observations += found.series[s].count = sizes[s].count();
     largest = std::max(largest, sizes[s].most);
+    Series& series = found.series[s];
+    series.is_condition = !options.ridge && sizes[s].most == 0 && is_equation(reader, s);
+    if (series.is_condition && !series.noise) series.noise = 0;
   }
   if (found.observations == 0) {
     const bool is_weighted = std::ranges::any_of(reader.series, &Series::is_weighted);

@@ -22,7 +22,8 @@ void for_each_kind(const ExactProblem& problem, Index count, Visit&& visit) {
 
 }  // namespace
 
-ExactProblem::ExactProblem(const Context& where, const Sites& observed, TrendBasis monomials)
+ExactProblem::ExactProblem(const Context& where, const Sites& observed, TrendBasis monomials,
+                           std::span<const Series> kinds)
     : context(where),
       sites(observed),
       trend(std::move(monomials)),
@@ -34,7 +35,15 @@ ExactProblem::ExactProblem(const Context& where, const Sites& observed, TrendBas
       tables(*where.backend()),
       series(tables(observed.series)),
       seen_series(std::ranges::max(observed.series) + 1),
-      members(*where.backend(), seen_series, observed.series) {}
+      members(*where.backend(), seen_series, observed.series) {
+  const auto is_condition = [&](Index s) { return !kinds.empty() && kinds[s].is_condition; };
+  if (std::ranges::none_of(observed.series, is_condition) ||
+      std::ranges::all_of(observed.series, is_condition))
+    return;
+  condition_sites = std::make_unique<Sites>(observed.where(
+      [&](const SiteGroup&, Index, Index row) { return is_condition(observed.series[row]); }));
+  conditions = std::make_unique<ExactProblem>(where, *condition_sites, trend);
+}
 
 Array ExactProblem::sums_by_series(ConstView column, Index count) const {
   Array sums = context.backend()->algebra().zeros(count, 1);
@@ -71,6 +80,11 @@ std::optional<ExactEvaluation> ExactEvaluation::at(const ExactProblem& problem,
   const Stage stage(problem.context, "likelihood");
   ExactEvaluation evaluation(problem, given);
   if (!evaluation.factorise(floor)) return std::nullopt;
+  if (problem.conditions) {
+    evaluation.conditions_ =
+        std::make_shared<ExactEvaluation>(ExactEvaluation(*problem.conditions, given));
+    if (!evaluation.conditions_->factorise(floor)) return std::nullopt;
+  }
   evaluation.learn_trend();
   if (!std::isfinite(evaluation.value)) return std::nullopt;
   evaluation.publish();
@@ -169,38 +183,52 @@ void ExactEvaluation::publish() {
   }
 }
 
-void ExactEvaluation::solve() {
+void ExactEvaluation::solve_trend() {
   Vector precisions;
   for_each_kind(*problem_, chosen.trend_count, [&](int kind, Index, Index end) {
     precisions.resize(end, 1 / chosen.trend_variances[kind]);
   });
   learned_trend_.set_precisions(std::move(precisions));
   learned_solution_ = learned_trend_.solve(whitened_);
-  const double shared = log_determinant_ + learned_trend_.log_determinant();
-  const auto count = static_cast<double>(factor.rows);
+}
+
+void ExactEvaluation::solve() {
+  solve_trend();
+  double shared = log_determinant_ + learned_trend_.log_determinant();
+  auto count = static_cast<double>(factor.rows);
+  Vector objectives = learned_solution_.objectives;
+  if (conditions_) {
+    conditions_->chosen.trend_count = chosen.trend_count;
+    conditions_->chosen.trend_variances = chosen.trend_variances;
+    conditions_->solve_trend();
+    shared -= conditions_->log_determinant_ + conditions_->learned_trend_.log_determinant();
+    count -= static_cast<double>(conditions_->factor.rows);
+    for (Index r = 0; r < length(objectives); ++r) {
+      objectives[r] = std::max(objectives[r] - conditions_->learned_solution_.objectives[r],
+                               objectives[r] * 1e-12);
+    }
+  }
   value = 0;
   variances.clear();
-  for (const double objective : learned_solution_.objectives) {
+  for (const double objective : objectives) {
     const double a = variances.emplace_back(objective == 0 || chosen.variances.empty()
                                                 ? objective / count
                                                 : chosen.variances[variances.size()]);
     if (a != 0) value += (shared + objective / a + count * std::log(a)) / 2;
   }
+  if (conditions_) conditions_->variances = variances;
 }
 
 double ExactEvaluation::active_outputs() const {
   return static_cast<double>(length(variances) - std::ranges::count(variances, 0.0));
 }
 
-// MacKay's fixed point: a variance is its coefficients' squares over the number of them that the
-// data determine. The result is the logarithm of the factor that leads there.
-std::array<double, 4> ExactEvaluation::trend_steps() const {
+std::array<std::array<double, 2>, 4> ExactEvaluation::trend_evidence() const {
   const Vector posterior = learned_trend_.posterior_variances();
   const Vector beta = download(*learner_, learned_solution_.beta);
-  std::array<double, 4> steps{};
+  std::array<std::array<double, 2>, 4> evidence{};
   for_each_kind(*problem_, chosen.trend_count, [&](int kind, Index begin, Index end) {
-    double squares = 0;
-    double determined = 0;
+    auto& [squares, determined] = evidence[kind];
     for (Index j = begin; j < end; ++j) {
       determined += active_outputs() * (1 - learned_trend_.precisions()[j] * posterior[j]);
       for (Index r = 0; r < length(variances); ++r) {
@@ -209,8 +237,21 @@ std::array<double, 4> ExactEvaluation::trend_steps() const {
                      (variances[r] * chosen.trend_variances[kind]);
       }
     }
-    if (determined > 1e-9) steps[kind] = std::log(std::max(squares / determined, 1e-3));
   });
+  return evidence;
+}
+
+// MacKay's fixed point: a variance is its coefficients' squares over the number of them that the
+// data determine. The result is the logarithm of the factor that leads there.
+std::array<double, 4> ExactEvaluation::trend_steps() const {
+  const auto own = trend_evidence();
+  const auto given = conditions_ ? conditions_->trend_evidence() : decltype(own){};
+  std::array<double, 4> steps{};
+  for (Index kind = 0; kind < length(steps); ++kind) {
+    const double determined = own[kind][1] + given[kind][0];
+    if (determined > 1e-9)
+      steps[kind] = std::log(std::max((own[kind][0] + given[kind][1]) / determined, 1e-3));
+  }
   return steps;
 }
 
@@ -325,6 +366,13 @@ std::optional<Loss> ExactEvaluation::differentiate(
     loss.by_precision[s] *= nugget.levels[s] / 2;
   }
   for (double& slope : loss.by_lengthscale) slope /= -2;
+  if (!conditions_) return loss;
+  conditions_->publish();
+  const std::optional<Loss> given = std::move(*conditions_).differentiate(lengthscales, kernel_at);
+  if (!given) return std::nullopt;
+  loss.by_variance -= given->by_variance;
+  for (Index c = 0; c < lengthscales; ++c) loss.by_lengthscale[c] -= given->by_lengthscale[c];
+  for (Index s = 0; s < length(counts_); ++s) loss.by_precision[s] -= given->by_precision[s];
   return loss;
 }
 

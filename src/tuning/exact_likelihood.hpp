@@ -1,10 +1,13 @@
 // The marginal likelihood of the exact process, and its gradient. With S as in
 // solvers/exact_system.hpp and output r of covariance a_r S, its negative logarithm is
 //   (1/2) sum_r [ln det S + y_r' S^-1 y_r / a_r + N ln a_r].
+// Homogeneous equations would be likeliest if the function were 0. So the likelihood is that of the
+// other observations given them: the same sum over their rows alone is subtracted.
 #pragma once
 
 #include <array>
 #include <functional>
+#include <memory>
 #include <optional>
 
 #include "backend/readback.hpp"
@@ -18,7 +21,8 @@ namespace drff::detail {
 
 /// Observations in a back end's memory. It borrows the sites.
 struct ExactProblem {
-  ExactProblem(const Context& where, const Sites& observed, TrendBasis monomials);
+  ExactProblem(const Context& where, const Sites& observed, TrendBasis monomials,
+               std::span<const Series> kinds = {});
 
   /// Of one number for each observation, for `count` series.
   [[nodiscard]] Array sums_by_series(ConstView column, Index count) const;
@@ -36,6 +40,8 @@ struct ExactProblem {
   const Index* series;   ///< of each observation
   Index seen_series;     ///< up to the last that has an observation
   SparseBlocks members;  ///< of each of those
+  std::unique_ptr<Sites> condition_sites;
+  std::unique_ptr<ExactProblem> conditions;  ///< the homogeneous equations, if there is more
 };
 
 class ExactEvaluation {
@@ -64,9 +70,12 @@ class ExactEvaluation {
   ExactEvaluation(const ExactProblem& problem, const Hyperparameters& given);
 
   bool factorise(double floor);
+  void solve_trend();
   void solve();
   void publish();
   void learn_trend();
+  /// For each kind of monomial: its coefficients' squares, and how many the data determine.
+  [[nodiscard]] std::array<std::array<double, 2>, 4> trend_evidence() const;
   [[nodiscard]] std::array<double, 4> trend_steps() const;
   [[nodiscard]] double active_outputs() const;
   void form_weights();
@@ -87,6 +96,7 @@ class ExactEvaluation {
   Array whitened_;
   TrendSystem learned_trend_;
   ExactSolution learned_solution_;
+  std::shared_ptr<ExactEvaluation> conditions_;
 };
 
 }  // namespace drff::detail

@@ -22,7 +22,7 @@ class ExactObjective final : public Objective {
     TrendBasis trend = prior_.trend;
     if (trend.count > std::max<Index>(part_.rows() / 3, 70))
       trend.count = std::min(trend.count, trend.ends()[2]);
-    problem_ = std::make_unique<ExactProblem>(context_, part_, trend);
+    problem_ = std::make_unique<ExactProblem>(context_, part_, trend, prior_.data.series);
     // Without the fused kernels the gradient is from differences of K, which magnify its rounding.
     const Index scales = prior_.lengthscale_count();
     const bool is_fused =

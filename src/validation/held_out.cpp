@@ -159,6 +159,7 @@ double validation_score(const FitSummary& summary, const Observed& observed) {
   std::map<std::pair<Index, Index>, std::pair<double, double>> squares;  // of errors and of values
   for (Index s = 0; s < length(data.series); ++s) {
     const Series& series = data.series[s];
+    if (series.is_condition) continue;  // the function 0 would meet it best
     const double unit = series.op ? unit_factor(*series.op, data.spread) : 1;
     const Vector& errors = summary.series[s].validation_rmse;
     for (Index r = 0; r < length(errors); ++r) {

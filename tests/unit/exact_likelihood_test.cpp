@@ -20,7 +20,8 @@ struct ExactSetting {
   ExactSetting(const Kernel& kernel, const std::vector<Observations>& groups)
       : observed({context, groups, options}, options),
         sites(observed.gather()),
-        problem(context, sites, detail::TrendBasis::of(Trend::kQuadratic, data.spread)),
+        problem(context, sites, detail::TrendBasis::of(Trend::kQuadratic, data.spread),
+                data.series),
         given{kernel,
               Vector(data.series.size()),
               {},
@@ -53,9 +54,15 @@ void check_exact_likelihood(const Kernel& family, const std::vector<Observations
     return detail::with_lengthscales(family, lengthscales).value_or(family);
   };
   ExactSetting setting(kernel_at(0, 0), groups);
+  double expected = KernelProcess(kernel_at(0, 0), groups).negative_log_likelihood();
+  Index rows = setting.data.observations;
+  if (setting.problem.conditions) {
+    expected -= KernelProcess(kernel_at(0, 0), {groups[0]}).negative_log_likelihood();
+    rows -= groups[0].values.rows;
+  }
   EXPECT_NEAR(setting.at(setting.given).value +
-                  2 * static_cast<double>(setting.data.observations) * std::log(setting.data.scale),
-              KernelProcess(kernel_at(0, 0), groups).negative_log_likelihood(), 1e-8);
+                  2 * static_cast<double>(rows) * std::log(setting.data.scale),
+              expected, 1e-8);
 
   // One series' noise now follows its prior, and so the lengthscales.
   setting.given.relative[1] = std::exchange(setting.given.absolute[1], 0);
@@ -97,6 +104,17 @@ TEST(ExactLikelihood, IsRightWithTheFusedKernels) {
 // These take central differences of the Gram matrix, at a step of 1%.
 TEST(ExactLikelihood, IsRightWithAnyOperators) {
   check_exact_likelihood(gaussian(), MixedGroups(6, 2).groups, 3e-3);
+}
+
+TEST(ExactLikelihood, IsThatOfTheOtherRowsGivenAHomogeneousEquation) {
+  const Matrix<double> inside = random_points(7, 2, 1);
+  const Matrix<double> x = random_points(9, 2, 2);
+  const Matrix<double> y = random_points(9, 2, 3);
+  Matrix<double> zeros(7, 2);
+  std::fill_n(zeros.data(), zeros.size(), 0);
+  check_exact_likelihood(
+      gaussian(), {{inside, laplace_operator(2) + value(2), zeros, {0.1}}, {x, value(2), y, {0.3}}},
+      3e-3);
 }
 
 TEST(ExactLikelihood, LeavesOutAWholeSite) {
