@@ -174,7 +174,9 @@ add_library(drff_objects OBJECT
   solvers/node_spreading.cpp
   solvers/normal_equations.cpp
   solvers/normal_matrix.cpp
+  solvers/qr_system.cpp
   solvers/sparse_inverse.cpp
+  solvers/streamed_qr.cpp
   solvers/symbol_rows.cpp
   solvers/weighted_system.cpp
   solvers/working_set.cpp

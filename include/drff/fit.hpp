@@ -55,9 +55,12 @@ struct Observations {
 };
 
 enum class Solver : std::uint8_t {
-  kAuto,    ///< kDirect up to 4096 frequencies if the memory is there, else kCg
+  /// kDirect up to 4096 frequencies if the memory is there, else kCg. Where the rounding of
+  /// kDirect limits a fit on features, kQr follows.
+  kAuto,
   kDirect,  ///< Cholesky, with iterative refinement; O(m^2) memory
   kCg,      ///< preconditioned conjugate gradients on matrix-free products
+  kQr,  ///< a streamed QR factorisation of features: twice the digits of kDirect, in O(m^2) memory
 };
 
 enum class Method : std::uint8_t {

@@ -23,7 +23,7 @@ constexpr auto names_of(GramMethod /*any*/) {
   return std::to_array<std::string_view>({"auto", "dense", "pairwise"});
 }
 constexpr auto names_of(Solver /*any*/) {
-  return std::to_array<std::string_view>({"auto", "direct", "cg"});
+  return std::to_array<std::string_view>({"auto", "direct", "cg", "qr"});
 }
 constexpr auto names_of(Method /*any*/) {
   return std::to_array<std::string_view>({"auto", "exact", "features", "learned"});

@@ -79,7 +79,7 @@ Plan plan_features(Problem& problem, const std::string& cause = "", std::string_
   if (problem.basis.map) options.frequencies = problem.basis.map->frequency_count();
   size_features(data, options, plan.findings);
   const Index m = options.frequencies;
-  const bool is_direct = options.solver == Solver::kDirect ||
+  const bool is_direct = options.solver == Solver::kDirect || options.solver == Solver::kQr ||
                          (options.solver == Solver::kAuto && m <= kMostDirectFrequencies);
   plan.pilot_rows = pilot_rows(data, 2 * static_cast<double>(m));
   plan.model_numbers = static_cast<double>(m * (reader.dim + 2 * reader.outputs * data.coupled)) +

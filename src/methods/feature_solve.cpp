@@ -7,7 +7,7 @@
 #include "models/feature_posterior.hpp"
 #include "policy/policy.hpp"
 #include "priors/prior.hpp"
-#include "solvers/least_squares.hpp"
+#include "solvers/qr_system.hpp"
 #include "team/collectives.hpp"
 #include "validation/held_out.hpp"
 #include "validation/report.hpp"
@@ -30,15 +30,66 @@ class FeatureSolve {
         searches_ridge_(searches_ridge && has_only_learned_noise(data_, options_)),
         mean_(mean) {
     require_same(options_.team, map_checksum(phi), "frequencies");
-    if (options_.ridge) return;
-    const Vector limits = precision_limits(phi, split_);
-    for (Index s = 0; s < length(limits); ++s) {
-      chosen_.precisions[s] = std::min(chosen_.precisions[s], limits[s]);
-      headroom_ = std::min(headroom_, limits[s] / chosen_.precisions[s]);
-    }
+    limit_precisions(options_.solver == Solver::kQr);
   }
 
   ModelData run() {
+    if (options_.solver == Solver::kQr) return solve_by_qr();
+    ModelData model = solve_normal_equations();
+    if (!is_limited_by_rounding(model.summary)) return model;
+    const Vector precisions = chosen_.precisions;
+    limit_precisions(true);
+    ModelData finer = solve_by_qr();
+    const auto score = [&](const ModelData& one) {
+      return validation_score(one.summary, split_.observed);
+    };
+    if (score(finer) <= score(model)) return finer;
+    chosen_.precisions = precisions;
+    return model;
+  }
+
+ private:
+  /// A QR can hold the square of what normal equations can, and so takes a given noise as it is.
+  void limit_precisions(bool is_for_qr) {
+    constexpr double kGainOfQr = 1e13;
+    if (options_.ridge) return;
+    const Vector limits = precision_limits(phi_, split_);
+    headroom_ = HUGE_VAL;
+    for (Index s = 0; s < length(limits); ++s) {
+      const double limit = limits[s] * (is_for_qr ? kGainOfQr : 1);
+      const double noise = data_.series[s].noise.value_or(0) / data_.scale;
+      double& precision = chosen_.precisions[s];
+      if (is_for_qr && noise > 0 && chosen_.variance)
+        precision = *chosen_.variance / (noise * noise);
+      precision = std::min(precision, limit);
+      headroom_ = std::min(headroom_, limit / precision);
+    }
+  }
+
+  /// A grid's normal equations cost far less than its rows, and a race needs no more digits.
+  [[nodiscard]] bool is_limited_by_rounding(const FitSummary& summary) const {
+    return options_.solver == Solver::kAuto && summary.solver == "direct" &&
+           !process_.problem.is_open && phi_.extent().empty() && summary.validation_points > 0 &&
+           headroom_ < policy::kHeadroomOfQr &&
+           validation_score(summary, split_.observed) < policy::kEasyScore;
+  }
+
+  ModelData solve_by_qr() {
+    // Tuning could not see below the rounding of its own normal equations.
+    searches_ridge_ =
+        !options_.ridge && !options_.amplitude &&
+        std::ranges::none_of(data_.series, [](const Series& one) { return one.noise > 0; });
+    QrSystem system(phi_, chosen_.precisions, length(data_.mean), data_.coupled, options_);
+    return solve("qr", system, true);
+  }
+
+  [[nodiscard]] ModelData solve(const char* solver, Index factored) const {
+    LeastSquares system(phi_, chosen_.precisions, factored, length(data_.mean), data_.coupled,
+                        options_);
+    return solve(solver, system, factored == phi_.frequency_count());
+  }
+
+  ModelData solve_normal_equations() {
     const Index m = phi_.frequency_count();
     const Index part =
         std::min(m, options_.preconditioner_frequencies > 0 ? options_.preconditioner_frequencies
@@ -55,10 +106,10 @@ class FeatureSolve {
     }
   }
 
- private:
-  [[nodiscard]] ModelData solve(const char* solver, Index factored) const {
+  template <class System>
+  [[nodiscard]] ModelData solve(const char* solver, System& system, bool is_direct) const {
+    constexpr bool kIterates = std::is_same_v<System, LeastSquares>;
     Algebra& algebra = algebra_of(phi_);
-    const bool is_direct = factored == phi_.frequency_count();
     ModelData model = start_model(data_, options_);
     model.frequencies = Matrix<double>::copy_of(phi_.frequencies());
     model.weights.assign(phi_.weights().begin(), phi_.weights().end());
@@ -77,14 +128,13 @@ class FeatureSolve {
     summary.lengthscales = chosen_.lengthscales;
     summary.tuning_points = split_.tuning_sites;
 
-    LeastSquares system(phi_, chosen_.precisions, factored, model.columns(), data_.coupled,
-                        options_);
     system.add(process_.trend.subtract(split_.training()));
     Solution solution;
     LeftOut left_out;
     if (split_.validation_sites > 0) {
       solution = solve_and_validate(system, summary);
-      if (searches_ridge_) search_ridge(system, solution, summary);
+      if (searches_ridge_) search_ridge(system, kIterates ? 10 : 100, solution, summary);
+      if (!kIterates) solution = system.solve({}, 0, mean_);  // for its factor
       if (is_direct && !options_.ridge && !options_.amplitude && split_.calibration.rows() > 0) {
         store(solution);
         Vector noise = system.precisions();
@@ -96,7 +146,7 @@ class FeatureSolve {
       system.add(stream_of(split_.validation));
     }
     solution = system.solve(solution.theta, options_.tolerance, mean_);
-    judge(system, solution, options_.tolerance, summary);
+    if constexpr (kIterates) judge(system, solution, options_.tolerance, summary);
     summary.iterations = solution.iterations;
     summary.residual = solution.residual;
     chosen_.precisions = system.precisions();
@@ -107,9 +157,9 @@ class FeatureSolve {
         add_support(split_, left_out, process_.problem.support[0], model);
     }
     store(solution);
-    if (options_.posterior && is_direct) {
-      model.factor = {phi_.context(), system.factor()};
-    } else if (options_.posterior && options_.posterior_draws > 0) {
+    if (options_.posterior && is_direct) model.factor = {phi_.context(), system.factor()};
+    if constexpr (kIterates) {
+      if (!options_.posterior || is_direct || options_.posterior_draws == 0) return model;
       const Index count = options_.posterior_draws;
       const Solution draws = system.draw_deviations(split_.noise(system.precisions(), count), count,
                                                     options_.seed, kRoughTolerance);
@@ -156,7 +206,7 @@ class FeatureSolve {
     return corners;
   }
 
-  Solution solve_and_validate(LeastSquares& system, FitSummary& summary) const {
+  Solution solve_and_validate(auto& system, FitSummary& summary) const {
     Solution solution = system.solve({}, std::max(options_.tolerance, kRoughTolerance), mean_);
     validate(
         split_, [&](const ResidentBlock& block) { return residuals(phi_, block, solution.theta); },
@@ -165,13 +215,13 @@ class FeatureSolve {
   }
 
   /// Tuning saw fewer rows and frequencies, and took more for noise.
-  void search_ridge(LeastSquares& system, Solution& best, FitSummary& summary) const {
+  void search_ridge(auto& system, double stride, Solution& best, FitSummary& summary) const {
     constexpr int kMostSteps = 6;
     constexpr double kLeastGain = 0.995;
     double least = validation_score(summary, split_.observed);
     double best_scale = 1;
     double scale = 1;
-    for (const double factor : {10.0, 0.1}) {
+    for (const double factor : {stride, 1 / stride}) {
       for (int step = 0; step < kMostSteps && best_scale * factor <= std::max(headroom_, 1.0);
            ++step) {
         system.scale_precisions(best_scale * factor / scale);

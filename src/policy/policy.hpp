@@ -75,6 +75,9 @@ inline constexpr double kExactShareOfBudget = 0.36;
 inline constexpr double kBudgetOfFineTuning = 30;
 /// Of the memory, for a candidate's matrices. The rest holds the data and the best model so far.
 inline constexpr double kWorkingShare = 0.625;
+/// Noise within this factor, in its variance, of what normal equations can hold may be their
+/// rounding.
+inline constexpr double kHeadroomOfQr = 100;
 /// Of a solve whose result is only compared with held-out rows.
 inline constexpr double kRoughTolerance = 1e-4;
 /// Grids and learned frequencies need only a rough spectrum, and so do a race's first sizes.
