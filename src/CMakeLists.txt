@@ -99,6 +99,9 @@ add_library(drff_objects OBJECT
   maps/operator_checks.cpp
   maps/resident_side.cpp
   maps/result_range.cpp
+  methods/band_limit.cpp
+  methods/band_search.cpp
+  methods/collocation.cpp
   methods/exact.cpp
   methods/exact_cost.cpp
   methods/exact_process.cpp
@@ -111,6 +114,7 @@ add_library(drff_objects OBJECT
   methods/learned_frequencies.cpp
   methods/problem.cpp
   methods/random.cpp
+  methods/unit_rows.cpp
   models/band.cpp
   models/exact_posterior.cpp
   models/feature_posterior.cpp

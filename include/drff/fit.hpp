@@ -71,8 +71,9 @@ enum class Method : std::uint8_t {
   /// The kernel itself: O(N^3) time and O(N^2) memory for N observations. With Solver::kCg, each
   /// iteration takes O(n^2 d) time for n points, in O(N) memory.
   kExact,
-  kFeatures,  ///< random Fourier features, or a grid: O(N) time
-  kLearned,   ///< Fourier features whose frequencies are fitted too
+  kFeatures,     ///< random Fourier features, or a grid: O(N) time
+  kLearned,      ///< Fourier features whose frequencies are fitted too
+  kCollocation,  ///< every observation is to hold exactly: see solve_equations
 };
 
 /// A polynomial that is fitted beside the kernel.

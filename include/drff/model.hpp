@@ -91,11 +91,11 @@ struct FitSummary {
   Index points = 0;
   Index tuning_points = 0;
   Index validation_points = 0;
-  std::string solver;  ///< "direct", "cg" or "interior-point"
+  std::string solver;  ///< "direct", "cg", "qr" or "interior-point"
   Index iterations = 0;
   double residual = 0;  ///< compare FitOptions::tolerance
   std::vector<std::string> warnings;
-  std::string method = "features";  ///< or "exact" or "learned"
+  std::string method = "features";  ///< or "exact", "learned" or "collocation"
   /// "none", "constant", "linear" or "quadratic"; empty unless it is a fit by least squares.
   std::string trend;
   /// What standard deviations are multiplied by, so that their band holds the left-out points.

@@ -26,7 +26,7 @@ constexpr auto names_of(Solver /*any*/) {
   return std::to_array<std::string_view>({"auto", "direct", "cg", "qr"});
 }
 constexpr auto names_of(Method /*any*/) {
-  return std::to_array<std::string_view>({"auto", "exact", "features", "learned"});
+  return std::to_array<std::string_view>({"auto", "exact", "features", "learned", "collocation"});
 }
 constexpr auto names_of(Trend /*any*/) {
   return std::to_array<std::string_view>({"auto", "constant", "linear", "quadratic"});

@@ -8,23 +8,12 @@ namespace {
 
 using namespace detail;
 
-/// A basis that leaves the kernel to the fit.
-Basis any_kernel(const Context& context) {
-  Basis basis(context, gaussian());
-  basis.kernel.reset();
-  return basis;
-}
-
 template <class Observed>
 Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& options) {
-  std::optional<Model> model;
-  options.team.together([&] {
-    const Computation computation(basis.context);
+  return fit_in_team(basis.context, options, [&] {
     check_options(options);
-    model.emplace(basis.context,
-                  fit_outputs(basis, ObservationReader(basis.context, observed, options), options));
+    return fit_outputs(basis, ObservationReader(basis.context, observed, options), options);
   });
-  return model.value();  // NOLINT(bugprone-unchecked-optional-access): or together() threw
 }
 
 }  // namespace

@@ -15,9 +15,11 @@
 namespace drff::detail {
 namespace {
 
-/// A ridge or an amplitude states the model, which is then fitted to the observations as they are.
+/// A ridge, an amplitude or collocation states the model, which is then fitted to the observations
+/// as they are.
 bool is_free(const FitOptions& options) {
-  return !options.ridge && !options.amplitude && options.validation_share > 0;
+  return !options.ridge && !options.amplitude && options.validation_share > 0 &&
+         options.method != Method::kCollocation;
 }
 
 /// Takes from the problem what screening finds, and gives it the pilot.
@@ -43,8 +45,8 @@ void screen(Problem& problem, Plan& plan, std::vector<FitSummary::Outlier>& outl
 }
 
 /// Of outputs that share everything.
-ModelData fit_together(const Basis& basis, Observed observed) {
-  Problem problem{basis, std::move(observed)};
+ModelData fit_together(const Basis& basis, Observed observed, Continuation* continuation) {
+  Problem problem{.basis = basis, .observed = std::move(observed), .continuation = continuation};
   const FitOptions& options = problem.observed.options;
   const Statistics& data = problem.observed.data;
   Plan plan = make_plan(problem);
@@ -78,7 +80,7 @@ ModelData fit_together(const Basis& basis, Observed observed) {
   for (Finding& finding : plan.findings) warn(summary, std::move(finding));
   if (!problem.is_open && !model.exact && !problem.best_exact.series.empty())
     compare_with_pilot(data, problem.best_exact, summary);
-  add_fit_warnings(data, summary);
+  if (options.method != Method::kCollocation) add_fit_warnings(data, summary);
   const Revision& revision = problem.observed.reader.revision;
   for (Index s = 0; s < length(revision.factors); ++s) {
     model.noise[s].is_rejected = std::isnan(revision.factors[s]);
@@ -114,23 +116,48 @@ void add_shares(const Basis& basis, const std::vector<Index>& outputs, Observed 
 
 }  // namespace
 
+Basis any_kernel(const Context& context) {
+  Basis basis(context, gaussian());
+  basis.kernel.reset();
+  return basis;
+}
+
+Model fit_in_team(const Context& context, const FitOptions& options,
+                  const std::function<ModelData()>& work) {
+  std::optional<Model> model;
+  options.team.together([&] {
+    const Computation computation(context);
+    model.emplace(context, work());
+  });
+  return model.value();  // NOLINT(bugprone-unchecked-optional-access): or together() threw
+}
+
 ModelData fit_outputs(const Basis& basis, const ObservationReader& reader,
-                      const FitOptions& options) {
+                      const FitOptions& options, Continuation* continuation) {
   check_basis(basis, reader, options);
   // A share's warnings must name its outputs as those of the whole fit.
   FitOptions labelled = options;
-  labelled.keep_outliers = options.keep_outliers || !options.screening;
-  if (reader.coupled > 1) labelled.output_names.clear();
+  const bool collocates = options.method == Method::kCollocation;
+  if (collocates) labelled.screening = labelled.standardize = false;
+  labelled.keep_outliers = options.keep_outliers || !labelled.screening;
+  if (reader.coupled > 1 && !collocates) labelled.output_names.clear();
   for (Index r = 0; r < reader.outputs && reader.outputs > 1 && options.output_names.empty(); ++r)
     labelled.output_names.push_back(cat("output ", r));
   std::vector<Share> shares;
   for (const std::vector<Index>& outputs : group_by_pattern(reader, options)) {
     add_shares(basis, outputs,
                {length(outputs) == reader.outputs ? reader : reader.of_outputs(outputs),
-                options_of_outputs(labelled, outputs)},
+                reader.coupled > 1 ? labelled : options_of_outputs(labelled, outputs)},
                shares);
   }
   std::ranges::sort(shares, {}, &Share::outputs);
+  if (may_be_equations(basis, shares[0].observed)) {
+    FitOptions exactly = options;
+    exactly.method = Method::kCollocation;
+    ModelData solution = fit_outputs(basis, reader, exactly, nullptr);
+    solution.summary.choice = "collocation, since the rows agree, and determine the function";
+    if (solution.summary.warnings.empty()) return solution;
+  }
 
   std::vector<ModelData> parts;
   OutputGroups groups;
@@ -138,7 +165,8 @@ ModelData fit_outputs(const Basis& basis, const ObservationReader& reader,
     observed.options.budget_seconds /= static_cast<double>(shares.size());
     if (options.memory_bytes > 0)
       observed.options.memory_bytes = ceil_div(options.memory_bytes, length(shares));
-    FitSummary& summary = parts.emplace_back(fit_together(basis, std::move(observed))).summary;
+    FitSummary& summary =
+        parts.emplace_back(fit_together(basis, std::move(observed), continuation)).summary;
     if (options.output_names.empty() || reader.coupled > 1)
       summary.output_names = options.output_names;
     summary.copies = repeats.copies;

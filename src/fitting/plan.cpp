@@ -90,6 +90,27 @@ Plan plan_features(Problem& problem, const std::string& cause = "", std::string_
   return plan;
 }
 
+bool leaves_all_to_collocation(const Basis& basis, const FitOptions& options) {
+  return !basis.kernel && !basis.map && !options.ridge && !options.amplitude &&
+         options.trend == Trend::kAuto && options.sampler == Sampler::kBest &&
+         (options.solver == Solver::kAuto || options.solver == Solver::kQr);
+}
+
+void check_collocation(const Basis& basis, const ObservationReader& reader,
+                       const FitOptions& options) {
+  if (!leaves_all_to_collocation(basis, options)) {
+    throw InvalidArgument(
+        "collocation chooses its own frequencies and ridge, and solves by qr; for a kernel, a "
+        "sampler, a ridge, an amplitude, a trend or another solver, use fit with another method");
+  }
+  for (const Series& series : reader.series) {
+    if (series.noise.value_or(0) == 0) continue;
+    throw InvalidArgument(
+        cat(series.name, " has noise, but equations are to hold exactly; to mix ",
+            "them with measurements, use fit and give the equations the noise 0"));
+  }
+}
+
 /// A fit that has not converged is judged by its errors, like any other.
 void open_to_race(Problem& problem) {
   FitOptions& options = problem.observed.options;
@@ -100,6 +121,9 @@ void open_to_race(Problem& problem) {
 }  // namespace
 
 void check_basis(const Basis& basis, const ObservationReader& reader, const FitOptions& options) {
+  if (options.method == Method::kCollocation) check_collocation(basis, reader, options);
+  if (options.method == Method::kExact && options.solver == Solver::kQr)
+    throw InvalidArgument("the solver qr is for features, and not for an exact fit");
   if (options.method == Method::kExact && (basis.map || options.sampler == Sampler::kGrid))
     throw InvalidArgument("an exact fit needs a kernel, not given frequencies or a grid");
   if (options.method == Method::kExact && basis.kernel && !basis.kernel->spec().has_formulas())
@@ -115,9 +139,21 @@ void check_basis(const Basis& basis, const ObservationReader& reader, const FitO
   }
 }
 
+bool may_be_equations(const Basis& basis, const Observed& observed) {
+  const std::vector<Series>& series = observed.data.series;
+  return observed.options.method == Method::kAuto &&
+         leaves_all_to_collocation(basis, observed.options) &&
+         std::ranges::any_of(series, &Series::is_condition) &&
+         std::ranges::none_of(series, [](const Series& one) { return one.noise > 0; });
+}
+
 Plan make_plan(Problem& problem) {
   const Basis& basis = problem.basis;
   const auto& [reader, options, data] = problem.observed;
+  if (options.method == Method::kCollocation) {
+    problem.most_bytes = allowed_bytes(problem.observed);
+    return {{collocation_fitter}};
+  }
   const bool insists = options.method == Method::kExact;
   if (!insists &&
       (options.method != Method::kAuto || basis.map || options.frequencies > 0 || options.ridge ||

@@ -21,4 +21,7 @@ void check_basis(const Basis& basis, const ObservationReader& reader, const FitO
 /// options ask for an exact fit that cannot be made.
 Plan make_plan(Problem& problem);
 
+/// Whether there is a homogeneous equation, and nothing forbids that all the rows hold exactly.
+bool may_be_equations(const Basis& basis, const Observed& observed);
+
 }  // namespace drff::detail

@@ -11,6 +11,7 @@ namespace drff::detail {
 
 class ExactProcess;
 class FeatureProcess;
+struct Continuation;
 
 /// What the methods of one fit share. All ranks make each call together.
 struct Problem {
@@ -21,6 +22,8 @@ struct Problem {
   bool is_open = false;
   /// Whether the exact process takes all the observations at once, with none held out.
   bool is_whole = false;
+
+  Continuation* continuation = nullptr;  ///< of collocation, if this is one of a sequence
 
   std::optional<ModelData> whole{};  ///< that model, if screening has made it
   /// An exact model of a sample with no factor and no values, or none: see ModelData::support.
@@ -72,5 +75,6 @@ Fitter iterative_fitter(Problem& problem);
 Fitter random_fitter(Problem& problem);
 Fitter grid_fitter(Problem& problem);
 Fitter learned_fitter(Problem& problem);
+Fitter collocation_fitter(Problem& problem);
 
 }  // namespace drff::detail

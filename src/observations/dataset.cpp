@@ -233,11 +233,12 @@ BlockStream Dataset::training() const {
                       });
 }
 
-ResidentBlocks Dataset::shuffled(double share) const {
+ResidentBlocks Dataset::shuffled(double share, double least_sites) const {
   ResidentBlocks blocks;
   for (const Design& design : observed.reader.designs) {
     const double held = validation_ends[design.design];
-    const Block sample = observed.gather(design, {held, held + share, held});
+    const double own = std::max(share, least_sites / static_cast<double>(design.sites));
+    const Block sample = observed.gather(design, {held, held + own, held});
     std::vector<Index> order(sample.sites());
     std::iota(order.begin(), order.end(), 0);
     std::ranges::sort(order, {}, [&](Index site) {

@@ -12,8 +12,9 @@ struct Dataset {
 
   /// This rank's sites that are not for validation.
   [[nodiscard]] BlockStream training() const;
-  /// About `share` of those of all the ranks, in a random order.
-  [[nodiscard]] ResidentBlocks shuffled(double share) const;
+  /// About `share` of those of all the ranks, in a random order. Each design has
+  /// `least_sites`, or all its own.
+  [[nodiscard]] ResidentBlocks shuffled(double share, double least_sites = 0) const;
   /// All its sites, with `count` outputs of pure noise. That depends on the seed and the site
   /// alone.
   [[nodiscard]] BlockStream noise(const Vector& precisions, Index count) const;

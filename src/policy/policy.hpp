@@ -87,6 +87,37 @@ inline constexpr Index kSitesOfAFullGrid = 100;
 /// The observations that stand for all the others near a point, where there are too many to factor.
 inline constexpr Index kNeighbourRows = 256;
 
+// Collocation. A score is a relative residual, and the figures are from the problems of
+// tests/unit/equations_test.cpp and others like them.
+
+inline constexpr Index kFirstBandSize = 16;
+/// Rounding leaves about this much, and a solution's error is then under 1e-12.
+inline constexpr double kRoundingScore = 1e-12;
+/// Above this, residuals are reported, and a ridge of their size is tried.
+inline constexpr double kSoundScore = 1e-6;
+/// Above this, the band may resolve nothing yet, so a search scans and goes on growing.
+inline constexpr double kUnresolvedScore = 1e-2;
+/// What other radii must bring the score under, and what twice the frequencies must divide it by.
+inline constexpr double kGainOfABand = 0.9;
+inline constexpr double kGainOfADoubling = 1.5;
+/// With less gain than this, a much wider band is tried. Without that, Laplace's equation in a disc
+/// can end at 1e-4.
+inline constexpr double kStalledGain = 10;
+/// A search that has cost less goes on growing although it gains nothing. Without that, Poisson's
+/// equation in ten inputs ends with an error of 0.3.
+inline constexpr double kSecondsOfAPlateau = 1;
+/// With more inputs, the shape of the band comes only from the solution's derivatives.
+inline constexpr Index kInputsOfAShape = 4;
+/// An output is undetermined if it keeps this share of its prior deviation, and if that is this
+/// many times the score.
+inline constexpr double kOpenShare = 1e-2;
+inline constexpr double kMostAmplification = 1e3;
+/// While Newton's steps are larger than this, the band is searched anew and only roughly.
+inline constexpr double kRoughStep = 3e-2;
+/// Within this factor of the linear problem's residual, the nonlinear one's cannot fall.
+inline constexpr double kNearFloor = 2;
+inline constexpr Index kMostNewtonSteps = 50;
+
 // The band
 
 /// Against a narrower band, the model's own claim counts as this many errors. Without it, the band

@@ -21,11 +21,12 @@ Sample Sample::read(const Basis& basis, InputView x, InputView y, const FitOptio
   constexpr double kLargest = 1e150;
   detail::check_options(options);
   if (options.team.size() > 1) throw InvalidArgument("only least squares can be fitted by a team");
-  if (options.method == Method::kExact || options.method == Method::kLearned ||
+  if ((options.method != Method::kAuto && options.method != Method::kFeatures) ||
       options.trend != Trend::kAuto || options.sampler == Sampler::kGrid ||
       (basis.map && !basis.map->extent().empty()))
     throw InvalidArgument(
-        "only plain least squares has the methods exact and learned, a trend and a grid");
+        "only plain least squares has the methods exact, learned and collocation, a trend and a "
+        "grid");
   detail::check_points("x", x, basis.map ? basis.map->dim() : x.cols);
   detail::require_between("the number of inputs", x.cols, 1, limits::kMaxDim);
   detail::check_names(options.input_names, x.cols, "input");
