@@ -8,7 +8,7 @@ endforeach()
 
 add_test(NAME example.gram COMMAND drff-example-gram)
 add_test(NAME example.poisson COMMAND drff-example-poisson)
-set_tests_properties(example.poisson PROPERTIES PASS_REGULAR_EXPRESSION "error [0-9.]+e-0[6-9]")
+set_tests_properties(example.poisson PROPERTIES PASS_REGULAR_EXPRESSION "error [0-9.]+e-1[1-6]")
 add_test(NAME example.optimisation COMMAND drff-example-optimisation)
 # Only the basin of the global minimum has values below 2.
 set_tests_properties(example.optimisation PROPERTIES PASS_REGULAR_EXPRESSION "80 +0\\.")

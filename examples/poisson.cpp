@@ -41,9 +41,9 @@ int main() try {
       if (i % kCells == 0 || j % kCells == 0) boundary.add(x, y, solution(x, y));
     }
   }
-  const drff::Model u = drff::fit(
-      drff::Context::automatic(), drff::gaussian(),
-      {inside.of(-drff::laplace_operator(2)), boundary.of(drff::value(2))}, {.frequencies = 256});
+  const drff::Model u =
+      drff::solve_equations(drff::Context::automatic(),
+                            {inside.of(-drff::laplace_operator(2)), boundary.of(drff::value(2))});
 
   constexpr int kChecks = 37;
   drff::Matrix<double> points(kChecks * kChecks, 2);

@@ -22,6 +22,7 @@ add_library(drff_objects OBJECT
   c/maps.cpp
   c/models.cpp
   c/options.cpp
+  fitting/equations.cpp
   fitting/fit.cpp
   fitting/fit_outputs.cpp
   fitting/output_groups.cpp

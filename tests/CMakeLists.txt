@@ -22,6 +22,7 @@ target_compile_options(drff_test_support INTERFACE $<$<COMPILE_LANGUAGE:CXX>:-O0
 add_library(drff_conformance OBJECT
   conformance/algebra_test.cpp
   conformance/descent_test.cpp
+  conformance/equations_test.cpp
   conformance/exact_fit_test.cpp
   conformance/exact_test.cpp
   conformance/features_test.cpp
@@ -85,6 +86,7 @@ add_executable(drff-test-cpu
   unit/dense_routines_test.cpp
   unit/density_mass_test.cpp
   unit/eigenpairs_test.cpp
+  unit/equations_test.cpp
   unit/evaluator_test.cpp
   unit/exact_fit_test.cpp
   unit/exact_likelihood_test.cpp

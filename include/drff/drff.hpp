@@ -4,6 +4,7 @@
 #include "drff/accuracy.hpp"
 #include "drff/checks.hpp"
 #include "drff/context.hpp"
+#include "drff/equations.hpp"
 #include "drff/error.hpp"
 #include "drff/exact.hpp"
 #include "drff/feature_map.hpp"

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "drff/mpi.hpp"
+#include "support/equations.hpp"
 #include "support/errors.hpp"
 #include "support/job_files.hpp"
 #include "support/kernel_process.hpp"
@@ -66,6 +67,12 @@ TEST_F(Ranks, WriteTheFilesOfOneProcess) {
     EXPECT_TRUE(matches(k, reference_gram(phi, x, operators, x, operators)));
     EXPECT_TRUE(identical(k, k.view().transposed()));
   }
+}
+
+TEST_F(Ranks, MergeTheirTrianglesToSolveAnEquation) {
+  const Poisson problem;
+  const Model u = solve_equations(context, my_part(problem.groups), 1, {.team = team});
+  EXPECT_LT(largest_error(u, disc(177), Poisson::solution), 5e-12);
 }
 
 TEST_F(Ranks, AJobThatOneRankStopsEndsOnAllAndIsResumedByAnyNumber) {

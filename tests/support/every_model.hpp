@@ -83,6 +83,13 @@ inline std::vector<ModelKind> every_model() {
        false},
       {"learned", fitted(gaussian(), value(2), {.frequencies = 8, .method = Method::kLearned}),
        false},
+      {"collocation",
+       [](const Context& context) {
+         const SmoothTable table(8, up_to_order(2, 1));
+         return solve_equations(context, {{table.x, table.operators, table.y}}, 2,
+                                {.frequencies = 32});
+       },
+       false},
       {"coupled_features", coupled(Method::kFeatures)},
       {"coupled_exact", coupled(Method::kExact)},
       {"parts",
