@@ -16,6 +16,7 @@ add_library(drff_objects OBJECT
   base/parallel_copy.cpp
   base/view_checks.cpp
   c/basics.cpp
+  c/equations.cpp
   c/fields.cpp
   c/fortran_arrays.cpp
   c/functionals.cpp

@@ -250,6 +250,20 @@ DRFF_API void drff_observations_destroy(drff_observations* observations);
 DRFF_API drff_status drff_fit(const drff_context* context, const drff_kernel* kernel,
                               const drff_observations* observations, int64_t frequencies,
                               const drff_options* options, drff_model** model);
+/* The function for which these observations hold exactly (docs/equations.md). With 0 frequencies
+ * it chooses their number. */
+DRFF_API drff_status drff_solve_equations(const drff_context* context,
+                                          const drff_observations* equations, int64_t outputs,
+                                          int64_t frequencies, const drff_options* options,
+                                          drff_model** model);
+/* Adds the equations, linearised about the last model, to an empty list, and returns 0. `last` is
+ * null at first. Both handles are the solver's, and the arrays must last until the next call. */
+typedef int (*drff_linearisation)(const drff_model* last, drff_observations* equations, void* data);
+DRFF_API drff_status drff_solve_nonlinear_equations(const drff_context* context,
+                                                    drff_linearisation linearise, void* data,
+                                                    int64_t outputs, int64_t frequencies,
+                                                    const drff_options* options,
+                                                    drff_model** model);
 /* A new model of these observations too, with the same hyperparameters. */
 DRFF_API drff_status drff_update(const drff_model* model, const drff_observations* observations,
                                  drff_model** updated);

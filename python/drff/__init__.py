@@ -12,6 +12,7 @@ drff.sklearn has estimators, and drff.torch differentiable functions. Import tho
 from drff import _core
 from drff._core import Operator
 from drff._devices import Device, info, set_blas_threads
+from drff._equations import solve_equations
 from drff._errors import (
     DeviceError,
     DrffWarning,
@@ -94,6 +95,7 @@ __all__ = [
     "sample_prior",
     "select_variables",
     "set_blas_threads",
+    "solve_equations",
     "up_to_order",
     "value",
 ]

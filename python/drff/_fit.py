@@ -27,7 +27,7 @@ class FitOptions(TypedDict, total=False):
 
     kernel: KernelLike | FeatureMap | None
     lengthscale: PerInput | None
-    method: Literal["auto", "exact", "features", "learned"] | None
+    method: Literal["auto", "exact", "features", "learned", "collocation"] | None
     frequencies: int | None
     seed: int | None
     sampler: Sampler | None
@@ -43,7 +43,7 @@ class FitOptions(TypedDict, total=False):
     validation_share: float | None
     tuning_points: int | None
     tuning_frequencies: int | None
-    solver: Literal["auto", "direct", "cg"] | None
+    solver: Literal["auto", "direct", "cg", "qr"] | None
     tolerance: float | None
     max_iterations: int | None
     allow_unconverged: bool | None
@@ -56,7 +56,9 @@ class FitOptions(TypedDict, total=False):
     progress: bool | Callable[[str, int, int], object] | None
 
 
-class _Task:
+class Task:
+    """The options of one call, as the library takes them."""
+
     def __init__(self, x: Array, y: Array, options: FitOptions) -> None:
         if unknown := options.keys() - FitOptions.__annotations__.keys():
             known = ", ".join(FitOptions.__annotations__)
@@ -99,8 +101,11 @@ class _Task:
         doubt_indexes(x=x, y=y)
         return self.home.take(y)
 
+    def adopt(self, native: _core.Model) -> Model:
+        return adopt(native, self._device, self.home)
+
     def finish(self, native: _core.Model) -> Model:
-        model = adopt(native, self._device, self.home)
+        model = self.adopt(native)
         warn(*model.summary["warnings"])
         return model
 
@@ -130,14 +135,14 @@ def fit(
     or the result comes as a DrffWarning, and is in `summary["findings"]`.
     """
     groups = as_groups(x, y, gradients, noise, sample_weight)
-    task = _Task(groups[0].points, y, options)
+    task = Task(groups[0].points, y, options)
     outputs = observed_outputs(groups) or task.outputs
     return task.finish(task.learner.fit(native_groups(groups, task.home, task.inputs, outputs)))
 
 
 def fit_hinge(x: Array, labels: Array, **options: "Unpack[FitOptions]") -> Model:
     """A classifier for two numeric labels. Its prediction is positive for the larger one."""
-    task = _Task(x, labels, options)
+    task = Task(x, labels, options)
     return task.run(task.learner.hinge, x, task.targets(x, labels))
 
 
@@ -145,7 +150,7 @@ def fit_epsilon_insensitive(
     x: Array, y: Array, epsilon: float | None = None, **options: "Unpack[FitOptions]"
 ) -> Model:
     """Regression that ignores errors below epsilon, by default a tenth of y's deviation."""
-    task = _Task(x, y, options)
+    task = Task(x, y, options)
     return task.run(task.learner.epsilon_insensitive, x, task.targets(x, y), epsilon)
 
 
@@ -153,7 +158,7 @@ def fit_semi_supervised(
     x: Array, y: Array, penalty: float, **options: "Unpack[FitOptions]"
 ) -> Model:
     """Least squares, with a penalty on the squared gradient at the points where y is NaN."""
-    task = _Task(x, y, options)
+    task = Task(x, y, options)
     return task.run(task.learner.semi_supervised, x, task.targets(x, y), penalty)
 
 
@@ -161,7 +166,7 @@ def fit_derivative_lasso(
     x: Array, y: Array, penalty: float, **options: "Unpack[FitOptions]"
 ) -> Model:
     """Least squares, with a penalty on each input's derivative that removes idle inputs."""
-    task = _Task(x, y, options)
+    task = Task(x, y, options)
     return task.run(task.learner.derivative_lasso, x, task.targets(x, y), penalty)
 
 
@@ -173,13 +178,13 @@ def fit_density(
     **options: "Unpack[FitOptions]",
 ) -> Model:
     """The log density of the points up to a constant, by score matching."""
-    task = _Task(x, None, options)
+    task = Task(x, None, options)
     return task.run(task.learner.density, x, task.per_input(base_mean), task.per_input(base_std))
 
 
 def fit_pca(x: Array, components: int = 2, **options: "Unpack[FitOptions]") -> Model:
     """Kernel PCA. Output k of the model is the k-th principal component."""
-    task = _Task(x, None, options)
+    task = Task(x, None, options)
     return task.run(task.learner.pca, x, components)
 
 
@@ -194,6 +199,6 @@ class Selection(NamedTuple):
 
 def select_variables(x: Array, y: Array, **options: "Unpack[FitOptions]") -> Selection:
     """Finds the inputs that y depends on. `importances` has a number for each input, in order."""
-    task = _Task(x, y, options)
+    task = Task(x, y, options)
     found = task.learner.select(take_points(task.home, x), task.targets(x, y))
     return Selection(found.selected, found.ranking, found.importances, task.finish(found.model))

@@ -259,6 +259,21 @@
       integer(i64), value :: frequencies
       type(c_ptr), intent(out) :: model
     end function
+    integer(c_int) function c_solve(context, equations, outputs, frequencies, options, model) &
+      bind(c, name='drff_solve_equations')
+      import
+      type(c_ptr), value :: context, equations, options
+      integer(i64), value :: outputs, frequencies
+      type(c_ptr), intent(out) :: model
+    end function
+    integer(c_int) function c_solve_nonlinear(context, linearise, data, outputs, frequencies, options, model) &
+      bind(c, name='drff_solve_nonlinear_equations')
+      import
+      type(c_ptr), value :: context, data, options
+      type(c_funptr), value :: linearise
+      integer(i64), value :: outputs, frequencies
+      type(c_ptr), intent(out) :: model
+    end function
     integer(c_int) function c_update(model, observations, updated) bind(c, name='drff_update')
       import
       type(c_ptr), value :: model, observations

@@ -28,6 +28,7 @@ module drff
   public :: drff_covariance, drff_covariance_with_noise
   public :: drff_model_dim, drff_model_outputs, drff_model_summary, drff_model_save, drff_model_load
   public :: drff_model_compact, drff_model_box, drff_model_to_bytes, drff_model_from_bytes
+  public :: drff_solve_equations, drff_solve_nonlinear_equations, drff_linearisation
   public :: drff_sample, drff_sample_prior, drff_predict_lattice
 
   integer, parameter, public :: DRFF_OK = 0, DRFF_INVALID_ARGUMENT = 1, DRFF_OUT_OF_MEMORY = 2, &
@@ -70,6 +71,20 @@ module drff
   type, extends(handle), public :: drff_observations
   end type
   type, extends(handle), public :: drff_model
+  end type
+
+  abstract interface
+    ! Adds the equations, linearised about the last model, whose drff_model_dim is 0 at first. Their
+    ! arrays must last until the next call.
+    subroutine drff_linearisation(last, equations)
+      import
+      type(drff_model), intent(in) :: last
+      type(drff_observations), intent(inout) :: equations
+    end subroutine
+  end interface
+
+  type :: held_linearisation
+    procedure(drff_linearisation), pointer, nopass :: linearise
   end type
 
   interface drff_options_set
@@ -527,6 +542,43 @@ contains
     call check(c_fit(context%pointer, kernel%pointer, observations%pointer, int(frequencies, i64), &
                      or_null(options), model%pointer), stat)
   end subroutine
+
+  subroutine drff_solve_equations(context, equations, outputs, frequencies, model, options, stat)
+    type(drff_context), intent(in) :: context
+    type(drff_observations), intent(in) :: equations
+    integer, intent(in) :: outputs, frequencies
+    type(drff_model), intent(out) :: model
+    type(drff_options), intent(in), optional :: options
+    integer, intent(out), optional :: stat
+    call check(c_solve(context%pointer, equations%pointer, int(outputs, i64), int(frequencies, i64), &
+                       or_null(options), model%pointer), stat)
+  end subroutine
+
+  subroutine drff_solve_nonlinear_equations(context, linearise, outputs, frequencies, model, options, stat)
+    type(drff_context), intent(in) :: context
+    procedure(drff_linearisation) :: linearise
+    integer, intent(in) :: outputs, frequencies
+    type(drff_model), intent(out) :: model
+    type(drff_options), intent(in), optional :: options
+    integer, intent(out), optional :: stat
+    type(held_linearisation), target :: held
+    held%linearise => linearise
+    call check(c_solve_nonlinear(context%pointer, c_funloc(call_linearisation), c_loc(held), &
+                                 int(outputs, i64), int(frequencies, i64), or_null(options), &
+                                 model%pointer), stat)
+  end subroutine
+
+  integer(c_int) function call_linearisation(last, equations, data) bind(c, name='drff_fortran_linearise')
+    type(c_ptr), value :: last, equations, data
+    type(held_linearisation), pointer :: held
+    type(drff_model) :: model
+    type(drff_observations) :: list
+    call c_f_pointer(data, held)
+    model%pointer = last
+    list%pointer = equations
+    call held%linearise(model, list)
+    call_linearisation = 0
+  end function
 
   subroutine drff_update(model, observations, updated, stat)
     type(drff_model), intent(in) :: model

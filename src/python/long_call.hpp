@@ -92,6 +92,18 @@ class LongCall {
     poll();
   }
 
+  /// From inside the work. An exception of Python's comes out of `run` as it is.
+  template <class Work>
+  void in_python(Work&& work) {
+    const nb::gil_scoped_acquire acquired;
+    try {
+      work();
+    } catch (const nb::python_error&) {
+      raised_ = std::current_exception();
+      throw;
+    }
+  }
+
  private:
   using Clock = std::chrono::steady_clock;
 
@@ -121,17 +133,6 @@ class LongCall {
       line_.attr("show")(stage_.c_str(), step_, steps_,
                          std::chrono::duration<double>(now - start_).count());
     });
-  }
-
-  template <class Work>
-  void in_python(Work&& work) {
-    const nb::gil_scoped_acquire acquired;
-    try {
-      work();
-    } catch (const nb::python_error&) {
-      raised_ = std::current_exception();
-      throw;
-    }
   }
 
   std::string stage_;

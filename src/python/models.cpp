@@ -39,13 +39,19 @@ struct Learner {
   FitOptions options;
   nb::object observer;
 
-  /// Calls `task(options)`.
+  /// Calls `task(options, call)`.
   template <class Task>
-  auto run(Task&& task) const {
+  auto run_with_call(Task&& task) const {
     LongCall call("fitting", observer);
     FitOptions watched = options;
     watched.progress = [&](const FitProgress& step) { call.report(step); };
-    return call.run([&] { return task(watched); });
+    return call.run([&] { return task(watched, call); });
+  }
+
+  /// Calls `task(options)`.
+  template <class Task>
+  auto run(Task&& task) const {
+    return run_with_call([&](const FitOptions& watched, LongCall&) { return task(watched); });
   }
 };
 
@@ -67,6 +73,27 @@ Model fit_groups(const Learner& learner, const std::vector<const Group*>& groups
     if (basis.kernel && !learner.chooses_kernel)
       return fit(basis.context, *basis.kernel, views_of(groups), options);
     return fit(basis.context, views_of(groups), options);
+  });
+}
+
+Model solve_linear(const Learner& learner, const std::vector<const Group*>& groups, Index outputs) {
+  return learner.run([&](const FitOptions& options) {
+    return solve_equations(learner.basis.context, views_of(groups), outputs, options);
+  });
+}
+
+Model solve_nonlinear(const Learner& learner, const nb::callable& linearise, Index outputs) {
+  nb::object groups;
+  return learner.run_with_call([&](const FitOptions& options, LongCall& call) {
+    const Linearisation equations = [&](const Model* last) {
+      std::vector<Observations> views;
+      call.in_python([&] {
+        groups = last == nullptr ? linearise(nb::none()) : linearise(Model(*last));
+        views = views_of(nb::cast<std::vector<const Group*>>(groups));
+      });
+      return views;
+    };
+    return solve_equations(learner.basis.context, equations, outputs, options);
   });
 }
 
@@ -101,6 +128,8 @@ void bind_tasks(nb::module_& module) {
       .def(nb::new_(&make_learner), nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(),
            nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
       .def("fit", fit_groups)
+      .def("solve", solve_linear)
+      .def("solve_nonlinear", solve_nonlinear)
       .def("hinge", task_of<In>([](const Basis& basis, InputView x, In y, Options options) {
              return fit_hinge(basis, x, view_of(y), options);
            }))

@@ -44,6 +44,19 @@ class CApi : public testing::Test {
   const Matrix<double> x = random_points(5, 2, 1);
 };
 
+TEST_F(CApi, ALinearisationThatFailsEndsTheSolve) {
+  const drff_linearisation failing = [](const drff_model*, drff_observations*, void* calls) {
+    return ++*static_cast<int*>(calls);
+  };
+  int calls = 0;
+  drff_model* model = nullptr;
+  EXPECT_NE(drff_solve_nonlinear_equations(context.get(), failing, &calls, 1, 0, nullptr, &model),
+            DRFF_OK);
+  EXPECT_EQ(calls, 1);
+  EXPECT_EQ(model, nullptr);
+  EXPECT_TRUE(fails(drff_solve_equations(context.get(), nullptr, 1, 0, nullptr, &model), "null"));
+}
+
 TEST_F(CApi, AFieldSurvivesAsBytesAndFillsALattice) {
   const double periods[] = {3, INFINITY};
   ASSERT_EQ(drff_options_set_reals(options.get(), "periods", periods, 2), DRFF_OK);
