@@ -24,6 +24,7 @@ enum class Job : std::uint8_t {
   kWideProduct,
   kNormal,
   kLongNormal,
+  kQr,
   kFit,
   kPoint,
   kGrid,

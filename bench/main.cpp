@@ -58,6 +58,7 @@ void register_case(Case job, const Settings& settings) {
                               "hadamard_product/",
                               "normal/",
                               "long_normal/",
+                              "qr/",
                               "fit/",
                               "point/",
                               "grid/",
@@ -178,6 +179,7 @@ void register_cases(const Settings& settings) {
     }
     register_case({Job::kNormal, DType::kF64, 1, threads, 16, 1024, 4096}, settings);
     register_case({Job::kLongNormal, DType::kF64, 1, threads, 16, 1024, 20'000}, settings);
+    register_case({Job::kQr, DType::kF64, 0, threads, 16, 1024, 16'384}, settings);
   }
   for (const Job job : {Job::kWideFeatures, Job::kWideProduct}) {
     const Index dim = settings.is_tiny ? 8 : 4096;

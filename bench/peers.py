@@ -21,20 +21,21 @@ CASES = (
     "kernelforge",
     "fchl19",
     "field",
+    "equation",
 )
-ONLY_IN_F64 = ("fit", "kernelforge", "fchl19", "field")
+ONLY_IN_F64 = ("fit", "kernelforge", "fchl19", "field", "equation")
 
 
 def run_cases(names: list[str]) -> None:
     # Only now is the environment set.
-    from peer_cases import contest, fields, forge, functionals, maps, solvers
+    from peer_cases import contest, equations, fields, forge, functionals, maps, solvers
 
     warnings.simplefilter("ignore")
     contest.describe_versions()
     for name in names:
         case = next(
             vars(module)[name]
-            for module in (maps, solvers, functionals, forge, fields)
+            for module in (maps, solvers, functionals, forge, fields, equations)
             if name in vars(module)
         )
         for dtype in contest.PRECISIONS[name in ONLY_IN_F64 :]:

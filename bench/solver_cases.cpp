@@ -48,6 +48,34 @@ void run_normal_equations(benchmark::State& state, const Case& job, const Contex
   compare(state, timed_on(context, "drff", ours), baselines);
 }
 
+/// A whole fit. On the host, the baseline is LAPACK's factorisation of stored features.
+void run_qr(benchmark::State& state, const Case& job, const Context& context) {
+  Algebra& algebra = context.backend()->algebra();
+  const FeatureMap<double> phi = make_map<double>(context, job);
+  const Array x = algebra.copy_of(make_points<double>(job));
+  const Array y = algebra.copy_of(random_matrix(job, job.points, 1));
+  FitOptions options{.ridge = 1e-6};
+  options.solver = Solver::kQr;
+  options.validation_share = 0;
+  options.posterior = false;
+  const auto ours = [&] { fit(phi, {{x, value(job.dim), y}}, options); };
+  if (!algebra.is_on_host()) {
+    compare(state, timed_on(context, "drff", ours), {});
+    return;
+  }
+  const Matrix<double> stored =
+      Matrix<double>::copy_of(phi.features(x, value(job.dim)).view().transposed());
+  std::vector<double> scratch(129 * phi.columns());
+  const auto one_geqrf = [&] {
+    Matrix<double> a = Matrix<double>::copy_of(stored);
+    const detail::BlasSize rows(job.points);
+    int info = 0;
+    dgeqrf_(rows, detail::BlasSize(phi.columns()), a.data(), rows, scratch.data(),
+            &scratch[phi.columns()], detail::BlasSize(128 * phi.columns()), &info);
+  };
+  compare(state, timed("drff", ours), {timed("one_geqrf", one_geqrf)});
+}
+
 const char* stored_name(const Case& product) {
   return product.columns == 1 ? "two_gemvs" : "two_gemms";
 }
@@ -287,6 +315,7 @@ void run_solver_case(benchmark::State& state, const Case& job, const Settings& s
   if (job.job == Job::kWideFeatures || job.job == Job::kWideProduct)
     return (job.dtype == DType::kF32 ? run_hadamard<float> : run_hadamard<double>)(state, job,
                                                                                    context);
+  if (job.job == Job::kQr) return run_qr(state, job, context);
   if (job.job == Job::kRefinedFit) return run_refined_fit(state, job, settings);
   if (job.job == Job::kGrid) return run_grid(state, job, context);
   if (job.job == Job::kGridFit) return run_grid_fit(state, job, context);

@@ -86,8 +86,24 @@ def field_on_a_lattice(figures: Figures) -> None:
     assert figures["off_cpu"] < 1e-10, f"the back ends differ by {figures['off_cpu']:.2g}"
 
 
+def initial_value_problem(figures: Figures) -> None:
+    """u'' + u = 0, whose solution is the sine."""
+    x = np.linspace(0, *((3, 30) if IS_REHEARSAL else (300, 20_000)))[:, None]
+    equations = [
+        drff.Observations(x, drff.partial(2) + drff.partial(0), np.zeros(len(x))),
+        drff.Observations(x[:1], drff.partial(0), np.zeros(1)),
+        drff.Observations(x[:1], drff.partial(1), np.ones(1)),
+    ]
+    for device in ("cuda", "cpu"):
+        start = time.perf_counter()
+        solution = drff.solve_equations(equations, device=device)
+        figures[f"seconds_on_{device}"] = time.perf_counter() - start
+        error = figures[f"error_on_{device}"] = float(np.abs(solution.predict(x) - np.sin(x[:, 0])).max())
+        assert error < 1e-8, f"the error on {device} is {error:.2g}"
+
+
 if __name__ == "__main__":
     take_the_rig_for_cuda()
     warnings.simplefilter("always")
     fits = {f"fit/{name}": partial(run, fit) for name, fit in FITS.items()}
-    serve({**fits, "field/lattice": field_on_a_lattice})
+    serve({**fits, "field/lattice": field_on_a_lattice, "equation/oscillator": initial_value_problem})

@@ -47,7 +47,7 @@ def plan(is_rehearsal: bool, bench_options: list[str]) -> dict[str, Stage]:
             75,
             [
                 script("fits"),
-                bench(r"^(point|product|normal|refined_fit|hadamard_[a-z]+)/(?!.*/dim:)"),
+                bench(r"^(point|product|normal|qr|refined_fit|hadamard_[a-z]+)/(?!.*/dim:)"),
             ],
         ),
         "sanitizer": Stage(240, 60, [script("sanitizer")]),
