@@ -13,4 +13,5 @@ dependencies:
   - fast_float>=3.9
   - xxhash>=0.8
   - openblas
+  - hdf5=*=nompi* # only for HDF5 files
   - cli11>=2.1 # only for the tool

@@ -1,5 +1,5 @@
-# Read by CPack. The package depends on what the library and the tool need, and not on CUDA or MPI,
-# which are loaded only where they are there.
+# Read by CPack. The package depends on what the library and the tool need, and not on CUDA, HDF5 or
+# MPI, which are loaded only where they are there.
 if(NOT CPACK_GENERATOR STREQUAL "DEB")
   return()
 endif()

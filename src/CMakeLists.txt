@@ -52,6 +52,7 @@ add_library(drff_objects OBJECT
   io/descriptor.cpp
   io/destination.cpp
   io/gradient_columns.cpp
+  io/hdf5_files.cpp
   io/input_file.cpp
   io/npy_header.cpp
   io/npy_reader.cpp
@@ -60,6 +61,7 @@ add_library(drff_objects OBJECT
   io/read_observations.cpp
   io/stored_array.cpp
   io/table_file.cpp
+  io/table_rows.cpp
   io/tensor_file.cpp
   io/text_input.cpp
   io/text_layout.cpp
@@ -254,6 +256,9 @@ endif()
 
 if(DRFF_HAVE_CUDA)
   add_subdirectory(cuda)
+endif()
+if(DRFF_HAVE_HDF5)
+  add_subdirectory(hdf5)
 endif()
 if(DRFF_HAVE_MPI)
   add_subdirectory(team)

@@ -1,11 +1,14 @@
-// Tables of numbers in .npy and text files. The path "-" is standard input or standard output.
+// Tables of numbers in .npy, HDF5 and text files. The path "-" is standard input or standard
+// output, and FILE.h5:/path is a dataset.
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "drff/export.hpp"
@@ -18,6 +21,15 @@ namespace drff {
 namespace io {
 struct StoredTable;
 }
+
+struct DatasetPath {
+  std::string file;
+  std::string dataset{};  ///< from the root; empty if the path names none
+};
+
+/// Splits FILE:/path, where FILE exists or ends in .h5 or .hdf5. A file that has the whole name
+/// wins.
+DRFF_API DatasetPath split_dataset_path(const std::string& path);
 
 struct ReadOptions {
   /// The input columns, by name or 0-based number. Empty takes all but an unnamed index column,
@@ -49,7 +61,8 @@ struct Table {
   std::vector<std::string> notes;    ///< what was skipped or assumed, for the user to see
 };
 
-/// Tells .npy from text by content. Throws InvalidArgument with the file, the place and the cause.
+/// Tells the formats apart by content. Throws InvalidArgument with the file, the place and the
+/// cause.
 DRFF_API Table read_table(const std::string& path, const ReadOptions& options = {});
 
 inline constexpr Index kDefaultTableBytes = Index{16} << 20;
@@ -57,14 +70,15 @@ inline constexpr Index kDefaultTableBytes = Index{16} << 20;
 /// The same table, read a few rows at a time, so that it may be larger than memory. Copies share
 /// the file, and threads may read at the same time.
 ///
-/// A .npy file is read where it is, and its numbers are checked as they are read. Text is parsed
-/// and checked at once. Of its numbers, or of a .npy array from a pipe, `memory_bytes` stay in
-/// memory and the rest in an unnamed file in TMPDIR, or else /var/tmp.
+/// A .npy or HDF5 file is read where it is, and its numbers are checked as they are read. Text is
+/// parsed and checked at once. Of its numbers, or of a .npy array from a pipe, `memory_bytes` stay
+/// in memory and the rest in an unnamed file in TMPDIR, or else /var/tmp.
 class DRFF_API TableFile {
  public:
   explicit TableFile(const std::string& path, const ReadOptions& options = {},
                      Index memory_bytes = kDefaultTableBytes);
 
+  [[nodiscard]] const std::string& path() const;
   [[nodiscard]] Index rows() const;
   [[nodiscard]] Index cols() const;
   /// These three are as in Table.
@@ -79,6 +93,7 @@ class DRFF_API TableFile {
   void check() const;
   /// These of its columns, in this order.
   [[nodiscard]] TableFile with_columns(const std::vector<Index>& columns) const;
+  [[nodiscard]] TableFile with_rows(Index first, Index count) const;
 
   /// Internal: not part of the stable API.
   explicit TableFile(io::StoredTable table);
@@ -88,6 +103,9 @@ class DRFF_API TableFile {
  private:
   std::shared_ptr<const io::StoredTable> table_;
 };
+
+/// The rows of all, in turn. Columns that have names are matched to those of the first.
+DRFF_API TableFile join_rows(const std::vector<TableFile>& tables);
 
 /// Points, and what was observed at them.
 struct ObservationTable {
@@ -166,13 +184,22 @@ struct FrequencyTable {
 /// Reads what OutputFile::write_frequencies writes, or any (m, d) table.
 DRFF_API FrequencyTable read_frequencies(const std::string& path);
 
-enum class FileFormat : std::uint8_t { kNpy, kCsv };
+/// A path that names a dataset is HDF5, whatever format is given. With none, kHdf5 writes /data.
+enum class FileFormat : std::uint8_t { kNpy, kCsv, kHdf5 };
 
-/// The format that a .npy or .csv extension names.
+/// The format that the extension .npy, .csv, .h5 or .hdf5 names, or else a dataset's path.
 DRFF_API std::optional<FileFormat> format_from_extension(const std::string& path);
 
 /// Throws now, before any work is done, if a file could not be created at this path.
 DRFF_API void check_output_path(const std::string& path);
+/// The same for an array. It also refuses an HDF5 file that holds anything else.
+DRFF_API void check_output_path(const std::string& path, FileFormat format);
+
+using Attribute = std::variant<std::string, std::uint64_t>;
+using Attributes = std::map<std::string, Attribute>;
+
+/// The attribute "derivatives": the operators, between semicolons.
+DRFF_API Attributes::value_type derivatives_attribute(const OperatorSet& operators);
 
 /// A file that appears whole or not at all: until commit(), an earlier file of that name is
 /// untouched. Pipes and devices are written directly.
@@ -184,6 +211,8 @@ class DRFF_API OutputFile {
   OutputFile& operator=(OutputFile&& other) noexcept;
   ~OutputFile();
 
+  /// For the dataset of an HDF5 file, before it is written. Other formats have no place for them.
+  void set_attributes(Attributes attributes);
   /// Writes the file's one array, from host memory. A .npy file records
   /// `shape` (by default rows, cols). A CSV file has no header and one line for each index of the
   /// first axis, with the shortest digits that read back exactly.
@@ -193,7 +222,7 @@ class DRFF_API OutputFile {
   void start(DType dtype, const std::vector<Index>& shape);
   void append(InputView values);
   /// Without weights, the same as write(). With them, a .npy file holds a second array of shape
-  /// (m) after the (m, d) one, and a CSV file has a header and a last column named `weight`.
+  /// (m) after the (m, d) one, and a CSV or HDF5 file has a last column named `weight`.
   void write_frequencies(InputView frequencies, std::span<const double> weights);
   /// In place of an array: these bytes, whatever the format.
   void write_text(std::string_view text);

@@ -42,7 +42,7 @@ struct JobOptions {
   /// there are any. Throws InvalidArgument if that job had other points or options.
   bool resume = false;
   /// Every rank passes the same points and options, and reads the rows that it needs. They write a
-  /// .npy file together; anything else is left to rank 0.
+  /// .npy or HDF5 file together; anything else is left to rank 0.
   Team team{};
   /// Called on the calling thread after each tile. It may throw to stop the job.
   std::function<void(const JobProgress&)> progress{};
@@ -61,7 +61,8 @@ struct GramAxis {
 };
 
 /// Writes an array of shape (n P, n' Q). Without `y` it is x with itself. That takes half the work,
-/// and is exactly symmetric, if it is one tile or a .npy file: a pipe or CSV is written row by row.
+/// and is exactly symmetric, if it is one tile, a .npy file or HDF5: a pipe or CSV is written row
+/// by row.
 template <Real T>
 DRFF_API JobProgress write_gram(const FeatureMap<T>& phi, const GramAxis& x,
                                 const std::optional<GramAxis>& y, const std::string& path,

@@ -4,6 +4,8 @@
 #include <cstring>
 #include <numeric>
 
+#include "drff/system.hpp"
+#include "io/hdf5_plugin.hpp"
 #include "io/npy_header.hpp"
 
 namespace drff::io {
@@ -54,8 +56,17 @@ void write_csv(MatrixView<const T> values, Index first, Index per_line, const Wr
 
 }  // namespace
 
-std::string ArrayEncoding::header() const {
-  return format == FileFormat::kNpy ? format_npy_header(dtype, shape) : "";
+ArrayEncoding ArrayEncoding::of(const Destination& destination, DType dtype,
+                                std::vector<Index> shape, Attributes attributes) {
+  ArrayEncoding array{destination.format(), dtype, std::move(shape)};
+  if (array.format == FileFormat::kNpy) array.header = format_npy_header(dtype, array.shape);
+  if (array.format != FileFormat::kHdf5) return array;
+  if (array.bytes() > 0x1p62)
+    throw InvalidArgument(destination.name() + ": the array is too large for any file");
+  attributes.emplace("creator", detail::cat("drff ", version()));
+  array.header =
+      hdf5_plugin(destination.name()).header(destination.dataset(), dtype, array.shape, attributes);
+  return array;
 }
 
 double ArrayEncoding::entries() const {
@@ -66,13 +77,13 @@ double ArrayEncoding::entries() const {
 
 double ArrayEncoding::bytes() const {
   if (format == FileFormat::kCsv) return 2 * entries();
-  return static_cast<double>(header().size()) + entries() * (dtype == DType::kF32 ? 4 : 8);
+  return static_cast<double>(header.size()) + entries() * (dtype == DType::kF32 ? 4 : 8);
 }
 
 void ArrayEncoding::encode(InputView values, Index first, const Write& write) const {
   if (values.rows == 0 || values.cols == 0) return;
   values.visit([&](auto typed) {
-    if (format == FileFormat::kNpy) return write_binary(typed, write);
+    if (format != FileFormat::kCsv) return write_binary(typed, write);
     const Index per_line =
         std::accumulate(shape.begin() + 1, shape.end(), Index{1}, std::multiplies());
     write_csv(typed, first, per_line, write);

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "drff/io.hpp"
+#include "io/destination.hpp"
 
 namespace drff::io {
 
@@ -14,8 +14,11 @@ struct ArrayEncoding {
   DType dtype = DType::kF64;
   std::vector<Index> shape;  ///< a line of CSV for each index of the first axis
 
-  /// What comes before the entries.
-  [[nodiscard]] std::string header() const;
+  std::string header{};  ///< what comes before the entries
+
+  static ArrayEncoding of(const Destination& destination, DType dtype, std::vector<Index> shape,
+                          Attributes attributes);
+
   [[nodiscard]] double entries() const;
   /// Of the whole file. For CSV it is the least that is possible.
   [[nodiscard]] double bytes() const;

@@ -22,7 +22,8 @@ int AtomicFile::take_temporary_name(Make&& make) {
 
 // A file with no name leaves nothing behind, however the process ends. Not every file system has
 // such files, and naming one later needs /proc.
-AtomicFile::AtomicFile(const std::string& path) : destination_(path) {
+AtomicFile::AtomicFile(const std::string& path, std::optional<FileFormat> format)
+    : destination_(path, format) {
   if (destination_.is_direct()) {
     file_ = destination_.open_directly();
     return;

@@ -7,7 +7,7 @@ namespace drff::io {
 /// Bytes that replace the file at a destination only when they are complete.
 class AtomicFile {
  public:
-  explicit AtomicFile(const std::string& path);
+  explicit AtomicFile(const std::string& path, std::optional<FileFormat> format = {});
   AtomicFile(const AtomicFile&) = delete;
   AtomicFile& operator=(const AtomicFile&) = delete;
   ~AtomicFile();

@@ -11,6 +11,7 @@
 #include "base/arithmetic.hpp"
 #include "base/text.hpp"
 #include "drff/error.hpp"
+#include "io/hdf5_plugin.hpp"
 
 namespace drff::io {
 namespace {
@@ -35,20 +36,34 @@ fs::path follow_links(fs::path path) {
 
 }  // namespace
 
-Destination::Destination(const std::string& path) : name_(path == "-" ? "standard output" : path) {
+Destination::Destination(const std::string& path, std::optional<FileFormat> format)
+    : name_(path == "-" ? "standard output" : path),
+      format_(format.value_or(FileFormat::kNpy)),
+      dataset_(format ? split_dataset_path(path) : DatasetPath{path}) {
   if (path.empty()) throw InvalidArgument("the output path is empty");
+  if (!dataset_.dataset.empty()) format_ = FileFormat::kHdf5;
+  if (dataset_.dataset.empty()) dataset_.dataset = "/data";
+  const std::string& file = dataset_.file;
   struct stat existing {};
-  const bool exists = path != "-" && stat(path.c_str(), &existing) == 0;
+  const bool exists = path != "-" && stat(file.c_str(), &existing) == 0;
   standard_output_ = path == "-" || (exists && is_standard_output(existing));
   if (standard_output_ || (exists && !S_ISREG(existing.st_mode))) return;
-  if (exists ? access(path.c_str(), W_OK) != 0 : errno != ENOENT) fail_to_create();
-  target_ = follow_links(path);
+  if (exists ? access(file.c_str(), W_OK) != 0 : errno != ENOENT) fail_to_create();
+  target_ = follow_links(file);
+  spare_other_data();
   if (exists) earlier_ = {existing.st_mode & 0777, existing.st_uid, existing.st_gid};
+}
+
+void Destination::spare_other_data() const {
+  if (format_ != FileFormat::kHdf5) return;
+  const Hdf5Plugin& plugin = hdf5_plugin(name_);
+  std::error_code absent;
+  if (fs::file_size(target_, absent) > 0 && !absent) plugin.require_nothing_else(dataset_);
 }
 
 Descriptor Destination::open_directly() const {
   Descriptor file(standard_output_ ? fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0)
-                                   : open(name_.c_str(), O_WRONLY | O_CLOEXEC),
+                                   : open(dataset_.file.c_str(), O_WRONLY | O_CLOEXEC),
                   name_);
   if (!file) fail_to_create();
   return file;
@@ -84,6 +99,7 @@ void Destination::require_own(const Descriptor& file, const fs::path& path) cons
 void Destination::replace_with(Descriptor& file, const fs::path& path) const {
   file.sync();
   require_own(file, path);
+  spare_other_data();
   file.close();
   if (rename(path.c_str(), target_.c_str()) != 0) {
     if (errno != EBUSY && errno != EXDEV) file.fail_to_write();

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "drff/io.hpp"
 #include "io/descriptor.hpp"
 
 namespace drff::io {
@@ -14,8 +15,12 @@ namespace drff::io {
 /// device or standard output ("-"), which is written directly.
 class Destination {
  public:
-  explicit Destination(const std::string& path);
+  /// `format` is that of an array, if the file is to hold one.
+  explicit Destination(const std::string& path, std::optional<FileFormat> format = {});
 
+  [[nodiscard]] FileFormat format() const { return format_; }
+  /// Of an HDF5 file.
+  [[nodiscard]] const DatasetPath& dataset() const { return dataset_; }
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] bool is_direct() const { return target_.empty(); }
   /// Past any links, so that those point at the new file.
@@ -35,7 +40,7 @@ class Destination {
   [[noreturn]] void fail_to_create() const;
 
  private:
-  struct Attributes {
+  struct Ownership {
     mode_t mode;
     uid_t owner;
     gid_t group;
@@ -44,10 +49,14 @@ class Destination {
   /// For a file that is a mount point, which no other can be renamed to.
   void copy_over_target(const std::filesystem::path& path) const;
 
+  void spare_other_data() const;
+
   std::string name_;
+  FileFormat format_;
+  DatasetPath dataset_;
   bool standard_output_ = false;
   std::filesystem::path target_;
-  std::optional<Attributes> earlier_;
+  std::optional<Ownership> earlier_;
 };
 
 inline constexpr mode_t kNewFileMode = 0666;  // less the umask

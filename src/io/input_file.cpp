@@ -15,10 +15,11 @@ constexpr Index kStepBytes = 1 << 18;
 
 }  // namespace
 
-InputFile::InputFile(const std::string& path)
-    : name(path == "-" ? "standard input" : path),
-      file_(path == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
-                        : open(path.c_str(), O_RDONLY | O_CLOEXEC),
+InputFile::InputFile(const std::string& given)
+    : name(given == "-" ? "standard input" : given),
+      path(split_dataset_path(given)),
+      file_(given == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                         : open(path.file.c_str(), O_RDONLY | O_CLOEXEC),
             name) {
   if (!file_ || fstat(file_.number(), &status_) != 0) fail("cannot open it: ", last_error());
   if (S_ISDIR(status_.st_mode)) fail("it is a directory, not a file");

@@ -6,6 +6,7 @@
 
 #include "base/text.hpp"
 #include "drff/error.hpp"
+#include "drff/io.hpp"
 #include "io/byte_store.hpp"
 
 namespace drff::io {
@@ -13,7 +14,7 @@ namespace drff::io {
 /// A file, a pipe or standard input, read from front to back.
 class InputFile {
  public:
-  explicit InputFile(const std::string& path);
+  explicit InputFile(const std::string& given);
 
   /// The next `count` bytes, or all that are left, without passing them. The view lasts until the
   /// next call.
@@ -33,6 +34,7 @@ class InputFile {
   }
 
   const std::string name;
+  const DatasetPath path;
 
  private:
   /// Appends up to `count` bytes from the descriptor.

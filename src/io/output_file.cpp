@@ -1,4 +1,4 @@
-// Writes an array as .npy or CSV.
+// Writes an array as .npy, HDF5 or CSV.
 #include <algorithm>
 
 #include "base/arithmetic.hpp"
@@ -9,6 +9,7 @@
 #include "drff/io.hpp"
 #include "io/array_encoding.hpp"
 #include "io/atomic_file.hpp"
+#include "io/hdf5_plugin.hpp"
 
 namespace drff {
 namespace {
@@ -32,21 +33,37 @@ void check_shape(InputView values, const std::vector<Index>& shape) {
                             ") cannot be written with shape (", detail::join(shape), ')'));
 }
 
+void try_to_create(const std::string& path, std::optional<FileFormat> format) {
+  // Opening a pipe only to close it would end its reader.
+  std::error_code ignored;
+  if (!std::filesystem::is_fifo(path, ignored)) const io::AtomicFile trial(path, format);
+}
+
 }  // namespace
 
 void check_output_path(const std::string& path) {
-  // Opening a pipe only to close it would end its reader.
-  std::error_code ignored;
-  if (!std::filesystem::is_fifo(path, ignored)) const io::AtomicFile trial(path);
+  try_to_create(path, std::nullopt);
+}
+
+void check_output_path(const std::string& path, FileFormat format) {
+  try_to_create(path, format);
+}
+
+Attributes::value_type derivatives_attribute(const OperatorSet& operators) {
+  std::string text;
+  for (const Operator& op : operators) text += (text.empty() ? "" : "; ") + op.to_string();
+  return {"derivatives", text};
 }
 
 struct OutputFile::State {
-  State(const std::string& path, FileFormat format) : file(path), array{format, {}, {}} {}
+  State(const std::string& path, FileFormat format)
+      : file(path, format), array{file.destination().format(), {}, {}} {}
 
   [[nodiscard]] bool started() const { return !array.shape.empty(); }
 
   io::AtomicFile file;
   io::ArrayEncoding array;
+  Attributes attributes;
   Index written = 0;    ///< entries
   bool intact = false;  ///< it has been started, and no write has failed
 };
@@ -57,16 +74,22 @@ OutputFile::OutputFile(OutputFile&& other) noexcept = default;
 OutputFile& OutputFile::operator=(OutputFile&& other) noexcept = default;
 OutputFile::~OutputFile() = default;
 
+void OutputFile::set_attributes(Attributes attributes) {
+  if (!state_ || state_->started()) throw InvalidArgument("attributes come before the array");
+  state_->attributes = std::move(attributes);
+}
+
 void OutputFile::start(DType dtype, const std::vector<Index>& shape) {
   const detail::DefaultFloatingPoint environment;
   if (!state_ || state_->started()) throw InvalidArgument("an output file takes one array");
   if (!is_shape(shape))
     throw InvalidArgument(cat("an array cannot have shape (", detail::join(shape), ')'));
-  state_->array = {state_->array.format, dtype, shape};
+  state_->array =
+      io::ArrayEncoding::of(state_->file.destination(), dtype, shape, state_->attributes);
   state_->written = 0;
   state_->intact = false;
   state_->file.destination().require_space(state_->array.bytes());
-  state_->file.write(state_->array.header());
+  state_->file.write(state_->array.header);
   state_->intact = true;
 }
 
@@ -111,7 +134,8 @@ void OutputFile::write_frequencies(InputView frequencies, std::span<const double
   detail::copy_matrix(column, both.view().block(0, frequencies.cols, column.rows, 1));
   std::string header;
   for (Index c = 0; c < frequencies.cols; ++c) header += cat('w', c, ',');
-  state_->file.write(header + "weight\n");
+  state_->attributes[io::kColumnNames] = header += "weight";
+  if (state_->array.format == FileFormat::kCsv) state_->file.write(header + '\n');
   write(both);
 }
 

@@ -25,6 +25,7 @@ struct StoredTable {
   std::vector<std::string> names{};
   std::vector<std::string> notes{};
   bool is_checked = false;  ///< for bad numbers
+  bool has_fill_values = false;
 };
 
 struct Reading {
@@ -41,7 +42,9 @@ Choose inputs_of(const ReadOptions& options);
 StoredTable open_npy(InputFile& file, const Reading& reading);
 /// Parses all of the file.
 StoredTable open_text(InputFile& file, const ReadOptions& options, const Reading& reading);
-/// Either of those, by the content.
+bool is_hdf5(InputFile& file);
+StoredTable open_hdf5(InputFile& file, const Reading& reading);
+/// Any of those, by the content.
 TableFile open_table(InputFile& file, const ReadOptions& options, const Reading& reading);
 
 /// For a table that is to be held whole: it needs no temporary file.

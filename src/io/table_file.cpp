@@ -1,6 +1,6 @@
-// Tells the formats apart, and reads rows of either.
+// Tells the formats apart, and reads rows of any.
+#include <array>
 #include <cmath>
-#include <filesystem>
 
 #include "base/arithmetic.hpp"
 #include "base/floating_point.hpp"
@@ -13,24 +13,50 @@ namespace drff {
 
 using detail::length;
 
-std::optional<FileFormat> format_from_extension(const std::string& path) {
-  const std::string extension = detail::lowercase(std::filesystem::path(path).extension().string());
-  if (extension == ".npy") return FileFormat::kNpy;
-  if (extension == ".csv") return FileFormat::kCsv;
-  return std::nullopt;
-}
+namespace {
+
+using namespace std::string_view_literals;
+
+struct ForeignFormat {
+  std::string_view magic;
+  const char* refusal;
+};
+
+constexpr std::array<ForeignFormat, 15> kForeignFormats{{
+    {"PK\3\4", "a zip archive, such as .npz or .xlsx; save the table as .npy or CSV"},
+    {"\x1F\x8B", "compressed with gzip; unpack it first"},
+    {"\x28\xB5\x2F\xFD", "compressed with zstd; unpack it first"},
+    {"\xFD\x37zXZ", "compressed with xz; unpack it first"},
+    {"BZh91AY", "compressed with bzip2; unpack it first"},
+    {"PAR1\x15", "a Parquet file; convert it, as by pandas.read_parquet(...).to_csv(...)"},
+    {"ARROW1\0"sv,
+     "an Arrow or Feather file; convert it, as by pandas.read_feather(...).to_csv(...)"},
+    {"CDF\1", "a classic NetCDF file; convert it by nccopy -k nc4"},
+    {"CDF\2", "a classic NetCDF file; convert it by nccopy -k nc4"},
+    {"CDF\5", "a classic NetCDF file; convert it by nccopy -k nc4"},
+    {"MATLAB 5.0 MAT", "a MATLAB file of version 7 or before; save it with -v7.3"},
+    {"\x0E\x03\x13\x01", "an HDF4 file; convert it by h4toh5"},
+    {"\xD0\xCF\x11\xE0", "an Office document, such as .xls; save the table as CSV"},
+    {"SQLite format 3", "an SQLite database; export the table by sqlite3 -csv -header"},
+    {"root\0"sv, "a ROOT file; save the branches as .npy, as with uproot"},
+}};
+
+}  // namespace
 
 TableFile io::open_table(InputFile& file, const ReadOptions& options, const Reading& reading) {
   const detail::DefaultFloatingPoint environment;
-  const std::string_view start = file.peek(kNpyMagic.size());
-  if (start == kNpyMagic && options.skip_rows != 0)
-    file.fail("it is a .npy file, which has no lines to skip");
-  if (start == kNpyMagic) return TableFile(open_npy(file, reading));
+  const bool is_dataset = is_hdf5(file);
+  const std::string_view start = file.peek(16);
+  if ((is_dataset || start.starts_with(kNpyMagic)) && options.skip_rows != 0)
+    file.fail("it is ", is_dataset ? "an HDF5" : "a .npy", " file, which has no lines to skip");
+  if (is_dataset) return TableFile(open_hdf5(file, reading));
   if (start.empty()) file.fail("it is empty");
-  if (start.starts_with("PK\3\4")) {
-    file.fail("it is a zip archive, such as .npz or .xlsx; save the table as .npy or CSV");
+  for (const auto& [magic, refusal] : kForeignFormats) {
+    if (start.starts_with(magic)) file.fail("it is ", refusal);
   }
-  if (start.starts_with("\x1F\x8B")) file.fail("it is compressed with gzip; unpack it first");
+  if (!file.path.dataset.empty())
+    file.fail("it names a dataset, but ", file.path.file, " is not an HDF5 file");
+  if (start.starts_with(kNpyMagic)) return TableFile(open_npy(file, reading));
   if (format_from_extension(file.name) == FileFormat::kNpy) {
     file.fail("it is not a .npy file: it does not start with NumPy's magic string");
   }
@@ -55,6 +81,10 @@ TableFile::TableFile(io::StoredTable table)
 TableFile::TableFile(const std::string& path, const ReadOptions& options, Index memory_bytes) {
   io::InputFile file(path);
   *this = io::open_table(file, options, {io::inputs_of(options), memory_bytes});
+}
+
+const std::string& TableFile::path() const {
+  return table_->name;
 }
 
 Index TableFile::rows() const {
@@ -112,8 +142,10 @@ void TableFile::read(Index first, MatrixView<double> out) const {
     for (Index c = 0; c < out.cols; ++c) {
       const double number = out(i, c);
       if (std::isfinite(number) || (std::isnan(number) && c >= required)) continue;
-      throw InvalidArgument(detail::cat(table_->name, ": row ", first + i, ", column ", columns[c],
-                                        " (from 0): ", number, " is not finite"));
+      throw InvalidArgument(
+          detail::cat(table_->name, ": row ", first + i, ", column ", columns[c],
+                      " (from 0): ", number, " is not finite",
+                      table_->has_fill_values && std::isnan(number) ? ", or is a fill value" : ""));
     }
   }
 }

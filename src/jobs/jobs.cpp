@@ -5,6 +5,7 @@
 #include "base/checksum.hpp"
 #include "base/host_arrays.hpp"
 #include "base/lattice.hpp"
+#include "base/option_names.hpp"
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
 #include "drff/limits.hpp"
@@ -72,6 +73,18 @@ std::string processor_of(const Context& context) {
 
 constexpr const char* kMapFact = "frequencies (the kernel, m, the seed, the sampler or the map)";
 
+template <Real T>
+Attributes attributes_of(const FeatureMap<T>& phi) {
+  Attributes attributes{{"frequencies", static_cast<std::uint64_t>(phi.frequency_count())},
+                        {"map", detail::name_of(phi.kind())}};
+  if (const std::optional<Kernel>& kernel = phi.kernel()) {
+    attributes.insert({{"kernel", kernel->to_string()},
+                       {"seed", phi.options().seed},
+                       {"sampler", detail::name_of(phi.sampler())}});
+  }
+  return attributes;
+}
+
 OperatorSet run_of(const OperatorSet& all, Run run) {
   if (run.count == all.size()) return all;
   return std::vector(all.begin() + run.first, all.begin() + run.first + run.count);
@@ -108,6 +121,8 @@ JobProgress run_gram(const Gram<T>& gram, const std::function<void(InputView)>& 
                      detail::row_count(y.points.rows, y.operators.size())};
   job.facts.emplace_back("derivatives", checksum_of(x.operators));
   job.facts.emplace_back("columns", other ? checksum_of(y.operators) : "as the rows");
+  job.attributes.insert(derivatives_attribute(x.operators));
+  job.attributes.emplace("column_derivatives", derivatives_attribute(y.operators).second);
   job.check_points = [&](const Team& team) {
     const std::uint64_t of_x = check_source(x.points, team, check);
     return other ? of_x + 3 * check_source(y.points, team, check) : of_x;
@@ -160,17 +175,19 @@ JobProgress write_features(const FeatureMap<T>& phi, const PointSource& x,
     }
     const OperatorSet first_run = run_of(operators, {0, step});
     const auto check = [&](InputView rows) { phi.check(rows, first_run); };
-    const Job job{shape,
-                  {x.rows, operators.size(), phi.columns()},
-                  {{"command", "features"},
-                   {kMapFact, detail::map_checksum(phi)},
-                   {"derivatives", checksum_of(operators)}},
-                  processor_of(phi.context()),
-                  [&](const Team& team) { return check_source(x, team, check); },
-                  [&](const Tile& tile, void* out) {
-                    phi.features(read_run(x, tile.x), run_of(operators, tile.operators),
-                                 MatrixView(static_cast<T*>(out), tile.rows.count, phi.columns()));
-                  }};
+    Job job{shape,
+            {x.rows, operators.size(), phi.columns()},
+            {{"command", "features"},
+             {kMapFact, detail::map_checksum(phi)},
+             {"derivatives", checksum_of(operators)}},
+            processor_of(phi.context()),
+            [&](const Team& team) { return check_source(x, team, check); },
+            [&](const Tile& tile, void* out) {
+              phi.features(read_run(x, tile.x), run_of(operators, tile.operators),
+                           MatrixView(static_cast<T*>(out), tile.rows.count, phi.columns()));
+            },
+            attributes_of(phi)};
+    job.attributes.insert(derivatives_attribute(operators));
     return jobs::run(job, path, options);
   });
 }
@@ -183,6 +200,7 @@ JobProgress write_gram(const FeatureMap<T>& phi, const GramAxis& x,
     Job job{};
     job.facts = {{"command", "gram"}, {kMapFact, detail::map_checksum(phi)}};
     job.processor = processor_of(phi.context());
+    job.attributes = attributes_of(phi);
     return run_gram<T>([&](const auto&... arguments) { phi.gram(arguments...); },
                        [&](InputView rows) { phi.check(rows, x.operators); }, job, x, y, path,
                        options);
@@ -197,6 +215,7 @@ JobProgress write_exact_gram(const Context& context, const Kernel& kernel, const
     Job job{};
     job.facts = {{"command", "exact gram"}, {"kernel", kernel.to_string()}};
     job.processor = processor_of(context);
+    job.attributes = {{"kernel", kernel.to_string()}};
     const auto check = [](InputView rows) {
       detail::report_non_finite(
           "x", detail::find_beyond_on_host(rows, std::numeric_limits<double>::max()));
@@ -235,6 +254,7 @@ JobProgress write_lattice(const Model& model, const std::vector<InputView>& axes
                  {"lattice", cat(coordinates.value())},
                  {"derivatives", checksum_of(operators)}};
     job.processor = processor_of(model.context());
+    job.attributes = {{"kernel", model.summary().kernel}, derivatives_attribute(operators)};
     job.check_points = [](const Team&) { return 0; };
     job.compute = [&](const Tile& tile, void* memory) {
       const MatrixView<T> out(static_cast<T*>(memory), tile.rows.count, width);

@@ -27,7 +27,8 @@ class Runner {
         destination_(destination),
         options_(options),
         team_(std::move(team)),
-        encoding_{options.format, job.shape.dtype, job.array_shape},
+        encoding_(
+            io::ArrayEncoding::of(destination, job.shape.dtype, job.array_shape, job.attributes)),
         store_(encoding_, job.shape, !destination.is_direct(),
                [this](std::string_view bytes, Index offset) { write(bytes, offset); }),
         progress_{.total = encoding_.entries() * static_cast<double>(job.shape.entry_bytes())} {}
@@ -45,7 +46,7 @@ class Runner {
     }
     detail::meet(team_);
     if (direct_) direct_.close();
-    if (journal_) journal_->commit(encoding_.header(), store_.total_bytes());
+    if (journal_) journal_->commit(encoding_.header, store_.total_bytes());
     return progress_;
   }
 
@@ -57,13 +58,19 @@ class Runner {
   };
 
   [[nodiscard]] bool is_first() const { return team_.rank() == 0; }
-  [[nodiscard]] bool is_text() const { return options_.format == FileFormat::kCsv; }
+  [[nodiscard]] bool is_text() const { return encoding_.format == FileFormat::kCsv; }
   [[nodiscard]] bool is_in_order() const { return is_text() || destination_.is_direct(); }
 
+  /// The tiles of an HDF5 file lie behind a header whose length depends on its contents.
+  [[nodiscard]] std::string format_name() const {
+    if (encoding_.format != FileFormat::kHdf5) return is_text() ? "csv" : "npy";
+    return cat("hdf5 ", encoding_.header.size());
+  }
+
   [[nodiscard]] Facts facts() const {
-    Facts facts = job_.facts;
-    facts.emplace(facts.begin() + 1, "precision", detail::dtype_name(job_.shape.dtype));
-    facts.insert(facts.end(), {{"format", is_text() ? "csv" : "npy"},
+    Facts facts{job_.facts[0], {"precision", std::string(detail::dtype_name(job_.shape.dtype))}};
+    facts.insert(facts.end(), job_.facts.begin() + 1, job_.facts.end());
+    facts.insert(facts.end(), {{"format", format_name()},
                                {"memory", cat(options_.memory_bytes)},
                                {"number of points", detail::join(job_.array_shape)}});
     std::string all = cat(options_.resume ? 1 : 0, destination_.target().filename().string());
@@ -79,7 +86,7 @@ class Runner {
     Steps steps = plan_steps(job_.shape, options_.memory_bytes, is_in_order(), team_.size());
     if (destination_.is_direct()) {
       direct_ = destination_.open_directly();
-      direct_.write(encoding_.header());
+      direct_.write(encoding_.header);
       return steps;
     }
     std::vector<WrittenTile> earlier;
@@ -183,10 +190,10 @@ class Runner {
 JobProgress run(const Job& job, const std::string& path, const JobOptions& options) {
   detail::require_between("the memory of a job in bytes", options.memory_bytes, 1, Index{1} << 50);
   const Team& team = options.team;
-  const io::Destination destination(path);
+  const io::Destination destination(path, options.format);
   if (destination.is_direct() && options.resume)
     throw InvalidArgument(destination.name() + " is not a regular file, so it cannot be resumed");
-  const bool is_shared = options.format == FileFormat::kNpy && !destination.is_direct();
+  const bool is_shared = destination.format() != FileFormat::kCsv && !destination.is_direct();
   detail::require_same(team, is_shared ? "shared" : "", "kinds of output");
   JobProgress progress;
   if (is_shared || team.rank() == 0)

@@ -18,6 +18,7 @@ struct Job {
   std::function<std::uint64_t(const Team&)> check_points;
   /// Fills dense memory of the shape's dtype.
   std::function<void(const Tile&, void* out)> compute;
+  Attributes attributes{};
 };
 
 /// Inside Team::together.

@@ -14,7 +14,7 @@ TileStore::TileStore(io::ArrayEncoding encoding, const ResultShape& shape, bool 
       shape_(shape),
       has_checksums_(has_checksums),
       write_(std::move(write)),
-      header_bytes_(length(encoding_.header())) {}
+      header_bytes_(length(encoding_.header)) {}
 
 template <class Visit>
 void TileStore::for_each_piece(Run rows, Run cols, Visit&& visit) const {

@@ -25,6 +25,9 @@ endif()
 # A wheel holds no links, so the library's file has the name by which it is loaded.
 set_target_properties(drff PROPERTIES VERSION ${PROJECT_VERSION_MAJOR})
 set(libraries drff)
+if(DRFF_HAVE_HDF5)
+  list(APPEND libraries drff_hdf5)
+endif()
 if(DRFF_HAVE_CUDA)
   list(APPEND libraries drff_cuda)
   # Where NVIDIA's own wheels put the runtime, cuBLAS and cuSOLVER.

@@ -1,4 +1,6 @@
 // Random fields, against their kernels' exact covariances.
+#include <cmath>
+
 #include "support/errors.hpp"
 #include "support/files.hpp"
 #include "support/reference.hpp"
