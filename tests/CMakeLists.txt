@@ -71,6 +71,7 @@ endif()
 add_executable(drff-test-cpu
   cli/batch_tool_test.cpp
   cli/field_tool_test.cpp
+  cli/rows_tool_test.cpp
   cli/launch_tool_test.cpp
   cli/messy_tool_test.cpp
   cli/model_tool_test.cpp

@@ -23,6 +23,18 @@ struct Section {
         ->group(heading);
   }
 
+  /// It may be repeated.
+  CLI::Option* files(const std::string& name, std::vector<std::string>& paths,
+                     const std::string& help) const {
+    const auto store = [&paths](const std::vector<std::string>& given) {
+      paths.insert(paths.end(), given.begin(), given.end());
+    };
+    return command.add_option_function<std::vector<std::string>>(name, store, help)
+        ->type_name("FILE")
+        ->allow_extra_args(!name.starts_with('-'))
+        ->group(heading);
+  }
+
   void choice(const std::string& name, Text& value, const std::vector<std::string>& choices,
               const std::string& help) const {
     text(name, value, detail::join(choices, "|"), help)
@@ -63,10 +75,14 @@ void add_kernel_options(const Section& section, Arguments& given, const std::str
 }
 
 void add_input_options(CLI::App& command, Arguments& given) {
-  command.add_option("X", given.x, "Points as rows: a .npy or text file, or - for standard input")
+  command
+      .add_option("X", given.x,
+                  "Points as rows: a .npy or text file, FILE.h5:/path, or - for standard input")
       ->type_name("FILE")
       ->required();
   const Section input{command, "Input"};
+  input.files("--append", given.more_x, "More rows of X; may be repeated");
+  input.text("--row-range", given.row_range, "A:B", "Only these rows of X, from 0 and without B");
   input.text("--columns", given.columns, "A,B,...",
              "Input columns, by name or 0-based number [all but targets and derivatives]");
   CLI::Option* header = input.flag("--header", given.header, "The first row is names [detected]");
@@ -110,7 +126,7 @@ void add_report_flags(CLI::App& command, Arguments& given) {
 void add_output_options(CLI::App& command, Arguments& given, const std::string& result) {
   const Section output{command, "Output"};
   if (!result.empty()) output.text("-o,--output", given.output, "FILE", result);
-  output.choice("--format", given.format, {"npy", "csv"}, "[by extension; csv for a pipe]");
+  output.choice("--format", given.format, {"npy", "csv", "hdf5"}, "[by extension; csv for a pipe]");
   add_report_flags(command, given);
   output.flag("-q,--quiet", given.quiet, "Show no progress");
 }
@@ -161,7 +177,7 @@ void add_value_options(CLI::App& command, Arguments& given) {
   const Section data{command, "Observations"};
   CLI::Option* target = data.text("--target", given.target, "Y[,Y...]",
                                   "Columns to fit, with any named like dY/dx1 or d2Y/dx1dx2");
-  data.text("--values", given.values, "FILE", "Instead: the values, (n) or (n, R)")
+  data.files("--values", given.values, "Instead: the values, (n) or (n, R); may be repeated")
       ->excludes(target);
 }
 
@@ -172,7 +188,7 @@ void add_target_options(CLI::App& command, Arguments& given) {
 
 void add_gradient_option(CLI::App& command, Arguments& given) {
   Section{command, "Observations"}
-      .text("--gradients", given.gradients, "FILE", "And their gradients, (n, d) or (n, d R)")
+      .files("--gradients", given.gradients, "And their gradients, (n, d) or (n, d R)")
       ->excludes("--target");
 }
 
@@ -411,8 +427,12 @@ std::optional<Arguments> parse_arguments(int argc, const char* const* argv) {
   CLI::App app("Random Fourier features for kernel derivatives.", "drff");
   app.set_version_flag("--version", detail::cat("drff ", version()));
   app.require_subcommand(0, 1);
-  for (const CommandLine& line : kCommands)
-    line.add_options(*app.add_subcommand(line.name, line.summary), given);
+  for (const CommandLine& line : kCommands) {
+    CLI::App& command = *app.add_subcommand(line.name, line.summary);
+    line.add_options(command, given);
+    if (command.get_option_no_throw("X") != nullptr && command.get_option_no_throw("Y") == nullptr)
+      Section{command, "Positionals"}.files("MORE", given.more_x, "Files with more rows of X");
+  }
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& request) {

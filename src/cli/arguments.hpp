@@ -40,7 +40,9 @@ struct Arguments {
   Command command = Command::kInfo;
 
   std::string x;
+  std::vector<std::string> more_x;  ///< files whose rows follow those of X
   Text y;
+  Text row_range;
   Text columns;
   Text decimal;
   Text skip_rows;
@@ -64,8 +66,8 @@ struct Arguments {
   bool exact = false;
 
   Text target;
-  Text values;
-  Text gradients;
+  std::vector<std::string> values;
+  std::vector<std::string> gradients;
   Text method;
   Text trend;
   Text budget;
@@ -136,7 +138,12 @@ struct Arguments {
   Team team;  ///< the ranks that share the work
 
   [[nodiscard]] std::vector<Text> inputs() const {
-    return {x, y, omega, offsets, values, gradients, model.empty() ? Text() : Text(model)};
+    std::vector<Text> all{x, y, omega, offsets, model.empty() ? Text() : Text(model)};
+    for (const auto* files : {&more_x, &values, &gradients}) {
+      all.insert(all.end(), files->begin(), files->end());
+      all.emplace_back();
+    }
+    return all;
   }
   [[nodiscard]] bool is_least_squares() const {
     return loss.value_or("squared") == "squared" && !gradient_penalty && !sparsity;

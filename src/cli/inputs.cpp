@@ -21,10 +21,27 @@ ReadOptions read_options(const Arguments& arguments, const std::vector<std::stri
   return options;
 }
 
-TableFile open(const std::string& path, const Arguments& arguments, const ReadOptions& options) {
-  TableFile file(path, options, memory_shares(arguments).table);
-  print_notes(path, file.notes());
-  return file;
+/// The files of one table share its memory.
+Index memory_of_each(const Arguments& arguments, std::size_t files) {
+  return memory_shares(arguments).table / static_cast<Index>(files);
+}
+
+std::vector<std::string> paths_of_x(const Arguments& arguments) {
+  std::vector<std::string> paths = arguments.more_x;
+  paths.insert(paths.begin(), arguments.x);
+  return paths;
+}
+
+TableFile open(const std::vector<std::string>& paths, const Arguments& arguments,
+               const ReadOptions& options) {
+  std::vector<TableFile> files;
+  files.reserve(paths.size());
+  for (const std::string& path : paths) {
+    files.emplace_back(path, options, memory_of_each(arguments, paths.size()));
+    if (files.size() == 1 || files.back().notes() != files[0].notes())
+      print_notes(path, files.back().notes());
+  }
+  return join_rows(files);
 }
 
 }  // namespace
@@ -33,16 +50,35 @@ void print_notes(const std::string& path, const std::vector<std::string>& notes)
   for (const std::string& note : notes) std::cerr << "drff: " << path << ": " << note << '\n';
 }
 
-TableFile open_points(const std::string& path, const Arguments& arguments,
-                      const std::vector<std::string>& names) {
-  return open(path, arguments, read_options(arguments, names));
+TableFile open_all_points(const Arguments& arguments, const std::vector<std::string>& names) {
+  return open(paths_of_x(arguments), arguments, read_options(arguments, names));
+}
+
+// The last job of an array may name more rows than are left.
+TableFile in_row_range(const TableFile& table, const Arguments& arguments) {
+  if (!arguments.row_range) return table;
+  const std::string& text = *arguments.row_range;
+  const std::size_t colon = text.find(':');
+  if (colon == std::string::npos)
+    throw InvalidArgument("--row-range must be A:B, as in 0:1000, not " + detail::quote(text));
+  const auto bound = [](const std::string& part, Index absent) {
+    return part.empty() ? absent : parse_integer("--row-range", part, 0, Index{1} << 62);
+  };
+  const Index first = bound(text.substr(0, colon), 0);
+  const Index end = std::min(bound(text.substr(colon + 1), table.rows()), table.rows());
+  if (first < end) return table.with_rows(first, end - first);
+  throw InvalidArgument(detail::cat("--row-range ", text, " has none of the ",
+                                    detail::counted(table.rows(), "row"), " of ", table.path()));
 }
 
 // An empty line is a gap only if the rows then add up.
-TableFile open_with_gaps(const std::string& path, const Arguments& arguments, Index rows) {
+TableFile open_with_gaps(const std::vector<std::string>& paths, const Arguments& arguments,
+                         Index rows) {
   ReadOptions options{.decimal = read_options(arguments, {}).decimal,
                       .allow_missing = true,
                       .threads = threads_of(arguments)};
+  if (paths.size() > 1) return open(paths, arguments, options);
+  const std::string& path = paths[0];
   TableFile file(path, options, memory_shares(arguments).table);
   if (file.rows() < rows && !is_stream(path)) {
     options.keep_empty_rows = true;
@@ -67,16 +103,23 @@ ObservationFile open_targets(const Arguments& arguments, const std::vector<std::
                              const std::vector<std::string>& targets) {
   ReadOptions options = read_options(arguments, names);
   if (has_noise_column(arguments)) options.noise_column = arguments.noise.value_or("");
-  ObservationFile file =
-      open_observations(arguments.x, arguments.target ? split_list(*arguments.target) : targets,
-                        options, memory_shares(arguments).table);
-  print_notes(arguments.x, file.cells.notes());
-  return file;
+  const std::vector<std::string> paths = paths_of_x(arguments);
+  ObservationLayout layout;
+  std::vector<TableFile> files;
+  for (const std::string& path : paths) {
+    const auto [own, cells] =
+        open_observations(path, arguments.target ? split_list(*arguments.target) : targets, options,
+                          memory_of_each(arguments, paths.size()));
+    if (files.empty()) layout = own;
+    if (files.empty() || cells.notes() != files[0].notes()) print_notes(path, cells.notes());
+    files.push_back(cells);
+  }
+  return {layout, in_row_range(join_rows(files), arguments)};
 }
 
 TableFile open_matching_points(const std::string& path, const Arguments& arguments,
                                const TableFile& x) {
-  TableFile y = open_points(path, arguments);
+  TableFile y = open({path}, arguments, read_options(arguments, {}));
   if (y.cols() != x.cols()) {
     throw InvalidArgument(detail::cat(arguments.x, " has ",
                                       detail::counted(x.cols(), "input column"), " but ", path,

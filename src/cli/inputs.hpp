@@ -9,15 +9,22 @@
 
 namespace drff::cli {
 
-/// `names` are the input columns if the file has a header and --columns is not given.
-TableFile open_points(const std::string& path, const Arguments& arguments,
-                      const std::vector<std::string>& names = {});
+/// X and the files that follow it. `names` are the input columns if a file has a header and
+/// --columns is not given.
+TableFile open_all_points(const Arguments& arguments, const std::vector<std::string>& names = {});
+/// The rows that --row-range names.
+TableFile in_row_range(const TableFile& table, const Arguments& arguments);
+inline TableFile open_points(const Arguments& arguments,
+                             const std::vector<std::string>& names = {}) {
+  return in_row_range(open_all_points(arguments, names), arguments);
+}
 /// Y, with its columns in the order of X's if they have the same names.
 TableFile open_matching_points(const std::string& path, const Arguments& arguments,
                                const TableFile& x);
 /// Every column, with NaN for a missing entry.
-TableFile open_with_gaps(const std::string& path, const Arguments& arguments, Index rows);
-/// X, with the columns of --target or else of `targets`.
+TableFile open_with_gaps(const std::vector<std::string>& paths, const Arguments& arguments,
+                         Index rows);
+/// The same rows as open_points, with the columns of --target or else of `targets`.
 ObservationFile open_targets(const Arguments& arguments, const std::vector<std::string>& names,
                              const std::vector<std::string>& targets = {});
 

@@ -32,7 +32,10 @@ std::string job_identity(const Arguments& arguments) {
   checksum.add(arguments.settings);
   for (const Text& input : arguments.inputs()) {
     checksum.add(input ? "+" : "-");
-    if (input && !input->empty() && !is_stream(*input)) add_contents(*input, checksum);
+    if (input && !input->empty() && !is_stream(*input)) {
+      const auto [file, dataset] = split_dataset_path(*input);
+      add_contents(file, checksum.add(dataset));
+    }
   }
   return detail::cat(checksum.value());
 }
@@ -40,8 +43,8 @@ std::string job_identity(const Arguments& arguments) {
 std::string output_file(const Arguments& arguments) {
   std::error_code ignored;
   if (!arguments.output || is_stream(*arguments.output)) return {};
-  return std::filesystem::weakly_canonical(std::filesystem::absolute(*arguments.output, ignored),
-                                           ignored);
+  return std::filesystem::weakly_canonical(
+      std::filesystem::absolute(split_dataset_path(*arguments.output).file, ignored), ignored);
 }
 
 }  // namespace drff::cli

@@ -97,7 +97,7 @@ void run_density(const Arguments& arguments) {
   if (arguments.base_mean) base.mean = parse_reals("--base-mean", *arguments.base_mean);
   if (arguments.base_deviation)
     base.deviation = parse_reals("--base-std", *arguments.base_deviation);
-  const TableFile x = open_points(arguments.x, arguments);
+  const TableFile x = open_points(arguments);
   learning.options.input_names = x.names();
   learning.finish(fit_density(learning.basis(x.cols()), read_all(x), base, learning.options));
 }
@@ -106,7 +106,7 @@ void run_pca(const Arguments& arguments) {
   Learning learning(arguments, "pca");
   const Index components =
       parse_integer("--components", arguments.components.value_or("2"), 1, limits::kMaxOutputs);
-  const TableFile x = open_points(arguments.x, arguments);
+  const TableFile x = open_points(arguments);
   learning.options.input_names = x.names();
   learning.finish(fit_pca(learning.basis(x.cols()), read_all(x), components, learning.options));
 }

@@ -26,12 +26,13 @@ class MapCommand {
         context_(make_context(
             arguments, arguments.exact && !has_exact_gram_on_gpu(kernel_of(arguments)), report_)),
         outputs_(arguments),
-        x_(open_points(arguments.x, arguments)),
+        x_(open_points(arguments)),
         x_operators_(make_operators(arguments.x_operators, "", dim())),
         y_operators_(arguments.y_operators.given()
                          ? make_operators(arguments.y_operators, "-y", dim())
                          : x_operators_) {
-    if (arguments.y && arguments.y != arguments.x) {
+    if (arguments.y &&
+        (arguments.y != arguments.x || arguments.row_range || !arguments.more_x.empty())) {
       y_ = open_matching_points(*arguments.y, arguments, x_);
     }
   }

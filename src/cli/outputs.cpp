@@ -27,7 +27,7 @@ bool is_open_as(int stream, const std::string& path) {
 
 /// `-` stands for the file behind that stream.
 std::string behind(int stream, const std::string& path) {
-  return path == "-" ? detail::cat("/proc/self/fd/", stream) : path;
+  return path == "-" ? detail::cat("/proc/self/fd/", stream) : split_dataset_path(path).file;
 }
 
 bool same_file(const std::string& a, const std::string& b) {
@@ -40,11 +40,12 @@ bool same_file(const std::string& a, const std::string& b) {
 }
 
 FileFormat format_of(const std::string& path, const Text& format) {
+  if (format == "hdf5") return FileFormat::kHdf5;
   if (format) return *format == "npy" ? FileFormat::kNpy : FileFormat::kCsv;
   const std::optional<FileFormat> named = format_from_extension(path);
   if (named || is_stream(path)) return named.value_or(FileFormat::kCsv);
   throw InvalidArgument(detail::cat("cannot tell the format of ", detail::quote(path),
-                                    "; end it in .npy or .csv, or give --format"));
+                                    "; end it in .npy, .csv or .h5, or give --format"));
 }
 
 }  // namespace
@@ -63,7 +64,8 @@ Outputs::Outputs(const Arguments& arguments) {
   if (arguments.output && arguments.command == Command::kPredict && !arguments.lattice) {
     result_.emplace(*arguments.output, result_format_);
   } else if (arguments.output) {
-    check_output_path(*arguments.output);
+    arguments.makes_model() ? check_output_path(*arguments.output)
+                            : check_output_path(*arguments.output, result_format_);
   }
   // --format is for the result; it serves the other files only if their names do not tell.
   const auto open = [&](const Text& path, std::optional<OutputFile>& file) {

@@ -26,9 +26,9 @@ ObservationFile open_table(const Arguments& arguments, const Model& model) {
   if (arguments.score && summary.task == "pca")
     throw InvalidArgument("principal components have no target to score against");
   const bool has_targets = arguments.score && summary.task != "density";
-  ObservationFile file =
-      has_targets ? open_targets(arguments, summary.input_names, summary.output_names)
-                  : ObservationFile{{}, open_points(arguments.x, arguments, summary.input_names)};
+  ObservationFile file = has_targets
+                             ? open_targets(arguments, summary.input_names, summary.output_names)
+                             : ObservationFile{{}, open_points(arguments, summary.input_names)};
   if (has_targets && detail::length(file.layout.targets) != model.outputs()) {
     throw InvalidArgument(cat("the model has ", counted(model.outputs(), "output"),
                               "; name as many targets (--target)"));
@@ -85,6 +85,11 @@ class PredictCommand {
     if (arguments_.deviations)
       std::ignore = model_.standard_deviation(first_points(0), operators_, band());
     table_.cells.check();
+    for (OutputFile* file : {outputs_.result(), outputs_.deviations(), outputs_.covariance()}) {
+      if (file != nullptr)
+        file->set_attributes(
+            {{"kernel", model_.summary().kernel}, derivatives_attribute(operators_)});
+    }
     if (OutputFile* file = outputs_.covariance()) write_covariance(*file);
     if (OutputFile* file = outputs_.deviations()) file->start(dtype_, shape);
     if (arguments_.samples) shape.push_back(shown_.outputs() / model_.outputs());

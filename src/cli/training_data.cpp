@@ -17,7 +17,7 @@ using detail::length;
 TrainingData::TrainingData(const Arguments& arguments, std::vector<std::string> inputs,
                            std::vector<std::string> targets)
     : input_names(std::move(inputs)), output_names(std::move(targets)), arguments_(arguments) {
-  arguments.values || arguments.gradients ? open_arrays() : open_one_table();
+  arguments.values.empty() && arguments.gradients.empty() ? open_one_table() : open_arrays();
   if (arguments.noise && !has_noise_column(arguments))
     set_noise(parse_reals("--noise", *arguments.noise));
 }
@@ -77,31 +77,36 @@ void TrainingData::open_arrays() {
     throw InvalidArgument(cat("--noise must be numbers, not ",
                               detail::quote(arguments_.noise.value_or("")),
                               "; it can name a column only of one table with --target"));
-  files_ = {open_points(arguments_.x, arguments_, input_names)};
+  files_ = {open_all_points(arguments_, input_names)};
+  const Index rows = files_[0].rows();
+  files_[0] = in_row_range(files_[0], arguments_);
   dim_ = files_[0].cols();
   input_names = files_[0].names();
-  const auto add = [&](const std::string& path, const OperatorSet& operators) {
-    const TableFile& file = files_.emplace_back(open_with_gaps(path, arguments_, files_[0].rows()));
-    if (file.rows() != files_[0].rows()) {
-      throw InvalidArgument(cat(path, " has ", counted(file.rows(), "row"), " but ", arguments_.x,
-                                " has ", files_[0].rows()));
+  const auto add = [&](const std::vector<std::string>& paths, const OperatorSet& operators) {
+    const TableFile file = open_with_gaps(paths, arguments_, rows);
+    if (file.rows() != rows) {
+      throw InvalidArgument(
+          cat(detail::join(paths), " has ", counted(file.rows(), "row"), " but ", arguments_.x,
+              arguments_.more_x.empty() ? "" : ", with the files that follow it,", " has ", rows));
     }
+    files_.push_back(in_row_range(file, arguments_));
     groups_.push_back({{}, operators, {}});
     columns_.push_back({length(files_) - 1, 0, file.cols()});
   };
-  if (arguments_.values) {
-    add(*arguments_.values, value(dim_));
+  if (!arguments_.values.empty()) {
+    add(arguments_.values, value(dim_));
     output_names = files_.back().names();
   }
-  if (!arguments_.gradients) return;
-  add(*arguments_.gradients, gradient(dim_));
+  if (arguments_.gradients.empty()) return;
+  add(arguments_.gradients, gradient(dim_));
   std::vector<std::string> notes;
   files_.back() = order_gradients(files_.back(), input_names, output_names, notes);
-  print_notes(*arguments_.gradients, notes);
+  print_notes(arguments_.gradients[0], notes);
   const Index width = columns_.back().count;
-  const Index outputs = arguments_.values ? columns_[0].count : std::max<Index>(width / dim_, 1);
+  const Index outputs =
+      arguments_.values.empty() ? std::max<Index>(width / dim_, 1) : columns_[0].count;
   if (width != dim_ * outputs) {
-    throw InvalidArgument(cat(*arguments_.gradients, " has ", counted(width, "column"),
+    throw InvalidArgument(cat(arguments_.gradients[0], " has ", counted(width, "column"),
                               " but must have ", dim_ * outputs, ", for ", counted(dim_, "input"),
                               " and ", counted(outputs, "output")));
   }
