@@ -173,6 +173,8 @@ struct ObservationStream {
   /// If set, the stream counts records, such as the frames of a simulation, and a record gives each
   /// group any number of rows. One more pass counts those, a record at a time.
   bool has_records = false;
+  /// If positive, no read has a larger count, as for a source that cannot join its records.
+  Index most_per_read = 0;
 };
 
 /// Learns whatever is unset by marginal likelihood: the kernel's lengthscale (one per input), the

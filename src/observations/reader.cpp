@@ -107,9 +107,15 @@ ObservationReader::ObservationReader(Context where, const ObservationStream& str
         shapes_of(stream.read(record, 1), options.ridge.has_value());
     if (own.size() != mine.size()) throw InvalidArgument(kOtherGroups);
     for (Index number = 0; number < length(mine); ++number) {
+      const GroupShape before = mine[number];
       extend(mine[number], own[number], number, "in other records");
-      mine[number].first_sharer = number;
       record_starts_[number]->push_back(mine[number].sites);
+      // Groups share their points only if they do in every record.
+      Index& sharer = mine[number].first_sharer;
+      if (sharer >= 0 &&
+          ((before.sites > 0 && before.first_sharer != sharer) ||
+           mine[sharer].sites != mine[number].sites || mine[sharer].first_sharer != sharer))
+        sharer = number;
     }
   }
   arrange(first(), mine, options);
@@ -258,7 +264,9 @@ void ObservationReader::for_each_site(const Design& design, const VisitSite& vis
   const Index width = design.site_size() + design.site_rows() * (source_outputs_ - outputs);
   const Index total = has_records() ? stream_->rows : design.mine.count;
   const Index each = total == 0 ? 1 : design.mine.count / total;
-  const Index step = std::max<Index>(policy::kBatchNumbers / (width * std::max<Index>(each, 1)), 1);
+  Index step = std::max<Index>(policy::kBatchNumbers / (width * std::max<Index>(each, 1)), 1);
+  if (stream_ != nullptr && stream_->most_per_read > 0)
+    step = std::min(step, stream_->most_per_read);
   std::vector<GroupSource> sources;
   sources.reserve(design.groups.size());
   for (Index first = 0; first < (kept_ ? 1 : total); first += step) {
