@@ -37,6 +37,7 @@ from drff._fit import (
     select_variables,
 )
 from drff._functionals import Functionals
+from drff._jobs import JobOptions, write_exact_gram, write_features, write_gram, write_lattice
 from drff._kernels import Bound, Kernel, apply_exact_gram, certify, exact_gram, kernels
 from drff._maps import ErrorEstimate, FeatureMap
 from drff._model import Model, load
@@ -65,6 +66,7 @@ __all__ = [
     "Functionals",
     "InvalidArgument",
     "IoError",
+    "JobOptions",
     "Kernel",
     "Model",
     "NumericalError",
@@ -98,4 +100,8 @@ __all__ = [
     "solve_equations",
     "up_to_order",
     "value",
+    "write_exact_gram",
+    "write_features",
+    "write_gram",
+    "write_lattice",
 ]

@@ -8,6 +8,7 @@ from drff._errors import InvalidArgument
 from drff._fit import FitOptions, Task
 from drff._model import Model
 from drff._observations import Observations, as_groups, native_groups
+from drff._teams import Ranks
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -38,16 +39,19 @@ def solve_equations(
     if options.get("kernel") is not None or options.get("lengthscale") is not None:
         raise InvalidArgument("solve_equations chooses its own frequencies; for a kernel, use fit")
     options = {"method": "collocation", **options}
-    first = _listed(equations(None) if callable(equations) else equations)
-    task = Task(first[0].points, None, options)
 
     def native(groups: list[Observations]) -> list[_core.Group]:
         return native_groups(groups, task.home, task.inputs, task.outputs)
 
-    if not callable(equations):
-        return task.finish(task.learner.solve(native(first), outputs))
+    with Ranks(options.get("comm")) as ranks:
+        with ranks.together():
+            groups = _listed(equations(None) if callable(equations) else equations)
+            task = Task(groups[0].points, None, options, ranks)
+            first = native(groups)
+        if not callable(equations):
+            return task.finish(task.learner.solve(first, outputs))
 
-    def linearise(last: _core.Model | None) -> list[_core.Group]:
-        return native(first if last is None else _listed(equations(task.adopt(last))))
+        def linearise(last: _core.Model | None) -> list[_core.Group]:
+            return first if last is None else native(_listed(equations(task.adopt(last))))
 
-    return task.finish(task.learner.solve_nonlinear(linearise, outputs))
+        return task.finish(task.learner.solve_nonlinear(linearise, outputs))

@@ -1,6 +1,6 @@
 """Regression on values and derivatives, and the other learning tasks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 from drff import _core
@@ -11,7 +11,9 @@ from drff._frames import column_names, doubt_indexes, in_order_of
 from drff._kernels import KernelLike, PerInput, as_kernel
 from drff._maps import FeatureMap, Sampler
 from drff._model import Model, adopt
-from drff._observations import Data, as_groups, native_groups, observed_outputs
+from drff._observations import Data, Observations, as_groups, native_groups, observed_outputs
+from drff._streams import Batches, in_memory, stream_of_batches, stream_of_rows
+from drff._teams import Communicator, Ranks
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -22,7 +24,8 @@ class FitOptions(TypedDict, total=False):
 
     `kernel` may also be a float64 FeatureMap, whose frequencies are then used as they are.
     `progress` is False for silence, or a function of the stage, the step and the number of steps,
-    which may raise to stop the fit. The others are the members of FitOptions in C++.
+    which may raise to stop the fit. `comm` is an mpi4py communicator whose ranks each pass their own
+    rows to `fit` or `solve_equations`. The others are the members of FitOptions in C++.
     """
 
     kernel: KernelLike | FeatureMap | None
@@ -53,17 +56,20 @@ class FitOptions(TypedDict, total=False):
     input_names: Sequence[str] | None
     output_names: Sequence[str] | None
     device: DeviceLike | None
+    comm: Communicator
     progress: bool | Callable[[str, int, int], object] | None
 
 
 class Task:
     """The options of one call, as the library takes them."""
 
-    def __init__(self, x: Array, y: Array, options: FitOptions) -> None:
+    def __init__(self, x: Array, y: Array, options: FitOptions, ranks: Ranks | None = None) -> None:
         if unknown := options.keys() - FitOptions.__annotations__.keys():
             known = ", ".join(FitOptions.__annotations__)
             raise TypeError(f"there is no option {min(unknown)!r}; there are {known}")
         rest: dict[str, Any] = {key: item for key, item in options.items() if item is not None}
+        if rest.pop("comm", None) is not None and ranks is None:
+            raise InvalidArgument("only fit and solve_equations can be shared among ranks")
         self.home = home_of(x)
         inputs = list(rest.pop("input_names", column_names(x)))
         outputs = list(rest.pop("output_names", column_names(y)))
@@ -92,6 +98,7 @@ class Task:
             outputs,
             rest,
             progress if callable(progress) else None if progress else lambda *_: None,
+            None if ranks is None else ranks.native,
         )
 
     def per_input(self, given: PerInput | None) -> list[float]:
@@ -114,7 +121,7 @@ class Task:
 
 
 def fit(
-    x: Data,
+    x: Data | Batches,
     y: Array = None,
     *,
     gradients: Array = None,
@@ -128,16 +135,43 @@ def fit(
     (n, d, R). NaN is unobserved. Other derivatives go in as one or several Observations, in the
     place of `x`.
 
+    Memory maps, h5py datasets and whatever else slices by rows are read as they are needed. So is
+    a function in the place of `x` that yields batches: (x, y), (x, y, gradients) or Observations.
+    It is called for each pass, and must give the same batches every time.
+
     `noise` is a standard deviation: one number, one for the values and one for the gradients, one
     for each row of `y`, or an array of the shape of `y`. `sample_weight` has relative precisions:
     one for each row, or in the shape of `y` for the values alone. With no options the fit chooses
     the method, the kernel and the noise, and calibrates its band. What it finds wrong with the data
     or the result comes as a DrffWarning, and is in `summary["findings"]`.
     """
-    groups = as_groups(x, y, gradients, noise, sample_weight)
-    task = Task(groups[0].points, y, options)
-    outputs = observed_outputs(groups) or task.outputs
-    return task.finish(task.learner.fit(native_groups(groups, task.home, task.inputs, outputs)))
+    if isinstance(x, Iterator):
+        raise InvalidArgument(
+            "a fit reads its batches more than once; pass the function that makes the iterator"
+        )
+    with Ranks(options.get("comm")) as ranks:
+        with ranks.together():
+            if not callable(x):
+                groups = as_groups(x, y, gradients, noise, sample_weight)
+                stream = stream_of_rows(groups)
+            elif all(given is None for given in (y, gradients, sample_weight)):
+                stream = stream_of_batches(x, noise)
+            else:
+                raise InvalidArgument("batches carry their own values, gradients and weights")
+            groups = in_memory(groups) if stream is None else stream.read(0, 1)
+            task = Task(groups[0].points, y, options, ranks)
+            outputs = observed_outputs(groups) or task.outputs
+
+            def native(some: list[Observations]) -> list[_core.Group]:
+                return native_groups(some, task.home, task.inputs, outputs)
+
+            first = native(groups)
+        if stream is None:
+            return task.finish(task.learner.fit(first))
+        length, read, has_records = stream
+        return task.finish(
+            task.learner.fit_stream(length, lambda *run: native(read(*run)), has_records)
+        )
 
 
 def fit_hinge(x: Array, labels: Array, **options: "Unpack[FitOptions]") -> Model:

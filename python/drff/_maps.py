@@ -29,6 +29,7 @@ from drff._functionals import AnyOperators, Applied, Functionals
 from drff._kernels import Kernel, KernelLike, PerInput, as_kernel
 from drff._operators import Operators, choose
 from drff._sides import DTypeLike, Sides, precision
+from drff._stored import in_batches, needs_batches
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -163,11 +164,17 @@ class FeatureMap:
         *,
         operators: AnyOperators | None = None,
         out: Array = None,
+        memory_bytes: int | None = None,
     ) -> Array:
         """The features at (n, d) points, of shape (n, P, columns) for P operators.
 
         With no order, or with one operator that is not in a list, the shape is (n, columns).
+        Points and `out` that are stored, as in h5py, go in batches of `memory_bytes`.
         """
+        if needs_batches(x, out, self.dim) and not isinstance(operators, Functionals):
+            return in_batches(
+                lambda rows: self.features(rows, order, operators=operators), x, out, memory_bytes
+            )
         home, points, rows = self._one_side(x, order, operators)
         native = self._native(home, rows)
         return home.compute(

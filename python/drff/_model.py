@@ -16,9 +16,10 @@ from drff._arrays import DOUBLE, Array, Home, home_of, take_points
 from drff._devices import DeviceLike, PerGpu, context_for
 from drff._errors import InvalidArgument, warn
 from drff._frames import in_order_of
-from drff._functionals import AnyOperators, Applied
+from drff._functionals import AnyOperators, Applied, Functionals
 from drff._observations import Data, as_groups, as_one_row, is_one_point, native_groups
 from drff._operators import Operators, choose
+from drff._stored import in_batches, needs_batches
 
 PathLike = str | os.PathLike[str]
 
@@ -72,12 +73,18 @@ class Model:
         *,
         operators: AnyOperators | None = None,
         out: Array = None,
+        memory_bytes: int | None = None,
     ) -> Array:
         """The posterior mean at (n, d) points, of shape (n, P), or (n, P, R) for several outputs.
 
         With no order, or with one operator that is not in a list, the axis P is left out.
         Functionals give (N, Q) in place of (n, P), and no axis R if they have an output_index.
+        Points and `out` that are stored, as in h5py, go in batches of `memory_bytes`.
         """
+        if needs_batches(x, out, self.dim) and not isinstance(operators, Functionals):
+            return in_batches(
+                lambda rows: self.predict(rows, order, operators=operators), x, out, memory_bytes
+            )
         home, native, points, rows = self._prepare(x, order, operators)
         return home.compute(
             lambda to: native.predict(points, rows.native, to),

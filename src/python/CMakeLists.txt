@@ -4,7 +4,7 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(drff_python NB_STATIC NB_SUPPRESS_WARNINGS NB_DOMAIN drff
-                    functionals.cpp kernels.cpp maps.cpp models.cpp module.cpp)
+                    functionals.cpp jobs.cpp kernels.cpp maps.cpp models.cpp module.cpp teams.cpp)
 target_link_libraries(drff_python PRIVATE drff drff_private OpenMP::OpenMP_CXX)
 get_property(nanobind_targets DIRECTORY PROPERTY BUILDSYSTEM_TARGETS)
 list(REMOVE_ITEM nanobind_targets drff_python)

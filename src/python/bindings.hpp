@@ -34,8 +34,10 @@ inline detail::Side side_of(const Array& x, Applied applied) {
 }
 
 void bind_functionals(nb::module_& module);
+void bind_jobs(nb::module_& module);
 void bind_kernels(nb::module_& module);
 void bind_maps(nb::module_& module);
 void bind_models(nb::module_& module);
+void bind_teams(nb::module_& module);
 
 }  // namespace drff::python

@@ -57,8 +57,9 @@ struct Learner {
 
 Learner make_learner(const Context& context, const Kernel* kernel, const FeatureMap<double>* phi,
                      Index frequencies, Names inputs, Names outputs, const nb::dict& given,
-                     nb::object observer) {
+                     nb::object observer, const Team* team) {
   FitOptions options = options_of(given).fit;
+  if (team != nullptr) options.team = *team;
   options.frequencies = frequencies;
   options.input_names = std::move(inputs);
   options.output_names = std::move(outputs);
@@ -66,13 +67,42 @@ Learner make_learner(const Context& context, const Kernel* kernel, const Feature
           kernel == nullptr, std::move(options), std::move(observer)};
 }
 
-Model fit_groups(const Learner& learner, const std::vector<const Group*>& groups) {
+template <class Data, class Fit>
+Model fit_on_basis(const Learner& learner, const Data& data, const FitOptions& options, Fit&& fit) {
   const Basis& basis = learner.basis;
+  if (basis.map) return fit(*basis.map, data, options);
+  if (basis.kernel && !learner.chooses_kernel)
+    return fit(basis.context, *basis.kernel, data, options);
+  return fit(basis.context, data, options);
+}
+
+Model fit_groups(const Learner& learner, const std::vector<const Group*>& groups) {
   return learner.run([&](const FitOptions& options) {
-    if (basis.map) return fit(*basis.map, views_of(groups), options);
-    if (basis.kernel && !learner.chooses_kernel)
-      return fit(basis.context, *basis.kernel, views_of(groups), options);
-    return fit(basis.context, views_of(groups), options);
+    return fit_on_basis(learner, views_of(groups), options,
+                        [](const auto&... arguments) { return fit(arguments...); });
+  });
+}
+
+/// `read(first, count)` returns groups. Records are read one at a time.
+Model fit_read_groups(const Learner& learner, Index rows, const nb::callable& read,
+                      bool has_records) {
+  nb::object groups;
+  return learner.run_with_call([&](const FitOptions& options, LongCall& call) {
+    ObservationStream stream{rows, [&](Index first, Index count) {
+                               std::vector<Observations> views;
+                               call.in_python([&] {
+                                 groups = nb::none();
+                                 groups = read(first, count);
+                                 views = views_of(nb::cast<std::vector<const Group*>>(groups));
+                               });
+                               return views;
+                             }};
+    if (options.memory_bytes > 0)
+      stream.memory_bytes = std::min(stream.memory_bytes, options.memory_bytes / 2);
+    stream.has_records = has_records;
+    stream.most_per_read = has_records ? 1 : 0;
+    return fit_on_basis(learner, stream, options,
+                        [](const auto&... arguments) { return fit_stream(arguments...); });
   });
 }
 
@@ -126,8 +156,9 @@ void bind_tasks(nb::module_& module) {
       });
   nb::class_<Learner>(module, "Learner")
       .def(nb::new_(&make_learner), nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(),
-           nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+           nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none())
       .def("fit", fit_groups)
+      .def("fit_stream", fit_read_groups)
       .def("solve", solve_linear)
       .def("solve_nonlinear", solve_nonlinear)
       .def("hinge", task_of<In>([](const Basis& basis, InputView x, In y, Options options) {

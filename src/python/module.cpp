@@ -121,5 +121,7 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own names
   bind_kernels(module);
   bind_functionals(module);
   bind_maps(module);
+  bind_teams(module);
   bind_models(module);
+  bind_jobs(module);
 }

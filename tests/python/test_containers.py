@@ -163,7 +163,7 @@ def test_out_is_written_or_refused(phi, data, tmp_path):
     with h5py.File(tmp_path / "out.h5", "w") as file:
         pieces = pd.concat([pd.DataFrame(np.zeros((30, 16))) for _ in "ab"], axis=1)
         for out, cause in [
-            (file.create_dataset("phi", (30, 32), float), "Dataset, which gives copies"),
+            (file.create_dataset("phi", (30, 32), int), "not int64"),
             (pieces, "DataFrame, which gives copies|read-only"),
             (np.zeros((30, 32)).tolist(), "not a list"),
             (np.zeros((30, 32), int), "not int64"),
