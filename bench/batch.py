@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 import drff
@@ -147,6 +148,26 @@ def throughput(tool: str) -> None:
     )
 
 
+def hdf5(tool: str) -> None:
+    """Jobs that do little but read 512 MB or write 1 GB, against the same with .npy files."""
+    x = np.random.default_rng(1).normal(size=(8_000_000, DIM))
+    np.save("x.npy", x)
+    np.save("few.npy", x[:62_500])
+    with h5py.File("x.h5", "w") as file:
+        file["plain"] = x
+        file.create_dataset("chunked", data=x, chunks=True)
+        file.create_dataset("gzip", data=x, compression="gzip", compression_opts=1)
+    Path("nothing.npy").symlink_to(os.devnull)
+    reading, writing = f"{tool} features {{}} -m 1 -o nothing.npy", f"{tool} features few.npy -o {{}}"
+    for command, plain, other in (
+        *((reading, "x.npy", f"x.h5:/{name}") for name in ("plain", "chunked", "gzip")),
+        (writing, "out.npy", "out.h5:/phi"),
+    ):
+        turns = [[run(command.format(path)) for path in (plain, other)] for _ in range(3)]
+        ratio = np.median([first.seconds / second.seconds for first, second in turns])
+        print(f"{other}: {ratio:.2f} of the speed of .npy; {turns[0][1]}, against {turns[0][0]}")
+
+
 def ranks(tool: str) -> None:
     """Two separate jobs at once, each of the whole size, show what two cores can give."""
     jobs = (
@@ -168,7 +189,7 @@ def ranks(tool: str) -> None:
 
 
 def main() -> None:
-    every = (parsing, throughput, growth, large_fits, huge_file, ranks)
+    every = (parsing, throughput, growth, large_fits, huge_file, hdf5, ranks)
     studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tool", type=Path, required=True)
