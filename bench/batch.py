@@ -158,7 +158,10 @@ def hdf5(tool: str) -> None:
         file.create_dataset("chunked", data=x, chunks=True)
         file.create_dataset("gzip", data=x, compression="gzip", compression_opts=1)
     Path("nothing.npy").symlink_to(os.devnull)
-    reading, writing = f"{tool} features {{}} -m 1 -o nothing.npy", f"{tool} features few.npy -o {{}}"
+    reading, writing = (
+        f"{tool} features {{}} -m 1 -o nothing.npy",
+        f"{tool} features few.npy -o {{}}",
+    )
     for command, plain, other in (
         *((reading, "x.npy", f"x.h5:/{name}") for name in ("plain", "chunked", "gzip")),
         (writing, "out.npy", "out.h5:/phi"),

@@ -98,7 +98,9 @@ def initial_value_problem(figures: Figures) -> None:
         start = time.perf_counter()
         solution = drff.solve_equations(equations, device=device)
         figures[f"seconds_on_{device}"] = time.perf_counter() - start
-        error = figures[f"error_on_{device}"] = float(np.abs(solution.predict(x) - np.sin(x[:, 0])).max())
+        error = figures[f"error_on_{device}"] = float(
+            np.abs(solution.predict(x) - np.sin(x[:, 0])).max()
+        )
         assert error < 1e-8, f"the error on {device} is {error:.2g}"
 
 
@@ -106,4 +108,6 @@ if __name__ == "__main__":
     take_the_rig_for_cuda()
     warnings.simplefilter("always")
     fits = {f"fit/{name}": partial(run, fit) for name, fit in FITS.items()}
-    serve({**fits, "field/lattice": field_on_a_lattice, "equation/oscillator": initial_value_problem})
+    serve(
+        {**fits, "field/lattice": field_on_a_lattice, "equation/oscillator": initial_value_problem}
+    )

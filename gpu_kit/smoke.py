@@ -125,7 +125,9 @@ def own_kernel(figures: Figures) -> None:
         [program("drff-example-kernel"), str(cells)], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    figures.update((name, float(number)) for name, number in map(str.split, done.stdout.splitlines()))
+    figures.update(
+        (name, float(number)) for name, number in map(str.split, done.stdout.splitlines())
+    )
 
 
 if __name__ == "__main__":

@@ -37,7 +37,9 @@ class Problem:
         sides = np.linspace(-1, 1, 3)
         whole = skfem.MeshTri.init_tensor(sides, sides)
         if self.has_corner:
-            whole = whole.remove_elements(whole.elements_satisfying(lambda x: x[0] * -x[1] * (x[0] > 0) > 0))
+            whole = whole.remove_elements(
+                whole.elements_satisfying(lambda x: x[0] * -x[1] * (x[0] > 0) > 0)
+            )
         return whole.refined(halvings)
 
     def inside(self, count: int, seed: int = 0) -> Array:
@@ -81,7 +83,10 @@ def fast_lsq(problem: Problem) -> Rungs:
         torch.manual_seed(0)
         solver = FastLSQSolver(2)
         solver.add_block(hidden_size=len(x) // 2, scale=scale)
-        rows = [-solver.basis.laplacian(torch.tensor(x)), 100 * solver.basis.evaluate(torch.tensor(rim))]
+        rows = [
+            -solver.basis.laplacian(torch.tensor(x)),
+            100 * solver.basis.evaluate(torch.tensor(rim)),
+        ]
         right = torch.tensor(np.r_[problem.f(x), 100 * problem.u(rim)])[:, None]
         solver.beta = solve_lstsq(torch.cat(rows), right)
         return lambda points: solver.predict(torch.tensor(points)).numpy()[:, 0]
@@ -125,6 +130,8 @@ def equation(dtype: type) -> None:
             error = np.linalg.norm(solution(x) - problem.u(x)) / np.linalg.norm(problem.u(x))
             results.append((seconds, error))
         times = (min((s for s, e in results if e <= most), default=np.inf) for most in ERRORS)
-        figures = ", ".join(f"{most:g} in {1e3 * s:.3g} ms" for most, s in zip(ERRORS, times, strict=True))
+        figures = ", ".join(
+            f"{most:g} in {1e3 * s:.3g} ms" for most, s in zip(ERRORS, times, strict=True)
+        )
         print(f"{title}, {np.dtype(dtype)}, {name}: {figures}")
     torch.set_default_dtype(torch.float32)

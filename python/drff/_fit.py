@@ -24,8 +24,8 @@ class FitOptions(TypedDict, total=False):
 
     `kernel` may also be a float64 FeatureMap, whose frequencies are then used as they are.
     `progress` is False for silence, or a function of the stage, the step and the number of steps,
-    which may raise to stop the fit. `comm` is an mpi4py communicator whose ranks each pass their own
-    rows to `fit` or `solve_equations`. The others are the members of FitOptions in C++.
+    which may raise to stop the fit. `comm` is an mpi4py communicator whose ranks each pass their
+    own rows to `fit` or `solve_equations`. The others are the members of FitOptions in C++.
     """
 
     kernel: KernelLike | FeatureMap | None

@@ -148,9 +148,10 @@ def write_exact_gram(
     """The same for the matrix of `exact_gram`."""
 
     def prepare(job: _core.FileJob) -> Callable[[], float]:
-        first = context_for(device), as_kernel(kernel)._native, precision(dtype) == SINGLE
+        context, native = context_for(device), as_kernel(kernel)._native
+        is_single = precision(dtype) == SINGLE
         sides = _sides(x, y, (order, operators), (order_y, operators_y))
-        return lambda: job.exact_gram(*first, *sides)
+        return lambda: job.exact_gram(context, native, is_single, *sides)
 
     return _run(path, options, prepare)
 

@@ -15,17 +15,18 @@ def is_stored(array: Array) -> bool:
     """A memory map, an h5py or Zarr dataset, or anything else with only a shape and slices."""
     if isinstance(array, np.ndarray):
         return isinstance(array, np.memmap) and array.ndim > 0
-    is_in_memory = any(hasattr(array, name) for name in ("__dlpack__", "columns", "iloc", "toarray"))
+    is_in_memory = any(
+        hasattr(array, name) for name in ("__dlpack__", "columns", "iloc", "toarray")
+    )
     return not is_in_memory and hasattr(array, "__getitem__") and bool(getattr(array, "shape", ()))
 
 
 def rows_of(array: Array, first: int, count: int) -> Array:
     """In memory. A stored array that gives other rows than were asked for is refused."""
-    if array is None:
-        return None
     if not is_stored(array):
-        return getattr(array, "iloc", array)[first : first + count]
-    rows = array[first : first + count]
+        source = array.iloc if hasattr(array, "iloc") else array
+        return None if source is None else source[first : first + count]
+    rows: Array = array[first : first + count]
     rows = rows if isinstance(rows, np.ma.MaskedArray) else np.asarray(rows)
     expected = (min(count, max(array.shape[0] - first, 0)), *array.shape[1:])
     if rows.shape != expected:

@@ -51,7 +51,9 @@ def stream_of_rows(groups: list[Observations]) -> Stream | None:
         lengths.add(count := shapes["points"][0])
         for name, shape in shapes.items():
             if getattr(group, name) is not None and shape[:1] != (count,):
-                raise InvalidArgument(f"the {name} have shape {shape}, but there are {count} points")
+                raise InvalidArgument(
+                    f"the {name} have shape {shape}, but there are {count} points"
+                )
     scale = 1 if len(lengths) == 1 else _ROWS_OF_A_RECORD
 
     def read(first: int, count: int) -> list[Observations]:

@@ -28,7 +28,9 @@ def refusal(arguments):
 
 
 @pytest.mark.parametrize("dtype", [">f8", "<f4", "f2", ">i2", "u1", "i8", "?"])
-@pytest.mark.parametrize("layout", [{}, {"chunks": (700, 1), "compression": "gzip", "shuffle": True}])
+@pytest.mark.parametrize(
+    "layout", [{}, {"chunks": (700, 1), "compression": "gzip", "shuffle": True}]
+)
 def test_any_type_and_layout_is_read(phi, dtype, layout):
     x = np.random.default_rng(0).uniform(0, 9, (20_000, 2)).astype(dtype)
     with h5py.File("a.h5", "w") as file:

@@ -12,7 +12,9 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PROGRAMS = {
-    str(page.relative_to(ROOT)): "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    str(page.relative_to(ROOT)): "\n".join(
+        re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+    )
     for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 } | {path.stem: path.read_text() for path in ROOT.glob("examples/*.py")}
 
