@@ -28,6 +28,8 @@ void screen(Problem& problem, Plan& plan, std::vector<FitSummary::Outlier>& outl
   const PilotPlan pilots = problem.is_whole
                                ? PilotPlan{problem.basis.kernel, problem.most_bytes}
                                : PilotPlan::of_samples(plan.pilot_rows, observed.options);
+  // With given frequencies, a pilot would serve only the screening.
+  if (problem.basis.map && !observed.options.screening) return;
   if (!is_free(observed.options) || !pilots.can_fit(observed)) return;
   Screened found = screen(observed, pilots);
   observed = std::move(found.rest);

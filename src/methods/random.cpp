@@ -12,7 +12,9 @@ ModelData fit_random(Problem& problem, Index m) {
   FeatureTuning chosen = process.tuned(problem.is_open && m < 1024 ? policy::kRoughFrequencies : m);
   const FeatureMap<double> phi =
       process.map(chosen.lengthscales, m, problem.observed.options.sampler);
-  ModelData model = process.solve(phi, chosen, problem.is_open);
+  const bool is_underrated =
+      problem.basis.map && phi.frequency_count() > problem.observed.options.tuning_frequencies;
+  ModelData model = process.solve(phi, chosen, problem.is_open || is_underrated);
   for (const Design& design : problem.observed.reader.designs) {
     const std::optional<Kernel>& kernel = phi.kernel();
     if (!kernel) break;
