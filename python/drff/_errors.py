@@ -41,7 +41,7 @@ def warn(*messages: str | None) -> None:
     """Points at the first caller outside this package."""
     for message in filter(None, messages):
         frame, level = sys._getframe(), 1
-        while frame.f_back and os.path.dirname(frame.f_code.co_filename) == _PACKAGE:
+        while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE + os.sep):
             frame, level = frame.f_back, level + 1
         warnings.warn(message, DrffWarning, stacklevel=level)
 
