@@ -6,7 +6,8 @@
     phi = drff.FeatureMap("matern(nu=2.5)", dim=3, frequencies=1024)
     phi.features(x, order=1), phi.gram(x, order=1)
 
-drff.sklearn has estimators, and drff.torch differentiable functions. Import those separately.
+drff.sklearn has estimators, drff.torch differentiable functions, and drff.atoms interatomic
+potentials. Import those separately.
 """
 
 from drff import _core

@@ -15,7 +15,7 @@ set_target_properties(drff_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DI
 if(NOT SKBUILD)
   file(GLOB modules CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/python/drff/*.py)
   file(MAKE_DIRECTORY ${package})
-  foreach(path IN LISTS modules ITEMS ${PROJECT_BINARY_DIR}/bin)
+  foreach(path IN LISTS modules ITEMS ${PROJECT_SOURCE_DIR}/python/drff/atoms ${PROJECT_BINARY_DIR}/bin)
     cmake_path(GET path FILENAME name)
     file(CREATE_LINK ${path} ${package}/${name} SYMBOLIC)
   endforeach()
