@@ -1,0 +1,3 @@
+from drff.atoms._command import main
+
+main()
