@@ -21,8 +21,8 @@ __host__ __device__ float true_rate(const float* state) {
 }
 
 __global__ void react(Closure closure, const float* states, float* rates, int cells) {
-  const unsigned i = blockIdx.x * blockDim.x + threadIdx.x;
-  if (i >= static_cast<unsigned>(cells)) return;
+  const auto i = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
+  if (i >= cells) return;
   const float* state = states + 2 * i;
   if (closure.inside(state)) {
     closure(state, rates + i);

@@ -1,8 +1,8 @@
 // Random fields: functions drawn from a Gaussian process that has seen no data.
 #pragma once
 
+#include <bit>
 #include <cstdint>
-#include <limits>
 
 #include "drff/export.hpp"
 #include "drff/kernel.hpp"
@@ -10,8 +10,9 @@
 
 namespace drff {
 
-/// The period of an input that does not wrap around.
-inline constexpr double kNoPeriod = std::numeric_limits<double>::infinity();
+/// The period of an input that does not wrap around: infinity, spelled so that -ffast-math
+/// does not warn of it.
+inline constexpr double kNoPeriod = std::bit_cast<double>(std::uint64_t{0x7FF} << 52);
 
 struct FieldOptions {
   Index frequencies = 1024;

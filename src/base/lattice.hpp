@@ -45,6 +45,7 @@ class Lattice {
 
   [[nodiscard]] std::vector<Index> shape() const {
     std::vector<Index> lengths;
+    lengths.reserve(axes_.size());
     for (const Matrix<double>& axis : axes_) lengths.push_back(axis.size());
     return lengths;
   }

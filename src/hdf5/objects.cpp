@@ -72,7 +72,7 @@ std::optional<std::string> text_in(hid_t object, const char* attribute) {
     return padded.substr(0, padded.find('\0'));
   }
   char* held = nullptr;
-  if (H5Aread(found, type, &held) < 0 || held == nullptr) return std::nullopt;
+  if (H5Aread(found, type, static_cast<void*>(&held)) < 0 || held == nullptr) return std::nullopt;
   std::string text = held;
   H5free_memory(held);
   return text;

@@ -45,7 +45,7 @@ herr_t write_attribute(hid_t dataset, const std::string& name, const Attribute& 
                                     H5P_DEFAULT, H5P_DEFAULT));
   if (text == nullptr) return H5Awrite(attribute, type, std::get_if<std::uint64_t>(&value));
   const char* characters = text->c_str();
-  return H5Awrite(attribute, type, &characters);
+  return H5Awrite(attribute, type, static_cast<const void*>(&characters));
 }
 
 /// Returns where the numbers start, unless there are none. The dataset gets its place last, when

@@ -102,7 +102,8 @@ void Storage::require_written(hid_t dataset, const std::vector<hsize_t>& start,
              ") was never written; finish the file, or read only the rows that it has");
     }
     for (axis = 0; axis < chunk.size(); ++axis) {
-      if ((corner[axis] += chunk[axis]) < start[axis] + count[axis]) break;
+      corner[axis] += chunk[axis];
+      if (corner[axis] < start[axis] + count[axis]) break;
       corner[axis] = first(axis);
     }
   }

@@ -140,10 +140,12 @@ class BandSearch {
     const double most =
         4 * std::pow(static_cast<double>(2 * band.frequencies), 1.0 / static_cast<double>(dim_));
     const double factor = dim_ == 1 ? 1.6 : 2;
-    for (double wanted = most; wanted > kLeastPhase; wanted /= wanted > most / 8 ? factor : 4) {
+    double wanted = most;
+    while (wanted > kLeastPhase) {
       for (double& radius : band.radii) radius *= wanted / phase;
       phase = wanted;
       offer(band);
+      wanted /= wanted > most / 8 ? factor : 4;
     }
   }
 

@@ -22,8 +22,11 @@ TEST_F(Tool, FitsTheSameRowsOfEveryFile) {
   files.write("first.csv", "x,y,dy/dx\n0,0,1\n1,2,1\n");
   files.write("second.csv", "dy/dx,x,y\n0,2,3\n-1,3,1\n");
   files.write("part.csv", "x,y,dy/dx\n1,2,1\n2,3,0\n");
-  succeed("printf '0\\n1\\n' >x1; printf '2\\n3\\n' >x2; printf '0\\n2\\n' >y1");
-  succeed("printf '3\\n1\\n' >y2; printf '1\\n1\\n0\\n-1\\n' >g");
+  files.write("x1", "0\n1\n");
+  files.write("x2", "2\n3\n");
+  files.write("y1", "0\n2\n");
+  files.write("y2", "3\n1\n");
+  files.write("g", "1\n1\n0\n-1\n");
   const auto predicted = [&](const std::string& data) {
     succeed("drff fit " + data + " --ridge 0.01 --lengthscale 1 -m 8 -o model");
     succeed("drff predict model x1 x2 -o y.csv");

@@ -14,7 +14,7 @@ class FlatSum {
   static constexpr std::ptrdiff_t kBlock = kFlatBlock<T>;
   static constexpr std::ptrdiff_t kRun = N == 1 ? 1 : 16;  ///< vectors of waves at a time
   using L = Lanes<T, N>;
-  using Real = typename L::Real;
+  using Real = typename L::Real;  // NOLINT(readability-redundant-typename): Clang 14 needs it
 
  public:
   DRFF_HOST_DEVICE FlatSum(const T* array, const T* x) {

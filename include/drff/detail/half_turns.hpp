@@ -80,9 +80,9 @@ struct Wave {
 
 // Device code may read these, where it may not call an array's members.
 template <const auto& Array, std::size_t K>
-inline constexpr auto kEntryOf = Array[K];
+inline constexpr auto kEntryOf = Array[K];  // NOLINT(readability-redundant-parentheses)
 template <const auto& Array>
-inline constexpr std::size_t kLengthOf = Array.size();
+inline constexpr std::size_t kLengthOf = Array.size();  // NOLINT(readability-redundant-parentheses)
 
 /// By Horner's rule, from the coefficient of z^First on.
 // NOLINTBEGIN(readability-redundant-parentheses): it sees some around a template's reference

@@ -50,6 +50,7 @@ struct VectorOf<T, 1> {
 template <class T, int N>
 struct Lanes {
   using Word = std::conditional_t<sizeof(T) == 4, std::uint32_t, std::uint64_t>;
+  // NOLINTBEGIN(readability-redundant-typename): Clang 14 needs it
   using Real = typename VectorOf<T, N>::Type;
 #if defined(__AVX512DQ__) || defined(__aarch64__)  // which convert between double and 64 bits
   using Whole = typename VectorOf<std::make_signed_t<Word>, N>::Type;
@@ -57,6 +58,7 @@ struct Lanes {
   using Whole = typename VectorOf<std::int32_t, N>::Type;
 #endif
   using Bits = typename VectorOf<Word, N>::Type;
+  // NOLINTEND(readability-redundant-typename)
   static constexpr int kSignBit = 8 * sizeof(T) - 1;
   static constexpr int kFractionBits = sizeof(T) == 4 ? 23 : 52;
   static constexpr int kBias = sizeof(T) == 4 ? 127 : 1023;
@@ -163,7 +165,7 @@ struct Lanes {
     const Real bounded = at_least(x, kLeast);
     const Whole twos = nearest(bounded * static_cast<T>(1 / kLogOfTwo));
     const Real q = converted<Real>(twos);
-    constexpr T kHigh = T{0.693359375};
+    constexpr T kHigh = T{355} / 512;  // of ln 2, with few enough bits to multiply exactly
     const Real r = (bounded - q * kHigh) - q * static_cast<T>(-2.1219444005469058e-4);
     const Real series = taylor_from < 0, sizeof(T) == 4 ? 7 : 13 > (r);
     const Real scale = same_bits<Real>(converted<Bits>(twos + kBias) << kFractionBits);
