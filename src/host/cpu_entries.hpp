@@ -1,5 +1,7 @@
 #pragma once
 
+#include <mutex>
+
 #include <cstring>
 
 #include "backend/entries.hpp"

@@ -17,7 +17,8 @@ struct WorstRow {
 };
 
 WorstRow find_worst_row(const Observed& observed, const UnitRows& rows, const Vector& scales) {
-  const auto& [reader, options, data] = observed;
+  const ObservationReader& reader = observed.reader;
+  const Statistics& data = observed.data;
   const Vector typical = rows.row_lengths();
   WorstRow worst;
   for (const Design& design : reader.designs) {
@@ -46,7 +47,8 @@ WorstRow find_worst_row(const Observed& observed, const UnitRows& rows, const Ve
     });
     flush();
   }
-  return std::ranges::max(concatenate(options.team, std::vector{worst}), {}, &WorstRow::residual);
+  return std::ranges::max(concatenate(observed.options.team, std::vector{worst}), {},
+                          &WorstRow::residual);
 }
 
 void judge_residuals(const Observed& observed, const UnitRows& rows, const BandTrial& chosen,
@@ -133,7 +135,8 @@ void describe(const Observed& observed, const UnitRows& rows, const BandTrial& c
 ModelData collocate(Problem& problem) {
   constexpr double kLeastNoise = 1e-12;
   const Observed& observed = problem.observed;
-  const auto& [reader, options, data] = observed;
+  const FitOptions& options = observed.options;
+  const Statistics& data = observed.data;
   Continuation alone;
   Continuation& state = problem.continuation == nullptr ? alone : *problem.continuation;
   const BandTrial chosen = search_band(problem, state);
@@ -159,7 +162,7 @@ ModelData collocate(Problem& problem) {
   model.weights.assign(rows.phi.weights().begin(), rows.phi.weights().end());
   const Array theta = rows.coefficients();
   observed.algebra().combine({data.scale, theta}, theta);
-  model.coefficients = reader.backend().fetch(theta);
+  model.coefficients = observed.reader.backend().fetch(theta);
   model.summary.validation_points = problem.split().validation_sites;
   const double noise = std::clamp(chosen.score, kLeastNoise, 1.0);
   describe(observed, rows, chosen, noise, model);

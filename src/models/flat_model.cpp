@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "drff/matrix.hpp"
 #include "kernels/radial_blocks.hpp"
 #include "kernels/radial_formula.hpp"
 #include "kernels/tabulated_formulas.hpp"
@@ -137,11 +138,13 @@ void FlatModel::add_radial(const KernelTerm& term, const Vector& matrix,
   append(numbers, matrix);
   const double scale =
       is_matern ? RadialKernel{law.family, law.a, term.weight, 0, {}}.matern_scale() : term.weight;
-  put_rows(centres.rows, b.rows + each * length(columns), [&](Index j, Index row) {
+  const ConstView at = centres;
+  const Index sides = coefficients.cols;
+  put_rows(at.rows, b.rows + each * length(columns), [&](Index j, Index row) {
     double sum = 0;
-    for (Index c = 0; c < dim() && row < b.rows; ++c) sum += b(row, c) * centres(j, c);
+    for (Index c = 0; c < dim() && row < b.rows; ++c) sum += b(row, c) * at(j, c);
     const Index column = row < b.rows ? -1 : columns[(row - b.rows) / each];
-    return column < 0 ? sum : scale * own(j * coefficients.cols + column, (row - b.rows) % each);
+    return column < 0 ? sum : scale * own(j * sides + column, (row - b.rows) % each);
   });
 }
 

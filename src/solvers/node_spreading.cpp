@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 
+#include "backend/centre.hpp"
 #include "base/arithmetic.hpp"
 #include "base/host_arrays.hpp"
 
