@@ -233,6 +233,11 @@ target_include_directories(drff_objects SYSTEM PUBLIC
 target_link_libraries(drff_objects PUBLIC
   drff_private Boost::headers hwy::hwy nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX LAPACK::LAPACK
   Threads::Threads ${CMAKE_DL_LIBS})
+# Where GNU's own iconv is installed, as in many conda environments, its header hides the C library's.
+find_library(DRFF_ICONV_LIBRARY iconv)
+if(DRFF_ICONV_LIBRARY)
+  target_link_libraries(drff_objects PUBLIC ${DRFF_ICONV_LIBRARY})
+endif()
 
 add_library(drff SHARED)
 add_library(drff::drff ALIAS drff)
