@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <span>
 
@@ -53,6 +54,12 @@ class DRFF_API NormalEquations {
   /// (columns, R)
   void right_side(MatrixView<double> out);
   [[nodiscard]] Matrix<double> right_side();
+
+  /// (columns, R + draws). The first R columns minimise |W^(1/2) (y - Phi theta)|^2 + ridge
+  /// |theta|^2. The others are normal, with the covariance (Phi' W Phi + ridge I)^-1, which is the
+  /// posterior's if the weights are precisions. It borrows half a matrix, and leaves the sums as
+  /// they are. Throws NumericalError if the ridge is too small for their rounding.
+  [[nodiscard]] Matrix<double> solve(double ridge, Index draws = 0, std::uint64_t seed = 0);
 
  private:
   class State;

@@ -110,6 +110,11 @@ class SingleMap:
 
 DoubleMap = SingleMap  # another class with the same methods
 
+class NormalEquations:
+    def __init__(self, phi: DoubleMap, outputs: int, coupled_outputs: int, /) -> None: ...
+    def add(self, x: _Array, rows: _Rows, values: _Array, weights: _Array, /) -> None: ...
+    def solve(self, ridge: float, draws: int, seed: int, /) -> _Array: ...
+
 class Group:
     def __init__(
         self,

@@ -24,6 +24,13 @@ FeatureMap<T> map_on_table(const Context& context, const Array& frequencies,
   });
 }
 
+void add(NormalEquations& sums, const detail::Side& side, const Array& values,
+         const Array& weights) {
+  side.visit([&](const auto& applied) {
+    sums.add(side.points, applied, view_of(values), {.per_point = view_of(weights)});
+  });
+}
+
 template <Real T>
 void bind_map(nb::module_& module, const char* name) {
   using Map = FeatureMap<T>;
@@ -78,9 +85,7 @@ void bind_map(nb::module_& module, const char* name) {
               const detail::Side side = side_of(x, rows);
               const MatrixView<double> right = output_of<double>(right_side);
               NormalEquations sums(phi, right.cols, side.blocks());
-              side.visit([&](const auto& applied) {
-                sums.add(side.points, applied, view_of(values), {.per_point = view_of(weights)});
-              });
+              add(sums, side, values, weights);
               sums.matrix(output_of<double>(matrix));
               sums.right_side(right);
             });
@@ -100,6 +105,16 @@ void bind_map(nb::module_& module, const char* name) {
 void bind_maps(nb::module_& module) {
   bind_map<float>(module, "SingleMap");
   bind_map<double>(module, "DoubleMap");
+  nb::class_<NormalEquations>(module, "NormalEquations")
+      .def(nb::init<const FeatureMap<double>&, Index, Index>())
+      .def("add",
+           [](NormalEquations& sums, const Array& x, Applied rows, const Array& values,
+              const Array& weights) {
+             long_call("accumulating", [&] { add(sums, side_of(x, rows), values, weights); });
+           })
+      .def("solve", [](NormalEquations& sums, double ridge, Index draws, std::uint64_t seed) {
+        return to_numpy(long_call("solving", [&] { return sums.solve(ridge, draws, seed); }));
+      });
 }
 
 }  // namespace drff::python

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "backend/random_normals.hpp"
 #include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
@@ -39,6 +40,29 @@ void check_weight(double weight) {
   if (weight >= 0 && std::isfinite(weight)) return;
   throw InvalidArgument(cat("weights must be finite and not negative, but one is ", weight));
 }
+
+/// Keeps the lower triangle of a square in bands of rows, so that the square may be overwritten.
+class SavedTriangle {
+ public:
+  SavedTriangle(Algebra& algebra, const Array& square) : algebra_(algebra), square_(square) {
+    constexpr Index kBands = 16;
+    const Index step = detail::ceil_div(square.rows, kBands);
+    for (Index top = 0; top < square.rows; top += step) {
+      const Index rows = std::min(step, square.rows - top);
+      bands_.push_back(algebra.copy_of(square.block(top, 0, rows, top + rows)));
+    }
+  }
+
+  void restore() const {
+    for (const Array& band : bands_)
+      algebra_.copy(band, square_.block(band.cols - band.rows, 0, band.rows, band.cols));
+  }
+
+ private:
+  Algebra& algebra_;
+  Array square_;
+  std::vector<Array> bands_;
+};
 
 }  // namespace
 
@@ -126,7 +150,7 @@ class NormalEquations::State {
   /// Functionals share no structure among their rows, so those are formed, a tile at a time.
   void add_by_rows(const detail::Side& x, InputView values, const Batch& batch) {
     const Index each = x.rows_each();
-    const Index step = detail::even_step(x.items(), detail::tile_capacity(phi, each * blocks));
+    const Index step = detail::even_step(x.items(), detail::tile_capacity(phi, each, blocks));
     const bool is_weighted =
         batch.roots.size() > 0 || std::ranges::count(batch.per_operator, 1.0) < each;
     const detail::ResidentSide side(phi.context(), x);
@@ -338,6 +362,35 @@ Matrix<double> NormalEquations::right_side() {
   Matrix<double> out(state_->columns, state_->outputs);
   right_side(out);
   return out;
+}
+
+Matrix<double> NormalEquations::solve(double ridge, Index draws, std::uint64_t seed) {
+  const detail::DefaultFloatingPoint environment;
+  if (!(ridge >= 0) || std::isinf(ridge))
+    throw InvalidArgument(cat("the ridge must be finite and not negative, not ", ridge));
+  const Index outputs = state_->outputs;
+  detail::require_between("the number of draws", draws, outputs == 0 ? 1 : 0, limits::kMaxOutputs);
+  Algebra& algebra = state_->algebra;
+  const Array& total = state_->sum.total();
+  const Array theta = detail::random_normals(algebra, state_->columns, outputs + draws, seed, 1);
+  const SavedTriangle saved(algebra, total);
+  try {
+    algebra.combine({ridge, {}, {}, 1}, detail::diagonal(total));
+    if (!algebra.cholesky(total)) {
+      throw NumericalError(
+          cat("the normal equations are not positive definite with the ridge ", ridge));
+    }
+    if (outputs > 0) {
+      algebra.copy(state_->right.transposed(), theta.block(0, 0, theta.rows, outputs));
+      algebra.solve_triangular(total, false, theta.block(0, 0, theta.rows, outputs));
+    }
+    algebra.solve_triangular(total, true, theta);
+  } catch (...) {
+    saved.restore();
+    throw;
+  }
+  saved.restore();
+  return state_->phi.context().backend()->fetch(theta);
 }
 
 }  // namespace drff

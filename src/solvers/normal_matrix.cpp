@@ -5,9 +5,10 @@
 namespace drff::detail {
 
 // A SYRK needs some depth to run at full speed, and that much is small beside its result.
-Index tile_capacity(const FeatureMap<double>& phi, Index rows_each) {
-  const Index rows = std::max(algebra_of(phi).tile_bytes() / (8 * phi.columns()),
-                              std::min<Index>(phi.columns() / 8, 512));
+Index tile_capacity(const FeatureMap<double>& phi, Index rows_each, Index blocks) {
+  const Index columns = blocks * phi.columns();
+  const Index rows =
+      std::max(algebra_of(phi).tile_bytes() / (8 * columns), std::min<Index>(columns / 8, 512));
   return std::max<Index>(rows / rows_each, 1);
 }
 

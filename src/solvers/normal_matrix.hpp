@@ -15,8 +15,9 @@ inline Algebra& algebra_of(const FeatureMap<double>& phi) {
   return phi.context().backend()->algebra();
 }
 
-/// How many items of `rows_each` feature rows one tile holds; one at least.
-Index tile_capacity(const FeatureMap<double>& phi, Index rows_each);
+/// How many items of `rows_each` feature rows one tile holds; one at least. A row has `blocks`
+/// times the map's columns.
+Index tile_capacity(const FeatureMap<double>& phi, Index rows_each, Index blocks = 1);
 
 /// Z = [cos, sin] at the points, with the map's normalisation and weights.
 Array waves_at(const FeatureMap<double>& phi, InputView points);

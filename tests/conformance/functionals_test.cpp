@@ -282,6 +282,30 @@ TEST_P(Sums, InWeightedNormalEquations) {
   }
 }
 
+TEST_P(Sums, NormalEquationsAreSolvedAndKept) {
+  constexpr Index kDraws = 2000;
+  const Entries entries(of_every_parity(), {6, 7, 19, 2, 2});
+  const FeatureMap<double> phi = map_for<double>(entries, {5, MapKind::kPair, 3000});
+  const Placed<double> coefficients(arena(), entries.coefficients);
+  const Placed<double> x(arena(), random_points(6, 2, 2));
+  NormalEquations sums(phi, 1, entries.blocks());
+  sums.add(x.view(), entries.over(coefficients.view()), random_points(7, 2, 3));
+  EXPECT_THROW(std::ignore = sums.solve(-1), InvalidArgument);
+  EXPECT_THROW(std::ignore = sums.solve(0), NumericalError);  // 14 rows leave 20 columns open
+  const Matrix<double> theta = sums.solve(0.5, kDraws, 1);
+  Matrix<double> matrix = sums.matrix();
+  for (Index k = 0; k < matrix.rows(); ++k) matrix(k, k) += 0.5;
+  const Matrix<double> image = product(matrix.view(), theta.view());
+  const Matrix<double> right = sums.right_side();
+  // The mean of A t t' over the draws t is the identity.
+  for (Index k = 0; k < matrix.rows(); ++k) {
+    EXPECT_NEAR(image(k, 0), right(k, 0), 1e-9);
+    double mean = 0;
+    for (Index s = 1; s <= kDraws; ++s) mean += image(k, s) * theta(k, s) / kDraws;
+    EXPECT_NEAR(mean, 1, 0.5);
+  }
+}
+
 TEST_P(Sums, ArePredicted) {
   const Matrix<double> known = random_points(6, 2, 5, 3);
   const Matrix<double> x = random_points(5, 2, 2, 3);
