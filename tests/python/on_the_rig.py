@@ -48,6 +48,19 @@ def points_on_the_host_take_no_gpu_array(phi):
         phi.apply_gram(X, Tensor.upload(Y))
 
 
+def a_potential_is_that_of_the_cpu():
+    del sys.modules["torch"]  # featomic would take the stand-in for the real one
+    from test_atoms import alloy  # noqa: PLC0415
+
+    frames, small = alloy(12), {"frequencies": 16, "descriptor": drff.atoms.Soap((29, 79), 4, 2, 1)}
+    on_gpu, on_cpu = (
+        drff.atoms.fit(frames, ridge=1e-6, device=device, **small).evaluate(frames[0])[0]
+        for device in ("cuda", "cpu")
+    )
+    for name, result in on_cpu.items():
+        assert_allclose(on_gpu[name], result, atol=1e-7)
+
+
 def main():
     faulthandler.dump_traceback_later(200, exit=True)  # a deadlock holds the GIL
     stand_ins.install(sys.argv[1])
@@ -59,6 +72,7 @@ def main():
     a_read_only_array_is_read_but_not_written(new_map())
     a_producer_may_be_older_than_dlpack_1(new_map())
     points_on_the_host_take_no_gpu_array(new_map())
+    a_potential_is_that_of_the_cpu()
     assert stand_ins.current_device() == 0
 
 

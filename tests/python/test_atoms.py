@@ -136,6 +136,8 @@ def test_bad_frames_are_named():
     frames = alloy(3)
     with pytest.raises(ValueError, match="no frame has the key 'E'"):
         drff.atoms.fit(frames, keys={"energy": "E"})
+    with pytest.raises(ValueError, match="does not take trend"):
+        drff.atoms.fit(frames, trend="linear")
     frames[2].positions[3] = frames[2].positions[1] + frames[2].cell[0]
     with pytest.raises(ValueError, match=r"frame 2 .*atoms 1 and 3 .*coincide"):
         drff.atoms.fit(frames)

@@ -17,13 +17,13 @@ from ase.stress import full_3x3_to_voigt_6_stress
 from drff._arrays import Array
 from drff._devices import DeviceLike
 from drff._errors import InvalidArgument, warn
-from drff._model import Model, PathLike, _unpickle
+from drff._maps import FeatureMap
+from drff._model import PathLike
 from drff.atoms._core_repulsion import CoreRepulsion
-from drff.atoms._descriptors import Descriptor, Soap
+from drff.atoms._descriptors import Descriptor, Environments, Soap
 from drff.atoms._projection import Projection
-from drff.atoms._rows import Rows
 
-_FORMAT = 1
+_FORMAT = 2
 _MOST_REACH = 1.5
 
 
@@ -31,14 +31,16 @@ _MOST_REACH = 1.5
 class Potential:
     """The energy is a sum over atoms of an offset, a function of the descriptor, and a wall.
 
-    Output k of `model` is the function of `elements[k]`. `summary` has the keys that were read, the
-    held-out errors and the warnings.
+    The function of `elements[k]` is the features of `phi` times `coefficients[k, 0]`. The further
+    rows are deviations from that, drawn from the posterior. `summary` has the keys that were read,
+    the held-out errors and the warnings.
     """
 
     elements: Array
     descriptor: Descriptor
     projections: Sequence[Projection]
-    model: Model
+    phi: FeatureMap
+    coefficients: Array
     offsets: Array
     compositions: Array  # an orthonormal basis of those that had an energy, as rows
     repulsion: CoreRepulsion | None = None
@@ -68,17 +70,15 @@ class Potential:
         is_unlike = energies > 0
         has_stress = bool(atoms.cell.rank == 3)
         described = self.descriptor(atoms, positions=True, strain=has_stress)
+        drawn_forces = np.zeros((deviations * (self.coefficients.shape[1] - 1), len(atoms), 3))
         for own in described:
             kind = kinds[own.atoms[0]]
             projection = self.projections[kind]
             inputs = projection.inputs(own.values)
-            shape = (len(inputs), -1, len(self.elements))
-            found = self.model.predict(inputs, order=1).reshape(shape)[..., kind]
-            energies[own.atoms] += found[:, 0] + self.offsets[kind]
-            slopes = found[:, 1:] @ projection.axes.T
-            np.subtract.at(
-                forces, own.moved, (own.by_position @ slopes[own.centres, :, None])[..., 0]
-            )
+            own_energies, slopes = self._function(kind, 0, inputs, own, forces)
+            energies[own.atoms] += own_energies + self.offsets[kind]
+            for draw, drawn in enumerate(drawn_forces, 1):
+                self._function(kind, draw, inputs, own, drawn)
             has_stress = has_stress and own.by_strain is not None
             if has_stress:
                 virial += np.einsum("iabd,id->ab", own.by_strain, slopes)
@@ -89,11 +89,18 @@ class Potential:
         if has_stress:
             results["stress"] = full_3x3_to_voigt_6_stress(virial) / atoms.get_volume()
         if deviations:
-            rows = Rows.of(atoms, kinds, described, self.projections)
-            sums = rows.functionals({"forces": 1}, len(self.elements))
-            spreads = self.model.std(rows.inputs, operators=sums)
-            results["deviations"] = np.sqrt(np.mean(spreads**2, axis=1))
+            results["deviations"] = np.sqrt(np.mean(drawn_forces**2, axis=(0, 2)))
         return results, self._doubts(atoms, kinds, is_unlike)
+
+    def _function(
+        self, kind: int, draw: int, inputs: Array, own: Environments, forces: Array
+    ) -> tuple[Array, Array]:
+        """The atoms' energies and their slopes by the descriptors. It adds to the forces."""
+        found = self.phi.apply(inputs, self.coefficients[kind, draw], order=1)
+        found = found.reshape(len(inputs), -1)
+        slopes = self.projections[kind].pull_back(found[:, 1:])
+        np.subtract.at(forces, own.moved, (own.by_position @ slopes[own.centres, :, None])[..., 0])
+        return found[:, 0], slopes
 
     def _doubts(self, atoms: Atoms, kinds: Array, is_unlike: Array) -> dict[str, str]:
         doubts = {}
@@ -117,12 +124,14 @@ class Potential:
         settings = {"format": _FORMAT, "soap": soap, "summary": self.summary}
         arrays = {
             "potential": np.array(json.dumps(settings, default=lambda number: number.item())),
-            "model": np.frombuffer(self.model._natives.own.to_bytes(), np.uint8),
+            "frequencies": self.phi.frequencies,
+            "weights": self.phi.weights,
+            "coefficients": self.coefficients,
             **{name: getattr(self, name) for name in ("elements", "offsets", "compositions")},
             **vars(self.repulsion),
         }
         for kind, projection in enumerate(self.projections):
-            arrays |= {f"{name}{kind}": array for name, array in vars(projection).items()}
+            arrays |= {f"{name}{kind}": array for name, array in asdict(projection).items()}
         target = Path(path).resolve()
         draft = target.with_name(f".{target.name}.{os.getpid()}.part")
         try:
@@ -151,7 +160,7 @@ def load(
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InvalidArgument(f"{path}: it is not a whole potential that drff wrote") from error
     if version != _FORMAT:
-        raise InvalidArgument(f"{path}: it has the format {version}, which needs a later drff")
+        raise InvalidArgument(f"{path}: it has the format {version}, but this drff reads {_FORMAT}")
     if soap := settings["soap"]:
         descriptor = descriptor or Soap(**soap | {"elements": tuple(soap["elements"])})
     if descriptor is None:
@@ -160,7 +169,8 @@ def load(
         arrays["elements"],
         descriptor,
         projections,
-        _unpickle(arrays["model"].tobytes(), device),
+        FeatureMap(frequencies=arrays["frequencies"], weights=arrays["weights"], device=device),
+        arrays["coefficients"],
         arrays["offsets"],
         arrays["compositions"],
         CoreRepulsion(arrays["radii"], arrays["strengths"]),

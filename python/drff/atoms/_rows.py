@@ -1,7 +1,7 @@
 """Frames as observations of one function for each element."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -11,13 +11,13 @@ from ase import Atoms
 from drff._arrays import Array
 from drff._errors import InvalidArgument
 from drff._functionals import Functionals
-from drff._operators import up_to_order
+from drff._operators import gradient, value
 from drff.atoms._descriptors import Environments
 from drff.atoms._projection import Projection
 
 _VOIGT = np.s_[:, [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]]
 
-_value_and_gradient = cache(lambda dim: up_to_order(dim, 1))
+_operators = cache(lambda dim, is_value: value(dim) if is_value else gradient(dim))
 
 
 class Rows(NamedTuple):
@@ -50,8 +50,8 @@ class Rows(NamedTuple):
             if own.by_position is not None:
                 centres.append(own.atoms[own.centres])
                 moved.append(own.moved)
-                slopes = own.by_position.reshape(-1, len(projection.axes)) @ projection.axes
-                forces.append(-slopes.reshape(-1, 3, dim).astype(np.float32))
+                slopes = own.by_position.reshape(-1, len(projection.axes)).astype(np.float32)
+                forces.append((slopes @ projection.force_axes).reshape(-1, 3, dim))
             if has_strain:
                 tensors = own.by_strain @ projection.axes / (2 * atoms.get_volume())
                 stresses[own.atoms] = (tensors + tensors.swapaxes(1, 2))[_VOIGT]
@@ -61,54 +61,56 @@ class Rows(NamedTuple):
             raise InvalidArgument("the descriptor of a frame is not finite")
         return rows
 
-    def functionals(self, weights: Mapping[str, float], elements: int) -> Functionals:
-        """The energy, the forces or the stress, in turn and each times its weight.
-
-        Every row has three components, so that all may be one group with one level of noise. The
-        energy is there three times, and the stress has two rows.
-        """
-        count, dim = self.inputs.shape
-        atoms, zeros = np.arange(count), np.zeros(count, int)
-        parts = {
-            "energy": (atoms, zeros, None),
-            "forces": (self.centres, self.moved, self.forces),
-            "stress": (atoms.repeat(2), np.tile([0, 1], count), self.stresses.reshape(-1, 3, dim)),
-        }
-        points = np.concatenate([parts[kind][0] for kind in weights])
-        coefficients = np.zeros((len(points), 3, 1 + dim), np.float32)
-        rows, entry, row = np.zeros_like(points), 0, 0
-        for kind, weight in weights.items():
-            _, own_rows, slopes = parts[kind]
-            own = slice(entry, entry := entry + len(own_rows))
-            rows[own] = row + own_rows
-            row += {"energy": 1, "forces": count, "stress": 2}[kind]
-            if slopes is None:
-                coefficients[own, :, 0] = weight
-            else:
-                np.multiply(slopes, weight, out=coefficients[own, :, 1:])
-        return Functionals(
-            _value_and_gradient(dim),
-            coefficients,
-            row_index=rows,
-            point_index=points,
-            output_index=self.kinds[points],
-            rows=row,
-            outputs=elements,
+    def only(self, kind: str) -> "Rows":
+        """Without the derivatives that this kind of label does not need."""
+        pairs, atoms = (None if kind == own else 0 for own in ("forces", "stress"))
+        return self._replace(
+            centres=self.centres[:pairs],
+            moved=self.moved[:pairs],
+            forces=self.forces[:pairs],
+            stresses=self.stresses[:atoms],
         )
 
 
+def functionals(frames: Sequence[Rows], kind: str, elements: int) -> tuple[Array, Functionals]:
+    """The inputs of all the atoms, and a row for each frame's energy or stress or atom's force."""
+    join = np.concatenate
+    inputs, sizes = join([rows.inputs for rows in frames]), [len(rows.kinds) for rows in frames]
+    operators = _operators(inputs.shape[1], kind == "energy")
+    if kind == "forces":
+        starts = np.repeat(np.cumsum(sizes) - sizes, [len(rows.moved) for rows in frames])
+        points = starts + join([rows.centres for rows in frames])
+        row_index, count = starts + join([rows.moved for rows in frames]), len(inputs)
+        coefficients = join([rows.forces for rows in frames])
+    else:
+        points, count = np.arange(len(inputs)), len(frames)
+        row_index = np.arange(count).repeat(sizes)
+        coefficients = (
+            join([rows.stresses for rows in frames]) if kind == "stress" else np.ones(len(inputs))
+        )
+    return inputs, Functionals(
+        operators,
+        coefficients,
+        row_index=row_index,
+        point_index=points,
+        output_index=join([rows.kinds for rows in frames])[points],
+        rows=count,
+        outputs=elements,
+    )
+
+
 class RowStore:
-    """Keeps them in a file with no name, so that descriptors are computed once for all passes."""
+    """Keeps them in a file with no name, so that descriptors are computed once."""
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        self._starts: list[int] = []
+        self._starts: dict[int, int] = {}
 
     def close(self) -> None:
         self._file.close()
 
-    def append(self, rows: Rows) -> None:
-        self._starts.append(self._file.seek(0, 2))
+    def __setitem__(self, number: int, rows: Rows) -> None:
+        self._starts[number] = self._file.seek(0, 2)
         for array in rows:
             np.save(self._file, array)
 

@@ -1,25 +1,23 @@
 """The frames of a fit, as rows for the library."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from ase import Atoms
 
 from drff._arrays import Array
 from drff._errors import InvalidArgument
-from drff._model import Model
-from drff._observations import Observations
+from drff._maps import FeatureMap
 from drff.atoms._descriptors import Descriptor
 from drff.atoms._labels import KEYS, Labels
 from drff.atoms._projection import Projection
-from drff.atoms._rows import Rows, RowStore
+from drff.atoms._rows import Rows, RowStore, functionals
 from drff.atoms._scores import Compared
+from drff.atoms._sums import Sums
 
 _MOST_COMPONENTS = 192
 _COMPONENTS_OF_ALL = 960
 _SAMPLED_ATOMS = 4000
-_ATOMS_OF_AN_UPDATE = 512
 
 
 class Training:
@@ -52,66 +50,54 @@ class Training:
         dim = min(_MOST_COMPONENTS, _COMPONENTS_OF_ALL // len(samples), width)
         return [Projection.of(np.concatenate(sample), dim) for sample in samples]
 
-    def describe(
-        self, descriptor: Descriptor, report: Callable[[str, int, int], object]
-    ) -> list[Projection]:
-        projections = self.project(descriptor)
-        reaches = np.zeros(len(projections))
-        for number, (atoms, own) in enumerate(zip(self.frames, self.labels, strict=True)):
-            report("describing", number, len(self.frames))
-            kinds = np.searchsorted(self.elements, atoms.numbers)
-            described = descriptor(
-                atoms, positions=own.forces is not None, strain=own.stress is not None
+    def rows(self, number: int, descriptor: Descriptor, projections: Sequence[Projection]) -> Rows:
+        """It also widens the reach of the projections to this frame."""
+        atoms, given = self.frames[number], self.labels[number]
+        kinds = np.searchsorted(self.elements, atoms.numbers)
+        described = descriptor(
+            atoms, positions=given.forces is not None, strain=given.stress is not None
+        )
+        if given.stress is not None and described[0].by_strain is None:
+            raise InvalidArgument(
+                "the descriptor has no derivatives by the strain; to leave the stresses out, "
+                "pass keys={'stress': None}"
             )
-            if own.stress is not None and described[0].by_strain is None:
-                raise InvalidArgument(
-                    "the descriptor has no derivatives by the strain; to leave the stresses out, "
-                    "pass keys={'stress': None}"
-                )
-            self.store.append(rows := Rows.of(atoms, kinds, described, projections))
-            for some in described:
-                kind = kinds[some.atoms[0]]
-                distances = projections[kind].distances(some.values, rows.inputs[some.atoms])
-                reaches[kind] = max(reaches[kind], distances.max())
-        return [replace(p, reach=np.array(r)) for p, r in zip(projections, reaches, strict=True)]
+        rows = Rows.of(atoms, kinds, described, projections)
+        for some in described:
+            projection = projections[kinds[some.atoms[0]]]
+            distances = projection.distances(some.values, rows.inputs[some.atoms])
+            np.maximum(projection.reach, distances.max(), out=projection.reach)
+        return rows
 
-    def groups(self, number: int, weights: Mapping[str, float]) -> list[Observations]:
-        """One group, or none. The errors of a frame's atoms add up to a root of their number."""
-        given, root = self.labels[number]._asdict(), len(self.frames[number]) ** 0.5
-        by_size = {"energy": 1 / root / 3**0.5, "forces": 1, "stress": root}
-        own = {
-            kind: float(np.float32(weight * by_size[kind] * self.weights[number] ** 0.5))
-            for kind, weight in weights.items()
-            if given[kind] is not None
-        }
-        if not own:
-            return []
-        if "energy" in own:
-            given["energy"] = np.full(3, given["energy"] - self.counts[number] @ self.offsets)
-        values = np.concatenate([own[kind] * given[kind].reshape(-1, 3) for kind in own])
-        rows = self.store[number]
-        return [Observations(rows.inputs, rows.functionals(own, len(self.elements)), values)]
+    def precision(self, number: int, kind: str) -> float:
+        """The errors of a frame's atoms add up to a root of their number."""
+        size = len(self.frames[number])
+        return float(self.weights[number] * {"energy": 1 / size, "forces": 1, "stress": size}[kind])
 
-    def compare(self, model: Model, number: int) -> Compared:
+    def add(self, sums: Sums, number: int, rows: Rows, weights: Mapping[str, float]) -> None:
+        for kind, weight in weights.items():
+            if (label := getattr(self.labels[number], kind)) is not None:
+                offset = self.counts[number] @ self.offsets if kind == "energy" else 0
+                sums.add(kind, rows, label - offset, weight**2 * self.precision(number, kind))
+
+    def compare(self, phi: FeatureMap, theta: Array, number: int) -> Compared:
+        """Of a frame that is in the store."""
         rows, given = self.store[number], self.labels[number]
 
         def predict(kind: str) -> Array:
             if (label := getattr(given, kind)) is None:
                 return None
-            sums = rows.functionals({kind: 1}, len(self.elements))
-            found = model.predict(rows.inputs, operators=sums)
+            inputs, sums = functionals([rows], kind, len(self.elements))
+            found = phi.apply(inputs, theta, operators=sums)
             if kind == "energy":
-                return found[0, 0] + self.counts[number] @ self.offsets
+                return found[0] + self.counts[number] @ self.offsets
             return found.reshape(label.shape)
 
         return Compared(self.frames[number], given, Labels(*map(predict, KEYS)))
 
-    def add(self, model: Model, parts: Iterable[list[Observations]]) -> Model:
-        waiting: list[Observations] = []
-        size = 0
-        for groups in parts:
-            waiting += groups
-            size += sum(len(group.points) for group in groups)
-            if size > _ATOMS_OF_AN_UPDATE:
-                model, waiting, size = model.update(waiting), [], 0
-        return model.update(waiting) if waiting else model
+    def loss(self, number: int, frame: Compared, weights: Mapping[str, float]) -> float:
+        return sum(
+            weight**2 * self.precision(number, kind) * np.sum((label - found) ** 2)
+            for kind, label, found in zip(KEYS, frame.given, frame.predicted, strict=True)
+            if label is not None and (weight := weights.get(kind, 0))
+        )
