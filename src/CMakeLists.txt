@@ -101,6 +101,7 @@ add_library(drff_objects OBJECT
   maps/kernel_sum.cpp
   maps/map_data.cpp
   maps/operator_checks.cpp
+  maps/radial_sum.cpp
   maps/resident_side.cpp
   maps/result_range.cpp
   methods/band_limit.cpp

@@ -115,7 +115,7 @@ class EntryEngine {
  public:
   virtual ~EntryEngine() = default;
 
-  /// Calls `use(memory)` with room for `count` numbers. That may call the back end, but not this.
+  /// Calls `use(memory)` with room for `count` numbers. That may call the back end, and this too.
   /// Once the workspace is large enough, it allocates nothing.
   virtual void borrow(Index count, const std::function<void(double*)>& use) = 0;
   /// Whether the back end can use the caller's array in place.

@@ -8,12 +8,13 @@
 
 #include "backend/mixture.hpp"
 #include "backend/polynomial.hpp"
+#include "backend/projections.hpp"
 #include "backend/series_noise.hpp"
 #include "backend/window.hpp"
 
 namespace drff::detail {
 
-using PointFunction =
-    std::variant<Polynomial, Monomials, MixtureArrays, Window, AddNoise, CarryBackNoise>;
+using PointFunction = std::variant<Polynomial, Monomials, MixtureArrays, Window, AddNoise,
+                                   CarryBackNoise, ProjectPoints, PullBackGradient>;
 
 }  // namespace drff::detail

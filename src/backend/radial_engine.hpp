@@ -4,13 +4,15 @@
 
 #include "backend/algebra.hpp"
 #include "kernels/radial_blocks.hpp"
+#include "kernels/radial_terms.hpp"
 
 namespace drff::detail {
 
 /// A matrix of blocks, one for each pair of points. A side has 1 operator, the value, or d + 1: the
 /// value and the gradient.
-struct RadialMatrix {
-  RadialKernel kernel;
+template <class Function>
+struct BlockMatrix {
+  Function kernel;
   ConstView x;
   ConstView y;
   View blocks;     ///< (n P, n' Q)
@@ -19,6 +21,10 @@ struct RadialMatrix {
   [[nodiscard]] DRFF_HOST_DEVICE Index p() const { return blocks.rows / x.rows; }
   [[nodiscard]] DRFF_HOST_DEVICE Index q() const { return blocks.cols / y.rows; }
 };
+
+using RadialMatrix = BlockMatrix<RadialKernel>;
+/// Its points are projected, as in radial_terms.hpp.
+using SumMatrix = BlockMatrix<RadialSum>;
 
 /// The centres of an expansion are padded to a multiple of this, with zero coefficients.
 inline constexpr Index kCentrePadding = 8;
@@ -48,6 +54,9 @@ class RadialEngine {
   /// slopes(c, 0) = the derivative of <blocks, K> by ln l_c, in O(d^2) for each pair. Of a
   /// symmetric job the blocks below the diagonal count twice.
   virtual void lengthscale_slopes(const RadialMatrix& job, View slopes) = 0;
+  /// The same two for a sum. Its slopes have a row for each entry of the metrics.
+  virtual void sum_gram(const SumMatrix& job) = 0;
+  virtual void metric_slopes(const SumMatrix& job, View slopes) = 0;
   /// In O(d) for each pair and output. It allocates nothing.
   virtual void evaluate(const RadialExpansion& job) = 0;
 };

@@ -15,7 +15,7 @@ class CudaEntries final : public detail::EntryEngine {
   /// The call lasts through `use`, so no other thread's work comes between its steps.
   void borrow(Index count, const std::function<void(double*)>& use) override {
     const DeviceState::Call call(device_, "sites");
-    use(device_.batch.reserve<double>(count));
+    device_.borrow(count, use);
   }
 
   bool is_resident(const void* data) override {

@@ -18,15 +18,16 @@ class CudaRadial final : public detail::RadialEngine {
   }
 
   void lengthscale_slopes(const detail::RadialMatrix& job, detail::View slopes) override {
-    constexpr Index kThreadsPerMultiprocessor = 512;
-    const DeviceState::Call call(device_, "lengthscale slopes");
-    const Index threads = std::min(device_.hardware.multiprocessors * kThreadsPerMultiprocessor,
-                                   device_.phase_bytes() / (8 * slopes.rows));
-    const Index items = job.y.rows * std::clamp<Index>(threads / job.y.rows, 1, job.x.rows);
-    const detail::View partial(device_.phases.reserve<double>(slopes.rows * items), slopes.rows,
-                               items);
-    launch_radial_slopes(job, partial, device_.stream());
-    algebra_.row_dots(partial, {}, slopes);  // the device's takes a missing factor as 1
+    find_slopes(job, slopes);
+  }
+
+  void sum_gram(const detail::SumMatrix& job) override {
+    const DeviceState::Call call(device_, "radial Gram matrix");
+    launch_sum_gram(job, device_.stream());
+  }
+
+  void metric_slopes(const detail::SumMatrix& job, detail::View slopes) override {
+    find_slopes(job, slopes);
   }
 
   void evaluate(const detail::RadialExpansion& job) override {
@@ -38,6 +39,19 @@ class CudaRadial final : public detail::RadialEngine {
   }
 
  private:
+  template <class Job>
+  void find_slopes(const Job& job, detail::View slopes) {
+    constexpr Index kThreadsPerMultiprocessor = 512;
+    const DeviceState::Call call(device_, "lengthscale slopes");
+    const Index threads = std::min(device_.hardware.multiprocessors * kThreadsPerMultiprocessor,
+                                   device_.phase_bytes() / (8 * slopes.rows));
+    const Index items = job.y.rows * std::clamp<Index>(threads / job.y.rows, 1, job.x.rows);
+    const detail::View partial(device_.phases.reserve<double>(slopes.rows * items), slopes.rows,
+                               items);
+    launch_radial_slopes(job, partial, device_.stream());
+    algebra_.row_dots(partial, {}, slopes);  // the device's takes a missing factor as 1
+  }
+
   /// Converting in the kernel would be as slow as f64 itself.
   detail::BasicRadialExpansion<float> narrowed(const detail::RadialExpansion& job) {
     const detail::RadialKernel& kernel = job.kernel;

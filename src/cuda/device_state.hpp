@@ -1,6 +1,7 @@
 // What the maps of one CUDA context share: the stream, its memory, cuBLAS and the workspace.
 #pragma once
 
+#include <deque>
 #include <exception>
 #include <map>
 #include <mutex>
@@ -53,6 +54,17 @@ class DeviceState {
  public:
   /// `options.device` must be current.
   explicit DeviceState(const CudaOptions& chosen);
+
+  /// Calls `use(memory)` with room that other calls leave alone, also further ones of this. A Call
+  /// must be held.
+  template <class Use>
+  void borrow(Index count, Use&& use) {
+    if (lent_ == loans_.size()) loans_.emplace_back(*this);
+    const auto give_back = [](std::size_t* lent) { --*lent; };
+    Scratch& loan = loans_[lent_++];
+    const std::unique_ptr<std::size_t, decltype(give_back)> held(&lent_);
+    use(loan.reserve<double>(count));
+  }
 
   /// Held during each call: it makes the device current, names the work for a profiler, and keeps
   /// the work of two threads from interleaving in the workspace. Calls may nest.
@@ -118,7 +130,6 @@ class DeviceState {
   TransferChannel downloads;
   Scratch tiles{*this};
   Scratch phases{*this};   ///< packed points and their phases at large d; partial sums
-  Scratch batch{*this};    ///< of for_each_batch and borrow, which other calls leave alone
   Scratch entries{*this};  ///< of the features of functionals
   Scratch centre{*this};
   Scratch coefficients{*this};  ///< between the two halves of a matrix-free product
@@ -142,6 +153,8 @@ class DeviceState {
   /// The end of the last call, for a call on another stream to wait for. It outlasts its stream.
   Owned<CUevent_st> done_ = make_event();
   std::shared_ptr<DevicePool> pool_;
+  std::deque<Scratch> loans_;
+  std::size_t lent_ = 0;
   Scratch cublas_workspace_{*this};
   Index cublas_workspace_bytes_ = 0;
   Owned<cublasContext> cublas_;

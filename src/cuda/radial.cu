@@ -11,6 +11,7 @@ using detail::ceil_div;
 using detail::Profile;
 
 using detail::RadialMatrix;
+using detail::SumMatrix;
 
 constexpr Index kMostRadialBlocks = 1 << 16;
 
@@ -91,6 +92,46 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
               .add_slopes(job.blocks.block(i * p, j * q, p, q), job.symmetric && j < i ? 2 : 1,
                           &partial(0, item), partial.row_stride);
       for (Index c = 0; c < partial.rows; ++c) partial(c, item) -= shared * t(c) * t(c);
+    }
+  }
+}
+
+/// A thread adds up the terms of one pair, each of which has only a few entries of its block.
+__global__ void __launch_bounds__(kGridStrideThreads, 1) sum_gram(const SumMatrix job) {
+  const Index p = job.p();
+  const Index q = job.q();
+  for (Index pair = thread_number(); pair < job.x.rows * job.y.rows; pair += thread_count()) {
+    const Index i = pair / job.y.rows;
+    const Index j = pair % job.y.rows;
+    if (job.symmetric && j > i) continue;
+    const detail::View block = job.blocks.block(i * p, j * q, p, q);
+    for (Index a = 0; a < p; ++a) {
+      for (Index b = 0; b < q; ++b) block(a, b) = 0;
+    }
+    for (Index t = 0; t < job.kernel.count; ++t) {
+      const detail::RadialSummand& term = job.kernel.terms[t];
+      const detail::SummandPair own(job.kernel, term, &job.x(i, 0), &job.y(j, 0));
+      own.add_to(term.kernel.profile(own.square()), block);
+    }
+  }
+}
+
+__global__ void __launch_bounds__(kGridStrideThreads, 1)
+    sum_slopes(const SumMatrix job, const detail::View partial) {
+  const Index slabs = partial.cols / job.y.rows;
+  const Index p = job.p();
+  const Index q = job.q();
+  for (Index item = thread_number(); item < partial.cols; item += thread_count()) {
+    const Index j = item % job.y.rows;
+    for (Index k = 0; k < partial.rows; ++k) partial(k, item) = 0;
+    for (Index i = item / job.y.rows; i < job.x.rows; i += slabs) {
+      for (Index t = 0; t < job.kernel.count && !(job.symmetric && j > i); ++t) {
+        const detail::RadialSummand& term = job.kernel.terms[t];
+        const detail::SummandPair own(job.kernel, term, &job.x(i, 0), &job.y(j, 0));
+        own.add_slopes(term.kernel.profile(own.square()), job.blocks.block(i * p, j * q, p, q),
+                       job.symmetric && j < i ? 2 : 1, &partial(term.first_entry, item),
+                       partial.row_stride);
+      }
     }
   }
 }
@@ -218,6 +259,16 @@ void launch_radial_gram(const RadialMatrix& job, cudaStream_t stream) {
 void launch_radial_slopes(const RadialMatrix& job, detail::View partial, cudaStream_t stream) {
   launch("differentiating by the lengthscales", radial_slopes, grid_stride_shape(partial.cols),
          stream, job, partial);
+}
+
+void launch_sum_gram(const SumMatrix& job, cudaStream_t stream) {
+  launch("forming the Gram blocks of a sum", sum_gram, grid_stride_shape(job.x.rows * job.y.rows),
+         stream, job);
+}
+
+void launch_radial_slopes(const SumMatrix& job, detail::View partial, cudaStream_t stream) {
+  launch("differentiating by the metrics", sum_slopes, grid_stride_shape(partial.cols), stream, job,
+         partial);
 }
 
 template <Real T>

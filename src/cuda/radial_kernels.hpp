@@ -14,6 +14,10 @@ void launch_radial_gram(const detail::RadialMatrix& job, cudaStream_t stream);
 void launch_radial_slopes(const detail::RadialMatrix& job, detail::View partial,
                           cudaStream_t stream);
 
+void launch_sum_gram(const detail::SumMatrix& job, cudaStream_t stream);
+/// `partial` has a row for each entry of the metrics, and is otherwise as above.
+void launch_radial_slopes(const detail::SumMatrix& job, detail::View partial, cudaStream_t stream);
+
 template <Real T>
 void launch_radial_expansion(const detail::BasicRadialExpansion<T>& job, Index multiprocessors,
                              cudaStream_t stream);

@@ -13,6 +13,7 @@ namespace {
 
 using detail::ConstView;
 using detail::RadialMatrix;
+using detail::SumMatrix;
 using detail::View;
 
 /// Rows of blocks in a task.
@@ -66,10 +67,7 @@ class CpuRadial final : public detail::RadialEngine {
     const Index dim = job.x.cols;
     const Index p = job.p();
     const Index q = job.q();
-    const Index stride = detail::round_up(dim, kLine<double>);
-    std::vector<double> by_task(detail::ceil_div(job.x.rows, kTaskPoints) * stride);
-    for_each_chunk(job, [&](const Chunk& chunk, double* t) {
-      double* sums = &by_task[chunk.i / kTaskPoints * stride];
+    add_up_tasks(job, slopes, [&](const Chunk& chunk, double* t, double* sums) {
       std::array<double, kRadialChunk> shared{};
       for (Index k = 0; k < chunk.count; ++k) {
         const Index j = chunk.first + k;
@@ -83,10 +81,33 @@ class CpuRadial final : public detail::RadialEngine {
       }
       kernels_.add_squares(chunk.task, shared.data(), sums);
     });
-    for (Index c = 0; c < dim; ++c) {
-      slopes(c, 0) = 0;
-      for (Index at = c; at < detail::length(by_task); at += stride) slopes(c, 0) += by_task[at];
-    }
+  }
+
+  void sum_gram(const SumMatrix& job) override {
+    const Index p = job.p();
+    const Index q = job.q();
+    for_each_chunk(job, [&](const Chunk& chunk, double* /*scratch*/) {
+      const View blocks = job.blocks.block(chunk.i * p, chunk.first * q, p, chunk.count * q);
+      for (Index a = 0; a < p && chunk.term == 0; ++a) std::fill_n(&blocks(a, 0), blocks.cols, 0.0);
+      for (Index k = 0; k < chunk.count && p * q == 1; ++k)
+        blocks.data[k] += chunk.profiles.g[0][k];
+      for (Index k = 0; k < chunk.count && p * q > 1; ++k)
+        pair_of(job, chunk, k).add_to(profile_at(chunk.profiles, k), blocks.block(0, k * q, p, q));
+    });
+  }
+
+  void metric_slopes(const SumMatrix& job, View slopes) override {
+    const Index p = job.p();
+    const Index q = job.q();
+    add_up_tasks(job, slopes, [&](const Chunk& chunk, double* /*scratch*/, double* sums) {
+      for (Index k = 0; k < chunk.count; ++k) {
+        const Index j = chunk.first + k;
+        pair_of(job, chunk, k)
+            .add_slopes(profile_at(chunk.profiles, k), job.blocks.block(chunk.i * p, j * q, p, q),
+                        job.symmetric && j < chunk.i ? 2 : 1,
+                        sums + job.kernel.terms[chunk.term].first_entry, 1);
+      }
+    });
   }
 
   void evaluate(const detail::RadialExpansion& job) override {
@@ -125,12 +146,42 @@ class CpuRadial final : public detail::RadialEngine {
     Index count;
     const RadialTask& task;
     const RadialProfiles& profiles;
+    Index term;
   };
+
+  static detail::SummandPair pair_of(const SumMatrix& job, const Chunk& chunk, Index k) {
+    return {job.kernel, job.kernel.terms[chunk.term], &job.x(chunk.i, 0),
+            &job.y(chunk.first + k, 0)};
+  }
+
+  /// Calls `visit(number, kernel, first column of its coordinates)`.
+  template <class Visit>
+  static void for_each_term(const detail::RadialKernel& kernel, Visit&& visit) {
+    visit(0, kernel, 0);
+  }
+  template <class Visit>
+  static void for_each_term(const detail::RadialSum& sum, Visit&& visit) {
+    for (Index t = 0; t < sum.count; ++t) visit(t, sum.terms[t].kernel, sum.terms[t].first_column);
+  }
+
+  /// As for_each_chunk, where `visit` also gets its task's share of the column `totals`.
+  template <class Job, class Visit>
+  void add_up_tasks(const Job& job, View totals, Visit&& visit) {
+    const Index stride = detail::round_up(totals.rows, kLine<double>);
+    std::vector<double> by_task(detail::ceil_div(job.x.rows, kTaskPoints) * stride);
+    for_each_chunk(job, [&](const Chunk& chunk, double* scratch) {
+      visit(chunk, scratch, &by_task[chunk.i / kTaskPoints * stride]);
+    });
+    for (Index c = 0; c < totals.rows; ++c) {
+      totals(c, 0) = 0;
+      for (Index at = c; at < detail::length(by_task); at += stride) totals(c, 0) += by_task[at];
+    }
+  }
 
   /// Calls `visit(chunk, scratch)`, with room for d numbers. These calls alternate with the BLAS,
   /// whose threads an idle OpenMP team spins against, so a team must get milliseconds of work.
-  template <class Visit>
-  void for_each_chunk(const RadialMatrix& job, Visit&& visit) {
+  template <class Job, class Visit>
+  void for_each_chunk(const Job& job, Visit&& visit) {
     constexpr Index kLeastEntries = Index{16} << 20;
     const Index dim = job.x.cols;
     const Index padded = detail::round_up(job.y.rows, detail::kCentrePadding);
@@ -149,12 +200,15 @@ class CpuRadial final : public detail::RadialEngine {
               const Index end = job.symmetric ? i + 1 : job.y.rows;
               for (Index first = 0; first < end; first += kRadialChunk) {
                 const Index count = std::min(kRadialChunk, end - first);
-                const RadialTask task{
-                    job.kernel, &job.x(i, 0),
-                    centres.block(0, first, dim, detail::round_up(count, detail::kCentrePadding))};
-                kernels_.profiles(task, profiles);
-                visit(Chunk{i, first, count, task, profiles},
-                      memory + dim * padded + worker * each);
+                for_each_term(job.kernel, [&](Index t, const auto& kernel, Index left) {
+                  const RadialTask task{
+                      kernel, &job.x(i, left),
+                      centres.block(left, first, kernel.dim,
+                                    detail::round_up(count, detail::kCentrePadding))};
+                  kernels_.profiles(task, profiles);
+                  visit(Chunk{i, first, count, task, profiles, t},
+                        memory + dim * padded + worker * each);
+                });
               }
             }
           });

@@ -27,4 +27,8 @@ double radial_profile(const Distribution& distribution, int n, int degree, doubl
 /// Of psi(t) = E cos(w t) in one dimension: orders 0 to max_order.
 std::unique_ptr<Derivatives> line_derivatives(const Distribution& distribution, int max_order);
 
+/// What operators do to psi(A z), as operators on psi.
+Operators through_matrix(const Operators& operators,
+                         const std::vector<std::vector<double>>& matrix);
+
 }  // namespace drff::detail

@@ -103,26 +103,12 @@ std::unique_ptr<Derivatives> unmapped(const Factor& factor, Index dim, const Ope
   return std::make_unique<Tensor>(factor, std::move(lengthscales), operators);
 }
 
-/// psi(A z). The derivative by z_c is that of psi along column c of A.
+/// psi(A z)
 class Mapped final : public Derivatives {
  public:
   Mapped(const Factor& factor, Index dim, const Operators& operators) : matrix_(factor.matrix) {
     std::ignore = factor.lengthscales_for(dim);  // checks the shapes
-    const Index rows = length(matrix_);
-    Operators inner;
-    for (const Operator& op : operators) {
-      Operator& sum = inner.emplace_back(rows, std::vector<Operator::Term>{});
-      for (const auto& [coefficient, axes] : op.terms()) {
-        Operator product = coefficient * value(rows);
-        for (const int axis : axes) {
-          std::vector<double> column(rows);
-          for (Index i = 0; i < rows; ++i) column[i] = matrix_[i][axis];
-          product = product * directional(column);
-        }
-        sum = sum + product;
-      }
-    }
-    inner_ = unmapped(factor, dim, inner);
+    inner_ = unmapped(factor, dim, through_matrix(operators, matrix_));
   }
 
   void evaluate(const double* z, double* out, double* scratch) const override {
@@ -254,6 +240,26 @@ class Sum final : public Derivatives {
 };
 
 }  // namespace
+
+// The derivative by z_c is that of psi along column c of A.
+Operators through_matrix(const Operators& operators,
+                         const std::vector<std::vector<double>>& matrix) {
+  const Index rows = length(matrix);
+  Operators inner;
+  for (const Operator& op : operators) {
+    Operator& sum = inner.emplace_back(rows, std::vector<Operator::Term>{});
+    for (const auto& [coefficient, axes] : op.terms()) {
+      Operator product = coefficient * value(rows);
+      for (const int axis : axes) {
+        std::vector<double> column(rows);
+        for (Index i = 0; i < rows; ++i) column[i] = matrix[i][axis];
+        product = product * directional(column);
+      }
+      sum = sum + product;
+    }
+  }
+  return inner;
+}
 
 std::unique_ptr<Derivatives> kernel_derivatives(const KernelSpec& kernel,
                                                 const Operators& operators) {

@@ -3,6 +3,8 @@
 #include <memory>
 #include <optional>
 
+#include "backend/tables.hpp"
+#include "kernels/kernel_spec.hpp"
 #include "maps/exact_blocks.hpp"
 #include "maps/plan_cache.hpp"
 #include "maps/radial_kernel.hpp"
@@ -19,7 +21,7 @@ struct PaddedCentres {
 };
 
 /// f_r(z) = sum_j sum_b coefficients(j Q + b, r) M_b k(z, y_j), where no Gram matrix is stored.
-/// Values and gradients of a radial kernel take O(d) for each pair of points. Threads may share it.
+/// Values and gradients of radial terms take O(d) for each pair of points. Threads may share it.
 class KernelSum {
  public:
   KernelSum(const Context& context, const Kernel& kernel, Array centres, OperatorSet operators,
@@ -40,12 +42,25 @@ class KernelSum {
     PaddedCentres padded;
   };
 
+  /// A term of a sum, as an expansion in its own coordinates.
+  struct Projected {
+    std::vector<Vector> rows;  ///< of B, for all the inputs
+    TermMatrix matrix;
+    std::unique_ptr<KernelSum> sum;
+  };
+
+  void add_term(const KernelTerm& term);
+  void add_up_terms(ConstView z, const OperatorSet& wanted, View out) const;
+
   Context context_;
   Kernel kernel_;
   Array centres_;
   OperatorSet operators_;
   Array coefficients_;
   std::optional<Fused> fused_;
+  ResidentTables tables_;
+  std::vector<Projected> terms_;
+  mutable PlanCache<std::vector<OperatorSet>> asked_;      ///< of each term
   mutable PlanCache<std::unique_ptr<ExactBlocks>> plans_;  ///< null where the fused kernel serves
 };
 

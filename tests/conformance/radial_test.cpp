@@ -2,6 +2,7 @@
 // tests/data/kernels.json anchors.
 #include <numeric>
 #include "backend/tables.hpp"
+#include "maps/radial_sum.hpp"
 #include "support/dense.hpp"
 #include "support/target.hpp"
 
@@ -83,6 +84,66 @@ TEST_P(Radial, BlocksAndTheirSlopesMatchTheGeneralFormulas) {
       EXPECT_NEAR(backend.fetch(slopes)(c, 0),
                   (contracted(kStep) - contracted(-kStep)) / (2 * kStep), 1e-6)
           << name << orders;
+    }
+  }
+}
+
+/// Terms in one input, in two directions and in all the inputs. The last three numbers are the
+/// logarithms of the roots of their weights, and the others of their lengthscales.
+Kernel sum_at(const std::vector<double>& logs) {
+  const auto at = [&](int k) { return std::exp(logs[k]); };
+  const std::vector<double> second{0, 1, 0};
+  const std::vector<double> slanted{1, 0, 0.5, -0.3, 0, 2};
+  using Rows = MatrixView<const double>;
+  return at(6) * at(6) * linear_map(matern(1.5, {at(0)}), Rows(second.data(), 1, 3)) +
+         at(7) * at(7) *
+             linear_map(rational_quadratic(2, {{at(1), at(2)}}), Rows(slanted.data(), 2, 3)) +
+         at(8) * at(8) * gaussian({{at(3), at(4), at(5)}});
+}
+
+TEST_P(Radial, ASumAndItsSlopesMatchTheGeneralFormulas) {
+  constexpr double kStep = 1e-5;
+  const std::vector<double> logs{0.1, -0.3, 0.5, 0.2, 0.7, -0.1, 0.3, -0.5, 0};
+  const detail::ResidentRadialSum sum(backend, sum_at(logs), kDim);
+  const Array left = sum.project(algebra.copy_of(x));
+  const Array right = sum.project(algebra.copy_of(y));
+  for (int orders = 0; orders < 4; ++orders) {
+    const Matrix<double> expected = reference(sum_at(logs), x, orders / 2, y, orders % 2);
+    const Array blocks = algebra.allocate(expected.rows(), expected.cols());
+    const detail::SumMatrix job{sum.sum, left, right, blocks, false};
+    backend.radial().sum_gram(job);
+    EXPECT_LT(largest_difference(backend.fetch(blocks), expected), 1e-12) << orders;
+
+    const Matrix<double> w = random_points(expected.rows(), expected.cols(), 3);
+    algebra.copy(w, blocks);
+    const Array by_metric = algebra.allocate(sum.sum.entries, 1);
+    backend.radial().metric_slopes(job, by_metric);
+    const Matrix<double> found = backend.fetch(by_metric);
+    const auto slopes = sum.by_parameters({found.data(), found.data() + found.size()});
+    for (std::size_t k = 0; k < logs.size(); ++k) {
+      const auto contracted = [&](double step) {
+        std::vector<double> moved = logs;
+        moved[k] += step;
+        const Matrix<double> gram = reference(sum_at(moved), x, orders / 2, y, orders % 2);
+        return std::inner_product(w.data(), w.data() + w.size(), gram.data(), 0.0);
+      };
+      EXPECT_NEAR(slopes[k], (contracted(kStep) - contracted(-kStep)) / (2 * kStep), 1e-5) << k;
+    }
+  }
+}
+
+TEST_P(Radial, ProductsOfASumMatchTheGeneralFormulas) {
+  const Kernel kernel = sum_at(std::vector(9, 0.2));
+  const Matrix<double> centres = random_points(11, kDim, 5);
+  const std::vector<OperatorSet> sets{value(kDim), gradient(kDim), up_to_order(kDim, 1),
+                                      directional({1, -2, 0.5}) + value(kDim)};
+  for (const OperatorSet& wanted : sets) {
+    for (const OperatorSet& given : sets) {
+      const Matrix<double> v = random_points(centres.rows() * given.size(), 2, 6);
+      Matrix<double> found(x.rows() * wanted.size(), 2);
+      apply_exact_gram(where, kernel, x, wanted, centres, given, v, found);
+      const Matrix<double> gram = exact_gram(Context::cpu(), kernel, x, wanted, centres, given);
+      EXPECT_LT(largest_difference(found, product(gram.view(), v.view())), 1e-11);
     }
   }
 }
