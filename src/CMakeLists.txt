@@ -158,6 +158,7 @@ add_library(drff_objects OBJECT
   operators/operators.cpp
   operators/pair_structure.cpp
   operators/symbols.cpp
+  priors/kernel_shape.cpp
   priors/prior.cpp
   priors/slopes.cpp
   screening/fit_warnings.cpp

@@ -3,6 +3,7 @@
 #include "base/host_memory.hpp"
 #include "kernels/kernel_spec.hpp"
 #include "maps/exact_blocks.hpp"
+#include "maps/radial_sum.hpp"
 #include "methods/exact_cost.hpp"
 #include "methods/exact_process.hpp"
 #include "policy/policy.hpp"
@@ -163,7 +164,7 @@ Plan make_plan(Problem& problem) {
   if (!kernel.spec().has_formulas())
     return plan_features(problem, "a custom spectrum has no exact derivatives");
   // A released program may capture a default model's predictions in a CUDA graph.
-  const Index on_host = runs_on(basis.context, kernel) ? 0 : 1;
+  const Index on_host = runs_on(basis.context, kernel) || is_radial_sum(kernel) ? 0 : 1;
   if (!insists && std::ranges::max(gather(options.team, std::vector{on_host}))[0] > 0) {
     return plan_features(problem, "a GPU has no exact formulas for this kernel",
                          "the method exact would evaluate it on the host, and be more accurate");

@@ -112,6 +112,30 @@ std::vector<double> Factor::scaled_matrix(Index dim) const {
   return scaled;
 }
 
+namespace {
+
+bool set_atoms(Factor& factor, const std::vector<double>& each) {
+  bool any = false;
+  for (std::size_t at = 0; at < factor.atoms.size(); ++at) {
+    detail::Atom& atom = factor.atoms[at];
+    if (!atom.given_lengthscales.empty()) continue;
+    const PerInput given = factor.atoms.size() == 1 ? each : std::vector{each[at]};
+    atom = make_kernel(atom.name, atom.parameters, {given}).spec().terms[0].factors[0].atoms[0];
+    any = true;
+  }
+  return any;
+}
+
+}  // namespace
+
+bool detail::set_lengthscales(KernelTerm& term, const std::vector<double>& each) {
+  bool any = false;
+  for (Factor& factor : term.factors) {
+    if (factor.matrix.empty() || term.factors.size() == 1) any = set_atoms(factor, each) || any;
+  }
+  return any;
+}
+
 std::optional<Kernel> detail::with_lengthscales(const Kernel& kernel,
                                                 const std::vector<double>& per_input) {
   KernelSpec spec = kernel.spec();
@@ -119,13 +143,7 @@ std::optional<Kernel> detail::with_lengthscales(const Kernel& kernel,
   for (KernelTerm& term : spec.terms) {
     for (Factor& factor : term.factors) {
       std::ignore = factor.lengthscales_for(length(per_input));  // checks the number of inputs
-      for (std::size_t at = 0; at < factor.atoms.size() && factor.matrix.empty(); ++at) {
-        Atom& atom = factor.atoms[at];
-        if (!atom.given_lengthscales.empty()) continue;
-        const PerInput given = factor.atoms.size() == 1 ? per_input : std::vector{per_input[at]};
-        atom = make_kernel(atom.name, atom.parameters, {given}).spec().terms[0].factors[0].atoms[0];
-        any = true;
-      }
+      if (factor.matrix.empty()) any = set_atoms(factor, per_input) || any;
     }
   }
   return any ? std::optional(kernel_of(std::move(spec))) : std::nullopt;

@@ -84,6 +84,10 @@ struct KernelSpec {
 /// lengthscale; those inside a linear map do not count.
 std::optional<Kernel> with_lengthscales(const Kernel& kernel, const std::vector<double>& per_input);
 
+/// The same for one term, and whether it had any. If it is one factor with a matrix, there is a
+/// lengthscale for each row of that.
+bool set_lengthscales(KernelTerm& term, const std::vector<double>& each);
+
 inline Kernel kernel_of(KernelSpec spec) {
   return Kernel(std::make_shared<const KernelSpec>(std::move(spec)));
 }

@@ -6,6 +6,7 @@
 #include "drff/exact.hpp"
 #include "kernels/kernel_spec.hpp"
 #include "kernels/radial_formula.hpp"
+#include "maps/radial_sum.hpp"
 
 namespace drff::detail {
 namespace {
@@ -34,7 +35,7 @@ double profile_seconds(const Kernel& kernel, Index dim) {
 ExactCost::ExactCost(const Kernel& kernel, const Sites& sites)
     : rows_(static_cast<double>(sites.rows())),
       sites_(static_cast<double>(sites.site_count())),
-      is_fused_(has_exact_gram_on_gpu(kernel)) {
+      is_fused_(is_radial_sum(kernel)) {
   const Index dim = sites.groups[0].operators.dim();
   double points = 0;
   double width = 0;     // of the matrix of derivatives, before any sums
@@ -51,10 +52,20 @@ ExactCost::ExactCost(const Kernel& kernel, const Sites& sites)
     gram_ = std::min(1e-9 * width * width / 2 + mixing, 5e-9 * width * rows_ / 2);
     slopes_ = 3e-9 * width * width / 2 + mixing;
     product_ = points * (1e-9 * points + 5e-11 * (static_cast<double>(dim) * points + 2 * width));
+    if (has_exact_gram_on_gpu(kernel)) return;
+    product_ = 0;
+    for (const KernelTerm& term : kernel.spec().terms) {
+      const ProjectedTerm own(term, dim);
+      const auto size = static_cast<double>(1 + own.support());
+      const double entries = width > points ? size * size : 1;
+      gram_ += (3e-9 + 1e-9 * entries) * points * points / 2;
+      slopes_ += (8e-9 + 1e-9 * (size * size + 2 * entries)) * points * points / 2;
+      product_ += (1e-9 + 1.5e-10 * static_cast<double>(own.rank)) * points * points;
+    }
     return;
   }
   gram_ = (3e-8 * width * width + profile_seconds(kernel, dim) * points * points) / 2 + mixing;
-  slopes_ = 2 * static_cast<double>(dim) * gram_;
+  slopes_ = 2 * static_cast<double>(dim * length(kernel.spec().terms)) * gram_;
   product_ = 2 * (gram_ - mixing);
 }
 

@@ -18,23 +18,63 @@ namespace drff::detail {
 namespace {
 
 /// From entire to once differentiable; those that are smooth enough for the observations.
-std::vector<Kernel> kernels_to_try(const Sites& sites) {
-  std::vector<Kernel> kernels{gaussian(), rational_quadratic(2), matern(4.5), matern(2.5),
-                              matern(1.5)};
+std::vector<Kernel> kernels_to_try(const Sites& sites, const KernelShape& shape) {
+  std::vector<Kernel> kernels = shape.families;
+  if (kernels.empty())
+    kernels = {gaussian(), rational_quadratic(2), matern(4.5), matern(2.5), matern(1.5)};
   for (const SiteGroup& group : sites.groups) {
     std::erase_if(kernels, [&](const Kernel& kernel) {
       return !has_gram_mean(kernel, group.operators, group.operators);
     });
   }
+  for (Kernel& kernel : kernels) kernel = shape.with_family(kernel);
   return kernels;
 }
 
-Prior prior_for(const Observed& observed, const std::optional<Kernel>& kernel, const Sites& sites) {
-  const TrendBasis trend = exact_trend(!kernel, observed.data, observed.options);
-  return {observed,
-          kernel ? std::vector{*kernel} : kernels_to_try(sites),
-          trend,
-          {observed.data, sites, trend}};
+/// The input of a series that is one slope; else -1.
+Index input_of(const Series& series) {
+  const std::optional<Operator>& op = series.op;
+  return op && op->order() == 1 && op->terms().size() == 1 ? op->terms()[0].axes[0] : -1;
+}
+
+/// A term starts with no more of its weight than the trend leaves of its slopes.
+std::vector<KernelShape::Summand> beside_trend(std::vector<KernelShape::Summand> terms,
+                                               const Statistics& data,
+                                               const ResidualSlopes& slopes) {
+  constexpr double kLeastShare = 1e-14;
+  Vector left(data.spread.size(), 1);
+  for (Index s = 0; s < length(data.series); ++s) {
+    const double square = std::ranges::max(data.series[s].mean_squares);
+    if (const Index c = input_of(data.series[s]); c >= 0 && square > 0)
+      left[c] = std::pow(slopes.sizes[s], 2) / square;
+  }
+  for (KernelShape::Summand& term : terms) {
+    double share = term.matrix.empty() || terms.size() == 1 ? 1 : kLeastShare;
+    for (const Vector& row : term.matrix) {
+      for (Index c = 0; c < length(row); ++c) share = std::max(share, row[c] == 0 ? 0 : left[c]);
+    }
+    term.weight *= std::min(share, 1.0);
+  }
+  return terms;
+}
+
+// Slopes that follow from the others would be explained ever better by a smaller prior, as those
+// that vanish would.
+Prior prior_for(const Observed& observed, const std::optional<Kernel>& kernel, const Sites& sites,
+                const KernelShape& shape) {
+  const Statistics& data = observed.data;
+  const std::vector<Index> implied = shape.implied_inputs(data.spread);
+  const TrendBasis trend = exact_trend(!kernel && implied.empty(), data, observed.options);
+  ResidualSlopes slopes(data, sites, trend);
+  if (kernel)
+    return {observed, {*kernel}, trend, slopes, KernelShape::of_named(*kernel, data).terms};
+  std::vector<KernelShape::Summand> terms = beside_trend(shape.terms, data, slopes);
+  for (Index s = 0; s < length(data.series); ++s) {
+    if (std::ranges::count(implied, input_of(data.series[s])) == 0) continue;
+    slopes.explained[s] = true;
+    slopes.sizes[s] = 0;
+  }
+  return {observed, kernels_to_try(sites, shape), trend, slopes, std::move(terms)};
 }
 
 }  // namespace
@@ -52,11 +92,11 @@ TrendBasis exact_trend(bool chooses_kernel, const Statistics& data, const FitOpt
 }
 
 ExactProcess::ExactProcess(const Observed& observed, const std::optional<Kernel>& kernel,
-                           const Sites& sites, double most_bytes)
+                           const Sites& sites, double most_bytes, const KernelShape& shape)
     : observed_(observed),
       data_(observed.data),
       options_(observed.options),
-      prior_(prior_for(observed, kernel, sites)) {
+      prior_(prior_for(observed, kernel, sites, shape)) {
   const Stage stage(observed.context(), "tuning");
   tuned_ = tune_on_first_rank(options_.team, [&] {
     const Sites distinct = options_.screening ? without_clusters(sites, data_) : sites;
@@ -80,7 +120,8 @@ std::optional<Tuned> ExactProcess::rival_without_trend(const Sites& sites, const
                                                        double share) const {
   const auto lengthscales = std::span(tuned_.x).first(prior_.unit.size());
   const auto is_noisy = [&](Index s) { return prior_.noise_ratio(tuned_.x, s) > 1e-10; };
-  if (options_.trend != Trend::kAuto || prior_.trend.degree() == 0 || sites.site_count() < 2 ||
+  if (options_.trend != Trend::kAuto || prior_.trend.degree() == 0 || !prior_.terms.empty() ||
+      sites.site_count() < 2 ||
       std::ranges::none_of(lengthscales,
                            [](double log) { return log > policy::kIdleLengthscale; }) ||
       std::ranges::none_of(sites.series, is_noisy))

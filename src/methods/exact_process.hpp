@@ -11,10 +11,10 @@ namespace drff::detail {
 /// Exact Gaussian processes with one set of hyperparameters. It borrows the observations.
 class ExactProcess {
  public:
-  /// Tunes on these sites, with all ranks together. Without a kernel, it chooses one and the trend.
-  /// `most_bytes` bounds the matrices of that.
+  /// Tunes on these sites, with all ranks together. Without a kernel, it chooses one of this shape,
+  /// and the trend. `most_bytes` bounds the matrices of that.
   ExactProcess(const Observed& observed, const std::optional<Kernel>& kernel, const Sites& sites,
-               double most_bytes);
+               double most_bytes, const KernelShape& shape = {});
 
   /// Sees the solved system, with alpha = S^-1 y, and its left-out errors.
   using Inspect = std::function<void(const ExactProblem&, const ExactEvaluation&,

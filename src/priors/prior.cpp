@@ -9,16 +9,19 @@
 namespace drff::detail {
 
 Prior::Prior(const Observed& observed, std::vector<Kernel> choices, TrendBasis largest_trend,
-             ResidualSlopes found)
+             ResidualSlopes found, std::vector<KernelShape::Summand> summands)
     : data(observed.data),
       options(observed.options),
       kernels(std::move(choices)),
       trend(std::move(largest_trend)),
       slopes(std::move(found)),
+      terms(std::move(summands)),
       noise_places_(data.series.size()) {
   using enum Parameter::Name;
-  if (with_lengthscales(kernels[0], data.spread)) unit = unit_lengthscales(data);
+  if (terms.empty() && with_lengthscales(kernels[0], data.spread)) unit = unit_lengthscales(data);
+  declare_terms();
   parameters.resize(unit.size(), {kLengthscale, -25, 25});
+  parameters.resize(kernel_count(), {kWeight, -25, 25});
   std::map<Index, std::vector<Index>> by_order;
   for (Index s = 0; s < length(data.series) && !options.ridge; ++s) {
     const Series& series = data.series[s];
@@ -34,6 +37,37 @@ Prior::Prior(const Observed& observed, std::vector<Kernel> choices, TrendBasis l
   for (Index k = 0; k < length(parameters); ++k) {
     for (const Index s : parameters[k].series) noise_places_[s].push_back(k);
   }
+}
+
+// A weight that the caller gave stays, and so do those of a kernel with a given amplitude.
+void Prior::declare_terms() {
+  Index place = 0;
+  for (Index t = 0; t < length(terms); ++t) {
+    const Vector& own = terms[t].lengthscales;
+    append(unit, own);
+    for (Index k = 0; k < length(own); ++k) places_.push_back(place + k);
+    place += length(terms[t].matrix.empty() ? data.spread : Vector(terms[t].matrix.size()));
+    if (!own.empty() && terms.size() > 1 && kernels[0].spec().terms[t].weight == 1 &&
+        !options.amplitude && !options.ridge)
+      weighted_.push_back(t);
+  }
+  for (const Index t : weighted_) places_.push_back(place + t);
+}
+
+void Prior::decode_terms(const Vector& x, Hyperparameters& found) const {
+  std::vector<KernelShape::Summand> tuned = terms;
+  KernelSpec spec = found.kernel.spec();
+  for (Index k = 0; k < length(weighted_); ++k)
+    tuned[weighted_[k]].weight *= std::exp(2 * x[length(unit) + k]);
+  auto next = found.lengthscales.begin();
+  for (Index t = 0; t < length(terms); ++t) {
+    for (double& lengthscale : tuned[t].lengthscales) lengthscale = *next++;
+    if (!tuned[t].lengthscales.empty()) set_lengthscales(spec.terms[t], tuned[t].lengthscales);
+    spec.terms[t].weight = tuned[t].weight;
+  }
+  found.kernel = kernel_of(std::move(spec));
+  found.lengthscales = overall_lengthscales(tuned, data.spread);
+  found.places = places_;
 }
 
 Vector Prior::start(Vector scales, double noise) const {
@@ -54,7 +88,8 @@ Hyperparameters Prior::decode(const Tuned& state, const Vector& x, double floor)
   Hyperparameters found{kernels[state.kernel], {},  {}, {}, trend.count,
                         state.trend_variances, unit};
   for (Index c = 0; c < length(unit); ++c) found.lengthscales[c] *= std::exp(x[c]);
-  if (!unit.empty())
+  if (!terms.empty()) decode_terms(x, found);
+  if (terms.empty() && !unit.empty())
     found.kernel = with_lengthscales(found.kernel, found.lengthscales).value_or(found.kernel);
   double variance = learns_variance ? std::exp(x.back()) : 0;
   if (options.amplitude && !options.ridge) variance = std::pow(*options.amplitude / data.scale, 2);
@@ -70,10 +105,10 @@ Hyperparameters Prior::decode(const Tuned& state, const Vector& x, double floor)
 }
 
 // It is normal on the level of the log lengthscales and on a series' own noise, and Student's t on
-// each lengthscale's distance from what the slopes suggest.
+// each lengthscale's distance from what the slopes suggest, and on each weight's from its start.
 Slope Prior::penalty(const Vector& x) const {
   const Index scales = lengthscale_count();
-  const Vector& shape = slopes.flatness;
+  const Vector shape = flatness();
   Slope slope{0, Vector(x.size())};
   // The steepest inputs set the level, since a flat one's lengthscale says little.
   Vector shares(scales);
@@ -89,6 +124,10 @@ Slope Prior::penalty(const Vector& x) const {
     by_level -= slope.gradient[c] = 4 * distance / (3 + distance * distance);
   }
   for (Index c = 0; c < scales; ++c) slope.gradient[c] += shares[c] * by_level;
+  for (Index k = scales; k < kernel_count(); ++k) {
+    slope.value += 2 * std::log1p(x[k] * x[k] / 3);
+    slope.gradient[k] = 4 * x[k] / (3 + x[k] * x[k]);
+  }
   for (Index k = 0; k < length(x); ++k) {
     if (parameters[k].name != Parameter::Name::kSeriesNoise) continue;
     slope.value += x[k] * x[k] / 2;
@@ -99,7 +138,7 @@ Slope Prior::penalty(const Vector& x) const {
 
 void Prior::add_gradient(const Loss& loss, const Hyperparameters& at, const Vector& x,
                          Vector& gradient) const {
-  for (Index c = 0; c < lengthscale_count(); ++c) gradient[c] += loss.by_lengthscale[c];
+  for (Index c = 0; c < kernel_count(); ++c) gradient[c] += loss.by_lengthscale[c];
   if (learns_variance) gradient.back() += loss.by_variance;
   for (Index s = 0; s < length(data.series); ++s) {
     if (learns_variance && at.absolute[s] > 0) gradient.back() += loss.by_precision[s];

@@ -6,6 +6,7 @@
 
 #include "drff/tasks.hpp"
 #include "observations/observed.hpp"
+#include "priors/kernel_shape.hpp"
 #include "priors/slopes.hpp"
 #include "solvers/bfgs.hpp"
 
@@ -21,14 +22,16 @@ struct Hyperparameters {
   Index trend_count = 0;  ///< leading monomials
   /// Over a, of the coefficients of each kind of monomial. 0 until they are learned.
   std::array<double, 4> trend_variances{};
-  Vector lengthscales{};  ///< that the kernel has been given; empty if it needs none
+  Vector lengthscales{};  ///< of each input, as overall_lengthscales; empty if none is learned
+  /// For each tuned number of a sum, its place among all its lengthscales and then its weights.
+  std::vector<Index> places{};
 };
 
 /// The negative log likelihood, and its derivatives by the logarithms of the hyperparameters.
 struct Loss {
   double value = 0;
-  Vector by_lengthscale{};
-  Vector by_precision{};  ///< of each series' noise
+  Vector by_lengthscale{};  ///< and then by the terms' weights
+  Vector by_precision{};    ///< of each series' noise
   double by_variance = 0;
 };
 
@@ -36,6 +39,7 @@ struct Loss {
 struct Parameter {
   enum class Name : std::uint8_t {
     kLengthscale,  ///< over its unit
+    kWeight,       ///< a term's deviation, over that at the start
     kNoise,        ///< an order of derivative's deviation, over its prior's
     kSeriesNoise,  ///< a series' ratio to that, if the order has several
     kVariance,     ///< a, if noise levels are given and it is not
@@ -60,10 +64,16 @@ struct Tuned {
 class Prior {
  public:
   Prior(const Observed& observed, std::vector<Kernel> choices, TrendBasis largest_trend,
-        ResidualSlopes found);
+        ResidualSlopes found, std::vector<KernelShape::Summand> summands = {});
 
   /// The lengthscales come first among the parameters.
   [[nodiscard]] Index lengthscale_count() const { return length(unit); }
+  /// Those and the weights of the terms, which follow.
+  [[nodiscard]] Index kernel_count() const { return length(unit) + length(weighted_); }
+  /// For each lengthscale, the logarithm of how much longer than its unit the slopes suggest it is.
+  [[nodiscard]] Vector flatness() const {
+    return terms.empty() ? slopes.flatness : Vector(unit.size());
+  }
   /// With these log lengthscales, and this logarithm of every noise's ratio to its prior.
   [[nodiscard]] Vector start(Vector scales, double noise) const;
   /// The variance of a series' noise over that of its prior; 0 unless it is learned.
@@ -81,11 +91,17 @@ class Prior {
   std::vector<Kernel> kernels;  ///< from the smoothest
   TrendBasis trend;
   ResidualSlopes slopes;
-  Vector unit;  ///< of each lengthscale that is learned
+  std::vector<KernelShape::Summand> terms;  ///< of each kernel, if they are tuned one by one
+  Vector unit;                              ///< of each lengthscale that is learned
   std::vector<Parameter> parameters;
   bool learns_variance = false;  ///< it is the last
 
  private:
+  void declare_terms();
+  void decode_terms(const Vector& x, Hyperparameters& found) const;
+
+  std::vector<Index> weighted_;                   ///< the terms whose weights are learned
+  std::vector<Index> places_;                     ///< as in Hyperparameters
   std::vector<std::vector<Index>> noise_places_;  ///< the parameters of each series' noise
 };
 

@@ -25,10 +25,11 @@ KernelMatrix::KernelMatrix(Context context, Kernel kernel, Index dim)
       kernel_(std::move(kernel)),
       algebra_(context_.backend()->algebra()) {
   if (has_exact_gram_on_gpu(kernel_)) radial_.emplace(algebra_, kernel_, dim);
+  if (!radial_ && is_radial_sum(kernel_)) sum_.emplace(*context_.backend(), kernel_, dim);
 }
 
 bool KernelMatrix::is_fused(const ResidentBlocks& blocks) const {
-  return radial_ && std::ranges::all_of(blocks, has_fused_operators);
+  return (radial_ || sum_) && std::ranges::all_of(blocks, has_fused_operators);
 }
 
 template <class Visit>
@@ -49,14 +50,17 @@ void KernelMatrix::fill_pair(const ResidentBlock& a, const ResidentBlock& b, boo
                              View out) const {
   // With fewer operators, their blocks are cheaper than a pass for each row.
   constexpr Index kLeastExpanded = 16;
-  const bool fused = radial_ && has_fused_operators(a) && has_fused_operators(b);
-  if (fused && b.coupled == 1 && b.points.rows > b.sites && b.operators.size() >= kLeastExpanded)
+  const bool fused = (radial_ || sum_) && has_fused_operators(a) && has_fused_operators(b);
+  if (fused && radial_ && b.coupled == 1 && b.points.rows > b.sites &&
+      b.operators.size() >= kLeastExpanded)
     return fill_by_expansions(a, b, symmetric, out);
   std::optional<ExactBlocks> general;
   if (!fused) general.emplace(context_, kernel_, a.operators, b.operators);
   const auto compute = [&](ConstView x, ConstView y, bool lower_only, View blocks) {
     if (general) return general->gram(x, y, lower_only, blocks);
-    if (radial_) context_.backend()->radial().gram({radial_->kernel, x, y, blocks, lower_only});
+    RadialEngine& engine = context_.backend()->radial();
+    if (radial_) engine.gram({radial_->kernel, x, y, blocks, lower_only});
+    if (sum_) engine.sum_gram({sum_->sum, sum_->project(x), sum_->project(y), blocks, lower_only});
   };
   for_each_tile(a, b, symmetric, [&](const ResidentBlock& x, const ResidentBlock& y, bool) {
     if (a.is_plain() && b.is_plain())
@@ -131,24 +135,33 @@ Vector KernelMatrix::variances(const Sites& sites, const ResidentBlocks& blocks)
   return all;
 }
 
-Array KernelMatrix::lengthscale_slopes(const ResidentBlocks& blocks, View w) const {
-  const RadialKernel kernel = radial_.value().kernel;  // NOLINT(bugprone-unchecked-optional-access)
-  Array slopes = algebra_.zeros(kernel.dim, 1);
-  const Array part = algebra_.allocate(kernel.dim, 1);
+void KernelMatrix::find_slopes(const ResidentBlocks& blocks, View w, Readback& readback,
+                               Vector& slopes) const {
+  RadialEngine& engine = context_.backend()->radial();
+  const Array total = algebra_.zeros(sum_ ? sum_->sum.entries : blocks[0].dim(), 1);
+  const Array part = algebra_.allocate(total.rows, 1);
   const auto add = [&](const ResidentBlock& x, const ResidentBlock& y, bool on_diagonal) {
     for (Index g = 0; g < x.coupled; ++g) {
       Array weights{tile_of(w, x, y), nullptr};
       if (!x.is_plain() || !y.is_plain())
         weights = x.expand(y.expand(weights.transposed(), g).transposed(), g);
-      context_.backend()->radial().lengthscale_slopes(
-          {kernel, x.points, y.points, weights, on_diagonal}, part);
-      algebra_.combine({on_diagonal ? 1.0 : 2.0, part, {}, 1}, slopes);
+      if (radial_)
+        engine.lengthscale_slopes({radial_->kernel, x.points, y.points, weights, on_diagonal},
+                                  part);
+      if (sum_) {
+        engine.metric_slopes(
+            {sum_->sum, sum_->project(x.points), sum_->project(y.points), weights, on_diagonal},
+            part);
+      }
+      algebra_.combine({on_diagonal ? 1.0 : 2.0, part, {}, 1}, total);
     }
   };
   for (const ResidentBlock& a : blocks) {
     for (const ResidentBlock* b = blocks.data(); b <= &a; ++b) for_each_tile(a, *b, b == &a, add);
   }
-  return slopes;
+  readback.add(total, [this, &slopes](const Vector& found) {
+    slopes = sum_ ? sum_->by_parameters(found) : found;
+  });
 }
 
 }  // namespace drff::detail

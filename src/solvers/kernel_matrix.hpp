@@ -3,9 +3,11 @@
 
 #include <optional>
 
+#include "backend/readback.hpp"
 #include "drff/context.hpp"
 #include "drff/kernel.hpp"
 #include "maps/radial_kernel.hpp"
+#include "maps/radial_sum.hpp"
 #include "observations/sites.hpp"
 
 namespace drff::detail {
@@ -23,8 +25,10 @@ class KernelMatrix {
   void fill_lower(const ResidentBlocks& blocks, View out) const;
   /// The diagonal of that, which is infinite where the kernel is too rough.
   [[nodiscard]] Vector variances(const Sites& sites, const ResidentBlocks& blocks) const;
-  /// The derivatives of <w, K> by each ln l_c, for a whole symmetric w. The blocks must be fused.
-  [[nodiscard]] Array lengthscale_slopes(const ResidentBlocks& blocks, View w) const;
+  /// The derivatives of <w, K> by each ln l_c, for a whole symmetric w; for a sum, those of
+  /// ResidentRadialSum::by_parameters. The blocks must be fused. They are there once the readback
+  /// is finished.
+  void find_slopes(const ResidentBlocks& blocks, View w, Readback& readback, Vector& slopes) const;
 
  private:
   void fill_pair(const ResidentBlock& a, const ResidentBlock& b, bool symmetric, View out) const;
@@ -40,6 +44,7 @@ class KernelMatrix {
   Kernel kernel_;
   Algebra& algebra_;
   std::optional<ResidentRadialKernel> radial_;
+  std::optional<ResidentRadialSum> sum_;
 };
 
 }  // namespace drff::detail

@@ -69,8 +69,15 @@ constexpr Index kTileCols = 8;
 }  // namespace
 
 Vector neighbour_lengthscales(const Kernel& kernel, Index dim) {
-  const Factor* factor = kernel.spec().terms[0].plain_factor();
-  return factor == nullptr ? Vector(dim, 1) : factor->lengthscales_for(dim);
+  if (const Factor* factor = kernel.spec().plain_factor()) return factor->lengthscales_for(dim);
+  Vector squares(dim, 1e-200);
+  for (const KernelTerm& term : kernel.spec().terms) {
+    const Vector matrix = term.factors[0].scaled_matrix(dim);
+    for (Index k = 0; k < length(matrix); ++k)
+      squares[k % dim] += term.weight / kernel.variance() * matrix[k] * matrix[k];
+  }
+  for (double& square : squares) square = 1 / std::sqrt(square);
+  return squares;
 }
 
 struct SparseInverse::Layout {

@@ -333,6 +333,7 @@ std::optional<Loss> ExactEvaluation::differentiate(
   constexpr double kStep = 0.01;
   form_weights();
   Loss loss{value, Vector(lengthscales)};
+  Vector fused;
   Readback readback(*algebra_);
   readback.add(carry_back_noise(), loss.by_precision);
   for (Index r = 0; r < length(variances); ++r) {
@@ -341,16 +342,16 @@ std::optional<Loss> ExactEvaluation::differentiate(
           (static_cast<double>(factor.rows) - solution.objectives[r] / variances[r]) / 2;
   }
   if (lengthscales > 0 && matrix_.is_fused(problem_->blocks)) {
-    readback.add(matrix_.lengthscale_slopes(problem_->blocks, factor), loss.by_lengthscale);
+    matrix_.find_slopes(problem_->blocks, factor, readback, fused);
   } else if (lengthscales > 0) {
     const Array change =
         algebra_->zeros(factor.rows, factor.cols, "the covariance of the observations");
     const Array behind =
         algebra_->zeros(factor.rows, factor.cols, "the covariance of the observations");
     for (Index c = 0; c < lengthscales; ++c) {
-      KernelMatrix(problem_->context, kernel_at(c, kStep), lengthscales)
+      KernelMatrix(problem_->context, kernel_at(c, kStep), problem_->blocks[0].dim())
           .fill_lower(problem_->blocks, change);
-      KernelMatrix(problem_->context, kernel_at(c, -kStep), lengthscales)
+      KernelMatrix(problem_->context, kernel_at(c, -kStep), problem_->blocks[0].dim())
           .fill_lower(problem_->blocks, behind);
       algebra_->combine({-1, behind, {}, 1}, change);
       algebra_->mirror(change);
@@ -365,6 +366,8 @@ std::optional<Loss> ExactEvaluation::differentiate(
     if (std::isnan(loss.by_precision[s])) return std::nullopt;
     loss.by_precision[s] *= nugget.levels[s] / 2;
   }
+  for (Index c = 0; c < lengthscales && !fused.empty(); ++c)
+    loss.by_lengthscale[c] = fused[chosen.places.empty() ? c : chosen.places[c]];
   for (double& slope : loss.by_lengthscale) slope /= -2;
   if (!conditions_) return loss;
   conditions_->publish();

@@ -26,7 +26,8 @@ class ExactObjective final : public Objective {
     // Without the fused kernels the gradient is from differences of K, which magnify its rounding.
     const Index scales = prior_.lengthscale_count();
     const bool is_fused =
-        scales == 0 || KernelMatrix(context_, prior_.kernels[0], scales).is_fused(problem_->blocks);
+        scales == 0 || KernelMatrix(context_, prior_.kernels[0], length(prior_.data.spread))
+                           .is_fused(problem_->blocks);
     floor_ = least_floor(part_.rows()) * (is_fused ? 1 : 100);
     Level level{number, Vector(prior_.data.series.size()), part_.site_count(), floor_};
     for (const Index s : part_.series) ++level.counts[s];
@@ -41,7 +42,7 @@ class ExactObjective final : public Objective {
     trial = found->chosen;
     trial.variances = found->variances;
     if (!moved) return Loss{found->value};
-    return std::move(*found).differentiate(prior_.lengthscale_count(), moved);
+    return std::move(*found).differentiate(prior_.kernel_count(), moved);
   }
 
  private:

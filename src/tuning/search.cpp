@@ -122,7 +122,7 @@ class Search {
   /// Lengthscales that are all the same, or in the proportions that the slopes suggest, at these
   /// logarithms of the noise.
   void scan(Contender& contender, Vector noises) {
-    const Vector& shape = prior_.slopes.flatness;
+    const Vector shape = prior_.flatness();
     const bool has_shape = scales_ > 0 && std::ranges::max(shape) > 1;
     if (prior_.start({}, 1) == prior_.start({}, 0)) noises.resize(1);
     for (int shaped = 0; shaped <= (has_shape ? 1 : 0); ++shaped) {
@@ -198,6 +198,7 @@ class Search {
     for (const Parameter& one : prior_.parameters) {
       double& sum = guess.emplace_back(1);
       if (one.name == Parameter::Name::kLengthscale) sum += fitted / static_cast<double>(scales_);
+      if (one.name == Parameter::Name::kWeight) sum += fitted / static_cast<double>(4 * scales_);
       if (one.name == Parameter::Name::kVariance) sum += fitted / 4;
       for (const Index s : one.series)
         sum += outputs() * level_.counts[s] * (1.1 - fitted / observations());
