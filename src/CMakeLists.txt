@@ -126,6 +126,7 @@ add_library(drff_objects OBJECT
   models/fields.cpp
   models/flat_model.cpp
   models/fourier_term.cpp
+  models/log_bands.cpp
   models/model.cpp
   models/model_bands.cpp
   models/model_file.cpp
@@ -140,6 +141,7 @@ add_library(drff_objects OBJECT
   models/prior_frequencies.cpp
   models/terms.cpp
   models/validation_plot.cpp
+  models/warped_term.cpp
   observations/block.cpp
   observations/clusters.cpp
   observations/dataset.cpp
@@ -154,6 +156,8 @@ add_library(drff_objects OBJECT
   observations/site_index.cpp
   observations/sites.cpp
   observations/statistics.cpp
+  observations/warp.cpp
+  observations/warped_sites.cpp
   operators/entry_pattern.cpp
   operators/operators.cpp
   operators/pair_structure.cpp

@@ -84,6 +84,8 @@ enum class Trend : std::uint8_t {
   kQuadratic,
 };
 
+enum class Structure : std::uint8_t { kAuto, kNone };
+
 inline constexpr Index kDefaultFrequencies = 1024;
 
 struct FitProgress {
@@ -160,6 +162,15 @@ struct FitOptions {
   std::string model_path{};
   /// False uses every row as it is: it implies `keep_outliers`, and also keeps copies and clusters.
   bool screening = true;
+  /// Of the inputs that wrap around: one for all, or one for each, where kNoPeriod is none. The
+  /// kernel then acts on their cosines, and on their sines as further inputs.
+  PerInput periods{};
+  /// Fit the logarithm of positive outputs, from values and first derivatives. Predictions and
+  /// given noise are in the outputs' own units. The summary's levels and errors are of the
+  /// logarithm.
+  bool log_output = false;
+  /// Whether a fit that chooses its kernel looks for terms, directions and logarithms of inputs.
+  Structure structure = Structure::kAuto;
 };
 
 /// Observations that are read when they are needed, so that they may be larger than memory.

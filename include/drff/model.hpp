@@ -72,6 +72,7 @@ struct FitSummary {
     std::vector<double> lengthscales;
     std::string trend;
     std::string choice;
+    std::string structure{};
   };
 
   std::string task = "regression";        ///< or "classification", "density" or "pca"
@@ -110,6 +111,9 @@ struct FitSummary {
   /// Up to a few hundred of each series, if the fit calibrated a band. No file or JSON holds them.
   std::vector<Prediction> left_out;
   std::vector<Finding> findings;  ///< one for each of `warnings`
+  /// What the fit found, such as "a sum of 15 terms in two inputs each"; empty if nothing.
+  std::string structure;
+  bool log_output = false;
 };
 
 /// One object with a key for each member but `left_out`. An infinite number is null.

@@ -1,12 +1,13 @@
 """Regression on values and derivatives, and the other learning tasks."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 from drff import _core
 from drff._arrays import DOUBLE, Array, home_of, numbers, take_points
 from drff._devices import DeviceLike, context_for
 from drff._errors import InvalidArgument, warn
+from drff._fields import listed_periods
 from drff._frames import column_names, doubt_indexes, in_order_of
 from drff._kernels import KernelLike, PerInput, as_kernel
 from drff._maps import FeatureMap, Sampler
@@ -25,7 +26,8 @@ class FitOptions(TypedDict, total=False):
     `kernel` may also be a float64 FeatureMap, whose frequencies are then used as they are.
     `progress` is False for silence, or a function of the stage, the step and the number of steps,
     which may raise to stop the fit. `comm` is an mpi4py communicator whose ranks each pass their
-    own rows to `fit` or `solve_equations`. The others are the members of FitOptions in C++.
+    own rows to `fit` or `solve_equations`. `periods` has one number, a number or None for each
+    input, or numbers by the inputs' names. The others are the members of FitOptions in C++.
     """
 
     kernel: KernelLike | FeatureMap | None
@@ -43,6 +45,9 @@ class FitOptions(TypedDict, total=False):
     standardize: bool | None
     keep_outliers: bool | None
     screening: bool | None
+    structure: Literal["auto", "none"] | None
+    periods: float | Sequence[float | None] | Mapping[str, float] | None
+    log_output: bool | None
     validation_share: float | None
     tuning_points: int | None
     tuning_frequencies: int | None
@@ -88,6 +93,8 @@ class Task:
             native_kernel = as_kernel("gaussian" if kernel is None else kernel, lengthscale)._native
         if "extent" in rest:
             rest["extent"] = self.per_input(rest["extent"])
+        if "periods" in rest:
+            rest["periods"] = listed_periods(rest["periods"], self.inputs)
         progress = rest.pop("progress", True)
         self.learner = _core.Learner(
             context_for(self._device, self.home.queue),

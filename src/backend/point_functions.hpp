@@ -10,11 +10,13 @@
 #include "backend/polynomial.hpp"
 #include "backend/projections.hpp"
 #include "backend/series_noise.hpp"
+#include "backend/warp_functions.hpp"
 #include "backend/window.hpp"
 
 namespace drff::detail {
 
-using PointFunction = std::variant<Polynomial, Monomials, MixtureArrays, Window, AddNoise,
-                                   CarryBackNoise, ProjectPoints, PullBackGradient>;
+using PointFunction =
+    std::variant<Polynomial, Monomials, MixtureArrays, Window, AddNoise, CarryBackNoise,
+                 ProjectPoints, PullBackGradient, WarpPoints, ApplyChainRule>;
 
 }  // namespace drff::detail

@@ -32,6 +32,10 @@ constexpr auto names_of(Trend /*any*/) {
   return std::to_array<std::string_view>({"auto", "constant", "linear", "quadratic"});
 }
 
+constexpr auto names_of(Structure /*any*/) {
+  return std::to_array<std::string_view>({"auto", "none"});
+}
+
 template <class Enum>
 std::string name_of(Enum value) {
   return std::string(names_of(value).at(static_cast<std::size_t>(value)));

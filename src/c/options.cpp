@@ -99,7 +99,7 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("seed", map.seed, fit.seed, field.seed);
   setting.offer("sampler", map.sampler, fit.sampler);
   setting.offer("extent", map.extent, fit.extent);
-  setting.offer("periods", field.periods.values);
+  setting.offer("periods", field.periods.values, fit.periods.values);
   setting.offer("divergence_free", field.divergence_free);
   setting.offer("budget_seconds", fit.budget_seconds);
   setting.offer("standardize", fit.standardize);
@@ -117,6 +117,8 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("posterior_draws", fit.posterior_draws);
   setting.offer("keep_outliers", fit.keep_outliers);
   setting.offer("screening", fit.screening);
+  setting.offer("log_output", fit.log_output);
+  setting.offer("structure", fit.structure);
   setting.offer("model_path", fit.model_path);
   setting.offer("method", fit.method);
   setting.offer("trend", fit.trend);

@@ -220,6 +220,14 @@ void add_fit_options(CLI::App& command, Arguments& given) {
              "Fit observations that the others contradict too");
   model.flag("--no-screening", given.no_screening,
              "Use every row as it is, also copies and clusters");
+  model.choice<Structure>("--structure", given.structure,
+                          "Look for terms, directions and logarithms of inputs [auto]");
+  command
+      .add_option("--period", given.input_periods, "An input that wraps around; may be repeated")
+      ->type_name("NAME=P")
+      ->allow_extra_args(false)
+      ->group(model.heading);
+  model.flag("--log-output", given.log_output, "Fit the logarithm of a positive output");
   model.choice("--loss", given.loss, {"squared", "hinge", "epsilon"}, "[squared]");
   model.text("--epsilon", given.epsilon, "E",
              "Errors up to this cost nothing [a tenth of the deviation]");

@@ -92,6 +92,9 @@ struct Arguments {
   bool allow_unconverged = false;
   bool keep_outliers = false;
   bool no_screening = false;
+  std::vector<std::string> input_periods;
+  bool log_output = false;
+  Text structure;
   Text posterior_draws;
   bool no_posterior = false;
   bool compact = false;

@@ -27,6 +27,8 @@ FitOptions make_fit_options(const Arguments& arguments) {
   if (!arguments.compact) options.model_path = arguments.output.value_or("");
   options.keep_outliers = arguments.keep_outliers;
   options.screening = !arguments.no_screening;
+  options.log_output = arguments.log_output;
+  options.structure = detail::named<Structure>("--structure", arguments.structure.value_or("auto"));
   if (arguments.ridge) options.ridge = parse_real("--ridge", *arguments.ridge);
   if (arguments.amplitude) options.amplitude = parse_real("--amplitude", *arguments.amplitude);
   if (arguments.tolerance) options.tolerance = parse_real("--tolerance", *arguments.tolerance);
@@ -62,7 +64,10 @@ Report::Value kernel_text(const std::string& kernel, bool is_brief) {
     text += is_rounded ? detail::rounded(number, 3) : std::string(at, next);
     at = next;
   }
-  return text;
+  constexpr std::size_t kMostShown = 400;
+  return is_brief && text.size() > kMostShown
+             ? text.substr(0, text.find_first_of("+,", 100)) + "... (--verbose has it all)"
+             : text;
 }
 
 void describe_parts(const FitSummary& summary, bool is_brief, Report& report) {
@@ -72,6 +77,7 @@ void describe_parts(const FitSummary& summary, bool is_brief, Report& report) {
     row.add("outputs", part.outputs);
     row.add("method", part.method);
     row.add("trend", part.trend);
+    row.add("structure", part.structure);
     row.add("kernel", kernel_text(part.kernel, is_brief));
   }
   if (!parts.empty()) report.add("parts", Report::Rows{std::move(parts)});
@@ -127,6 +133,8 @@ void describe(const Model& model, const Arguments& arguments, Report& report) {
   if (summary.tuning_points > 0) report.add("tuning_points", summary.tuning_points);
   report.add("validation_points", summary.validation_points);
   report.add("frequencies", model.frequencies().rows);
+  if (!summary.structure.empty()) report.add("structure", summary.structure);
+  if (summary.log_output) report.add("log_output", true);
   report.add("kernel", kernel_text(summary.kernel, is_brief));
   report.add("lengthscales", summary.lengthscales.empty() ? Report::Value() : summary.lengthscales);
   if (!summary.trend.empty()) report.add("trend", summary.trend);

@@ -44,6 +44,27 @@ Model fit_by_loss(const Arguments& arguments, TrainingData& data, Learning& lear
   return fit_epsilon_insensitive(basis, given.points, given.values, epsilon, options);
 }
 
+/// An input that has no name is x0, x1, ..., or its number.
+std::vector<double> periods_of(const std::vector<std::string>& given,
+                               const std::vector<std::string>& names, Index dim) {
+  std::vector<double> periods(given.empty() ? 0 : dim, kNoPeriod);
+  for (const std::string& item : given) {
+    const std::size_t equals = item.rfind('=');
+    const std::string name = item.substr(0, equals);
+    Index c = 0;
+    while (c < dim && (names.empty() ? name != detail::cat(c) && name != detail::cat('x', c)
+                                     : name != names[c]))
+      ++c;
+    if (equals == std::string::npos || c == dim) {
+      throw InvalidArgument(detail::cat("--period takes NAME=P for one of the inputs ",
+                                        names.empty() ? "x0, x1, ..." : detail::join(names),
+                                        ", not ", detail::quote(item)));
+    }
+    periods[c] = parse_real("--period", item.substr(equals + 1));
+  }
+  return periods;
+}
+
 void describe_selection(const VariableSelection& selection, const std::vector<std::string>& inputs,
                         Report& report) {
   const auto names_of = [&](const std::vector<Index>& columns) {
@@ -76,6 +97,7 @@ void run_fit(const Arguments& arguments) {
   TrainingData data(arguments);
   learning.options.input_names = data.input_names;
   learning.options.output_names = data.output_names;
+  learning.options.periods = periods_of(arguments.input_periods, data.input_names, data.dim());
   if (!selects) return learning.finish(fit_by_loss(arguments, data, learning));
   const Observations given = data.values_only("select", learning.report);
   const VariableSelection selection = select_variables(

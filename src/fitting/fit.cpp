@@ -12,7 +12,16 @@ template <class Observed>
 Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& options) {
   return fit_in_team(basis.context, options, [&] {
     check_options(options);
-    return fit_outputs(basis, ObservationReader(basis.context, observed, options), options);
+    const ObservationReader reader(basis.context, observed, options);
+    const Warp warp = Warp::stated(options, reader.dim);
+    if (warp.empty()) return fit_outputs(basis, reader, options);
+    if (warp.dim() > reader.dim && (basis.map || options.sampler == Sampler::kGrid))
+      throw InvalidArgument("periods need a kernel, not given frequencies or a grid");
+    Basis on_coordinates = basis;
+    if (basis.kernel) on_coordinates.kernel = warp.on_coordinates(*basis.kernel);
+    FitOptions named = options;
+    named.input_names = warp.names(options.input_names);
+    return fit_outputs(on_coordinates, reader.warped(warp), named);
   });
 }
 

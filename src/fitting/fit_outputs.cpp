@@ -5,6 +5,7 @@
 #include "fitting/plan.hpp"
 #include "fitting/race.hpp"
 #include "models/parts.hpp"
+#include "models/warped_term.hpp"
 #include "policy/policy.hpp"
 #include "priors/prior.hpp"
 #include "screening/fit_warnings.hpp"
@@ -88,6 +89,8 @@ ModelData fit_together(const Basis& basis, Observed observed, Continuation* cont
     model.noise[s].is_rejected = std::isnan(revision.factors[s]);
     model.noise[s].drops_zeros = revision.drops_zeros[s];
   }
+  if (const ObservationReader& reader = problem.observed.reader; !reader.warp.empty())
+    put_behind(reader.warp, reader.box(options.team), model);
   return model;
 }
 

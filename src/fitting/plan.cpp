@@ -99,6 +99,9 @@ bool leaves_all_to_collocation(const Basis& basis, const FitOptions& options) {
 
 void check_collocation(const Basis& basis, const ObservationReader& reader,
                        const FitOptions& options) {
+  if (options.log_output || !options.periods.values.empty())
+    throw InvalidArgument(
+        "collocation takes no periods and no log_output; use fit with another method");
   if (!leaves_all_to_collocation(basis, options)) {
     throw InvalidArgument(
         "collocation chooses its own frequencies and ridge, and solves by qr; for a kernel, a "
@@ -142,7 +145,8 @@ void check_basis(const Basis& basis, const ObservationReader& reader, const FitO
 
 bool may_be_equations(const Basis& basis, const Observed& observed) {
   const std::vector<Series>& series = observed.data.series;
-  return observed.options.method == Method::kAuto &&
+  return observed.options.method == Method::kAuto && !observed.options.log_output &&
+         observed.options.periods.values.empty() &&
          leaves_all_to_collocation(basis, observed.options) &&
          std::ranges::any_of(series, &Series::is_condition) &&
          std::ranges::none_of(series, [](const Series& one) { return one.noise > 0; });

@@ -188,8 +188,10 @@ void extend_support(const ModelData& before, const Sites& more, ModelData& model
   exact.coefficients = exact.sites.values = Vector(exact.sites.rows() * model.columns());
 }
 
-ModelData update_part(const Context& context, const ModelPart& part, ObservationReader reader) {
+ModelData update_part(const Context& context, const ModelPart& part,
+                      const ObservationReader& given) {
   const ModelData& model = part.data();
+  ObservationReader reader = given.warped(model.warp);
   const Posterior& posterior = part.posterior();
   ModelData updated = model.description();
   apply_rejections(updated, reader);
@@ -200,7 +202,7 @@ ModelData update_part(const Context& context, const ModelPart& part, Observation
   }
   require_one_pattern(reader);
   Observed observed(std::move(reader), {});
-  updated.widen_box(observed.data.given_box);
+  updated.widen_box(model.warp.empty() ? observed.data.given_box : given.box({}));
   observed.data.centre = model.centre;
   observed.data.mean = Vector(model.intercept.begin(), model.intercept.begin() + model.columns());
   observed.data.scale = 1;

@@ -82,7 +82,7 @@ Vector ModelPart::deviations(const Sites& query, const std::vector<Series>& seri
 }
 
 void ModelPart::covariances(const Sites& query, const std::vector<Series>& series, Band band,
-                            const std::function<void(Index, ConstView)>& use) const {
+                            const std::function<void(Index, View)>& use) const {
   const Index side = query.rows();
   const auto covariance_of = [&](const Posterior& source) {
     Array whole = algebra_.allocate(side, side, "the covariance");

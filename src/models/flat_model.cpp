@@ -44,6 +44,28 @@ void FlatModel::note_rounding(Index column, double square, Index items, double p
   variances[chosen_[column]] += square * (2 + phase_square + static_cast<double>(items) / 8);
 }
 
+void FlatModel::add_warp(std::span<const Coordinate> coordinates, const Vector& centre,
+                         const Vector& box, bool enters) {
+  put(static_cast<Index>(FlatKind::kWarp));
+  put(enters ? 1 : 0);
+  for (Index j = 0; j < dim(); ++j) {
+    const Coordinate& u = coordinates[j];
+    const double rough = block_ == kFlatBlock<float> ? static_cast<float>(centre[j]) : centre[j];
+    append(numbers, Vector{rough, centre[j] - rough, u.scale, u.knee});
+    const bool is_on_circle = u.kind >= Coordinate::Kind::kCosine;
+    reach_[j] = is_on_circle ? u.scale / std::numbers::pi : 0;
+    for (Index k = u.input; k < length(box) && !is_on_circle; k += length(box) / 2)
+      reach_[j] = std::max(reach_[j], std::abs(u.derivative(0, box[k]) - centre[j]));
+  }
+}
+
+void FlatModel::add_exponentials() {
+  for (const Index r : chosen_) {
+    put(static_cast<Index>(FlatKind::kExponential));
+    put(r);
+  }
+}
+
 void FlatModel::add_polynomial(const Polynomial& polynomial) {
   const Index d = dim();
   for (Index r = 0; r < length(chosen_); ++r) {

@@ -6,6 +6,7 @@
 
 #include "backend/dense.hpp"
 #include "backend/polynomial.hpp"
+#include "backend/warp_functions.hpp"
 #include "drff/detail/flat_layout.hpp"
 #include "drff/kernel.hpp"
 
@@ -34,6 +35,10 @@ class FlatModel {
   /// (2m, R) coefficients of cosines and then sines, inside a (2, d) window unless that is empty.
   void add_waves(ConstView frequencies, ConstView coefficients, std::span<const double> window);
   void add_expansion(const Kernel& kernel, const HostExpansion& expansion);
+  /// Before and after the terms behind it. `box` is that of the inputs, or empty.
+  void add_warp(std::span<const Coordinate> coordinates, const Vector& centre, const Vector& box,
+                bool enters);
+  void add_exponentials();
 
   Vector numbers;           ///< from the constants on
   Vector variances;         ///< of each output's rounding error, in squared roundoffs

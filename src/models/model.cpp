@@ -60,7 +60,7 @@ const Context& Model::context() const {
 }
 
 Index Model::dim() const {
-  return state_->data.dim();
+  return state_->data.inputs();
 }
 
 Index Model::outputs() const {
@@ -92,9 +92,7 @@ void Model::predict(InputView x, const OperatorSet& operators, View out) const {
   const DefaultFloatingPoint environment;
   const Stage stage(context(), "prediction");
   state_->check(x, operators, out);
-  if (x.rows == 0) return;
-  const auto compute = [&](const RowBatch& batch) { state_->predict(operators, batch); };
-  context().backend()->for_each_batch({x, state_->centre.data, out}, std::cref(compute));
+  if (x.rows > 0) state_->predict(x, operators, out);
 }
 
 Matrix<double> Model::predict(InputView x, const OperatorSet& operators) const {
@@ -148,6 +146,8 @@ Model Model::sample(Index count, std::uint64_t seed) const {
     ModelData drawn =
         part.posterior().sample(count, seed + kOdd * static_cast<std::uint64_t>(part.outputs()[0]));
     drawn.data_box = part.data().data_box;
+    drawn.warp = part.data().warp;
+    drawn.summary.log_output = summary().log_output;
     drawn.summary.input_names = summary().input_names;
     drawn.summary.kernel = part.data().summary.kernel;
     drawn.summary.method = part.data().summary.method;

@@ -2,6 +2,7 @@
 #include "base/floating_point.hpp"
 #include "maps/resident_side.hpp"
 #include "models/model_state.hpp"
+#include "observations/warped_sites.hpp"
 
 namespace drff {
 namespace {
@@ -25,11 +26,29 @@ Block entries_of_output(Block block, Index output) {
   return block;
 }
 
-void for_each_share(const std::deque<ModelPart>& parts, const Block& block, bool names_outputs,
-                    const std::vector<Series>& series, const VisitShare& visit) {
+/// A query in a part's own coordinates. Each value is what a row of the query is there, for a
+/// value of 1.
+Block block_for(const ModelData& model, Block query, const Design& design,
+                std::vector<Series>& series) {
+  if (!model.warp.empty()) {
+    Warp of_inputs = model.warp;
+    of_inputs.log_output = false;
+    SiteWarper warper(of_inputs, design, series);
+    Block inner(warper.inner);
+    for (Index k = 0; k < query.sites(); ++k) inner.add(warper(query.site(k)));
+    query = std::move(inner);
+  }
+  for (Index k = 0; k < length(query.points); ++k) query.points[k] -= model.centre[k % model.dim()];
+  return query;
+}
+
+void for_each_share(const std::deque<ModelPart>& parts, const Block& query, bool names_outputs,
+                    const ObservationReader& reader, const VisitShare& visit) {
   const Index coupled = parts[0].data().coupled;
-  const Sites sites = sites_of(block, true);
   for (const ModelPart& part : parts) {
+    std::vector<Series> series = reader.series;
+    const Block block = block_for(part.data(), query, reader.designs[0], series);
+    const Sites sites = sites_of(block, true);
     if (coupled == 1 && !names_outputs) visit(part, sites, series, part.outputs());
     if (coupled > 1 && names_outputs) visit(part, sites, series, {0});
     // The reader has given each output its own rows.
@@ -51,23 +70,21 @@ void for_each_share(const std::deque<ModelPart>& parts, const Block& block, bool
 void for_each_batch(const Context& context, const std::deque<ModelPart>& parts, const Side& side,
                     Index most_rows, const VisitShare& visit,
                     const std::function<void(Index, Index)>& finish) {
-  static constexpr double kZero = 0;
+  static constexpr double kOne = 1;
   const ModelData& model = parts[0].data();
   const bool names_outputs = side.functionals != nullptr && side.functionals->has_output_index();
   std::vector<Observations> groups;
   const Index width = side.rows_each() * (names_outputs ? 1 : model.coupled);
   side.visit([&](const auto& applied) {
-    groups.push_back({side.points, applied, ConstView(&kZero, side.items(), width, 0, 0)});
+    groups.push_back({side.points, applied, ConstView(&kOne, side.items(), width, 0, 0)});
   });
   const ObservationReader reader(context, groups, {.input_names = model.summary.input_names},
                                  model.coupled);
   Block batch(reader.designs[0]);
   reader.for_each_site([&](const Site& site) {
-    for (Index k = 0; k < site.points.rows * reader.dim; ++k)
-      site.points.data[k] -= model.centre[k % reader.dim];
     batch.add(site);
     if ((batch.sites() + 1) * width <= most_rows && site.number + 1 < side.items()) return;
-    for_each_share(parts, batch, names_outputs, reader.series, visit);
+    for_each_share(parts, batch, names_outputs, reader, visit);
     finish(batch.numbers[0], batch.sites());
     batch = Block(reader.designs[0]);
   });
@@ -76,16 +93,14 @@ void for_each_batch(const Context& context, const std::deque<ModelPart>& parts, 
 }  // namespace
 
 Index Model::State::check_band(const Side& side) const {
-  check_side("x", side, data.dim());
+  check_side("x", side, data.inputs());
   check(side.points, *side.operators);
   check_coefficients(*context.backend(), side, DType::kF64);
   return side.functionals == nullptr ? data.outputs() : outputs_of(*side.functionals);
 }
 
-void Model::State::standard_deviation(const Side& side, Band band, View out) const {
-  const DefaultFloatingPoint environment;
-  const Index each = check_band(side);
-  check_output("the output", out, side.items(), row_count(side.rows_each(), each));
+void Model::State::deviations_of_f(const Side& side, Band band, View out) const {
+  const Index each = out.cols / side.rows_each();
   const Computation computation(context);
   Index most_rows = side.rows() * data.coupled;
   for (const ModelPart& part : parts)
@@ -100,7 +115,7 @@ void Model::State::standard_deviation(const Side& side, Band band, View out) con
       const Index place = places[k % length(places)];
       if (place < 0) continue;
       double& deviation = all[k / length(places) * each + place];
-      deviation = std::hypot(deviation, found[k]);
+      deviation = std::hypot(deviation, found[k] / sites.values[k / length(places)]);
     }
   };
   for_each_batch(context, parts, side, most_rows, add, [&](Index first, Index count) {
@@ -109,22 +124,26 @@ void Model::State::standard_deviation(const Side& side, Band band, View out) con
   });
 }
 
-void Model::State::covariance(const Side& side, Band band, View out) const {
-  const DefaultFloatingPoint environment;
-  const Index each = check_band(side);
+void Model::State::covariances_of_f(const Side& side, Band band, View out) const {
   const Index rows = side.rows();
-  check_output("the output", out, row_count(rows, each), rows);
   const Computation computation(context);
   for (const ModelPart& part : parts) std::ignore = part.posterior();
   if (rows == 0) return;
-  const bool adds = each < data.outputs() && data.coupled == 1;
+  const bool adds = out.rows / rows < data.outputs() && data.coupled == 1;
   const Array sum = adds ? algebra.zeros(rows, rows, "the covariance") : Array{};
   const auto add = [&](const ModelPart& part, const Sites& sites, const std::vector<Series>& series,
                        const std::vector<Index>& places) {
-    part.covariances(sites, series, band, [&](Index r, ConstView found) {
+    Vector factors = sites.values;
+    for (double& factor : factors) factor = 1 / factor;
+    part.covariances(sites, series, band, [&](Index r, View found) {
       if (places[r] < 0) return;
+      if (!part.data().warp.empty()) {
+        for (const View each : {found, found.transposed()})
+          add_scaled_columns(algebra, each, factors, 0, each);
+        algebra.mirror(found);
+      }
       if (adds) algebra.combine({1, found, {}, 1}, sum);
-      algebra.copy(adds ? sum : found, out.slice_rows(places[r] * rows, rows));
+      algebra.copy(adds ? View(sum) : found, out.slice_rows(places[r] * rows, rows));
     });
   };
   for_each_batch(context, parts, side, rows * data.coupled, add, [](Index, Index) {});

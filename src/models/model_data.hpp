@@ -1,5 +1,6 @@
-// A model as plain host data. With z = x - centre, it is the sum of the intercept and of those
-// parts that are there: phi(z) coefficients, a trend, a kernel expansion and a base measure.
+// A model as plain host data. With z = x - centre, where x has been through any warp, it is the sum
+// of the intercept and of those parts that are there: phi(z) coefficients, a trend, a kernel
+// expansion and a base measure.
 #pragma once
 
 #include <algorithm>
@@ -79,8 +80,14 @@ struct ModelData {
   bool screens = true;
   bool keeps_outliers = false;
   Vector data_box{};  ///< as Model::box
+  /// If one part has a warp, all have, and each has a centre of its own.
+  Warp warp{};
 
   [[nodiscard]] Index dim() const { return length(centre); }
+  /// Those of the caller.
+  [[nodiscard]] Index inputs() const { return warp.empty() ? dim() : warp.inputs; }
+  /// What is subtracted from those.
+  [[nodiscard]] Vector origin() const { return warp.empty() ? centre : Vector(warp.inputs); }
   [[nodiscard]] Index outputs() const { return length(intercept); }
   /// Of the observed values.
   [[nodiscard]] Index columns() const { return outputs() / coupled; }
@@ -88,8 +95,8 @@ struct ModelData {
   [[nodiscard]] ModelData description() const {
     ModelData rest{{}, {}, centre,  {},    intercept, {},
                    {}, {}, summary, noise, trend,     trend_coefficients};
-    std::tie(rest.coupled, rest.screens, rest.keeps_outliers, rest.data_box) =
-        std::tie(coupled, screens, keeps_outliers, data_box);
+    std::tie(rest.coupled, rest.screens, rest.keeps_outliers, rest.data_box, rest.warp) =
+        std::tie(coupled, screens, keeps_outliers, data_box, warp);
     return rest;
   }
   /// Whether it was drawn from a prior, and so holds everywhere.
@@ -98,7 +105,8 @@ struct ModelData {
   void widen_box(const Vector& other) {
     if (other.empty()) data_box.clear();
     for (Index k = 0; k < length(data_box); ++k)
-      data_box[k] = k < dim() ? std::min(data_box[k], other[k]) : std::max(data_box[k], other[k]);
+      data_box[k] =
+          k < inputs() ? std::min(data_box[k], other[k]) : std::max(data_box[k], other[k]);
   }
   [[nodiscard]] bool has_posterior() const {
     const auto has_own = [](const ModelData& one) {

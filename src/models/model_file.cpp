@@ -43,13 +43,14 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Outlier, row, series
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Finding, code, message, output, rows,
                                                 columns)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary::Part, outputs, method, kernel,
-                                                lengthscales, trend, choice)
+                                                lengthscales, trend, choice, structure)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FitSummary, input_names, output_names, kernel,
                                                 lengthscales, series, points, tuning_points,
                                                 validation_points, solver, iterations, residual,
                                                 warnings, task, ridge, validation_losses, classes,
                                                 variances, method, trend, calibration, choice,
-                                                outliers, copies, parts, findings)
+                                                outliers, copies, parts, findings, structure,
+                                                log_output)
 // NOLINTEND(misc-use-internal-linkage)
 
 namespace {
@@ -101,7 +102,7 @@ FitSummary read_summary(const io::TensorFile& tensors, const ModelData& model) {
   const auto fits = [](const std::vector<std::string>& names, Index count) {
     return names.empty() || length(names) == count;
   };
-  if (!fits(summary.input_names, model.dim()) || !fits(summary.output_names, model.outputs())) {
+  if (!fits(summary.input_names, model.inputs()) || !fits(summary.output_names, model.outputs())) {
     tensors.fail("it is corrupt: its names do not fit its arrays");
   }
   if (!summary.calibration.empty() && length(summary.calibration) != outputs)
@@ -120,6 +121,7 @@ FitSummary read_summary(const io::TensorFile& tensors, const ModelData& model) {
     if (one.output && (*one.output < 0 || *one.output >= outputs))
       tensors.fail("it is corrupt: a finding is of no output");
   }
+  summary.log_output = model.warp.log_output;
   return summary;
 }
 
@@ -202,8 +204,8 @@ ModelData read_part(io::TensorFile& tensors, Index version, const std::string& p
   if (!tensors.has("centre")) return model;
   const ModelData& support = model.support.emplace_back(read_part(tensors, kVersion));
   if (support.centre != model.centre || support.outputs() != model.outputs() ||
-      support.coupled != model.coupled || !support.has_posterior() || !support.exact ||
-      support.noise.size() != model.noise.size())
+      support.coupled != model.coupled || !support.warp.empty() || !support.has_posterior() ||
+      !support.exact || support.noise.size() != model.noise.size())
     tensors.fail("it is corrupt: its support does not fit it");
   return model;
 }
@@ -212,7 +214,8 @@ ModelData read_part(io::TensorFile& tensors, Index version, const std::string& p
 int version_for(const ModelData& model) {
   const auto is_new = [](const SiteGroup& group) { return group.is_sum || !group.weights.empty(); };
   const auto needs_3 = [&](const ModelData& one) {
-    return one.coupled > 1 || (one.exact && std::ranges::any_of(one.exact->sites.groups, is_new));
+    return one.coupled > 1 || !one.warp.empty() ||
+           (one.exact && std::ranges::any_of(one.exact->sites.groups, is_new));
   };
   if (needs_3(model) || std::ranges::any_of(model.parts, needs_3)) return 3;
   return model.exact || model.trend.count > 0 || !model.box.empty() || !model.parts.empty() ? 2 : 1;
@@ -267,7 +270,9 @@ ModelData model_in(io::TensorFile& tensors) {
   for (const std::vector<Index>& own : outputs) {
     const ModelData& part =
         parts.emplace_back(read_part(tensors, version, cat("part", parts.size(), '_')));
-    if (part.outputs() != length(own) || part.centre != parts[0].centre || part.coupled > 1)
+    if (part.outputs() != length(own) || part.origin() != parts[0].origin() ||
+        part.dim() != parts[0].dim() || part.warp.empty() != parts[0].warp.empty() ||
+        part.coupled > 1)
       tensors.fail("it is corrupt: its parts do not fit together");
   }
   return join_parts(std::move(parts), outputs);

@@ -44,6 +44,33 @@ Json json_of(const Operator& op) {
   return terms;
 }
 
+Json json_of(const Warp& warp) {
+  Json inputs = Json::array();
+  for (const Coordinate& u : std::span(warp.coordinates).first(warp.inputs)) {
+    Json& own = inputs.emplace_back(Json::object());
+    if (u.kind == Coordinate::Kind::kCosine) own = {{"period", u.scale}};
+    if (u.kind == Coordinate::Kind::kLogarithm) own = {{"scale", u.scale}, {"knee", u.knee}};
+  }
+  return {{"inputs", inputs}, {"log_output", warp.log_output}};
+}
+
+Warp warp_of(const Json& stored, Index dim) {
+  FitOptions stated{.log_output = true};
+  const std::vector<Json> inputs = stored.at("inputs");
+  for (const Json& own : inputs) stated.periods.values.push_back(own.value("period", HUGE_VAL));
+  Warp warp = Warp::stated(stated, length(inputs));
+  if (warp.dim() != dim) throw InvalidArgument("its warp does not fit its arrays");
+  warp.log_output = stored.at("log_output");
+  for (Index c = 0; c < warp.inputs; ++c) {
+    if (!inputs[c].contains("knee") || inputs[c].contains("period")) continue;
+    Coordinate& u = warp.coordinates[c];
+    u = {Coordinate::Kind::kLogarithm, c, inputs[c].at("scale"), inputs[c].at("knee")};
+    require_positive("the scale of a logarithm", u.scale);
+    require_positive("the knee of a logarithm", u.knee);
+  }
+  return warp;
+}
+
 Operator operator_of(const Json& list, Index dim) {
   std::vector<Operator::Term> terms;
   for (const Json& term : list) terms.push_back({term.at("coefficient"), term.at("axes")});
@@ -255,6 +282,7 @@ void write_additions(const ModelData& model, io::Texts& texts, std::vector<io::T
                            {"keep_outliers", model.keeps_outliers}}
                           .dump();
   texts["noise"] = noise.dump();
+  if (!model.warp.empty()) texts["warp"] = json_of(model.warp).dump();
   if (model.trend.count > 0) {
     tensors.push_back({"trend_scales", {model.dim()}, model.trend.scales.data()});
     tensors.push_back({"trend_coefficients",
@@ -265,7 +293,7 @@ void write_additions(const ModelData& model, io::Texts& texts, std::vector<io::T
   if (!model.data_box.empty()) {
     Vector& finite = converted.emplace_back(model.data_box);
     for (double& end : finite) end = std::clamp(end, -DBL_MAX, DBL_MAX);
-    tensors.push_back({"data_box", {2, model.dim()}, finite.data()});
+    tensors.push_back({"data_box", {2, model.inputs()}, finite.data()});
   }
   if (model.exact)
     texts["expansion"] = write_expansion(model, *model.exact, tensors, converted).dump();
@@ -280,7 +308,7 @@ void read_additions(const io::TensorFile& tensors, bool is_exact, ModelData& mod
       tensors.fail("it is corrupt: its trend has too many terms");
   }
   if (tensors.has("grid_box")) model.box = tensors.read_list("grid_box", {2, model.dim()});
-  if (tensors.has("data_box")) model.data_box = tensors.read_list("data_box", {2, model.dim()});
+  if (tensors.has("data_box")) model.data_box = tensors.read_list("data_box", {2, model.inputs()});
   for (double& end : model.data_box) end *= std::abs(end) == DBL_MAX ? HUGE_VAL : 1;
   describe_faults(tensors, [&] {
     if (tensors.text("noise").empty()) {
@@ -316,6 +344,7 @@ void read_settings(const io::TensorFile& tensors, ModelData& model) {
     if (model.coupled < 1 || model.coupled > std::max<Index>(model.outputs(), 1) ||
         model.outputs() % model.coupled != 0 || model.support_power < 0)
       throw InvalidArgument("its settings do not fit its outputs");
+    if (!tensors.text("warp").empty()) model.warp = warp_of(parse(tensors, "warp"), model.dim());
   });
 }
 

@@ -14,12 +14,12 @@ using namespace detail;
 /// The root mean square of each output, and whether it varies, at some points of the box.
 std::vector<std::pair<double, bool>> probe_outputs(const Model& model, const ModelData& data) {
   constexpr Index kProbes = 32;
-  const Index dim = data.dim();
+  const Index dim = data.inputs();
   Matrix<double> x(kProbes, dim);
   for (Index k = 0; k < x.size(); ++k) {
     const Index c = k % dim;
     x.data()[k] = data.data_box.empty()
-                      ? data.centre[c]
+                      ? data.origin()[c]
                       : std::lerp(data.data_box[c], data.data_box[dim + c], rank_of(k * k));
   }
   const Matrix<double> values = model.predict(x, value(dim));
@@ -64,9 +64,13 @@ std::vector<T> Model::flatten() const {
   const ModelData& data = state_->data;
   const Vector& box = data.data_box;
   const bool is_drawn = data.is_boundless();
-  Vector reach(dim());
+  const Warp& warp = state_->parts[0].data().warp;
+  const Index width = state_->parts[0].data().dim();
+  Vector origin = data.origin();
+  origin.resize(width);
+  Vector reach(width);
   for (Index k = 0; k < length(box) && !is_drawn; ++k)
-    reach[k % dim()] = std::max(reach[k % dim()], std::abs(box[k] - data.centre[k % dim()]));
+    reach[k % dim()] = std::max(reach[k % dim()], std::abs(box[k] - origin[k % dim()]));
   FlatModel flat(outputs(), kFlatBlock<T>, reach);
   for (const ModelPart& part : state_->parts) part.flatten(flat);
 
@@ -78,7 +82,8 @@ std::vector<T> Model::flatten() const {
         const Index r = part.outputs()[k];
         const double rounding =
             std::sqrt(flat.variances[r]) * Limits::epsilon() / 2 + Limits::min();
-        const double error = own_error(part.data(), k / data.coupled, probed[r].first);
+        const double error =
+            own_error(part.data(), k / data.coupled, warp.log_output ? 1 : probed[r].first);
         if (rounding <= error || !probed[r].second) continue;
         throw NumericalError(cat("rounding to f32 would change output ", r, " by about ",
                                  rounded(rounding, 2), ", and the model's own error is only ",
@@ -92,13 +97,22 @@ std::vector<T> Model::flatten() const {
       flat.largest_whole > Index{1} << Limits::digits)
     throw NumericalError(cat("the model has numbers beyond the range of f32", remedy));
 
-  std::vector<T> array{static_cast<T>(dim()), static_cast<T>(outputs())};
-  for (const double centre : data.centre) array.push_back(static_cast<T>(centre));
-  for (const double centre : data.centre)
+  std::vector<T> array(width > dim() ? 1 : 0, static_cast<T>(dim() - width));
+  for (Index j = dim(); j < width; ++j) {
+    array.push_back(static_cast<T>(warp.coordinates[j].input));
+    array.push_back(static_cast<T>(warp.coordinates[j].scale));
+  }
+  array.insert(array.end(), {static_cast<T>(width), static_cast<T>(outputs())});
+  for (const double centre : origin) array.push_back(static_cast<T>(centre));
+  for (const double centre : origin)
     array.push_back(static_cast<T>(centre - static_cast<T>(centre)));
-  for (Index k = 0; k < 2 * dim(); ++k) {
-    const T outward = k < dim() ? Limits::lowest() : Limits::max();
-    array.push_back(box.empty() ? -outward : rounded_toward(box[k], outward));
+  for (Index k = 0; k < 2 * width; ++k) {
+    const Index c = k % width;
+    const T outward = k < width ? Limits::lowest() : Limits::max();
+    const bool wraps = !warp.empty() && warp.coordinates[c].kind >= Coordinate::Kind::kCosine;
+    array.push_back(wraps         ? outward
+                    : box.empty() ? -outward
+                                  : rounded_toward(box[k / width * dim() + c], outward));
   }
   for (const double number : flat.numbers) array.push_back(static_cast<T>(number));
   array.push_back(static_cast<T>(FlatKind::kEnd));

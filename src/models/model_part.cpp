@@ -8,6 +8,7 @@
 #include "models/flat_model.hpp"
 #include "models/neighbour_posterior.hpp"
 #include "models/terms.hpp"
+#include "models/warped_term.hpp"
 
 namespace drff::detail {
 
@@ -30,7 +31,8 @@ ModelPart::ModelPart(Context context, const ModelData& data, std::vector<Index> 
       data_(data),
       outputs_(std::move(outputs)),
       all_outputs_(all_outputs),
-      terms_(terms_of(context_, data, data.intercept)) {}
+      terms_(data.warp.empty() ? terms_of(context_, data, data.intercept)
+                               : decltype(terms_){std::make_shared<WarpedTerm>(context_, data)}) {}
 
 const Posterior& ModelPart::posterior() const {
   const std::scoped_lock lock(mutex_);

@@ -34,7 +34,7 @@ class ModelPart {
                                   Band band) const;
   /// Calls `use(column, matrix)` with the same band's covariance.
   void covariances(const Sites& query, const std::vector<Series>& series, Band band,
-                   const std::function<void(Index, ConstView)>& use) const;
+                   const std::function<void(Index, View)>& use) const;
 
  private:
   [[nodiscard]] Vector added_deviations(const Sites& query, const Vector& prior,

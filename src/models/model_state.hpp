@@ -19,7 +19,7 @@ class Model::State {
         contents(std::move(shared)),
         data(*contents),
         algebra(context.backend()->algebra()),
-        centre(detail::upload(algebra, data.centre, data.dim())) {
+        centre(detail::upload(algebra, data.origin(), data.inputs())) {
     for (Index k = 0; k < detail::length(data.parts); ++k)
       parts.emplace_back(context, data.parts[k], data.summary.parts[k].outputs, data.outputs());
     if (!parts.empty()) return;
@@ -29,11 +29,11 @@ class Model::State {
   }
 
   void check(InputView x, const OperatorSet& operators) const {
-    detail::check_points("x", x, data.dim());
-    if (operators.dim() != data.dim()) {
+    detail::check_points("x", x, data.inputs());
+    if (operators.dim() != data.inputs()) {
       throw InvalidArgument(detail::cat("the operators act on ",
                                         detail::counted(operators.dim(), "input"),
-                                        " but the model has ", data.dim()));
+                                        " but the model has ", data.inputs()));
     }
     for (const detail::ModelPart& part : parts) part.check(x, operators);
   }
@@ -45,7 +45,7 @@ class Model::State {
   }
 
   [[nodiscard]] Matrix<double> output_for(InputView x, const OperatorSet& operators) const {
-    detail::check_points("x", x, data.dim());
+    detail::check_points("x", x, data.inputs());
     return {x.rows, detail::row_count(operators.size(), data.outputs()), "the predictions"};
   }
 
@@ -55,6 +55,12 @@ class Model::State {
     const detail::Query query{batch.z, operators, operator_tables_.get(operators, prepare).arrays,
                               shifted};
     for (const detail::ModelPart& part : parts) part.predict(query, batch);
+  }
+
+  /// Of points that have been checked.
+  void predict(InputView x, const OperatorSet& operators, detail::View out) const {
+    const auto compute = [&](const detail::RowBatch& batch) { predict(operators, batch); };
+    context.backend()->for_each_batch({x, centre.data, out}, std::cref(compute));
   }
 
   [[nodiscard]] bool reads_points(const detail::ShiftedPoints& shifted) const {
@@ -99,6 +105,15 @@ class Model::State {
   std::deque<detail::ModelPart> parts;
 
  private:
+  // f is the logarithm of the model with log_output, and else the model.
+  void deviations_of_f(const detail::Side& side, Band band, detail::View out) const;
+  void covariances_of_f(const detail::Side& side, Band band, detail::View out) const;
+  /// Calls `visit(functionals of f, output, {})` for each output. The values alone take one call,
+  /// with their own side, -1, and the factor on each.
+  void for_each_linearisation(
+      const detail::Side& side,
+      const std::function<void(const detail::Side&, Index, const Matrix<double>&)>& visit) const;
+
   mutable detail::PlanCache<detail::OperatorTables> operator_tables_;
 };
 

@@ -20,8 +20,8 @@ void place(const std::vector<T>& own, const std::vector<Index>& outputs, Index c
 void add_part(const FitSummary& part, const std::vector<Index>& outputs, Index count,
               FitSummary& whole) {
   const double absent = std::nan("");
-  whole.parts.push_back(
-      {outputs, part.method, part.kernel, part.lengthscales, part.trend, part.choice});
+  whole.parts.push_back({outputs, part.method, part.kernel, part.lengthscales, part.trend,
+                         part.choice, part.structure});
   place(part.output_names, outputs, count, {}, whole.output_names);
   place(part.amplitude, outputs, count, 0.0, whole.amplitude);
   place(part.calibration, outputs, count, 1.0, whole.calibration);
@@ -64,7 +64,12 @@ void add_part(const FitSummary& part, const std::vector<Index>& outputs, Index c
 ModelData join_parts(std::vector<ModelData> parts, const std::vector<std::vector<Index>>& outputs) {
   Index count = 0;
   for (const ModelData& part : parts) count += part.outputs();
-  ModelData whole{{}, {}, parts[0].centre, {}, Vector(count)};
+  const auto is_warped = [](const ModelData& part) { return !part.warp.empty(); };
+  for (ModelData& part :
+       std::ranges::any_of(parts, is_warped) ? std::span(parts) : std::span<ModelData>()) {
+    if (!is_warped(part)) part.warp = Warp::identity(part.dim());
+  }
+  ModelData whole{{}, {}, parts[0].origin(), {}, Vector(count)};
   FitSummary& summary = whole.summary = parts[0].summary;
   summary.output_names.clear();
   summary.amplitude = summary.calibration = {};

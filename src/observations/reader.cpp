@@ -4,6 +4,7 @@
 
 #include "base/require.hpp"
 #include "base/view_checks.hpp"
+#include "observations/warped_sites.hpp"
 #include "policy/policy.hpp"
 #include "team/collectives.hpp"
 
@@ -261,6 +262,17 @@ void ObservationReader::revise(const Site& site) const {
 }
 
 void ObservationReader::for_each_site(const Design& design, const VisitSite& visit) const {
+  const auto finish = [&](Site site) {
+    site.fold = revision.fold_rule.of(site.number, site.points);
+    revise(site);
+    visit(site);
+  };
+  if (unwarped_) {
+    std::vector<Series> unused = unwarped_->series;
+    const Design& given = unwarped_->designs[design.design];
+    SiteWarper warper(last_warp_, given, unused);
+    return unwarped_->for_each_site(given, [&](const Site& site) { finish(warper(site)); });
+  }
   const Index width = design.site_size() + design.site_rows() * (source_outputs_ - outputs);
   const Index total = has_records() ? stream_->rows : design.mine.count;
   const Index each = total == 0 ? 1 : design.mine.count / total;
@@ -274,12 +286,7 @@ void ObservationReader::for_each_site(const Design& design, const VisitSite& vis
                         : read(design, first, std::min(step, total - first), sources);
     if (!picked_.empty()) batch.values = pick_columns(batch.values, source_outputs_, picked_);
     batch.columns = outputs;
-    for (Index i = 0; i < batch.sites(); ++i) {
-      Site site = batch.site(i);
-      site.fold = revision.fold_rule.of(site.number, site.points);
-      revise(site);
-      visit(site);
-    }
+    for (Index i = 0; i < batch.sites(); ++i) finish(batch.site(i));
   }
 }
 
@@ -295,6 +302,8 @@ double ObservationReader::rank(const Site& site, double held_end) const {
 
 ObservationReader ObservationReader::of_outputs(const std::vector<Index>& chosen) const {
   ObservationReader part = *this;
+  if (unwarped_)
+    part.unwarped_ = std::make_shared<ObservationReader>(unwarped_->of_outputs(chosen));
   part.picked_.clear();
   for (const Index r : chosen) part.picked_.push_back(picked_.empty() ? r : picked_[r]);
   part.outputs = length(chosen);
@@ -312,9 +321,53 @@ ObservationReader ObservationReader::sample(double share) const {
   ObservationReader part = *this;
   part.kept_ = std::make_shared<const std::vector<Block>>(std::move(kept));
   part.source_outputs_ = outputs;
+  part.unwarped_.reset();
   part.picked_.clear();
   part.revision = {revision.fold_rule};
   return part;
+}
+
+ObservationReader ObservationReader::warped(const Warp& next) const {
+  ObservationReader inner = *this;
+  if (next.empty()) return inner;
+  inner.unwarped_ = std::make_shared<ObservationReader>(*this);
+  inner.last_warp_ = next;
+  inner.warp = warp.then(next);
+  inner.dim = next.dim();
+  inner.revision = {revision.fold_rule};
+  if (Vector& cells = inner.revision.fold_rule.cells; !cells.empty()) {
+    for (Index j = dim; j < inner.dim; ++j)
+      cells.push_back(double{cells[next.coordinates[j].input]});
+  }
+  for (Design& design : inner.designs) {
+    design = SiteWarper(next, design, inner.series).inner;
+    // The noise of a logarithm depends on each output's own value.
+    if (next.log_output && design.is_weighted) inner.is_weighted_by_output = true;
+  }
+  return inner;
+}
+
+Vector ObservationReader::box(const Team& team) const {
+  const ObservationReader* given = this;
+  while (given->unwarped_) given = given->unwarped_.get();
+  const Index inputs = given->dim;
+  Vector corners(inputs, HUGE_VAL);
+  corners.resize(2 * inputs, -HUGE_VAL);
+  const auto include = [&](const double* point) {
+    for (Index c = 0; c < inputs; ++c) {
+      corners[c] = std::min(corners[c], point[c]);
+      corners[inputs + c] = std::max(corners[inputs + c], point[c]);
+    }
+  };
+  given->for_each_site([&](const Site& site) {
+    for (Index e = 0; e < site.points.rows; ++e) include(&site.points(e, 0));
+  });
+  for (const Vector& other : gather(team, corners)) {
+    if (other[0] == HUGE_VAL) continue;
+    include(other.data());
+    include(&other[inputs]);
+  }
+  return corners;
 }
 
 ObservationReader ObservationReader::without(const std::vector<Entry>& entries) const {

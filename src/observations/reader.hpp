@@ -7,6 +7,7 @@
 
 #include "observations/group_source.hpp"
 #include "observations/revision.hpp"
+#include "observations/warp.hpp"
 
 namespace drff::detail {
 
@@ -69,6 +70,11 @@ class ObservationReader {
   [[nodiscard]] ObservationReader of_outputs(const std::vector<Index>& chosen) const;
   /// About `share` of each design's sites, and a few at least. They are read now, and kept.
   [[nodiscard]] ObservationReader sample(double share) const;
+  /// The same observations in that warp's coordinates, with a revision of their own. Throws
+  /// InvalidArgument if they do not suit it.
+  [[nodiscard]] ObservationReader warped(const Warp& next) const;
+  /// As Statistics::given_box, before any warp. All ranks make this call together.
+  [[nodiscard]] Vector box(const Team& team) const;
   /// Its revision also drops these.
   [[nodiscard]] ObservationReader without(const std::vector<Entry>& entries) const;
   /// Whether this rank may keep its observations in the back end's memory, with this many outputs.
@@ -84,6 +90,7 @@ class ObservationReader {
   Index sites = 0;
   bool is_weighted_by_output = false;
   Revision revision;
+  Warp warp;  ///< all that has been applied
 
  private:
   /// `mine` has this rank's shape of each group.
@@ -103,6 +110,8 @@ class ObservationReader {
   std::shared_ptr<const std::vector<Block>> kept_;  ///< of each design, in place of those two
   /// For each group of a stream of records, the rows before each record and after the last.
   std::vector<std::shared_ptr<std::vector<Index>>> record_starts_;
+  std::shared_ptr<const ObservationReader> unwarped_;  ///< or in place of all three
+  Warp last_warp_;
   Index source_outputs_ = 0;
   std::vector<Index> picked_;  ///< of those; empty for all
 };

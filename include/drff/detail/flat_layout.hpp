@@ -4,6 +4,9 @@
 //   a constant for each output (R)
 //
 // and goes on with terms in z = x - centre, each of which starts with its FlatKind.
+//
+// A model with periods has minus their number before all that, and the input and the length of
+// each. Its D counts their sines too.
 #pragma once
 
 namespace drff::detail {
@@ -24,6 +27,11 @@ enum class FlatKind : int {
   /// The numbers of centres and of formulas, and the length of the description that follows: see
   /// flat_formulas.hpp. Each centre then has y (D), and R coefficients for each formula.
   kFormulas,
+  /// Whether the terms behind a warp begin or end here. Each input then has a centre, what rounding
+  /// left of that, and the scale and the knee of its logarithm; a knee of 0 stands for none.
+  kWarp,
+  /// An output, which becomes the exponential of its terms so far.
+  kExponential,
 };
 
 // NOLINTNEXTLINE(performance-enum-size): as above

@@ -29,7 +29,11 @@ class FlatSum {
         continue;
       }
       output_ = static_cast<int>(*at++);
-      if (kind == FlatKind::kPolynomial) {
+      if (kind == FlatKind::kWarp) {
+        at = change_coordinates(at, x, output_ != 0);
+      } else if (kind == FlatKind::kExponential) {
+        exponentiate();
+      } else if (kind == FlatKind::kPolynomial) {
         at = add_polynomial(at);
       } else if (kind == FlatKind::kWaves) {
         at = output_ == kAllOutputs ? add_waves<R>(at) : add_waves<1>(at);
@@ -67,6 +71,31 @@ class FlatSum {
       sums[row][q] += amount;
     } else {
       for (int r = 0; r < R; ++r) sums[row][r] += r == output_ ? amount : 0;
+    }
+  }
+
+  /// Behind a warp, the sums of the derivatives are by its coordinates.
+  DRFF_HOST_DEVICE const T* change_coordinates(const T* at, const T* x, bool enters) {
+    for (int c = 0; c < D; ++c, at += 4) {
+      T u = x[c];
+      if (const T knee = at[3]; knee > 0) {
+        const T above = u < knee ? knee : u;
+        const T t = u / above - 1;
+        const T slope = at[2] * (1 - t) / above;
+        u = at[2] * (std::log(above / at[2]) + t - t * t / 2);
+        for (int r = 0; r < R && HasGradient; ++r)
+          sums[HasGradient ? 1 + c : 0][r] *= enters ? 1 / slope : slope;
+      }
+      z_[c] = (u - at[0]) - at[1];
+    }
+    return at;
+  }
+
+  DRFF_HOST_DEVICE void exponentiate() {
+    for (int r = 0; r < R; ++r) {
+      if (r != output_) continue;
+      sums[0][r] = std::exp(sums[0][r]);
+      for (int row = 1; row < kRows; ++row) sums[row][r] *= sums[0][r];
     }
   }
 
