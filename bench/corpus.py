@@ -39,13 +39,14 @@ def findings_of(summary: Record) -> list[str]:
     return [" ".join(text.split()[:6]) for text in summary["warnings"]]
 
 
-def measure(table: Table, seed: int) -> Record:
+def measure(table: Table, seed: int, options: Record) -> Record:
     import drff
 
     warnings.simplefilter("ignore")
     x, y, gradients = table.observed(seed)
+    slopes = gradients if table.has_gradients else None
     start = time.perf_counter()
-    model = drff.fit(x, y, gradients=gradients if table.has_gradients else None, progress=False)
+    model = drff.fit(x, y, gradients=slopes, progress=False, **options)
     seconds = time.perf_counter() - start
 
     def judged(points: Array, truth: Array, operators: Sequence[drff.Operator]) -> Array:
@@ -77,14 +78,16 @@ def measure(table: Table, seed: int) -> Record:
         "values": share(errors, widths),
         "partial": share(*judged(near.x, near.gradients, drff.gradient(table.dim))),
         "outside": share(*judged(far.x, far.y[:, None], value)),
+        "structure": model.summary.get("structure", ""),
         "dropped": len(model.summary["outliers"]),
         "findings": findings_of(model.summary),
     }
 
 
-def measure_apart(table: Table, seed: int, package: str) -> Record:
+def measure_apart(table: Table, seed: int, package: str, options: str) -> Record:
     """In a process of its own, so that two builds can take turns, and a failure ends one fit."""
     command = [sys.executable, __file__, "--measure", table.name, "--seed", str(seed)]
+    command += ["--options", options]
     environment = os.environ | {"PYTHONPATH": package}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     if done.returncode != 0:
@@ -116,6 +119,7 @@ def print_record(name: str, record: Record) -> None:
     sizes = "".join(f"{record[key]:>9.2g}" for key in ("error", "actual", "reported", "width"))
     shares = "".join(f"{record[key]:>8.2f}" for key in SHARES)
     notes = [f"{record['dropped']} dropped"] * (record["dropped"] > 0) + record["findings"]
+    notes += filter(None, [record["structure"]])
     line = f"{name:<42}{record['method']:<9}{record['seconds']:>7.2f}{sizes}{shares}"
     print(f"{line}  {'; '.join(notes)}".rstrip(), flush=True)
 
@@ -146,23 +150,28 @@ def main() -> None:
     parser.add_argument("--only", default="", help="a regular expression for names and kinds")
     parser.add_argument("--seed", type=int, default=0, help="draws other rows for every table")
     parser.add_argument("--against", help="a commit or a build directory, which takes turns")
+    parser.add_argument(
+        "--options", default="{}", help='of the fit that takes turns, as {"structure": "none"}'
+    )
     parser.add_argument("--json", type=Path, help="also write every record here")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.measure:
-        print(json.dumps(measure(next(t for t in TABLES if t.name == args.measure), args.seed)))
+        table = next(table for table in TABLES if table.name == args.measure)
+        print(json.dumps(measure(table, args.seed, json.loads(args.options))))
         return
     tables = [table for table in TABLES if re.search(args.only, f"{table.kind} {table.name}")]
     if not tables:
         parser.error(f"no table matches {args.only!r}")
     packages = [os.environ.get("PYTHONPATH", "")]
-    if args.against:
-        packages.append(package_of(args.against))
+    if args.against or args.options != "{}":
+        packages.append(package_of(args.against) if args.against else packages[0])
     sizes = "".join(f"{key:>9}" for key in ("error", "actual", "reported", "width"))
     print(f"{'':<42}{'method':<9}{'seconds':>7}{sizes}" + "".join(f"{s:>8}" for s in SHARES))
     results = []
     for table in tables:
-        records = [measure_apart(table, args.seed, package) for package in packages]
+        builds = zip(packages, ("{}", args.options), strict=False)
+        records = [measure_apart(table, args.seed, *build) for build in builds]
         for name, record in zip((table.name, "  the other"), records, strict=False):
             print_record(name, record)
         results.append((table, records))

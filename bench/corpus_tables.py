@@ -170,6 +170,33 @@ def ridges(x: Array) -> Array:
     return np.asarray(np.sin(2 * along[:, 0]) + along[:, 0] * along[:, 1])
 
 
+def chain(x: Array) -> Array:
+    return np.asarray((np.cos(3 * x[:, 1:] * x[:, :-1]) + np.sin(4 * x[:, 1:])).sum(1))
+
+
+def nearly_a_sum(x: Array) -> Array:
+    return np.asarray(chain(x) + 0.1 * np.sin(2 * x.sum(1) / x.shape[1] ** 0.5))
+
+
+def rotated_sum(x: Array) -> Array:
+    turn = np.linalg.qr(np.random.default_rng(1).normal(size=(x.shape[1],) * 2))[0]
+    return np.asarray(np.sin(x @ turn * np.linspace(1, 4, x.shape[1])).sum(1))
+
+
+def nearly_flat(x: Array) -> Array:
+    """Two directions, and a third that has a hundredth of their slope."""
+    return np.asarray(ridges(x) + 0.01 * np.sin(3 * x.mean(1) + 2 * x[:, 0]))
+
+
+def decades(x: Array) -> Array:
+    """Of inputs from 0.31 to 2.31."""
+    return np.asarray(np.sin(3 * np.log(x + 1.31)).prod(1))
+
+
+def two_scales(x: Array) -> Array:
+    return np.asarray(np.sin(3 * x[:, 0]) + 0.03 * np.sin(150 * x[:, 0]) * np.cos(37 * x[:, 0]))
+
+
 def alike(x: Array) -> Array:
     return np.stack([waves(x), waves(x[:, ::-1]), 100 * waves(-x)], 1)
 
@@ -298,6 +325,17 @@ _KINDS = {
         _named(ridges, 10, 400),
         _named(waves, 16, 50, gradients=True, noise=0.02),
     ],
+    "structured": [
+        _named(chain, 8, 70, gradients=True),
+        _named(chain, 8, 90, gradients=True, noise=0.05),
+        _named(chain, 6, 500),
+        _named(nearly_a_sum, 8, 90, gradients=True),
+        _named(rotated_sum, 5, 100, gradients=True),
+        _named(nearly_flat, 10, 60, gradients=True),
+        _varied(_named(decades, 3, 60, gradients=True), "positive", origin=1.31),
+        _varied(_named(powers, 5, 100), "positive", origin=2),
+        _named(two_scales, 1, 300, noise=0.003),
+    ],
     "outputs": [
         _named(alike, 3, 150),
         _named(alike, 2, 30, gradients=True, noise=0.02),
@@ -318,6 +356,7 @@ _KINDS = {
         _named(ridges, 8, 2600, noise=0.01),
         _named(waves, 2, 20_000, noise=0.1),
         _named(terrain, 2, 6000),
+        _named(chain, 8, 4000, gradients=True, noise=0.01),
         _named(few_that_matter, 10, 10_000, noise=0.05),
         _named(powers, 5, 4000, gradients=True, noise=0.02),
         _spoiled(_named(bump, 3, 8000, noise=0.05), outliers),

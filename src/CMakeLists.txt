@@ -194,6 +194,13 @@ add_library(drff_objects OBJECT
   solvers/symbol_rows.cpp
   solvers/weighted_system.cpp
   solvers/working_set.cpp
+  structure/directions.cpp
+  structure/evidence.cpp
+  structure/logarithms.cpp
+  structure/scales.cpp
+  structure/small_process.cpp
+  structure/structure.cpp
+  structure/sums.cpp
   tasks/base_measure.cpp
   tasks/density.cpp
   tasks/density_tuning.cpp

@@ -54,7 +54,8 @@ class RadialEngine {
   /// slopes(c, 0) = the derivative of <blocks, K> by ln l_c, in O(d^2) for each pair. Of a
   /// symmetric job the blocks below the diagonal count twice.
   virtual void lengthscale_slopes(const RadialMatrix& job, View slopes) = 0;
-  /// The same two for a sum. Its slopes have a row for each entry of the metrics.
+  /// The same two for a sum. Its slopes have a row for each entry of the metrics: the sums of
+  /// SummandPair::add_slopes, and for each row of B that of -S t_k^2.
   virtual void sum_gram(const SumMatrix& job) = 0;
   virtual void metric_slopes(const SumMatrix& job, View slopes) = 0;
   /// In O(d) for each pair and output. It allocates nothing.

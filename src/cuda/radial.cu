@@ -128,9 +128,11 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
       for (Index t = 0; t < job.kernel.count && !(job.symmetric && j > i); ++t) {
         const detail::RadialSummand& term = job.kernel.terms[t];
         const detail::SummandPair own(job.kernel, term, &job.x(i, 0), &job.y(j, 0));
-        own.add_slopes(term.kernel.profile(own.square()), job.blocks.block(i * p, j * q, p, q),
-                       job.symmetric && j < i ? 2 : 1, &partial(term.first_entry, item),
-                       partial.row_stride);
+        const double shared = own.add_slopes(
+            term.kernel.profile(own.square()), job.blocks.block(i * p, j * q, p, q),
+            job.symmetric && j < i ? 2 : 1, &partial(term.first_entry, item), partial.row_stride);
+        for (Index k = 0; k < term.kernel.dim; ++k)
+          partial(term.weight_entry() + 1 + k, item) -= shared * own.t(k) * own.t(k);
       }
     }
   }

@@ -11,6 +11,7 @@
 #include "screening/fit_warnings.hpp"
 #include "screening/preparation.hpp"
 #include "screening/screening.hpp"
+#include "structure/structure.hpp"
 #include "validation/held_out.hpp"
 
 namespace drff::detail {
@@ -23,16 +24,35 @@ bool is_free(const FitOptions& options) {
          options.method != Method::kCollocation;
 }
 
-/// Takes from the problem what screening finds, and gives it the pilot.
+bool seeks_structure(const Problem& problem) {
+  const auto& [reader, options, data] = problem.observed;
+  return options.structure == Structure::kAuto && !problem.basis.kernel && !problem.basis.map &&
+         reader.coupled == 1 && options.sampler != Sampler::kGrid &&
+         options.method != Method::kLearned;
+}
+
+/// Takes from the problem what screening finds, and gives it the pilot and any structure. What
+/// looks wrong to a pilot without that may not be, so screening then starts again.
 void screen(Problem& problem, Plan& plan, std::vector<FitSummary::Outlier>& outliers) {
   Observed& observed = problem.observed;
-  const PilotPlan pilots = problem.is_whole
-                               ? PilotPlan{problem.basis.kernel, problem.most_bytes}
-                               : PilotPlan::of_samples(plan.pilot_rows, observed.options);
+  PilotPlan pilots = problem.is_whole ? PilotPlan{problem.basis.kernel, problem.most_bytes}
+                                      : PilotPlan::of_samples(plan.pilot_rows, observed.options);
   // With given frequencies, a pilot would serve only the screening.
   if (problem.basis.map && !observed.options.screening) return;
   if (!is_free(observed.options) || !pilots.can_fit(observed)) return;
   Screened found = screen(observed, pilots);
+  if (seeks_structure(problem)) {
+    // Frequencies that the caller asks for stay those of the inputs themselves.
+    const bool may_warp = problem.is_open || problem.is_whole;
+    const auto [logarithms, shape, advice] =
+        find_structure(found.rest, found.pilot, pilots.most_bytes, may_warp);
+    append(plan.findings, advice);
+    problem.shape = pilots.shape = shape;
+    if (!shape.terms.empty() || !logarithms.empty()) {
+      found.pilot.model = {};
+      found = screen(behind(observed, logarithms), pilots);
+    }
+  }
   observed = std::move(found.rest);
   outliers = std::move(found.outliers);
   plan.findings.insert(plan.findings.begin(), found.findings.begin(), found.findings.end());
@@ -56,6 +76,7 @@ ModelData fit_together(const Basis& basis, Observed observed, Continuation* cont
   if (options.team.rank() == 0) require_room_for_model(options.model_path, plan.model_numbers);
   std::vector<FitSummary::Outlier> outliers;
   screen(problem, plan, outliers);
+  plan_terms(problem, plan);
 
   std::vector<Fitter> fitters;
   fitters.reserve(plan.methods.size());
@@ -89,6 +110,7 @@ ModelData fit_together(const Basis& basis, Observed observed, Continuation* cont
     model.noise[s].is_rejected = std::isnan(revision.factors[s]);
     model.noise[s].drops_zeros = revision.drops_zeros[s];
   }
+  describe_logarithms(problem.observed.reader.warp, summary);
   if (const ObservationReader& reader = problem.observed.reader; !reader.warp.empty())
     put_behind(reader.warp, reader.box(options.team), model);
   return model;

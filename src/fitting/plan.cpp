@@ -152,6 +152,18 @@ bool may_be_equations(const Basis& basis, const Observed& observed) {
          std::ranges::none_of(series, [](const Series& one) { return one.noise > 0; });
 }
 
+void plan_terms(const Problem& problem, Plan& plan) {
+  const auto& [reader, options, data] = problem.observed;
+  const std::optional<Kernel>& named = problem.basis.kernel;
+  const bool has_terms =
+      named ? is_radial_sum(*named) && KernelShape::of_named(*named, data).terms.size() > 1
+            : !problem.shape.terms.empty();
+  const auto place = std::ranges::find(plan.methods, &random_fitter);
+  if (has_terms && place != plan.methods.end() && !problem.best_exact.series.empty() &&
+      options.sampler != Sampler::kOrthogonal && options.sampler != Sampler::kHadamard)
+    plan.methods.insert(place, terms_fitter);
+}
+
 Plan make_plan(Problem& problem) {
   const Basis& basis = problem.basis;
   const auto& [reader, options, data] = problem.observed;

@@ -21,6 +21,10 @@ void check_basis(const Basis& basis, const ObservationReader& reader, const FitO
 /// options ask for an exact fit that cannot be made.
 Plan make_plan(Problem& problem);
 
+/// Once screening has settled the problem's shape: a kernel with terms of their own gets random
+/// features of those too.
+void plan_terms(const Problem& problem, Plan& plan);
+
 /// Whether there is a homogeneous equation, and nothing forbids that all the rows hold exactly.
 bool may_be_equations(const Basis& basis, const Observed& observed);
 

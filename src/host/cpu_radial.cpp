@@ -100,13 +100,24 @@ class CpuRadial final : public detail::RadialEngine {
     const Index p = job.p();
     const Index q = job.q();
     add_up_tasks(job, slopes, [&](const Chunk& chunk, double* /*scratch*/, double* sums) {
+      const detail::RadialSummand& term = job.kernel.terms[chunk.term];
+      std::array<double, kRadialChunk> shared{};
+      double by_weight = 0;
       for (Index k = 0; k < chunk.count; ++k) {
         const Index j = chunk.first + k;
-        pair_of(job, chunk, k)
-            .add_slopes(profile_at(chunk.profiles, k), job.blocks.block(chunk.i * p, j * q, p, q),
-                        job.symmetric && j < chunk.i ? 2 : 1,
-                        sums + job.kernel.terms[chunk.term].first_entry, 1);
+        const double weight = job.symmetric && j < chunk.i ? 2 : 1;
+        if (p * q == 1) {
+          by_weight += weight * job.blocks(chunk.i, j) * chunk.profiles.g[0][k];
+          shared[k] = -weight * job.blocks(chunk.i, j) * chunk.profiles.g[1][k];
+          continue;
+        }
+        shared[k] = -pair_of(job, chunk, k)
+                         .add_slopes(profile_at(chunk.profiles, k),
+                                     job.blocks.block(chunk.i * p, j * q, p, q), weight,
+                                     sums + term.first_entry, 1);
       }
+      sums[term.weight_entry()] += by_weight;
+      kernels_.add_squares(chunk.task, shared.data(), sums + term.weight_entry() + 1);
     });
   }
 

@@ -16,7 +16,11 @@ struct RadialSummand {
   Index support;
   Index first_column;  ///< of B x, and then of M x and of x on the support, in a projected point
   Index first_input;
-  Index first_entry;  ///< of M, row by row. One more entry follows it, which stands for the weight.
+  Index first_entry;  ///< of M, row by row. The weight follows it, and then a 0 for each row of B.
+
+  [[nodiscard]] DRFF_HOST_DEVICE Index weight_entry() const {
+    return first_entry + support * support;
+  }
 };
 
 struct RadialSum {
@@ -39,10 +43,12 @@ class SummandPair {
         x_(x + term.first_column),
         y_(y + term.first_column) {}
 
+  [[nodiscard]] DRFF_HOST_DEVICE double t(Index k) const { return x_[k] - y_[k]; }
+
   /// |B z|^2
   [[nodiscard]] DRFF_HOST_DEVICE double square() const {
     double sum = 0;
-    for (Index k = 0; k < rank_; ++k) sum += (x_[k] - y_[k]) * (x_[k] - y_[k]);
+    for (Index k = 0; k < rank_; ++k) sum += t(k) * t(k);
     return sum;
   }
 
@@ -61,10 +67,11 @@ class SummandPair {
     }
   }
 
-  /// Adds `weight` times the derivatives of <w, block> by each entry of M, and then by the
-  /// logarithm of the term's weight, to sums[k * stride].
-  DRFF_HOST_DEVICE void add_slopes(const Profile& profile, MatrixView<const double> w,
-                                   double weight, double* sums, Index stride) const {
+  /// The derivative of <w, block> by ln l_k is -2 b_k' G b_k - S t_k^2, where t = B z. This adds
+  /// `weight` times G, and then times the derivative by the logarithm of the term's weight, to
+  /// sums[entry * stride]. It returns `weight` S.
+  DRFF_HOST_DEVICE double add_slopes(const Profile& profile, MatrixView<const double> w,
+                                     double weight, double* sums, Index stride) const {
     const double* g = profile.g;
     const double bend = regular(g[2]);
     const bool is_whole = w.rows > 1 && w.cols > 1;
@@ -74,7 +81,7 @@ class SummandPair {
     const auto even = [&](Index c, Index b) { return w(1 + inputs_[c], 1 + inputs_[b]); };
     double linear = 0;
     double quadratic = 0;
-    for (Index c = 0; c < size_; ++c) {
+    for (Index c = 0; c < size_ && w.rows + w.cols > 2; ++c) {
       linear += odd(c) * u(c);
       for (Index b = 0; b < size_ && is_whole; ++b) {
         linear -= even(c, b) * metric_[c * size_ + b];
@@ -82,15 +89,15 @@ class SummandPair {
       }
     }
     sums[size_ * size_ * stride] += weight * (w(0, 0) * g[0] + g[1] * linear - bend * quadratic);
-    const double shared = (w(0, 0) * g[1] + bend * linear - regular(g[3]) * quadratic) / 2;
-    for (Index c = 0; c < size_; ++c) {
+    for (Index c = 0; c < size_ && w.rows + w.cols > 2; ++c) {
       double pull = 0;
       for (Index b = 0; b < size_ && is_whole; ++b) pull += (even(c, b) + even(b, c)) * u(b);
-      const double along = weight * (shared * z(c) + g[1] * odd(c) - bend * pull);
+      const double along = weight * (g[1] * odd(c) - bend * pull);
       for (Index b = 0; b < size_; ++b)
         sums[(c * size_ + b) * stride] +=
             along * z(b) - (is_whole ? weight * g[1] * even(c, b) : 0);
     }
+    return weight * (w(0, 0) * g[1] + bend * linear - regular(g[3]) * quadratic);
   }
 
  private:

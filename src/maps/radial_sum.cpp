@@ -58,6 +58,7 @@ ResidentRadialSum::ResidentRadialSum(Backend& backend, const Kernel& kernel, Ind
       row[own.rank + size + c] = 1;
     }
     metrics.push_back(term.weight);
+    metrics.resize(metrics.size() + own.rank);
     left += own.rank + 2 * size;
   }
   projection_ = upload(*algebra_, projection, width);
@@ -70,7 +71,6 @@ Array ResidentRadialSum::project(ConstView points) const {
   return projected;
 }
 
-// M is the sum of b b' over the rows of B, and each has its lengthscale to the power -2.
 Vector ResidentRadialSum::by_parameters(const Vector& slopes) const {
   Vector found;
   Vector by_weight;
@@ -78,14 +78,14 @@ Vector ResidentRadialSum::by_parameters(const Vector& slopes) const {
   for (const ProjectedTerm& term : terms_) {
     const Index size = term.support();
     for (Index k = 0; k < term.rank; ++k) {
-      double& total = found.emplace_back(0);
+      double& total = found.emplace_back(next[size * size + 1 + k]);
       for (Index c = 0; c < size; ++c) {
         for (Index b = 0; b < size && term.at(k, c) != 0; ++b)
           total -= 2 * term.at(k, c) * next[c * size + b] * term.at(k, b);
       }
     }
     by_weight.push_back(2 * next[size * size]);
-    next += size * size + 1;
+    next += size * size + 1 + term.rank;
   }
   found.insert(found.end(), by_weight.begin(), by_weight.end());
   return found;

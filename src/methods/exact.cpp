@@ -12,7 +12,8 @@ ModelData fit_whole(Problem& problem) {
   if (problem.whole) return std::move(*problem.whole);
   const Observed& observed = problem.observed;
   Sites sites = observed.gather();
-  const ExactProcess process(observed, problem.basis.kernel, sites, problem.most_bytes);
+  const ExactProcess process(observed, problem.basis.kernel, sites, problem.most_bytes,
+                             problem.shape);
   return process.solve(std::move(sites),
                        observed.options.validation_share > 0 ? 0 : observed.data.observations);
 }

@@ -59,7 +59,7 @@ ExactCost::ExactCost(const Kernel& kernel, const Sites& sites)
       const auto size = static_cast<double>(1 + own.support());
       const double entries = width > points ? size * size : 1;
       gram_ += (3e-9 + 1e-9 * entries) * points * points / 2;
-      slopes_ += (8e-9 + 1e-9 * (size * size + 2 * entries)) * points * points / 2;
+      slopes_ += (4e-9 + 3e-9 * entries + 3e-10 * size) * points * points / 2;
       product_ += (1e-9 + 1.5e-10 * static_cast<double>(own.rank)) * points * points;
     }
     return;

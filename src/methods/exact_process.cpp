@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "kernels/smoothness.hpp"
+#include "maps/exact_blocks.hpp"
 #include "methods/exact_cost.hpp"
 #include "models/exact_posterior.hpp"
 #include "observations/clusters.hpp"
@@ -68,16 +69,27 @@ Prior prior_for(const Observed& observed, const std::optional<Kernel>& kernel, c
   ResidualSlopes slopes(data, sites, trend);
   if (kernel)
     return {observed, {*kernel}, trend, slopes, KernelShape::of_named(*kernel, data).terms};
-  std::vector<KernelShape::Summand> terms = beside_trend(shape.terms, data, slopes);
+  std::vector<KernelShape::Summand> terms =
+      shape.start ? shape.terms : beside_trend(shape.terms, data, slopes);
   for (Index s = 0; s < length(data.series); ++s) {
     if (std::ranges::count(implied, input_of(data.series[s])) == 0) continue;
     slopes.explained[s] = true;
-    slopes.sizes[s] = 0;
+    slopes.sizes[s] = -1;
   }
   return {observed, kernels_to_try(sites, shape), trend, slopes, std::move(terms)};
 }
 
 }  // namespace
+
+KernelShape shape_of(const ModelData& model, const Kernel& kernel) {
+  KernelShape shape = KernelShape::of_tuned(kernel, model.dim());
+  for (const SeriesNoise& noise : model.noise) {
+    const double prior = noise.op ? operator_variances(kernel, *noise.op)[0] : 0;
+    if (noise.op && shape.start && prior > 0 && prior < HUGE_VAL && noise.variance > 0)
+      shape.start->noise_ratios.emplace_back(*noise.op, noise.variance / prior);
+  }
+  return shape;
+}
 
 TrendBasis exact_trend(bool chooses_kernel, const Statistics& data, const FitOptions& options) {
   // Beyond this many monomials, products of different inputs would cost more than the kernel.
@@ -96,8 +108,10 @@ ExactProcess::ExactProcess(const Observed& observed, const std::optional<Kernel>
     : observed_(observed),
       data_(observed.data),
       options_(observed.options),
-      prior_(prior_for(observed, kernel, sites, shape)) {
+      prior_(prior_for(observed, kernel, sites, shape)),
+      description_(shape.description) {
   const Stage stage(observed.context(), "tuning");
+  if (shape.start) prior_.begin_at(*shape.start);
   tuned_ = tune_on_first_rank(options_.team, [&] {
     const Sites distinct = options_.screening ? without_clusters(sites, data_) : sites;
     const double share = ExactCost(prior_.kernels[0], distinct)
@@ -121,7 +135,7 @@ std::optional<Tuned> ExactProcess::rival_without_trend(const Sites& sites, const
   const auto lengthscales = std::span(tuned_.x).first(prior_.unit.size());
   const auto is_noisy = [&](Index s) { return prior_.noise_ratio(tuned_.x, s) > 1e-10; };
   if (options_.trend != Trend::kAuto || prior_.trend.degree() == 0 || !prior_.terms.empty() ||
-      sites.site_count() < 2 ||
+      !prior_.first.empty() || sites.site_count() < 2 ||
       std::ranges::none_of(lengthscales,
                            [](double log) { return log > policy::kIdleLengthscale; }) ||
       std::ranges::none_of(sites.series, is_noisy))
@@ -160,7 +174,7 @@ void ExactProcess::add_explained_series(const Sites& sites, Hyperparameters& cho
     const double least = kLeastTrendPrecision *
                          static_cast<double>(std::ranges::count(sites.series, s)) *
                          std::ranges::max(data_.series[s].mean_squares);
-    if (chosen.absolute[s] == 0)
+    if (chosen.absolute[s] == 0 && slopes.sizes[s] >= 0)
       chosen.absolute[s] = std::max(std::pow(slopes.sizes[s], 2), least) / variance;
   }
 }
@@ -235,6 +249,7 @@ ModelData ExactProcess::solve(Sites sites, Index first_left_out, const Inspect& 
   FitSummary& summary = model.summary;
   summary.method = "exact";
   summary.solver = "direct";
+  summary.structure = description_;
   summary.kernel = exact.kernel.to_string();
   summary.lengthscales = fitted.chosen.lengthscales;
   summary.tuning_points = tuned_.sites;

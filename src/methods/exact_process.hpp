@@ -27,6 +27,8 @@ class ExactProcess {
 
   /// The one that tuning found, without its lengthscales.
   [[nodiscard]] const Kernel& family() const { return prior_.kernels[tuned_.kernel]; }
+  /// And with them.
+  [[nodiscard]] Kernel kernel() const { return prior_.decode(tuned_, tuned_.x, 0).kernel; }
 
  private:
   void drop_trend(const Sites& sites);
@@ -41,8 +43,12 @@ class ExactProcess {
   const Statistics& data_;
   const FitOptions& options_;
   Prior prior_;
+  std::string description_;
   Tuned tuned_;
 };
+
+/// The shape of a model's kernel, which starts where its tuning ended.
+KernelShape shape_of(const ModelData& model, const Kernel& kernel);
 
 /// The largest trend that such a fit may have.
 TrendBasis exact_trend(bool chooses_kernel, const Statistics& data, const FitOptions& options);

@@ -6,6 +6,7 @@
 #include "drff/tasks.hpp"
 #include "models/model_data.hpp"
 #include "observations/dataset.hpp"
+#include "priors/kernel_shape.hpp"
 
 namespace drff::detail {
 
@@ -25,6 +26,7 @@ struct Problem {
 
   Continuation* continuation = nullptr;  ///< of collocation, if this is one of a sequence
 
+  KernelShape shape{};               ///< of the kernel, if the fit chooses that
   std::optional<ModelData> whole{};  ///< that model, if screening has made it
   /// An exact model of a sample with no factor and no values, or none: see ModelData::support.
   std::vector<ModelData> support{};
@@ -73,6 +75,8 @@ Fitter exact_fitter(Problem& problem);
 /// The exact process by conjugate gradients.
 Fitter iterative_fitter(Problem& problem);
 Fitter random_fitter(Problem& problem);
+/// Random features of a kernel whose terms an exact fit of a sample has tuned.
+Fitter terms_fitter(Problem& problem);
 Fitter grid_fitter(Problem& problem);
 Fitter learned_fitter(Problem& problem);
 Fitter collocation_fitter(Problem& problem);

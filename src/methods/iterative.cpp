@@ -40,7 +40,7 @@ class IterativeFit {
     const Index count =
         std::clamp<Index>(factored_rows_ * sites_.site_count() / sites_.rows() / 40, 1, 16);
     ModelData base = ExactProcess(observed_, problem_.basis.kernel, patches(count, factored_rows_),
-                                  problem_.most_bytes)
+                                  problem_.most_bytes, problem_.shape)
                          .solve(sample_, sample_.rows());
     const double score = score_locally(base);
     if (score >= local_score_) return;

@@ -14,8 +14,8 @@ const Dataset& Problem::split() {
 const ExactProcess& Problem::sparse(bool is_rough) {
   std::shared_ptr<ExactProcess>& process = made.sparse[is_rough ? 1 : 0];
   if (!process)
-    process =
-        std::make_shared<ExactProcess>(observed, basis.kernel, sparse_sample(is_rough), most_bytes);
+    process = std::make_shared<ExactProcess>(observed, basis.kernel, sparse_sample(is_rough),
+                                             most_bytes, shape);
   return *process;
 }
 

@@ -1,8 +1,11 @@
 // Features whose frequencies are drawn from the kernel's spectrum, or are given.
 #include "drff/checks.hpp"
+#include "methods/exact_process.hpp"
 #include "methods/feature_process.hpp"
 #include "observations/fit_options.hpp"
 #include "policy/policy.hpp"
+#include "solvers/sparse_inverse.hpp"
+#include "validation/held_out.hpp"
 
 namespace drff::detail {
 namespace {
@@ -39,6 +42,40 @@ Fitter random_fitter(Problem& problem) {
     offer_features(problem, fitter, cat(m, " random frequencies"), m,
                    m > 1024 ? 0 : 30 * std::pow(tuned / 1024, 2), false,
                    [&problem, m] { return fit_random(problem, m); });
+  }
+  return fitter;
+}
+
+// Features have no trend to share the work, so the terms are tuned without one.
+Fitter terms_fitter(Problem& problem) {
+  const auto tuned = std::make_shared<std::unique_ptr<Problem>>();
+  const auto tune = [&problem] {
+    Observed observed = problem.observed;
+    if (observed.options.trend == Trend::kAuto) observed.options.trend = Trend::kConstant;
+    KernelShape shape = problem.shape;
+    shape.families = {gaussian()};
+    shape.start.reset();
+    const Sites sample = problem.sparse_sample(true);
+    return ExactProcess(observed, problem.basis.kernel, sample, problem.most_bytes, shape).kernel();
+  };
+  Fitter fitter = random_fitter(problem);
+  for (Index k = 0; k < length(fitter.sizes); ++k) {
+    fitter.sizes[k].name += " of the terms";
+    fitter.sizes[k].fit = [&problem, tuned, tune, k] {
+      if (!*tuned) {
+        *tuned = std::make_unique<Problem>(Problem{.basis = {problem.basis.context, tune()},
+                                                   .observed = problem.observed,
+                                                   .most_bytes = problem.most_bytes,
+                                                   .is_open = problem.is_open,
+                                                   .best_exact = problem.best_exact});
+        for (const ModelData& support : problem.support)
+          (*tuned)->support.push_back(support_from(support, support.centre));
+      }
+      ModelData model = random_fitter(**tuned).sizes[k].fit();
+      model.summary.structure = problem.shape.description;
+      model.summary.lengthscales = neighbour_lengthscales(*(*tuned)->basis.kernel, model.dim());
+      return model;
+    };
   }
   return fitter;
 }

@@ -44,6 +44,41 @@ inline constexpr double kRippleNoise = 0.05;
 inline constexpr double kIdleLengthscale = 2;
 inline constexpr double kNoiselessMargin = 1.25;
 
+// Structure
+
+/// With fewer sites nothing is looked for.
+inline constexpr Index kLeastSitesOfAStructure = 12;
+/// The sites on which one slope is regressed, and the inputs up to which that is tried.
+inline constexpr Index kSitesOfASmallProcess = 150;
+inline constexpr Index kMostInputsOfAStructure = 64;
+/// The factor on the left-out error that a proposal must reach, and that beyond which its variants
+/// are not tried.
+inline constexpr double kGainOfAStructure = 0.85;
+inline constexpr double kHopelessStructure = 1.5;
+/// In the log likelihoods of their two slopes, from which two inputs interact.
+inline constexpr double kGainOfAnInteraction = 12;
+/// Of the Hessian, which a sum may leave to a term in all the inputs.
+inline constexpr double kWeakShare = 0.15;
+/// An input whose second derivatives are below this share of the largest has no term of its own.
+inline constexpr double kFaintShare = 1e-3;
+/// Values alone show nothing if this share of their left-out error is noise.
+inline constexpr double kMostlyNoise = 0.8;
+/// A slope with this relative error has shown nothing.
+inline constexpr double kUnexplained = 0.7;
+/// What directions must promise in the mean log lengthscale, to get a trial.
+inline constexpr double kGainOfDirections = 0.25;
+/// What logarithms must gain in a small process's log likelihood, for each value, to get a trial.
+inline constexpr double kGainOfLogarithms = 0.1;
+inline constexpr double kGainOfALogOutput = 1;
+/// Over a smaller ratio a logarithm is all but linear.
+inline constexpr double kLeastRatio = 1.1;
+/// Points come in bursts if their median gap is below this share of the mean. A scale is fast below
+/// the next share of the range.
+inline constexpr double kGapOfBursts = 0.2;
+inline constexpr double kFastScale = 0.02;
+/// In the log likelihood, from which a further term stays although left-out errors hardly show it.
+inline constexpr double kGainOfATerm = 10;
+
 // The race
 
 /// Up to this many sites the exact process takes them all, in seconds.

@@ -37,6 +37,21 @@ KernelShape KernelShape::of_named(const Kernel& kernel, const Statistics& data) 
   return std::ranges::all_of(shape.terms, is_set) ? KernelShape() : shape;
 }
 
+KernelShape KernelShape::of_tuned(const Kernel& kernel, Index dim) {
+  KernelShape shape{.start = Start()};
+  for (const KernelTerm& term : kernel.spec().terms) {
+    const Factor& factor = term.factors[0];
+    const Atom& atom = factor.atoms[0];
+    shape.families = {make_kernel(atom.name, atom.parameters)};
+    Vector own = atom.given_lengthscales;
+    own.resize(factor.matrix.empty() ? dim : length(factor.matrix),
+               own.empty() ? 1 : double{own[0]});
+    if (kernel.spec().plain_factor() != nullptr) return {{}, shape.families, Start{own}};
+    shape.terms.push_back({factor.matrix, own, term.weight / kernel.variance()});
+  }
+  return shape;
+}
+
 Kernel KernelShape::with_family(const Kernel& family) const {
   if (terms.empty()) return family;
   KernelSpec sum;

@@ -15,6 +15,15 @@ struct KernelShape {
     double weight = 1;
   };
 
+  /// Where an earlier tuning ended, beside what the terms say.
+  struct Start {
+    Vector lengthscales;  ///< if there are no terms
+    /// The variance of some operators' noise, over that of their prior.
+    std::vector<std::pair<Operator, double>> noise_ratios{};
+  };
+
+  /// Those of a tuned sum of one radial family, with the start that they are.
+  static KernelShape of_tuned(const Kernel& kernel, Index dim);
   /// Those of a kernel that the caller named, if its terms have lengthscales of their own to learn.
   static KernelShape of_named(const Kernel& kernel, const Statistics& data);
 
@@ -26,7 +35,8 @@ struct KernelShape {
 
   std::vector<Summand> terms{};    ///< none for one term with a lengthscale for each input
   std::vector<Kernel> families{};  ///< to try; none for all
-  std::string description{};       ///< for the summary
+  std::optional<Start> start{};
+  std::string description{};  ///< for the summary
 };
 
 /// The rows of the identity for these inputs.

@@ -78,6 +78,24 @@ Vector Prior::start(Vector scales, double noise) const {
   return scales;
 }
 
+void Prior::begin_at(const KernelShape::Start& given) {
+  Vector logs;
+  for (Index c = 0; c < length(given.lengthscales) && c < length(unit) && terms.empty(); ++c)
+    logs.push_back(std::log(given.lengthscales[c] / unit[c]));
+  first = start(logs, std::log(3e-2));
+  for (Index k = 0; k < length(first); ++k) {
+    Vector known;
+    for (const Index s : parameters[k].series) {
+      for (const auto& [op, ratio] : given.noise_ratios) {
+        if (data.series[s].op == op && !slopes.explained[s]) known.push_back(std::log(ratio) / 2);
+      }
+    }
+    if (parameters[k].name == Parameter::Name::kNoise && !known.empty())
+      first[k] =
+          std::accumulate(known.begin(), known.end(), 0.0) / static_cast<double>(known.size());
+  }
+}
+
 double Prior::noise_ratio(const Vector& x, Index series) const {
   double sum = 0;
   for (const Index k : noise_places_[series]) sum += x[k];

@@ -76,6 +76,8 @@ class Prior {
   }
   /// With these log lengthscales, and this logarithm of every noise's ratio to its prior.
   [[nodiscard]] Vector start(Vector scales, double noise) const;
+  /// The search then begins there, and scans nothing.
+  void begin_at(const KernelShape::Start& given);
   /// The variance of a series' noise over that of its prior; 0 unless it is learned.
   [[nodiscard]] double noise_ratio(const Vector& x, Index series) const;
   /// No learned noise is below `floor` times its prior.
@@ -94,6 +96,7 @@ class Prior {
   std::vector<KernelShape::Summand> terms;  ///< of each kernel, if they are tuned one by one
   Vector unit;                              ///< of each lengthscale that is learned
   std::vector<Parameter> parameters;
+  Vector first;                  ///< the parameters of begin_at, or none
   bool learns_variance = false;  ///< it is the last
 
  private:

@@ -35,7 +35,8 @@ struct ResidualSlopes {
   /// Series that the trend all but explains. Like those that vanish, they would only mislead
   /// tuning.
   std::vector<bool> explained;
-  Vector sizes;  ///< of what it leaves of each series' standardised values
+  Vector sizes;  ///< of what it leaves of each series' standardised values; negative for one that
+                 ///< is left out only because others imply it
 };
 
 }  // namespace drff::detail

@@ -103,7 +103,8 @@ std::vector<Finding> find_uneven_noise(const Pilot& pilot) {
   for (Index s = 0; s < length(data.series); ++s) {
     const FitSummary::Series& series = summary.series[s];
     if (data.order_of(s) != 0 || data.series[s].noise || series.count < 40 ||
-        series.validation_rmse.empty() || series.noise[0] < 0.7 * series.validation_rmse[0])
+        series.validation_rmse.empty() || series.validation_relative[0] < policy::kEasyScore ||
+        series.noise[0] < 0.7 * series.validation_rmse[0])
       continue;
     std::pair<double, Index> most{};
     for (Index c = 0; c < pilot.model.dim(); ++c) {

@@ -4,6 +4,7 @@
 
 #include "methods/exact_process.hpp"
 #include "policy/policy.hpp"
+#include "team/collectives.hpp"
 #include "validation/held_out.hpp"
 
 namespace drff::detail {
@@ -46,10 +47,15 @@ Pilot PilotPlan::fit(const Observed& observed) const {
         std::max(kTrialRows * sites.site_count() / sites.rows(), kLeastTrialSites);
     options.tuning_points = std::min(options.tuning_points, affordable);
   }
-  const ExactProcess process(pilot.observed, kernel, sites, most_bytes);
-  pilot.model = process.solve(std::move(sites), 0, [&pilot](const auto&... system) {
-    pilot.inspection = inspect(system..., pilot.observed.data, pilot.observed.options.team);
-  });
+  const ExactProcess process(pilot.observed, kernel, sites, most_bytes, shape);
+  pilot.model = process.solve(
+      std::move(sites), 0,
+      [&pilot](const ExactProblem& problem, const ExactEvaluation& fitted, const auto&... rest) {
+        pilot.inspection =
+            inspect(problem, fitted, rest..., pilot.observed.data, pilot.observed.options.team);
+        pilot.loss = fitted.value;
+      });
+  take_first(options.team, {&pilot.loss, 1});
   return pilot;
 }
 

@@ -6,6 +6,7 @@
 
 #include "models/model_data.hpp"
 #include "observations/observed.hpp"
+#include "priors/kernel_shape.hpp"
 #include "validation/residuals.hpp"
 
 namespace drff::detail {
@@ -15,6 +16,7 @@ struct Pilot {
   ModelData model{};
   std::vector<Entry> entries{};  ///< that it was fitted to, sorted
   Inspection inspection{};
+  double loss = HUGE_VAL;  ///< the negative log likelihood
 
   /// As validation_score.
   [[nodiscard]] double score() const;
@@ -29,12 +31,15 @@ struct PilotPlan {
   /// They take about this many observations, with options of their own. 0 is all, with the user's.
   double sample_rows = 0;
   bool is_trial = false;
+  KernelShape shape{};
 
   /// Those of samples, within the options' bound on the memory.
   static PilotPlan of_samples(double rows, const FitOptions& options);
 
   /// The same pilots, tuned on kTrialRows observations. They only test a suspicion.
-  [[nodiscard]] PilotPlan for_trials() const { return {kernel, most_bytes, sample_rows, true}; }
+  [[nodiscard]] PilotPlan for_trials() const {
+    return {kernel, most_bytes, sample_rows, true, shape};
+  }
 
   /// False if a few sites have too many observations for a sample.
   [[nodiscard]] bool can_fit(const Observed& observed) const;

@@ -220,6 +220,7 @@ detail::ModelData refit(const Basis& basis, const Sample& sample, const FitOptio
   const detail::ObservationReader reader(basis.context, groups, options);
   FitOptions on_features = options;
   on_features.method = Method::kFeatures;
+  on_features.structure = Structure::kNone;
   detail::ModelData model = fit_outputs(basis, reader, on_features);
   clear_others(model.frequencies);
   model.summary.kernel.clear();

@@ -97,7 +97,8 @@ Tuned tune_exact(const Context& context, const Prior& prior, const Sites& sites,
   const auto rows = static_cast<double>(
       std::ranges::count_if(sites.series, [&](Index s) { return !prior.slopes.explained[s]; }));
   Vector shares(rows > 0 ? 1 : 0, share);
-  while (rows > 0 && shares[0] * rows > policy::kFirstTuningRows &&
+  const double first_rows = (prior.first.empty() ? 1 : 4) * policy::kFirstTuningRows;
+  while (rows > 0 && shares[0] * rows > first_rows &&
          shares[0] * static_cast<double>(sites.site_count()) > 24)
     shares.insert(shares.begin(), shares[0] / 2);
 
@@ -117,6 +118,7 @@ Tuned tune_exact(const Context& context, const Prior& prior, const Sites& sites,
     return {{search(bare, objective).x}};
   };
   ExactObjective objective(context, prior, sites, shares);
+  if (!prior.first.empty()) return search(prior, objective);
   return search(prior, objective, {std::bind_front(ripples, std::cref(prior)), without_trend});
 }
 

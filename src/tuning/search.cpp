@@ -53,7 +53,10 @@ class Search {
 
   void advance(Contender& contender, double growth) {
     contender.loss = HUGE_VAL;
-    if (!contender.bfgs && contender.found.kernel % policy::kKernelsToAScan != 0) {
+    if (!contender.bfgs && !prior_.first.empty() &&
+        value_of_start(contender, prior_.first) < HUGE_VAL) {
+      // It is near the end already.
+    } else if (!contender.bfgs && contender.found.kernel % policy::kKernelsToAScan != 0) {
       start_from(*(&contender - 1), contender);
     } else if (!contender.bfgs) {
       scan(contender, {faint_noise(level_.floor), std::log(3e-2)});
@@ -61,6 +64,10 @@ class Search {
       // A cheaper level may have taken fine structure for noise.
       evaluate(contender, Vector(contender.found.x), false);
       scan(contender, {std::log(1e-3)});
+    } else if (prior_.terms.size() > 1) {
+      // Or, with many parameters, noise for fine structure.
+      evaluate(contender, Vector(contender.found.x), false);
+      scan(contender, {std::log(1e-2)});
     }
     descend(contender, false);
   }
