@@ -214,6 +214,7 @@ add_library(drff_objects OBJECT
   tasks/score_matching.cpp
   tasks/selection.cpp
   tasks/semi_supervised.cpp
+  tasks/sensitivity.cpp
   tasks/serial_correlation.cpp
   team/team.cpp
   tuning/exact_likelihood.cpp

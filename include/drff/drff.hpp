@@ -21,6 +21,7 @@
 #include "drff/normal_equations.hpp"
 #include "drff/operators.hpp"
 #include "drff/plot.hpp"
+#include "drff/sensitivity.hpp"
 #include "drff/system.hpp"
 #include "drff/tasks.hpp"
 #include "drff/team.hpp"

@@ -41,7 +41,7 @@ from drff._functionals import Functionals
 from drff._jobs import JobOptions, write_exact_gram, write_features, write_gram, write_lattice
 from drff._kernels import Bound, Kernel, apply_exact_gram, certify, exact_gram, kernels
 from drff._maps import ErrorEstimate, FeatureMap
-from drff._model import Model, load
+from drff._model import Model, Sensitivity, load
 from drff._observations import Observations
 from drff._operators import (
     directional,
@@ -76,6 +76,7 @@ __all__ = [
     "OutOfMemory",
     "OutOfSpace",
     "Selection",
+    "Sensitivity",
     "apply_exact_gram",
     "certify",
     "directional",

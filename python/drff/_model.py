@@ -6,13 +6,13 @@ import os
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drff import _core
-from drff._arrays import DOUBLE, Array, Home, home_of, take_points
+from drff._arrays import DOUBLE, NUMPY, Array, Home, home_of, take_points
 from drff._devices import DeviceLike, PerGpu, context_for
 from drff._errors import InvalidArgument, warn
 from drff._frames import in_order_of
@@ -22,6 +22,21 @@ from drff._operators import Operators, choose
 from drff._stored import in_batches, needs_batches
 
 PathLike = str | os.PathLike[str]
+
+
+class Sensitivity(NamedTuple):
+    """For several outputs, each member has a last axis R.
+
+    `first_order` and `total` are Sobol's indices, of shape (d,). `directions` is (k, d), for inputs
+    that are scaled to the box, and `direction_shares` has their shares of the squared gradient.
+    """
+
+    variance: NDArray[np.float64]
+    first_order: NDArray[np.float64]
+    total: NDArray[np.float64]
+    mean_squared_derivatives: NDArray[np.float64]
+    directions: NDArray[np.float64]
+    direction_shares: NDArray[np.float64]
 
 
 class Model:
@@ -154,6 +169,16 @@ class Model:
             (*self._outputs_of(rows), side, side),
             DOUBLE,
         )
+
+    def sensitivity(self, bounds: Array = None, *, samples: int = 8192, seed: int = 0) -> Sensitivity:
+        """Which inputs the mean depends on, if they are independent and uniform on a box.
+
+        `bounds` has the shape of `box`, (2, d), which is its default.
+        """
+        given = None if bounds is None else NUMPY.take(bounds)
+        found = [np.asarray(part) for part in self._natives.own.sensitivity(given, samples, seed)]
+        found[4] = found[4].reshape(-1, self.outputs, self.dim).swapaxes(1, 2)
+        return Sensitivity(*(part if self._output_axis else part[..., 0] for part in found))
 
     def sample(self, count: int, seed: int = 0) -> "Model":
         """Functions from the posterior, as a model whose output r count + s is draw s of f_r."""

@@ -18,6 +18,7 @@ add_library(drff_cli_objects OBJECT
   progress.cpp
   report.cpp
   scores.cpp
+  sensitivity_command.cpp
   setup.cpp
   training_data.cpp
   values.cpp)

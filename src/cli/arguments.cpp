@@ -341,6 +341,19 @@ void add_predict_options(CLI::App& command, Arguments& given) {
   add_output_options(command, given, kResultHelp);
 }
 
+void add_sensitivity_options(CLI::App& command, Arguments& given) {
+  command.add_option("MODEL", given.model, "What fit or another command wrote")
+      ->type_name("FILE")
+      ->required();
+  const Section section{command, "Options"};
+  section.text("--bounds", given.bounds, "A:B[,A:B...]",
+               "The inputs are uniform within these [the data's box]");
+  section.text("--samples", given.samples, "N", "Quasi-random points [8192]");
+  section.text("--seed", given.seed, "S", "[0]");
+  add_machine_options(command, given);
+  add_report_flags(command, given);
+}
+
 void add_second_side(CLI::App& command, Arguments& given) {
   Section{command, "Positionals"}.text("Y", given.y, "FILE", "The points of the columns [X]");
   add_operators(command, "-y", given.y_operators, "The same for the columns [as the rows]",
@@ -421,6 +434,8 @@ constexpr auto kCommands = std::to_array<CommandLine>({
     {Command::kPredict, "predict", "A model's values and derivatives, of shape (n, P)",
      add_predict_options},
     {Command::kSample, "sample", "Random fields, from a prior or a posterior", add_sample_options},
+    {Command::kSensitivity, "sensitivity", "A model's Sobol indices and leading directions",
+     add_sensitivity_options},
     {Command::kError, "error", "Measure the error of a Gram matrix on your points",
      add_measurement_options},
     {Command::kBound, "bound", "Proven bounds on that error", add_bound_options},

@@ -22,6 +22,7 @@ enum class Command : std::uint8_t {
   kUpdate,
   kPredict,
   kSample,
+  kSensitivity,
   kError,
   kBound,
   kKernels,
@@ -106,6 +107,7 @@ struct Arguments {
   bool with_noise = false;
   Text samples;
   bool score = false;
+  Text bounds;
   Text lattice;
   Text periods;
   bool divergence_free = false;

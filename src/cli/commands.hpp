@@ -13,6 +13,7 @@ void run_density(const Arguments& arguments);
 void run_pca(const Arguments& arguments);
 void run_update(const Arguments& arguments);
 void run_predict(const Arguments& arguments);
+void run_sensitivity(const Arguments& arguments);
 /// `sample`, and `predict --lattice`.
 void run_field_command(const Arguments& arguments);
 void run_kernels(const Arguments& arguments);

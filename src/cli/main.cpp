@@ -30,6 +30,8 @@ void run(const drff::cli::Arguments& arguments) {
       return arguments.lattice ? run_field_command(arguments) : run_predict(arguments);
     case Command::kSample:
       return run_field_command(arguments);
+    case Command::kSensitivity:
+      return run_sensitivity(arguments);
     case Command::kKernels:
       return run_kernels(arguments);
     case Command::kBound:

@@ -278,6 +278,19 @@ void bind_models(nb::module_& module) {
                });
              });
            })
+      .def(
+          "sensitivity",
+          [](const Model& model, In bounds, Index samples, std::uint64_t seed) {
+            Sensitivity found = long_call("sensitivity", [&] {
+              return sensitivity(model, {view_of(bounds), samples, seed});
+            });
+            return nb::make_tuple(found.variances, to_numpy(std::move(found.first_order)),
+                                  to_numpy(std::move(found.total)),
+                                  to_numpy(std::move(found.mean_squared_derivatives)),
+                                  to_numpy(std::move(found.directions)),
+                                  to_numpy(std::move(found.direction_shares)));
+          },
+          nb::arg().none(), nb::arg(), nb::arg())
       .def("update",
            [](const Model& model, const std::vector<const Group*>& groups) {
              return long_call("update", [&] { return model.update(views_of(groups)); });

@@ -7,6 +7,25 @@
 namespace drff::test {
 namespace {
 
+TEST_F(Tool, TakesAPeriodAndALogOutputAndReportsSensitivities) {
+  std::string rows = "r,heading,y\n";
+  for (int i = 0; i < 40; ++i)
+    rows += detail::cat(i * 7 % 11, ',', 9 * i, ',', std::exp(std::cos(i * M_PI / 20)), '\n');
+  files.write("train.csv", rows);
+  files.write("new.csv", "r,heading\n3,-60\n");
+  succeed(
+      "drff fit train.csv --target y --period heading=360 --log-output --structure none -o model");
+  succeed("drff predict model new.csv -o mean.npy");
+  EXPECT_NEAR(table("mean.npy")(0, 0), std::exp(0.5), 1e-6);
+  const auto report =
+      nlohmann::json::parse(succeed("drff sensitivity model --bounds 0:10,0:360 --json"));
+  EXPECT_EQ(report["outputs"][0]["inputs"][1]["name"], "heading");
+  EXPECT_NEAR(report["outputs"][0]["inputs"][1]["first_order"].get<double>(), 1, 0.01);
+  EXPECT_TRUE(contains(succeed("drff sensitivity model"), "mean_squared_derivative"));
+  EXPECT_TRUE(contains(run("drff fit train.csv --target y --period course=360").err, "r, heading"));
+  EXPECT_TRUE(contains(run("drff sensitivity model --bounds 0:1,2").err, "LOW:HIGH"));
+}
+
 TEST_F(Tool, FitsATableWithGapsAsWrittenAndPredictsByName) {
   files.write("train.csv", "a,dy/db,b,y\n0,1,0,2\n1,,0.5,1\n-1,0.5,1,\n");
   files.write("new.csv", "note,B,a\nfirst,0.25,2\n");

@@ -78,3 +78,20 @@ def test_a_logarithm_goes_on_below_the_data_and_is_advised_for_a_power_law():
     low = np.c_[np.linspace(-0.01, 0.05, 7), np.ones((7, 2))]
     slopes = (model.predict(low + [1e-6, 0, 0]) - model.predict(low - [1e-6, 0, 0])) / 2e-6
     assert_allclose(model.predict(low, 1)[:, 1], slopes, rtol=1e-3, atol=1e-2)
+
+
+def test_sensitivity_has_ishigamis_indices_and_a_plane_s_direction():
+    x = np.random.default_rng(0).uniform(-np.pi, np.pi, (400, 3))
+    y = np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+    model = drff.fit(x, np.c_[y, x @ [3, -4, 0]])
+    found = model.sensitivity([[-np.pi] * 3, [np.pi] * 3])
+    assert_allclose(found.first_order.T, [[0.3139, 0.4424, 0], [0.36, 0.64, 0]], atol=0.015)
+    assert_allclose(found.total.T, [[0.5576, 0.4424, 0.2437], [0.36, 0.64, 0]], atol=0.015)
+    assert_allclose(found.variance, [13.845, 25 * np.pi**2 / 3], rtol=0.02)
+    assert_allclose(found.mean_squared_derivatives[:, 1], [9, 16, 0], atol=1e-4)
+    assert_allclose(found.directions[0, :, 1], [-0.6, 0.8, 0], atol=1e-4)
+    assert_allclose(found.direction_shares[:, 1], [1, 0, 0], atol=1e-6)
+    with pytest.raises(ValueError, match="bounds of input 1 are 2 and 1"):
+        model.sensitivity([[0, 2, 0], [1, 1, 1]])
+    with pytest.raises(ValueError, match="no box"):
+        drff.sample_prior("gaussian", 2).sensitivity()
