@@ -38,6 +38,7 @@ add_library(drff_conformance OBJECT
   conformance/regression_test.cpp
   conformance/sampling_test.cpp
   conformance/simulation_test.cpp
+  conformance/structure_test.cpp
   conformance/tasks_test.cpp
   conformance/units_test.cpp
   release/models_test.cpp)

@@ -31,28 +31,37 @@ bool seeks_structure(const Problem& problem) {
          options.method != Method::kLearned;
 }
 
-/// Takes from the problem what screening finds, and gives it the pilot and any structure. What
-/// looks wrong to a pilot without that may not be, so screening then starts again.
+// What looks wrong to a pilot without the structure may not be, and with it outliers may show in
+// the noise. So screening starts again, unless there is neither: errors far below the plain pilot's
+// have long tails, and would accuse sound rows.
+void add_structure(Problem& problem, PilotPlan pilots, Screened& found) {
+  // Frequencies that the caller asks for stay those of the inputs themselves.
+  const bool may_warp = problem.is_open || problem.is_whole;
+  const FoundStructure structure =
+      find_structure(found.rest, found.pilot, pilots.most_bytes, may_warp);
+  if (!structure.shape.terms.empty() || !structure.logarithms.empty()) {
+    problem.shape = pilots.shape = structure.shape;
+    const Observed observed = behind(problem.observed, structure.logarithms);
+    const bool is_whole = found.rest.data.observations == observed.data.observations;
+    found.pilot.model = {};
+    found = is_whole && !structure.leaves_noise && !observed.options.keep_outliers
+                ? Screened{observed, pilots.fit(observed)}
+                : screen(observed, pilots);
+  }
+  append(found.findings, structure.advice);
+}
+
+/// Takes from the problem what screening finds, and gives it the pilot and any structure.
 void screen(Problem& problem, Plan& plan, std::vector<FitSummary::Outlier>& outliers) {
   Observed& observed = problem.observed;
-  PilotPlan pilots = problem.is_whole ? PilotPlan{problem.basis.kernel, problem.most_bytes}
-                                      : PilotPlan::of_samples(plan.pilot_rows, observed.options);
+  const PilotPlan pilots = problem.is_whole
+                               ? PilotPlan{problem.basis.kernel, problem.most_bytes}
+                               : PilotPlan::of_samples(plan.pilot_rows, observed.options);
   // With given frequencies, a pilot would serve only the screening.
   if (problem.basis.map && !observed.options.screening) return;
   if (!is_free(observed.options) || !pilots.can_fit(observed)) return;
   Screened found = screen(observed, pilots);
-  if (seeks_structure(problem)) {
-    // Frequencies that the caller asks for stay those of the inputs themselves.
-    const bool may_warp = problem.is_open || problem.is_whole;
-    const auto [logarithms, shape, advice] =
-        find_structure(found.rest, found.pilot, pilots.most_bytes, may_warp);
-    append(plan.findings, advice);
-    problem.shape = pilots.shape = shape;
-    if (!shape.terms.empty() || !logarithms.empty()) {
-      found.pilot.model = {};
-      found = screen(behind(observed, logarithms), pilots);
-    }
-  }
+  if (seeks_structure(problem)) add_structure(problem, pilots, found);
   observed = std::move(found.rest);
   outliers = std::move(found.outliers);
   plan.findings.insert(plan.findings.begin(), found.findings.begin(), found.findings.end());

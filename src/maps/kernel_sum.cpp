@@ -85,16 +85,16 @@ void KernelSum::add_term(const KernelTerm& term) {
 
 void KernelSum::add_up_terms(ConstView z, const OperatorSet& wanted, View out) const {
   Backend& backend = *context_.backend();
-  const bool pulls_back = wanted.order() == 1 && has_fused_kernel(wanted);
-  const std::vector<OperatorSet>& asked = asked_.get(wanted, [&] {
-    std::vector<OperatorSet> sets;
-    sets.reserve(terms_.size());
+  const Request& request = requests_.get(wanted, [&] {
+    Request made{wanted.order() == 1 && has_fused_kernel(wanted), {}};
     for (const Projected& term : terms_) {
-      sets.push_back(pulls_back ? up_to_order(term.matrix.rank, 1)
-                                : through_matrix({wanted.begin(), wanted.end()}, term.rows));
+      made.asked.push_back(made.pulls_back
+                               ? up_to_order(term.matrix.rank, 1)
+                               : through_matrix({wanted.begin(), wanted.end()}, term.rows));
     }
-    return sets;
+    return made;
   });
+  const std::vector<OperatorSet>& asked = request.asked;
   backend.algebra().combine({0}, out);
   for (Index t = 0; t < length(terms_); ++t) {
     const Projected& term = terms_[t];
@@ -110,8 +110,9 @@ void KernelSum::add_up_terms(ConstView z, const OperatorSet& wanted, View out) c
         const View to = out.slice_rows(first * wanted.size(), count * wanted.size());
         backend.evaluate(ProjectPoints{term.matrix}, {z.slice_rows(first, count), {}, points});
         term.sum->evaluate(points, asked[t], reshaped(found, out.cols));
-        pulls_back ? backend.evaluate(PullBackGradient{term.matrix, z.cols}, {found, {}, to})
-                   : backend.algebra().combine({1, reshaped(found, out.cols), {}, 1}, to);
+        request.pulls_back
+            ? backend.evaluate(PullBackGradient{term.matrix, z.cols}, {found, {}, to})
+            : backend.algebra().combine({1, reshaped(found, out.cols), {}, 1}, to);
       }
     };
     backend.entries().borrow(step * (rank + width), std::cref(add));

@@ -49,6 +49,11 @@ class KernelSum {
     std::unique_ptr<KernelSum> sum;
   };
 
+  struct Request {
+    bool pulls_back;                 ///< a whole gradient from each term's own
+    std::vector<OperatorSet> asked;  ///< of each term
+  };
+
   void add_term(const KernelTerm& term);
   void add_up_terms(ConstView z, const OperatorSet& wanted, View out) const;
 
@@ -60,7 +65,7 @@ class KernelSum {
   std::optional<Fused> fused_;
   ResidentTables tables_;
   std::vector<Projected> terms_;
-  mutable PlanCache<std::vector<OperatorSet>> asked_;      ///< of each term
+  mutable PlanCache<Request> requests_;
   mutable PlanCache<std::unique_ptr<ExactBlocks>> plans_;  ///< null where the fused kernel serves
 };
 

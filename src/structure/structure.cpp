@@ -91,6 +91,7 @@ class StructureSearch {
     if (warped) best_ = &*warped;
     try_shapes(warped ? Evidence(*warped, behind(all_, found_.logarithms)) : evidence);
     if (!all_.options.log_output && all_.reader.outputs == 1) advise(evidence);
+    found_.leaves_noise = is_mostly_noise(*best_);
     return found_;
   }
 
@@ -182,8 +183,8 @@ class StructureSearch {
     found_.advice.push_back(
         {"log_output",
          cat("a fit of the logarithm of ", name_in(all_.options.output_names, "output", 0),
-             " would be about ", rounded(gain, 2),
-             " times as accurate; use --log-output, or log_output"),
+             " would gain ", counted(static_cast<Index>(std::min(std::log10(gain), 15.0)), "digit"),
+             "; use --log-output, or log_output"),
          0});
   }
 

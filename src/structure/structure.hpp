@@ -11,6 +11,7 @@ struct FoundStructure {
   Warp logarithms{};
   KernelShape shape{};
   std::vector<Finding> advice{};
+  bool leaves_noise = false;  ///< whether the errors that remain are mostly that
 };
 
 /// `pilot` has no structure, and is of `all` or of a sample of it.

@@ -133,6 +133,25 @@ TEST_F(Graphs, ReplayThePredictionsOfAnExactModel) {
             1e-10);
 }
 
+TEST_F(Graphs, ReplayThoseOfASumBehindAWarp) {
+  const Model model = fit(phi.context(), parse_kernel("gaussian+cauchy", {.lengthscale = 1}),
+                          {{random_points(5, 2, 3), operators, random_points(5, 3, 4), {0.1}}},
+                          {.amplitude = 1, .periods = {2, kNoPeriod}});
+  const OperatorSet curvature = laplace_operator(2);
+  const Placed<double> slopes(arena, 20, 3);
+  const Placed<double> curvatures(arena, 20, 1);
+  const auto work = [&] {
+    model.predict(x.view(), operators, slopes.view());
+    model.predict(x.view(), curvature, curvatures.view());
+  };
+  work();
+  record(work);
+  replay_at(later);
+  const Model host = model.on(Context::cpu());
+  EXPECT_LT(largest_difference(slopes.read(), host.predict(later, operators)), 1e-10);
+  EXPECT_LT(largest_difference(curvatures.read(), host.predict(later, curvature)), 1e-10);
+}
+
 // Python's collector may run a destructor at any time.
 TEST_F(Graphs, AnotherContextMayEndDuringACapture) {
   const Placed<double> out(arena, 60, 12);

@@ -96,6 +96,9 @@ TEST_F(InnerLoop, PredictionsAllocateNothingAlsoInTheCallersParallelRegion) {
                              fit(context, matern(2.5, {.lengthscale = 1}),
                                  {{x.view().slice_rows(0, 50), operators, random_points(50, 4, 2)}},
                                  {.trend = Trend::kQuadratic}),
+                             fit(context, parse_kernel("gaussian+cauchy", {.lengthscale = 1}),
+                                 {{x.view().slice_rows(0, 50), operators, random_points(50, 4, 2)}},
+                                 {.periods = {kNoPeriod, 2, kNoPeriod}}),
                              fit_density(phi, x, {}, {.ridge = 1})}) {
     Matrix<double> padded(700, 6);
     const std::function<void(Index)> work = [&](Index n) {

@@ -263,6 +263,17 @@ TEST_F(PtxKernels, ATunedExactFitWithATrendAndAGap) {
   }));
 }
 
+TEST_F(PtxKernels, ATunedSumBehindAWarp) {
+  const Matrix<double> x = random_points(4, 1, 1);
+  const Matrix<double> y = random_points(4, 2, 2, 3);
+  const Kernel sum = parse_kernel("linear(gaussian,matrix=[[1,2]])+matern(nu=2.5,lengthscale=1)");
+  EXPECT_TRUE(agree(1e-4, [&](const Context& on) {
+    return fit(on, sum, {{x, up_to_order(1, 1), y, {0.3}}},
+               {.amplitude = 1, .periods = 3, .log_output = true})
+        .predict(x, up_to_order(1, 1));
+  }));
+}
+
 TEST_F(PtxKernels, SolversInMixedPrecision) {
   const Kernel kernel = matern(2.5, {.lengthscale = 1});
   for (const Method method : {Method::kFeatures, Method::kExact}) {

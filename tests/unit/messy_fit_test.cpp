@@ -163,7 +163,10 @@ TEST_F(MessyFit, SaysWhenItIsUselessAndWhatToTry) {
                        "does not beat a constant"));
   Runs decades([](auto z) { return z[0]; }, 80, 1, 1);
   for (Index i = 0; i < 80; ++i) decades.x(i, 0) = std::pow(10, 4 * decades.x(i, 0));
-  EXPECT_TRUE(contains(warnings_of(fit(context, decades.values())), "try its logarithm"));
+  EXPECT_TRUE(contains(warnings_of(fit(context, decades.values(), {.structure = Structure::kNone})),
+                       "try its logarithm"));
+  EXPECT_EQ(fit(context, decades.values()).summary().structure,
+            "a function of the logarithm of x0");
   const Runs ripple([](auto z) { return std::sin(12.0 * z[0] * z[0]) * std::cos(9.0 * z[1]); }, 700,
                     2, 1);
   EXPECT_TRUE(contains(warnings_of(fit(context, ripple.values(), {.frequencies = 16})),
@@ -224,8 +227,13 @@ TEST_F(MessyFit, SoundFunctionsWithKinksPeaksAndUnusedInputsGetNoWarning) {
     for (const double deviation : {0.0, 0.02}) {
       Runs runs(functions[k], 80, 2, k);
       add_noise(runs.y, deviation, 7);
-      EXPECT_EQ(warnings_of(fit(context, runs.values())), "") << k << ' ' << deviation;
-      EXPECT_EQ(warnings_of(fit(context, runs.with_gradients())), "") << k << ' ' << deviation;
+      for (const auto& groups : {runs.values(), runs.with_gradients()}) {
+        // The exponentials among them are advised to take their logarithm.
+        for (const FitSummary::Finding& finding :
+             std::vector(fit(context, groups).summary().findings))
+          EXPECT_TRUE(finding.code == "log_output" && (k == 3 || k == 5))
+              << k << ' ' << finding.message;
+      }
     }
   }
 }
