@@ -121,6 +121,7 @@ add_library(drff_objects OBJECT
   methods/random.cpp
   methods/unit_rows.cpp
   models/band.cpp
+  models/band_gradient.cpp
   models/exact_posterior.cpp
   models/feature_posterior.cpp
   models/fields.cpp

@@ -195,6 +195,12 @@ class DRFF_API Model {
   [[nodiscard]] Matrix<double> standard_deviation(InputView x, const Functionals& sums,
                                                   Band band = Band::kFunction) const;
 
+  /// out(i, c R + r) is the derivative by x_c of the standard deviation of f_r(x_i). It costs 2 d +
+  /// 1 of those.
+  void standard_deviation_gradient(InputView x, Band band, MatrixView<double> out) const;
+  [[nodiscard]] Matrix<double> standard_deviation_gradient(InputView x,
+                                                           Band band = Band::kFunction) const;
+
   /// Their joint covariance. Output r has rows r n P to (r + 1) n P - 1 of the (R n P, n P) result,
   /// where row or column i P + a is operator a at point i.
   void covariance(InputView x, const OperatorSet& operators, Band band,

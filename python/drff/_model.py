@@ -153,6 +153,15 @@ class Model:
             DOUBLE,
         )
 
+    def std_gradient(self, x: Array, *, with_noise: bool = False) -> Array:
+        """The gradient of `std(x)` by the points, of shape (n, d), or (n, d, R)."""
+        home, native, points, _ = self._prepare(x, None, None)
+        return home.create(
+            lambda to: native.std_gradient(points, with_noise, to),
+            (points.shape[0], self.dim, *self._output_axis),
+            DOUBLE,
+        )
+
     def covariance(
         self,
         x: Array,

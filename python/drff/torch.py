@@ -6,7 +6,7 @@ and every derivative is exact. The transforms of torch.func work in the same way
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 import torch
@@ -16,9 +16,9 @@ from drff._core import Operator
 from drff._errors import InvalidArgument
 from drff._maps import FeatureMap
 from drff._model import Model
-from drff._operators import Operators, choose, gradient
+from drff._operators import Operators, choose, gradient, value
 
-__all__ = ["features", "predict"]
+__all__ = ["features", "predict", "std"]
 
 _Evaluate = Callable[..., torch.Tensor]
 _Saved: TypeAlias = Any  # PyTorch's context, on which a function keeps what it likes
@@ -103,4 +103,21 @@ def predict(
 ) -> torch.Tensor:
     """As model.predict, for points of shape (..., d). The result has the dtype of the points."""
     result = _apply(model.predict, model.dim, x, order, operators)
+    return result.to(x.dtype) if x.is_floating_point() else result
+
+
+def _deviations(
+    model: Model, with_noise: bool, x: torch.Tensor, operators: tuple[Operator, ...]
+) -> torch.Tensor:
+    """The deviation or its gradient, in the layout of `predict`."""
+    if operators == (value(model.dim),):
+        return model.std(x, operators=operators, with_noise=with_noise)  # type: ignore[no-any-return]
+    if operators == tuple(gradient(model.dim)):
+        return model.std_gradient(x, with_noise=with_noise)  # type: ignore[no-any-return]
+    raise InvalidArgument("std can be differentiated only once")
+
+
+def std(model: Model, x: torch.Tensor, *, with_noise: bool = False) -> torch.Tensor:
+    """As model.std of the values, for points of shape (..., d). It has a first derivative."""
+    result = _apply(partial(_deviations, model, with_noise), model.dim, x, None, None)
     return result.to(x.dtype) if x.is_floating_point() else result

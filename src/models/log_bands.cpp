@@ -2,6 +2,7 @@
 // of f. Leibniz's rule makes that a functional of f.
 #include <map>
 
+#include "base/floating_point.hpp"
 #include "base/require.hpp"
 #include "models/model_state.hpp"
 

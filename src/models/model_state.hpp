@@ -82,6 +82,8 @@ class Model::State {
   [[nodiscard]] Matrix<double> standard_deviation(const detail::Side& side, Band band) const;
   [[nodiscard]] Matrix<double> covariance(const detail::Side& side, Band band) const;
 
+  void deviation_gradient(InputView x, Band band, detail::View out) const;
+
   /// The model whose parts `make(part)` gives, each with `each` outputs for one of its own.
   template <class Make>
   Model remade(Index each, Make&& make) const {
@@ -105,6 +107,7 @@ class Model::State {
   std::deque<detail::ModelPart> parts;
 
  private:
+  [[nodiscard]] detail::Vector gradient_steps() const;
   // f is the logarithm of the model with log_output, and else the model.
   void deviations_of_f(const detail::Side& side, Band band, detail::View out) const;
   void covariances_of_f(const detail::Side& side, Band band, detail::View out) const;

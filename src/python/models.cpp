@@ -269,6 +269,15 @@ void bind_models(nb::module_& module) {
                });
              });
            })
+      .def("std_gradient",
+           [](const Model& model, In x, bool with_noise, In out) {
+             long_call("std_gradient", [&] {
+               const InputView points = view_of(x);
+               model.standard_deviation_gradient(
+                   points, band_of(with_noise),
+                   output_of<double>(out, points.rows, model.dim() * model.outputs()));
+             });
+           })
       .def("covariance",
            [](const Model& model, In x, Applied applied, bool with_noise, In out) {
              long_call("covariance", [&] {
