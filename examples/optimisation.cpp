@@ -1,6 +1,7 @@
 // Bayesian optimisation with gradients. It minimises Ackley's function in three inputs, which has
 // about a hundred local minima in this box and the least value 0, by expected improvement.
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <drff/drff.hpp>
 #include <iostream>
@@ -42,15 +43,45 @@ std::vector<drff::Observations> observations(Rows runs) {
            runs.block(0, kDim, runs.rows, 1 + kDim)}};
 }
 
-double expected_improvement(double gain, double deviation) {
+/// The expected improvement, and its derivatives by the gain and by the deviation.
+std::array<double, 3> expected_improvement(double gain, double deviation) {
   const double z = gain / deviation;
-  return gain * std::erfc(-z / std::numbers::sqrt2) / 2 +
-         deviation * std::exp(-z * z / 2) / std::sqrt(2 * std::numbers::pi);
+  const double share = std::erfc(-z / std::numbers::sqrt2) / 2;
+  const double density = std::exp(-z * z / 2) / std::sqrt(2 * std::numbers::pi);
+  return {gain * share + deviation * density, share, density};
 }
 
-/// Of random candidates at many distances from the best run, the most promising.
+/// Follows the gradient of the expected improvement over `least`, with steps that halve when they
+/// fail. Your own optimiser would take its place.
+void climb(const drff::Model& model, double least, std::vector<double>& point) {
+  std::vector<double> trial = point;
+  std::vector<double> uphill(kDim);
+  double merit = -1;
+  double stride = 0.05;
+  for (int step = 0; step < 12; ++step) {
+    const Rows x(trial.data(), 1, kDim);
+    const drff::Matrix<double> mean = model.predict(x, drff::up_to_order(kDim, 1));
+    const auto [found, by_gain, by_deviation] = expected_improvement(
+        least - mean(0, 0), model.standard_deviation(x, drff::value(kDim))(0, 0));
+    if (found > merit) {
+      const drff::Matrix<double> widening = model.standard_deviation_gradient(x);
+      for (Index c = 0; c < kDim; ++c)
+        uphill[c] = by_deviation * widening(0, c) - by_gain * mean(0, 1 + c);
+      merit = found;
+      point = trial;
+    } else {
+      stride /= 2;
+    }
+    const double size = std::hypot(uphill[0], uphill[1], uphill[2]);
+    if (!(size > 0)) return;
+    for (Index c = 0; c < kDim; ++c)
+      trial[c] = std::clamp(point[c] + stride * uphill[c] / size, kLow, kHigh);
+  }
+}
+
+/// Of random candidates at many distances from the best run, the most promising, improved.
 std::vector<double> next_point(const drff::Model& model, const double* best, std::mt19937& random) {
-  constexpr Index kCandidates = 2000;
+  constexpr Index kCandidates = 1000;
   std::uniform_real_distribution<double> uniform(-1, 1);
   drff::Matrix<double> x(kCandidates, kDim);
   for (Index i = 0; i < kCandidates; ++i) {
@@ -62,9 +93,11 @@ std::vector<double> next_point(const drff::Model& model, const double* best, std
   const drff::Matrix<double> deviation = model.standard_deviation(x, drff::value(kDim));
   std::vector<double> merits(kCandidates);
   for (Index i = 0; i < kCandidates; ++i)
-    merits[i] = expected_improvement(best[kDim] - mean(i, 0), deviation(i, 0));
+    merits[i] = expected_improvement(best[kDim] - mean(i, 0), deviation(i, 0))[0];
   const double* chosen = &x(std::ranges::max_element(merits) - merits.begin(), 0);
-  return {chosen, chosen + kDim};
+  std::vector<double> point(chosen, chosen + kDim);
+  climb(model, best[kDim], point);
+  return point;
 }
 
 }  // namespace
@@ -72,7 +105,7 @@ std::vector<double> next_point(const drff::Model& model, const double* best, std
 int main() try {
   constexpr Index kFirstRuns = 10;
   constexpr Index kRuns = 80;
-  constexpr Index kRunsPerTuning = 10;
+  constexpr Index kRunsPerLine = 10;
   const drff::Context context = drff::Context::automatic();
   std::mt19937 random(1);  // NOLINT(bugprone-random-generator-seed): the same run every time
   std::uniform_real_distribution<double> anywhere(kLow, kHigh);
@@ -81,17 +114,14 @@ int main() try {
     simulate(std::vector{anywhere(random), anywhere(random), anywhere(random)}.data(), runs);
 
   std::cout << "evaluations  best value\n";
-  drff::Model model = drff::fit(context, observations({runs.data(), kFirstRuns, kWidth}));
+  drff::FitOptions options;
   for (Index count = kFirstRuns; count <= kRuns; ++count) {
     const Rows all(runs.data(), count, kWidth);
     Index best = 0;
     for (Index i = 1; i < count; ++i) best = all(i, kDim) < all(best, kDim) ? i : best;
-    if (count % kRunsPerTuning == 0) {
-      std::cout << count << "           " << all(best, kDim) << '\n';
-      if (count > kFirstRuns) model = drff::fit(context, observations(all));
-    } else {
-      model = model.update(observations(all.slice_rows(count - 1, 1)));
-    }
+    if (count % kRunsPerLine == 0) std::cout << count << "           " << all(best, kDim) << '\n';
+    const drff::Model model = drff::fit(context, observations(all), options);
+    options.start = model;
     if (count < kRuns) simulate(next_point(model, &all(best, 0), random).data(), runs);
   }
 } catch (const std::exception& error) {

@@ -29,6 +29,7 @@ add_library(drff_objects OBJECT
   fitting/output_groups.cpp
   fitting/plan.cpp
   fitting/race.cpp
+  fitting/start.cpp
   fitting/update.cpp
   host/blas_gram.cpp
   host/cpu_algebra.cpp

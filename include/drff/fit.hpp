@@ -171,6 +171,9 @@ struct FitOptions {
   bool log_output = false;
   /// Whether a fit that chooses its kernel looks for terms, directions and logarithms of inputs.
   Structure structure = Structure::kAuto;
+  /// Tuning begins from this model's kernel, structure and noise, and never uses its data. It
+  /// begins afresh once the points have grown by half since a fit last did.
+  std::optional<Model> start{};
 };
 
 /// Observations that are read when they are needed, so that they may be larger than memory.

@@ -220,6 +220,7 @@ class DRFF_API Model {
 
   /// Internal: not part of the stable API.
   Model(const Context& context, detail::ModelData data);
+  [[nodiscard]] const detail::ModelData& contents() const;
   /// Internal too. Row i pitch + k of `out` is the prediction at leading_i + trailing_k.
   void predict_shifted(InputView leading, InputView trailing, const OperatorSet& operators,
                        MatrixView<double> out, Index pitch) const;

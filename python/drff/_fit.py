@@ -48,6 +48,7 @@ class FitOptions(TypedDict, total=False):
     structure: Literal["auto", "none"] | None
     periods: float | Sequence[float | None] | Mapping[str, float] | None
     log_output: bool | None
+    start: Model | None
     validation_share: float | None
     tuning_points: int | None
     tuning_frequencies: int | None
@@ -95,7 +96,7 @@ class Task:
             rest["extent"] = self.per_input(rest["extent"])
         if "periods" in rest:
             rest["periods"] = listed_periods(rest["periods"], self.inputs)
-        progress = rest.pop("progress", True)
+        progress, start = rest.pop("progress", True), rest.pop("start", None)
         self.learner = _core.Learner(
             context_for(self._device, self.home.queue),
             native_kernel,
@@ -107,6 +108,10 @@ class Task:
             progress if callable(progress) else None if progress else lambda *_: None,
             None if ranks is None else ranks.native,
         )
+        if start is not None:
+            if not isinstance(start, Model):
+                raise TypeError(f"start must be a Model, not {type(start).__name__}")
+            self.learner.start_from(start._natives.own)
 
     def per_input(self, given: PerInput | None) -> list[float]:
         return numbers(in_order_of(self.inputs, given))

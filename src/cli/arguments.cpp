@@ -228,6 +228,7 @@ void add_fit_options(CLI::App& command, Arguments& given) {
       ->allow_extra_args(false)
       ->group(model.heading);
   model.flag("--log-output", given.log_output, "Fit the logarithm of a positive output");
+  model.text("--start", given.start, "FILE", "Begin tuning from this model's kernel and noise");
   model.choice("--loss", given.loss, {"squared", "hinge", "epsilon"}, "[squared]");
   model.text("--epsilon", given.epsilon, "E",
              "Errors up to this cost nothing [a tenth of the deviation]");

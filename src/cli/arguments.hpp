@@ -96,6 +96,7 @@ struct Arguments {
   std::vector<std::string> input_periods;
   bool log_output = false;
   Text structure;
+  Text start;
   Text posterior_draws;
   bool no_posterior = false;
   bool compact = false;

@@ -98,6 +98,7 @@ void run_fit(const Arguments& arguments) {
   learning.options.input_names = data.input_names;
   learning.options.output_names = data.output_names;
   learning.options.periods = periods_of(arguments.input_periods, data.input_names, data.dim());
+  if (arguments.start) learning.options.start = Model::load(learning.context(), *arguments.start);
   if (!selects) return learning.finish(fit_by_loss(arguments, data, learning));
   const Observations given = data.values_only("select", learning.report);
   const VariableSelection selection = select_variables(

@@ -1,6 +1,7 @@
 #include "drff/fit.hpp"
 
 #include "fitting/fit_outputs.hpp"
+#include "fitting/start.hpp"
 #include "observations/fit_options.hpp"
 
 namespace drff {
@@ -13,6 +14,7 @@ Model fit_on(const Basis& basis, const Observed& observed, const FitOptions& opt
   return fit_in_team(basis.context, options, [&] {
     check_options(options);
     const ObservationReader reader(basis.context, observed, options);
+    check_start(reader, options);
     const Warp warp = Warp::stated(options, reader.dim);
     if (warp.empty()) return fit_outputs(basis, reader, options);
     if (warp.dim() > reader.dim && (basis.map || options.sampler == Sampler::kGrid))

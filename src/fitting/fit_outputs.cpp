@@ -4,6 +4,7 @@
 #include "fitting/output_groups.hpp"
 #include "fitting/plan.hpp"
 #include "fitting/race.hpp"
+#include "fitting/start.hpp"
 #include "models/parts.hpp"
 #include "models/warped_term.hpp"
 #include "policy/policy.hpp"
@@ -31,14 +32,30 @@ bool seeks_structure(const Problem& problem) {
          options.method != Method::kLearned;
 }
 
+// Frequencies that the caller asks for stay those of the inputs themselves.
+bool may_warp(const Problem& problem) {
+  return problem.is_open || problem.is_whole;
+}
+
+void take_start(Problem& problem, const ModelData& start) {
+  KernelShape shape = shape_of_start(start, problem.basis.kernel);
+  const Warp logarithms = logarithms_of(start);
+  if (problem.basis.kernel
+          ? !logarithms.empty()
+          : (!shape.terms.empty() || !logarithms.empty()) && !seeks_structure(problem))
+    return;
+  if (!shape.start || (!logarithms.empty() && !may_warp(problem))) return;
+  problem.observed = behind(problem.observed, logarithms);
+  problem.shape = std::move(shape);
+  problem.known_error = screened_error(start);
+}
+
 // What looks wrong to a pilot without the structure may not be, and with it outliers may show in
 // the noise. So screening starts again, unless there is neither: errors far below the plain pilot's
 // have long tails, and would accuse sound rows.
 void add_structure(Problem& problem, PilotPlan pilots, Screened& found) {
-  // Frequencies that the caller asks for stay those of the inputs themselves.
-  const bool may_warp = problem.is_open || problem.is_whole;
   const FoundStructure structure =
-      find_structure(found.rest, found.pilot, pilots.most_bytes, may_warp);
+      find_structure(found.rest, found.pilot, pilots.most_bytes, may_warp(problem));
   if (!structure.shape.terms.empty() || !structure.logarithms.empty()) {
     problem.shape = pilots.shape = structure.shape;
     const Observed observed = behind(problem.observed, structure.logarithms);
@@ -54,14 +71,15 @@ void add_structure(Problem& problem, PilotPlan pilots, Screened& found) {
 /// Takes from the problem what screening finds, and gives it the pilot and any structure.
 void screen(Problem& problem, Plan& plan, std::vector<FitSummary::Outlier>& outliers) {
   Observed& observed = problem.observed;
-  const PilotPlan pilots = problem.is_whole
-                               ? PilotPlan{problem.basis.kernel, problem.most_bytes}
-                               : PilotPlan::of_samples(plan.pilot_rows, observed.options);
+  PilotPlan pilots = problem.is_whole ? PilotPlan{problem.basis.kernel, problem.most_bytes}
+                                      : PilotPlan::of_samples(plan.pilot_rows, observed.options);
   // With given frequencies, a pilot would serve only the screening.
   if (problem.basis.map && !observed.options.screening) return;
   if (!is_free(observed.options) || !pilots.can_fit(observed)) return;
+  if (problem.is_whole || !problem.basis.kernel) pilots.shape = problem.shape;
+  pilots.known_error = problem.known_error;
   Screened found = screen(observed, pilots);
-  if (seeks_structure(problem)) add_structure(problem, pilots, found);
+  if (seeks_structure(problem) && !problem.shape.start) add_structure(problem, pilots, found);
   observed = std::move(found.rest);
   outliers = std::move(found.outliers);
   plan.findings.insert(plan.findings.begin(), found.findings.begin(), found.findings.end());
@@ -77,12 +95,18 @@ void screen(Problem& problem, Plan& plan, std::vector<FitSummary::Outlier>& outl
 }
 
 /// Of outputs that share everything.
-ModelData fit_together(const Basis& basis, Observed observed, Continuation* continuation) {
+ModelData fit_together(const Basis& basis, Observed observed, Index first_output,
+                       Continuation* continuation) {
   Problem problem{.basis = basis, .observed = std::move(observed), .continuation = continuation};
   const FitOptions& options = problem.observed.options;
   const Statistics& data = problem.observed.data;
   Plan plan = make_plan(problem);
   if (options.team.rank() == 0) require_room_for_model(options.model_path, plan.model_numbers);
+  const ModelData* start = start_of(problem.observed, first_output);
+  if (start != nullptr) take_start(problem, *start);
+  const Index searched = start != nullptr && problem.shape.start && start->searched_sites > 0
+                             ? start->searched_sites
+                             : data.observed_sites();
   std::vector<FitSummary::Outlier> outliers;
   screen(problem, plan, outliers);
   plan_terms(problem, plan);
@@ -107,6 +131,7 @@ ModelData fit_together(const Basis& basis, Observed observed, Continuation* cont
   } else if (model.exact && !plan.reason.empty()) {
     summary.choice = plan.reason + ": " + summary.choice;
   }
+  model.searched_sites = searched;
   summary.outliers = std::move(outliers);
   append(plan.findings, std::exchange(summary.findings, {}));
   summary.warnings.clear();
@@ -143,7 +168,9 @@ void add_shares(const Basis& basis, const std::vector<Index>& outputs, Observed 
     return shares.push_back({outputs, std::move(observed), repeats});
   const bool is_fused = basis.kernel && has_exact_gram_on_gpu(*basis.kernel);
   for (std::vector<Index> group :
-       group_by_errors(observed, is_fused ? basis.kernel : std::nullopt)) {
+       start_of(observed, outputs[0]) != nullptr
+           ? group_as_start(observed.options, outputs)
+           : group_by_errors(observed, is_fused ? basis.kernel : std::nullopt)) {
     Observed part = observed.of_outputs(group);
     for (Index& r : group) r = outputs[r];
     shares.push_back({std::move(group), std::move(part), repeats});
@@ -202,7 +229,8 @@ ModelData fit_outputs(const Basis& basis, const ObservationReader& reader,
     if (options.memory_bytes > 0)
       observed.options.memory_bytes = ceil_div(options.memory_bytes, length(shares));
     FitSummary& summary =
-        parts.emplace_back(fit_together(basis, std::move(observed), continuation)).summary;
+        parts.emplace_back(fit_together(basis, std::move(observed), outputs[0], continuation))
+            .summary;
     if (options.output_names.empty() || reader.coupled > 1)
       summary.output_names = options.output_names;
     summary.copies = repeats.copies;

@@ -21,13 +21,14 @@ namespace {
 /// From entire to once differentiable; those that are smooth enough for the observations.
 std::vector<Kernel> kernels_to_try(const Sites& sites, const KernelShape& shape) {
   std::vector<Kernel> kernels = shape.families;
-  if (kernels.empty())
-    kernels = {gaussian(), rational_quadratic(2), matern(4.5), matern(2.5), matern(1.5)};
-  for (const SiteGroup& group : sites.groups) {
-    std::erase_if(kernels, [&](const Kernel& kernel) {
+  const auto is_too_rough = [&](const Kernel& kernel) {
+    return std::ranges::any_of(sites.groups, [&](const SiteGroup& group) {
       return !has_gram_mean(kernel, group.operators, group.operators);
     });
-  }
+  };
+  if (std::ranges::all_of(kernels, is_too_rough))
+    kernels = {gaussian(), rational_quadratic(2), matern(4.5), matern(2.5), matern(1.5)};
+  std::erase_if(kernels, is_too_rough);
   for (Kernel& kernel : kernels) kernel = shape.with_family(kernel);
   return kernels;
 }
@@ -59,16 +60,28 @@ std::vector<KernelShape::Summand> beside_trend(std::vector<KernelShape::Summand>
   return terms;
 }
 
+/// What the caller left unset starts where a start has it.
+std::vector<KernelShape::Summand> named_terms(const Kernel& kernel, const Statistics& data,
+                                              const KernelShape& start) {
+  std::vector<KernelShape::Summand> terms = KernelShape::of_named(kernel, data).terms;
+  for (Index t = 0; t < length(terms) && start.terms.size() == terms.size(); ++t) {
+    if (terms[t].lengthscales.empty()) continue;
+    terms[t].lengthscales = start.terms[t].lengthscales;
+    if (terms[t].weight == 1) terms[t].weight = start.terms[t].weight;
+  }
+  return terms;
+}
+
 // Slopes that follow from the others would be explained ever better by a smaller prior, as those
 // that vanish would.
 Prior prior_for(const Observed& observed, const std::optional<Kernel>& kernel, const Sites& sites,
                 const KernelShape& shape) {
   const Statistics& data = observed.data;
-  const std::vector<Index> implied = shape.implied_inputs(data.spread);
+  const std::vector<Index> implied =
+      kernel ? std::vector<Index>() : shape.implied_inputs(data.spread);
   const TrendBasis trend = exact_trend(!kernel && implied.empty(), data, observed.options);
   ResidualSlopes slopes(data, sites, trend);
-  if (kernel)
-    return {observed, {*kernel}, trend, slopes, KernelShape::of_named(*kernel, data).terms};
+  if (kernel) return {observed, {*kernel}, trend, slopes, named_terms(*kernel, data, shape)};
   std::vector<KernelShape::Summand> terms =
       shape.start ? shape.terms : beside_trend(shape.terms, data, slopes);
   for (Index s = 0; s < length(data.series); ++s) {

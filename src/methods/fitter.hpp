@@ -26,6 +26,7 @@ struct Problem {
 
   Continuation* continuation = nullptr;  ///< of collocation, if this is one of a sequence
 
+  double known_error = 0;            ///< as in PilotPlan
   KernelShape shape{};               ///< of the kernel, if the fit chooses that
   std::optional<ModelData> whole{};  ///< that model, if screening has made it
   /// An exact model of a sample with no factor and no values, or none: see ModelData::support.

@@ -67,6 +67,10 @@ Index Model::outputs() const {
   return state_->data.outputs();
 }
 
+const ModelData& Model::contents() const {
+  return state_->data;
+}
+
 const FitSummary& Model::summary() const {
   return state_->data.summary;
 }

@@ -82,6 +82,7 @@ struct ModelData {
   Vector data_box{};  ///< as Model::box
   /// If one part has a warp, all have, and each has a centre of its own.
   Warp warp{};
+  Index searched_sites = 0;  ///< of the last fit behind this one that had no start; 0 if not known
 
   [[nodiscard]] Index dim() const { return length(centre); }
   /// Those of the caller.
@@ -97,6 +98,7 @@ struct ModelData {
                    {}, {}, summary, noise, trend,     trend_coefficients};
     std::tie(rest.coupled, rest.screens, rest.keeps_outliers, rest.data_box, rest.warp) =
         std::tie(coupled, screens, keeps_outliers, data_box, warp);
+    rest.searched_sites = searched_sites;
     return rest;
   }
   /// Whether it was drawn from a prior, and so holds everywhere.

@@ -278,6 +278,7 @@ void write_additions(const ModelData& model, io::Texts& texts, std::vector<io::T
   }
   texts["settings"] = Json{{"coupled", model.coupled},
                            {"support_power", model.support_power},
+                           {"searched_sites", model.searched_sites},
                            {"screening", model.screens},
                            {"keep_outliers", model.keeps_outliers}}
                           .dump();
@@ -339,6 +340,7 @@ void read_settings(const io::TensorFile& tensors, ModelData& model) {
     const Json settings = parse(tensors, "settings");
     model.coupled = settings.at("coupled");
     model.support_power = settings.at("support_power");
+    model.searched_sites = settings.value("searched_sites", Index{0});
     model.screens = settings.at("screening");
     model.keeps_outliers = settings.at("keep_outliers");
     if (model.coupled < 1 || model.coupled > std::max<Index>(model.outputs(), 1) ||

@@ -44,6 +44,11 @@ inline constexpr double kRippleNoise = 0.05;
 inline constexpr double kIdleLengthscale = 2;
 inline constexpr double kNoiselessMargin = 1.25;
 
+/// A start serves until the sites are this many times those of its last full search.
+inline constexpr double kGrowthOfAStart = 1.5;
+/// Slopes are not checked again while the error is within this factor of the start's.
+inline constexpr double kDriftOfAStart = 1.25;
+
 // Structure
 
 /// With fewer sites nothing is looked for.

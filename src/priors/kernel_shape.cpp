@@ -47,7 +47,7 @@ KernelShape KernelShape::of_tuned(const Kernel& kernel, Index dim) {
     own.resize(factor.matrix.empty() ? dim : length(factor.matrix),
                own.empty() ? 1 : double{own[0]});
     if (kernel.spec().plain_factor() != nullptr) return {{}, shape.families, Start{own}};
-    shape.terms.push_back({factor.matrix, own, term.weight / kernel.variance()});
+    shape.terms.push_back({factor.matrix, own, term.weight});
   }
   return shape;
 }

@@ -157,6 +157,8 @@ void bind_tasks(nb::module_& module) {
   nb::class_<Learner>(module, "Learner")
       .def(nb::new_(&make_learner), nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(),
            nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none())
+      .def("start_from",
+           [](Learner& learner, const Model& model) { learner.options.start = model; })
       .def("fit", fit_groups)
       .def("fit_stream", fit_read_groups)
       .def("solve", solve_linear)

@@ -32,13 +32,15 @@ struct PilotPlan {
   double sample_rows = 0;
   bool is_trial = false;
   KernelShape shape{};
+  /// The relative error of a start whose slopes passed the screening; else 0.
+  double known_error = 0;
 
   /// Those of samples, within the options' bound on the memory.
   static PilotPlan of_samples(double rows, const FitOptions& options);
 
   /// The same pilots, tuned on kTrialRows observations. They only test a suspicion.
   [[nodiscard]] PilotPlan for_trials() const {
-    return {kernel, most_bytes, sample_rows, true, shape};
+    return {kernel, most_bytes, sample_rows, true, shape, known_error};
   }
 
   /// False if a few sites have too many observations for a sample.

@@ -281,11 +281,12 @@ std::vector<SlopeFault> check_slopes(const Pilot& pilot, const PilotPlan& plan) 
   const bool agree = value_error(pilot) < (policy::kLeastSlopeFactor - 1) / 10 &&
                      relative_error(pilot, counts) < (policy::kLeastSlopeFactor - 1) / 2;
   // The pilot's observations are a sample already, or all.
-  const PilotPlan same = PilotPlan{plan.kernel, plan.most_bytes}.for_trials();
+  const PilotPlan same = {plan.kernel, plan.most_bytes, 0, true, plan.shape};
   const Observed& observed = pilot.observed;
   const Sites sites = observed.gather();
   const std::vector<SlopeFault> zeros = find_placeholders(pilot, sites, same);
-  return zeros.empty() && !agree ? FactorSearch(pilot, same).run(sites) : zeros;
+  const bool is_as_known = value_error(pilot) < policy::kDriftOfAStart * plan.known_error;
+  return zeros.empty() && !agree && !is_as_known ? FactorSearch(pilot, same).run(sites) : zeros;
 }
 
 }  // namespace drff::detail

@@ -69,7 +69,7 @@ std::optional<KernelShape> with_rest(KernelShape shape, const ModelData& tuned,
   if (data.series[*values].noise || errors.empty() ||
       tuned.summary.amplitude[0] * std::sqrt(noise) < policy::kWeakShare * errors[0])
     return std::nullopt;
-  KernelShape::Summand rest{{}, data.spread, noise / tuned.exact->kernel.variance()};
+  KernelShape::Summand rest{{}, data.spread, noise};
   for (double& lengthscale : rest.lengthscales) lengthscale *= std::sqrt(tuned.dim());
   shape.terms.push_back(std::move(rest));
   for (auto& [op, ratio] : shape.start->noise_ratios) ratio /= 4;

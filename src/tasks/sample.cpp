@@ -27,8 +27,8 @@ Sample Sample::read(const Basis& basis, InputView x, InputView y, const FitOptio
     throw InvalidArgument(
         "only plain least squares has the methods exact, learned and collocation, a trend and a "
         "grid");
-  if (options.log_output || !options.periods.values.empty())
-    throw InvalidArgument("only plain least squares has periods and log_output");
+  if (options.log_output || !options.periods.values.empty() || options.start)
+    throw InvalidArgument("only plain least squares has periods, log_output and a start");
   detail::check_points("x", x, basis.map ? basis.map->dim() : x.cols);
   detail::require_between("the number of inputs", x.cols, 1, limits::kMaxDim);
   detail::check_names(options.input_names, x.cols, "input");
