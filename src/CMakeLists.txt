@@ -23,6 +23,7 @@ add_library(drff_objects OBJECT
   c/maps.cpp
   c/models.cpp
   c/options.cpp
+  fitting/borrowing.cpp
   fitting/equations.cpp
   fitting/fit.cpp
   fitting/fit_outputs.cpp
@@ -128,6 +129,7 @@ add_library(drff_objects OBJECT
   models/fields.cpp
   models/flat_model.cpp
   models/fourier_term.cpp
+  models/links.cpp
   models/log_bands.cpp
   models/model.cpp
   models/model_bands.cpp

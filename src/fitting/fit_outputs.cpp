@@ -1,10 +1,12 @@
 #include "fitting/fit_outputs.hpp"
 
 #include "drff/exact.hpp"
+#include "fitting/borrowing.hpp"
 #include "fitting/output_groups.hpp"
 #include "fitting/plan.hpp"
 #include "fitting/race.hpp"
 #include "fitting/start.hpp"
+#include "kernels/kernel_spec.hpp"
 #include "models/parts.hpp"
 #include "models/warped_term.hpp"
 #include "policy/policy.hpp"
@@ -14,6 +16,7 @@
 #include "screening/screening.hpp"
 #include "structure/structure.hpp"
 #include "validation/held_out.hpp"
+#include "validation/report.hpp"
 
 namespace drff::detail {
 namespace {
@@ -32,9 +35,10 @@ bool seeks_structure(const Problem& problem) {
          options.method != Method::kLearned;
 }
 
-// Frequencies that the caller asks for stay those of the inputs themselves.
+// Frequencies that the caller asks for stay those of the inputs themselves, and so do the sites of
+// a difference, which an update must find again.
 bool may_warp(const Problem& problem) {
-  return problem.is_open || problem.is_whole;
+  return (problem.is_open || problem.is_whole) && !problem.observed.reader.revision.known;
 }
 
 void take_start(Problem& problem, const ModelData& start) {
@@ -177,6 +181,72 @@ void add_shares(const Basis& basis, const std::vector<Index>& outputs, Observed 
   }
 }
 
+/// Fits the shares, from the one with the most observations, so that the others may borrow from it.
+class Parts {
+ public:
+  Parts(const Basis& basis, const FitOptions& options, Index outputs, Continuation* continuation)
+      : basis_(basis), options_(options), continuation_(continuation), fitted_(outputs) {}
+
+  ModelData fit(std::vector<Share> shares) {
+    std::ranges::stable_sort(shares, std::greater(),
+                             [](const Share& share) { return share.observed.data.observations; });
+    for (Share& share : shares) {
+      FitOptions& own = share.observed.options;
+      own.budget_seconds /= static_cast<double>(shares.size());
+      if (own.memory_bytes > 0) own.memory_bytes = ceil_div(own.memory_bytes, length(shares));
+      std::vector<Index> rest;
+      for (Index k = 0; k < length(share.outputs); ++k) {
+        if (!try_to_borrow(share, k)) rest.push_back(k);
+      }
+      if (!rest.empty()) add(share, rest, share.observed.of_outputs(rest));
+    }
+    std::vector<ModelData> parts;
+    OutputGroups groups;
+    for (auto& [outputs, part] : parts_) {
+      groups.push_back(outputs);
+      parts.push_back(std::move(part));
+    }
+    return parts.size() == 1 ? std::move(parts[0]) : join_parts(std::move(parts), groups);
+  }
+
+ private:
+  bool try_to_borrow(const Share& share, Index k) {
+    const bool is_exact = options_.method == Method::kExact || !asks_for_features(basis_, options_);
+    const bool has_formulas = !basis_.kernel || basis_.kernel->spec().has_formulas();
+    if (lenders_.empty() || lenders_[0].observations == share.observed.data.observations ||
+        !is_free(options_) || !is_exact || !has_formulas)
+      return false;
+    const Observed own = share.observed.of_outputs({k});
+    const std::optional<Borrowed> found = borrow(own, basis_.kernel, lenders_, fitted_);
+    if (found) attach(*found, own.data, add(share, {k}, found->difference));
+    return found.has_value();
+  }
+
+  /// Of these of the share's outputs, by their places.
+  ModelData& add(const Share& share, std::vector<Index> outputs, Observed observed) {
+    for (Index& r : outputs) r = share.outputs[r];
+    const std::vector<std::string> names = observed.options.output_names;
+    for (Index k = 0; k < length(outputs); ++k)
+      lenders_.push_back({outputs[k], observed.data.observations, name_in(names, "output", k)});
+    const bool is_coupled = observed.reader.coupled > 1;
+    ModelData& part = parts_[outputs] =
+        fit_together(basis_, std::move(observed), outputs[0], continuation_);
+    if (options_.output_names.empty() || is_coupled)
+      part.summary.output_names = options_.output_names;
+    part.summary.copies = share.repeats.copies;
+    for (const Finding& finding : share.repeats.findings) warn(part.summary, finding);
+    fitted_.set(part, outputs);
+    return part;
+  }
+
+  const Basis& basis_;
+  const FitOptions& options_;
+  Continuation* continuation_;
+  std::map<std::vector<Index>, ModelData> parts_;
+  PartsByOutput fitted_;
+  std::vector<Lender> lenders_;
+};
+
 }  // namespace
 
 Basis any_kernel(const Context& context) {
@@ -222,22 +292,8 @@ ModelData fit_outputs(const Basis& basis, const ObservationReader& reader,
     if (solution.summary.warnings.empty()) return solution;
   }
 
-  std::vector<ModelData> parts;
-  OutputGroups groups;
-  for (auto& [outputs, observed, repeats] : shares) {
-    observed.options.budget_seconds /= static_cast<double>(shares.size());
-    if (options.memory_bytes > 0)
-      observed.options.memory_bytes = ceil_div(options.memory_bytes, length(shares));
-    FitSummary& summary =
-        parts.emplace_back(fit_together(basis, std::move(observed), outputs[0], continuation))
-            .summary;
-    if (options.output_names.empty() || reader.coupled > 1)
-      summary.output_names = options.output_names;
-    summary.copies = repeats.copies;
-    for (const Finding& finding : repeats.findings) warn(summary, finding);
-    groups.push_back(outputs);
-  }
-  return parts.size() == 1 ? std::move(parts[0]) : join_parts(std::move(parts), groups);
+  return Parts(basis, options, reader.outputs * reader.coupled, continuation)
+      .fit(std::move(shares));
 }
 
 }  // namespace drff::detail

@@ -152,6 +152,11 @@ bool may_be_equations(const Basis& basis, const Observed& observed) {
          std::ranges::none_of(series, [](const Series& one) { return one.noise > 0; });
 }
 
+bool asks_for_features(const Basis& basis, const FitOptions& options) {
+  return options.method != Method::kAuto || basis.map || options.frequencies > 0 || options.ridge ||
+         options.sampler != Sampler::kBest || options.solver != Solver::kAuto;
+}
+
 void plan_terms(const Problem& problem, Plan& plan) {
   const auto& [reader, options, data] = problem.observed;
   const std::optional<Kernel>& named = problem.basis.kernel;
@@ -172,10 +177,7 @@ Plan make_plan(Problem& problem) {
     return {{collocation_fitter}};
   }
   const bool insists = options.method == Method::kExact;
-  if (!insists &&
-      (options.method != Method::kAuto || basis.map || options.frequencies > 0 || options.ridge ||
-       options.sampler != Sampler::kBest || options.solver != Solver::kAuto))
-    return plan_features(problem);
+  if (!insists && asks_for_features(basis, options)) return plan_features(problem);
   const Kernel kernel = basis.kernel.value_or(gaussian());
   if (!kernel.spec().has_formulas())
     return plan_features(problem, "a custom spectrum has no exact derivatives");

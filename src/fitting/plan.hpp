@@ -21,6 +21,9 @@ void check_basis(const Basis& basis, const ObservationReader& reader, const FitO
 /// options ask for an exact fit that cannot be made.
 Plan make_plan(Problem& problem);
 
+/// Whether the options ask for features, unless their method is exact.
+bool asks_for_features(const Basis& basis, const FitOptions& options);
+
 /// Once screening has settled the problem's shape: a kernel with terms of their own gets random
 /// features of those too.
 void plan_terms(const Problem& problem, Plan& plan);

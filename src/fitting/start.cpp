@@ -76,7 +76,8 @@ KernelShape shape_of_start(const ModelData& part, const std::optional<Kernel>& n
   KernelShape shape = shape_of(part, kernel);
   const std::string& sentence = part.summary.structure;
   if (!shape.terms.empty() && !named)
-    shape.description = sentence.substr(0, sentence.find(", on the logarithm"));
+    shape.description = sentence.substr(
+        0, std::min(sentence.find(", on the logarithm"), sentence.find(", as a difference")));
   return shape;
 }
 

@@ -4,6 +4,7 @@
 #include "base/floating_point.hpp"
 #include "fitting/output_groups.hpp"
 #include "kernels/smoothness.hpp"
+#include "models/exact_posterior.hpp"
 #include "models/model_state.hpp"
 #include "models/terms.hpp"
 #include "observations/fit_options.hpp"
@@ -228,6 +229,26 @@ ModelData update_part(const Context& context, const ModelPart& part,
   return updated;
 }
 
+/// The differences that a borrower has seen change with the output that it borrows from.
+void follow_lender(const Context& context, const ModelData& old, const Link& link,
+                   const std::array<const PartsByOutput*, 2>& before_and_after, ModelData& model) {
+  if (!old.exact || !model.exact || !model.exact->has_posterior || model.exact->neighbours > 0)
+    return;
+  Backend& backend = *context.backend();
+  const auto change = [&](ConstView z, const OperatorSet& operators, View out) {
+    Matrix<double> x = backend.fetch(z);
+    for (Index k = 0; k < x.size(); ++k) x.data()[k] += old.centre[k % old.dim()];
+    Vector lent = before_and_after[0]->predict(context, link.output, x, operators);
+    const Vector now = before_and_after[1]->predict(context, link.output, x, operators);
+    for (Index k = 0; k < length(lent); ++k) lent[k] = link.factor * (lent[k] - now[k]);
+    backend.algebra().copy(ConstView(lent.data(), out.rows, 1), out);
+  };
+  const Vector changes =
+      download(backend.algebra(), observe(old.exact->sites.load(backend), 1, change));
+  for (Index i = 0; i < length(changes); ++i) model.exact->sites.values[i] += changes[i];
+  ExactPosterior(context, model, *model.exact).solve_again(*model.exact, model);
+}
+
 }  // namespace
 }  // namespace detail
 
@@ -256,9 +277,28 @@ Model Model::update(const std::vector<Observations>& groups) const {
   }
   if (!has_observations(reader))
     throw InvalidArgument("every value is missing, so there is nothing to add");
-  return state_->remade(1, [&](const ModelPart& part) {
-    return update_part(context(), part, coupled > 1 ? reader : reader.of_outputs(part.outputs()));
+  if (!state_->borrowers.empty() && std::ranges::any_of(reader.designs, &Design::is_sum))
+    throw InvalidArgument(
+        "outputs that borrow from others take no functionals; fit all the rows again");
+  std::vector<const ModelPart*> order;
+  for (const ModelPart& part : state_->parts) order.push_back(&part);
+  std::ranges::stable_sort(order, {}, [&](const ModelPart* part) {
+    return state_->by_output.sources(part->outputs()[0]).size();
   });
+  std::map<const ModelPart*, ModelData> updated;
+  PartsByOutput after(outputs());
+  for (const ModelPart* part : order) {
+    ObservationReader own = coupled > 1 ? reader : reader.of_outputs(part->outputs());
+    const std::optional<Link>& link = part->data().link;
+    if (link) {
+      own.revision.known = after.rows_at(link->output, own);
+      own.revision.known_factor = link->factor;
+    }
+    ModelData& model = updated[part] = update_part(context(), *part, own);
+    if (link) follow_lender(context(), part->data(), *link, {&state_->by_output, &after}, model);
+    after.set(model, part->outputs());
+  }
+  return state_->remade(1, [&](const ModelPart& part) { return std::move(updated[&part]); });
 }
 
 }  // namespace drff

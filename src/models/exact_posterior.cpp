@@ -160,6 +160,12 @@ void ExactPosterior::add_observations(const Sites& more, ModelData& model) const
   store_solution(context_, factor, trend, trend.project(whitened), 1, exact, model);
 }
 
+void ExactPosterior::solve_again(KernelExpansion& exact, ModelData& model) const {
+  const Array whitened = upload(algebra_, exact.sites.values, data_.columns());
+  algebra_.solve_triangular(factor_, false, whitened);
+  store_solution(context_, factor_, trend_, trend_.project(whitened), 1, exact, model);
+}
+
 ModelData ExactPosterior::sample(Index count, std::uint64_t seed) const {
   auto [drawn, targets, pull] = draw_prior(context_, data_, exact_, blocks_, count, seed);
   algebra_.solve_triangular(factor_, false, targets);

@@ -17,6 +17,8 @@ class ExactPosterior final : public Posterior {
   [[nodiscard]] Vector prior_variances(const OperatorSet& operators) const override;
   void add_observations(const Sites& more, ModelData& model) const override;
   [[nodiscard]] ModelData sample(Index count, std::uint64_t seed) const override;
+  /// Gives the model that it borrows the coefficients for the values that this now has.
+  void solve_again(KernelExpansion& exact, ModelData& model) const;
 
  private:
   /// The covariance is the prior's, less V V', plus T T'. T has no data without a trend.

@@ -59,6 +59,12 @@ void FlatModel::add_warp(std::span<const Coordinate> coordinates, const Vector& 
   }
 }
 
+void FlatModel::add_link(Index output, Index lender, double factor) {
+  for (const Index whole : {static_cast<Index>(FlatKind::kLink), output, lender}) put(whole);
+  numbers.push_back(factor);
+  variances[output] += factor * factor * variances[lender];
+}
+
 void FlatModel::add_exponentials() {
   for (const Index r : chosen_) {
     put(static_cast<Index>(FlatKind::kExponential));

@@ -39,6 +39,7 @@ class FlatModel {
   void add_warp(std::span<const Coordinate> coordinates, const Vector& centre, const Vector& box,
                 bool enters);
   void add_exponentials();
+  void add_link(Index output, Index lender, double factor);
 
   Vector numbers;           ///< from the constants on
   Vector variances;         ///< of each output's rounding error, in squared roundoffs

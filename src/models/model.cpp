@@ -150,6 +150,8 @@ Model Model::sample(Index count, std::uint64_t seed) const {
     ModelData drawn =
         part.posterior().sample(count, seed + kOdd * static_cast<std::uint64_t>(part.outputs()[0]));
     drawn.data_box = part.data().data_box;
+    if (const std::optional<Link>& link = part.data().link)
+      drawn.link = {link->output * count, link->factor};
     drawn.warp = part.data().warp;
     drawn.summary.log_output = summary().log_output;
     drawn.summary.input_names = summary().input_names;

@@ -10,16 +10,24 @@ namespace {
 using namespace detail;
 
 /// Some parts' share in a query: `places` has, for each column of the part, its place among the
-/// outputs of a row of the result, or -1.
+/// outputs of a row of the result, or -1. A share is not `own` if that output only borrows it.
 using VisitShare = std::function<void(const ModelPart&, const Sites&, const std::vector<Series>&,
-                                      const std::vector<Index>& places)>;
+                                      const std::vector<Index>& places, bool is_own)>;
 
-/// The entries of a sum that act on one output, as a sum for any output.
-Block entries_of_output(Block block, Index output) {
+/// The factor by which one output's own function is in another.
+double share_in(const PartsByOutput& by_output, Index source, Index output) {
+  for (const Link& link : by_output.sources(output)) {
+    if (link.output == source) return link.factor;
+  }
+  return 0;
+}
+
+/// What a sum does to one output's own function, as a sum for any output.
+Block entries_of_output(Block block, const PartsByOutput& by_output, Index output) {
   const Index each = block.site_rows() * block.operators.size();
   for (Index e = 0; e < block.first_entry(block.sites()); ++e) {
-    if ((block.outputs.empty() ? 0 : block.outputs[e]) != output)
-      std::fill_n(&block.coefficients[e * each], each, 0.0);
+    const double share = share_in(by_output, output, block.outputs.empty() ? 0 : block.outputs[e]);
+    for (double& coefficient : std::span(&block.coefficients[e * each], each)) coefficient *= share;
   }
   block.outputs.clear();
   block.coupled = 1;
@@ -42,34 +50,47 @@ Block block_for(const ModelData& model, Block query, const Design& design,
   return query;
 }
 
-void for_each_share(const std::deque<ModelPart>& parts, const Block& query, bool names_outputs,
-                    const ObservationReader& reader, const VisitShare& visit) {
+void for_each_share(const std::deque<ModelPart>& parts, const PartsByOutput& by_output,
+                    const Block& query, bool names_outputs, const ObservationReader& reader,
+                    const VisitShare& visit) {
   const Index coupled = parts[0].data().coupled;
   for (const ModelPart& part : parts) {
     std::vector<Series> series = reader.series;
     const Block block = block_for(part.data(), query, reader.designs[0], series);
     const Sites sites = sites_of(block, true);
-    if (coupled == 1 && !names_outputs) visit(part, sites, series, part.outputs());
-    if (coupled > 1 && names_outputs) visit(part, sites, series, {0});
+    if (coupled == 1 && !names_outputs) visit(part, sites, series, part.outputs(), true);
+    for (const Index r : names_outputs ? std::vector<Index>() : by_output.borrowers()) {
+      for (Index k = 0; k < length(part.outputs()); ++k) {
+        const double share = part.outputs()[k] == r ? 0 : share_in(by_output, part.outputs()[k], r);
+        if (share == 0) continue;
+        Sites scaled = sites;
+        for (double& unit : scaled.values) unit /= share;
+        std::vector<Index> places(part.outputs().size(), -1);
+        places[k] = r;
+        visit(part, scaled, series, places, false);
+      }
+    }
+    if (coupled > 1 && names_outputs) visit(part, sites, series, {0}, true);
     // The reader has given each output its own rows.
     for (Index g = 0; g < coupled && coupled > 1 && !names_outputs; ++g) {
       const auto is_own = [&](const SiteGroup&, Index, Index row) { return row % coupled == g; };
-      visit(part, sites.where(is_own), series, {g});
+      visit(part, sites.where(is_own), series, {g}, true);
     }
     // Outputs that were not coupled are independent.
     for (Index r = 0; r < length(part.outputs()) && coupled == 1 && names_outputs; ++r) {
       std::vector<Index> places(part.outputs().size(), -1);
       places[r] = 0;
-      visit(part, sites_of(entries_of_output(block, part.outputs()[r]), true), {}, places);
+      visit(part, sites_of(entries_of_output(block, by_output, part.outputs()[r]), true), {},
+            places, true);
     }
   }
 }
 
 /// Calls `visit` for the shares of each batch of about `most_rows`, and then `finish(first,
 /// count)`.
-void for_each_batch(const Context& context, const std::deque<ModelPart>& parts, const Side& side,
-                    Index most_rows, const VisitShare& visit,
-                    const std::function<void(Index, Index)>& finish) {
+void for_each_batch(const Context& context, const std::deque<ModelPart>& parts,
+                    const PartsByOutput& by_output, const Side& side, Index most_rows,
+                    const VisitShare& visit, const std::function<void(Index, Index)>& finish) {
   static constexpr double kOne = 1;
   const ModelData& model = parts[0].data();
   const bool names_outputs = side.functionals != nullptr && side.functionals->has_output_index();
@@ -84,7 +105,7 @@ void for_each_batch(const Context& context, const std::deque<ModelPart>& parts, 
   reader.for_each_site([&](const Site& site) {
     batch.add(site);
     if ((batch.sites() + 1) * width <= most_rows && site.number + 1 < side.items()) return;
-    for_each_share(parts, batch, names_outputs, reader, visit);
+    for_each_share(parts, by_output, batch, names_outputs, reader, visit);
     finish(batch.numbers[0], batch.sites());
     batch = Block(reader.designs[0]);
   });
@@ -108,8 +129,8 @@ void Model::State::deviations_of_f(const Side& side, Band band, View out) const 
   if (side.items() == 0) return;
   Vector all;
   const auto add = [&](const ModelPart& part, const Sites& sites, const std::vector<Series>& series,
-                       const std::vector<Index>& places) {
-    const Vector found = part.deviations(sites, series, band);
+                       const std::vector<Index>& places, bool is_own) {
+    const Vector found = part.deviations(sites, series, is_own ? band : Band::kFunction);
     all.resize(sites.rows() * each);
     for (Index k = 0; k < length(found); ++k) {
       const Index place = places[k % length(places)];
@@ -118,7 +139,7 @@ void Model::State::deviations_of_f(const Side& side, Band band, View out) const 
       deviation = std::hypot(deviation, found[k] / sites.values[k / length(places)]);
     }
   };
-  for_each_batch(context, parts, side, most_rows, add, [&](Index first, Index count) {
+  for_each_batch(context, parts, by_output, side, most_rows, add, [&](Index first, Index count) {
     algebra.copy(ConstView(all.data(), count, out.cols), out.slice_rows(first, count));
     all.clear();
   });
@@ -129,24 +150,25 @@ void Model::State::covariances_of_f(const Side& side, Band band, View out) const
   const Computation computation(context);
   for (const ModelPart& part : parts) std::ignore = part.posterior();
   if (rows == 0) return;
-  const bool adds = out.rows / rows < data.outputs() && data.coupled == 1;
-  const Array sum = adds ? algebra.zeros(rows, rows, "the covariance") : Array{};
+  const bool adds = (out.rows / rows < data.outputs() && data.coupled == 1) || !borrowers.empty();
+  const Array sum = adds ? algebra.zeros(out.rows, rows, "the covariance") : Array{};
   const auto add = [&](const ModelPart& part, const Sites& sites, const std::vector<Series>& series,
-                       const std::vector<Index>& places) {
+                       const std::vector<Index>& places, bool is_own) {
     Vector factors = sites.values;
     for (double& factor : factors) factor = 1 / factor;
-    part.covariances(sites, series, band, [&](Index r, View found) {
+    part.covariances(sites, series, is_own ? band : Band::kFunction, [&](Index r, View found) {
       if (places[r] < 0) return;
-      if (!part.data().warp.empty()) {
+      if (!part.data().warp.empty() || !is_own) {
         for (const View each : {found, found.transposed()})
           add_scaled_columns(algebra, each, factors, 0, each);
         algebra.mirror(found);
       }
-      if (adds) algebra.combine({1, found, {}, 1}, sum);
-      algebra.copy(adds ? View(sum) : found, out.slice_rows(places[r] * rows, rows));
+      const View block = (adds ? View(sum) : out).slice_rows(places[r] * rows, rows);
+      adds ? algebra.combine({1, found, {}, 1}, block) : algebra.copy(found, block);
     });
   };
-  for_each_batch(context, parts, side, rows * data.coupled, add, [](Index, Index) {});
+  for_each_batch(context, parts, by_output, side, rows * data.coupled, add, [](Index, Index) {});
+  if (adds) algebra.copy(sum, out);
 }
 
 Matrix<double> Model::State::standard_deviation(const Side& side, Band band) const {

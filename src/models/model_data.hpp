@@ -45,6 +45,12 @@ struct KernelExpansion {
   Index neighbours = 0;
 };
 
+/// A multiple of one of the whole model's outputs.
+struct Link {
+  Index output = 0;
+  double factor = 0;
+};
+
 struct ModelData {
   Matrix<double> frequencies;     ///< (m, d)
   std::vector<double> weights;    ///< (m), or empty for all 1
@@ -82,6 +88,9 @@ struct ModelData {
   Vector data_box{};  ///< as Model::box
   /// If one part has a warp, all have, and each has a centre of its own.
   Warp warp{};
+  /// Of a part: what its first output borrows, as in links.hpp. Its others borrow from those that
+  /// follow.
+  std::optional<Link> link{};
   Index searched_sites = 0;  ///< of the last fit behind this one that had no start; 0 if not known
 
   [[nodiscard]] Index dim() const { return length(centre); }
@@ -99,6 +108,7 @@ struct ModelData {
     std::tie(rest.coupled, rest.screens, rest.keeps_outliers, rest.data_box, rest.warp) =
         std::tie(coupled, screens, keeps_outliers, data_box, warp);
     rest.searched_sites = searched_sites;
+    rest.link = link;
     return rest;
   }
   /// Whether it was drawn from a prior, and so holds everywhere.

@@ -6,6 +6,7 @@
 #include "base/floating_point.hpp"
 #include "io/destination.hpp"
 #include "io/tensor_file.hpp"
+#include "models/links.hpp"
 #include "models/model_data.hpp"
 #include "models/model_file_additions.hpp"
 #include "models/parts.hpp"
@@ -214,7 +215,7 @@ ModelData read_part(io::TensorFile& tensors, Index version, const std::string& p
 int version_for(const ModelData& model) {
   const auto is_new = [](const SiteGroup& group) { return group.is_sum || !group.weights.empty(); };
   const auto needs_3 = [&](const ModelData& one) {
-    return one.coupled > 1 || !one.warp.empty() ||
+    return one.coupled > 1 || !one.warp.empty() || one.link ||
            (one.exact && std::ranges::any_of(one.exact->sites.groups, is_new));
   };
   if (needs_3(model) || std::ranges::any_of(model.parts, needs_3)) return 3;
@@ -261,7 +262,7 @@ auto with_contents(const ModelData& model, Use&& use, Index most_stored_rows = k
   return use(texts, tensors);
 }
 
-ModelData model_in(io::TensorFile& tensors) {
+ModelData whole_in(io::TensorFile& tensors) {
   const Index version = check_version(tensors);
   tensors.verify();
   if (version == 1 || tensors.text("parts").empty()) return read_part(tensors, version, "");
@@ -276,6 +277,16 @@ ModelData model_in(io::TensorFile& tensors) {
       tensors.fail("it is corrupt: its parts do not fit together");
   }
   return join_parts(std::move(parts), outputs);
+}
+
+ModelData model_in(io::TensorFile& tensors) {
+  ModelData model = whole_in(tensors);
+  try {
+    std::ignore = PartsByOutput(model).borrowers();
+  } catch (const InvalidArgument& error) {
+    tensors.fail("it is corrupt: ", error.what());
+  }
+  return model;
 }
 
 }  // namespace
@@ -303,7 +314,9 @@ ModelData decode_model(std::string_view bytes) {
 }
 
 ModelData compact_copy(const ModelData& model) {
-  return decode_model(with_contents(model, io::encode_tensors, 0));
+  const std::string bytes = with_contents(model, io::encode_tensors, 0);
+  io::TensorFile tensors("the model's bytes", bytes);
+  return whole_in(tensors);
 }
 
 }  // namespace detail

@@ -283,6 +283,8 @@ void write_additions(const ModelData& model, io::Texts& texts, std::vector<io::T
                            {"keep_outliers", model.keeps_outliers}}
                           .dump();
   texts["noise"] = noise.dump();
+  if (model.link)
+    texts["link"] = Json{{"output", model.link->output}, {"factor", model.link->factor}}.dump();
   if (!model.warp.empty()) texts["warp"] = json_of(model.warp).dump();
   if (model.trend.count > 0) {
     tensors.push_back({"trend_scales", {model.dim()}, model.trend.scales.data()});
@@ -346,6 +348,11 @@ void read_settings(const io::TensorFile& tensors, ModelData& model) {
     if (model.coupled < 1 || model.coupled > std::max<Index>(model.outputs(), 1) ||
         model.outputs() % model.coupled != 0 || model.support_power < 0)
       throw InvalidArgument("its settings do not fit its outputs");
+    if (!tensors.text("link").empty()) {
+      const Json link = parse(tensors, "link");
+      require_between("the output that it borrows from", link.at("output"), 0, limits::kMaxOutputs);
+      model.link = {link.at("output"), link.at("factor")};
+    }
     if (!tensors.text("warp").empty()) model.warp = warp_of(parse(tensors, "warp"), model.dim());
   });
 }

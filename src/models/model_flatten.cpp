@@ -73,6 +73,9 @@ std::vector<T> Model::flatten() const {
     reach[k % dim()] = std::max(reach[k % dim()], std::abs(box[k] - origin[k % dim()]));
   FlatModel flat(outputs(), kFlatBlock<T>, reach);
   for (const ModelPart& part : state_->parts) part.flatten(flat);
+  for (const Index r : state_->borrowers) {
+    if (const auto link = state_->by_output.link(r)) flat.add_link(r, link->output, link->factor);
+  }
 
   const char* remedy = "; use flatten<double>";
   if (sizeof(T) == 4 && !is_drawn) {

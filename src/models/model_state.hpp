@@ -7,6 +7,7 @@
 #include "base/view_checks.hpp"
 #include "maps/operator_tables.hpp"
 #include "maps/plan_cache.hpp"
+#include "models/links.hpp"
 #include "models/model_part.hpp"
 #include "models/parts.hpp"
 
@@ -19,7 +20,9 @@ class Model::State {
         contents(std::move(shared)),
         data(*contents),
         algebra(context.backend()->algebra()),
-        centre(detail::upload(algebra, data.origin(), data.inputs())) {
+        centre(detail::upload(algebra, data.origin(), data.inputs())),
+        by_output(data),
+        borrowers(by_output.borrowers()) {
     for (Index k = 0; k < detail::length(data.parts); ++k)
       parts.emplace_back(context, data.parts[k], data.summary.parts[k].outputs, data.outputs());
     if (!parts.empty()) return;
@@ -55,6 +58,12 @@ class Model::State {
     const detail::Query query{batch.z, operators, operator_tables_.get(operators, prepare).arrays,
                               shifted};
     for (const detail::ModelPart& part : parts) part.predict(query, batch);
+    const detail::View out = detail::reshaped(batch.out, data.outputs());
+    for (const Index r : borrowers) {
+      const detail::Link link = by_output.link(r).value_or(detail::Link());
+      algebra.combine({link.factor, out.block(0, link.output, out.rows, 1), {}, 1},
+                      out.block(0, r, out.rows, 1));
+    }
   }
 
   /// Of points that have been checked.
@@ -104,6 +113,8 @@ class Model::State {
   const detail::ModelData& data;
   detail::Algebra& algebra;
   const detail::Array centre;
+  const detail::PartsByOutput by_output;
+  const std::vector<Index> borrowers;
   std::deque<detail::ModelPart> parts;
 
  private:

@@ -243,7 +243,7 @@ Block ObservationReader::read(const Design& design, Index first, Index count,
 }
 
 void ObservationReader::revise(const Site& site) const {
-  const auto& [fold_rule, dropped, factors, drops_zeros] = revision;
+  const auto& [fold_rule, dropped, factors, drops_zeros, known, known_factor] = revision;
   const Layout& layout = site.layout;
   for (Index row = 0; row < layout.site_rows() && !(factors.empty() && drops_zeros.empty());
        ++row) {
@@ -252,6 +252,12 @@ void ObservationReader::revise(const Site& site) const {
     if (!drops_zeros.empty() && drops_zeros[s] && std::ranges::count(values, 0.0) == outputs)
       site.drop(row);
     for (double& value : values) value *= factors.empty() ? 1 : factors[s];
+  }
+  if (const auto rows =
+          known ? known->find({layout.design, site.number}) : KnownRows::const_iterator();
+      known && rows != known->end()) {
+    for (Index row = 0; row < layout.site_rows(); ++row)
+      site.values(row, 0) -= known_factor * rows->second[row];
   }
   for (auto at = std::ranges::lower_bound(dropped, Entry{layout.design, site.number});
        at != dropped.end() && at->design == layout.design && at->site == site.number; ++at) {

@@ -3,6 +3,8 @@
 
 #include <compare>
 #include <cstdint>
+#include <map>
+#include <memory>
 #include <vector>
 
 #include "backend/dense.hpp"
@@ -33,11 +35,18 @@ struct FoldRule {
   [[nodiscard]] Index of(Index site, ConstView points) const;
 };
 
+/// For some whole sites, a number for each row.
+using KnownRows = std::map<Entry, Vector>;
+
 struct Revision {
   FoldRule fold_rule{};
   std::vector<Entry> dropped{};     ///< sorted
   Vector factors{};                 ///< on each series, of which NaN drops it; or empty
   std::vector<bool> drops_zeros{};  ///< for each series; or empty
+  /// If set, this multiple of it is taken from the one output. It has every site with an
+  /// observation.
+  std::shared_ptr<const KnownRows> known{};
+  double known_factor = 0;
 };
 
 }  // namespace drff::detail

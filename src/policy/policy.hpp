@@ -84,6 +84,16 @@ inline constexpr double kFastScale = 0.02;
 /// In the log likelihood, from which a further term stays although left-out errors hardly show it.
 inline constexpr double kGainOfATerm = 10;
 
+// Outputs that borrow
+
+/// An output may lend if it has this many times the observations, and leaves less than this share
+/// of the borrower's variance.
+inline constexpr double kSurplusOfALender = 1.2;
+inline constexpr double kUnborrowedShare = 0.9;
+/// The factor on the left-out error, and the gain in the log likelihood, that a link must reach.
+inline constexpr double kGainOfALink = 0.7;
+inline constexpr double kEvidenceOfALink = 4;
+
 // The race
 
 /// Up to this many sites the exact process takes them all, in seconds.

@@ -1,5 +1,7 @@
 """Warm starts, the gradient of the deviation, and outputs that inform each other."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,3 +56,54 @@ def test_the_gradient_of_the_deviation_is_its_slope(options, with_noise):
     ]
     found = model.std_gradient(new, with_noise=with_noise)
     assert_allclose(found, np.stack(slopes, 1), rtol=1e-3, atol=1e-5)
+
+
+def fidelities(x):
+    """Three, of which each is a multiple of the one before and a small smooth term; and a stranger."""
+    cheap = np.sin(7 * x[:, 0]) * np.cos(4 * x[:, 1])
+    middle = 1.5 * cheap + 0.2 * x[:, 0] ** 2
+    return np.c_[-2 * middle + 0.1 * x[:, 1] + 5, cheap, middle, np.cos(x[:, 0] - x[:, 1])]
+
+
+def table_of(counts, seed=0):
+    x = np.random.default_rng(seed).uniform(0, 1, (sum(counts), 2))
+    return x, np.where(np.eye(4, dtype=bool).repeat(counts, axis=0), fidelities(x), np.nan)
+
+
+NEW = np.random.default_rng(9).uniform(0.05, 0.95, (200, 2))
+
+
+@pytest.fixture(scope="module")
+def linked():
+    return drff.fit(*table_of([10, 70, 20, 10]))
+
+
+def test_outputs_borrow_and_a_stranger_does_not(linked):
+    errors = abs(linked.predict(NEW) - fidelities(NEW))
+    assert (errors.mean(axis=0) < 0.01).all()
+    assert np.median((errors <= 1.96 * linked.std(NEW)).mean(axis=0)) > 0.85
+    sentences = [part["structure"] for part in linked.summary["parts"]]
+    assert "difference from" in sentences[0] and "1.5 times output 1" in sentences[2]
+    x, y = table_of([10, 70, 20, 10])
+    assert_allclose(linked.predict(NEW)[:, 3], drff.fit(x, y[:, 3]).predict(NEW))
+    assert_allclose(pickle.loads(pickle.dumps(linked.compact())).predict(NEW), linked.predict(NEW))
+
+
+def test_bands_and_samples_have_the_lender_s_uncertainty(linked):
+    far = NEW[:4] + 0.8
+    band, drawn = linked.std(far), linked.sample(1500).predict(far).reshape(4, 4, -1)
+    assert_allclose(drawn.std(axis=-1)[:, :3], band[:, :3], rtol=0.25)
+    assert (band[:, 2] > 1.49 * band[:, 1]).all()
+    assert_allclose(linked.covariance(far).diagonal(0, 1, 2).T, band**2, rtol=1e-4)
+    both = drff.Functionals(drff.value(2), [-1.5, 1], row_index=[0, 0], output_index=[1, 2], point_index=[0, 0], outputs=4)
+    assert linked.std(far[:1], operators=both) < 0.1 * band[0, 2]
+
+
+def test_an_update_of_the_lender_reaches_the_borrower():
+    x, y = table_of([0, 30, 12, 0])
+    model = drff.fit(x, y[:, 1:3])
+    more, values = table_of([0, 60, 2, 0], seed=1)
+    updated = model.update(more, values[:, 1:3])
+    before, after = (np.std(m.predict(NEW)[:, 1] - fidelities(NEW)[:, 2]) for m in (model, updated))
+    assert after < before / 2
+    assert_allclose(updated.predict(x[30:])[:, 1], y[30:, 2], atol=1e-3)

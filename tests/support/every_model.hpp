@@ -98,6 +98,17 @@ inline std::vector<ModelKind> every_model() {
          table.y(3, 1) = std::nan("");
          return fit(context, gaussian({.lengthscale = 1}), table.groups(), {.amplitude = 1});
        }},
+      {"linked",
+       [](const Context& context) {
+         SmoothTable table(19, value(2));
+         for (Index i = 0; i < 19; ++i)
+           table.y(i, 1) = i % 2 == 0 ? 2 * table.y(i, 0) + 0.1 * table.y(i, 1) : std::nan("");
+         Model model =
+             fit(context, gaussian({.lengthscale = 1}), table.groups(), {.screening = false});
+         EXPECT_NE(model.summary().parts.at(1).structure, "");
+         return model;
+       }},
+      {"log_output", fitted(matern(2.5, {.lengthscale = 1}), slopes, {.log_output = true})},
       {"feature_sample", [=](const Context& context) { return features(context).sample(1); }},
       {"exact_sample",
        [=](const Context& context) { return exact("matern(nu=2.5)", slopes)(context).sample(1); }},

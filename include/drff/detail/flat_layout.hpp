@@ -32,6 +32,8 @@ enum class FlatKind : int {
   kWarp,
   /// An output, which becomes the exponential of its terms so far.
   kExponential,
+  /// An output, another, and the multiple of that which is added to the first.
+  kLink,
 };
 
 // NOLINTNEXTLINE(performance-enum-size): as above

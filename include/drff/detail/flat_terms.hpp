@@ -33,6 +33,8 @@ class FlatSum {
         at = change_coordinates(at, x, output_ != 0);
       } else if (kind == FlatKind::kExponential) {
         exponentiate();
+      } else if (kind == FlatKind::kLink) {
+        at = add_link(at);
       } else if (kind == FlatKind::kPolynomial) {
         at = add_polynomial(at);
       } else if (kind == FlatKind::kWaves) {
@@ -89,6 +91,15 @@ class FlatSum {
       z_[c] = (u - at[0]) - at[1];
     }
     return at;
+  }
+
+  DRFF_HOST_DEVICE const T* add_link(const T* at) {
+    for (int row = 0; row < kRows; ++row) {
+      T lent = 0;
+      for (int r = 0; r < R; ++r) lent += static_cast<T>(r) == at[0] ? sums[row][r] : 0;
+      add<1>(row, 0, at[1] * lent);
+    }
+    return at + 2;
   }
 
   DRFF_HOST_DEVICE void exponentiate() {
