@@ -45,6 +45,9 @@ def measure(table: Table, seed: int, options: Record) -> Record:
     warnings.simplefilter("ignore")
     x, y, gradients = table.observed(seed)
     slopes = gradients if table.has_gradients else None
+    if table.has_start:
+        before = drff.fit(x[:-1], y[:-1], gradients=None if slopes is None else slopes[:-1])
+        options = {"start": before} | options
     start = time.perf_counter()
     model = drff.fit(x, y, gradients=slopes, progress=False, **options)
     seconds = time.perf_counter() - start

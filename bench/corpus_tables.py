@@ -46,6 +46,7 @@ class Table:
     spoil: Callable[[Rows, Random], Rows] | None = None
     unit: Array | float = 1  # the box is origin +- unit
     origin: float = 0
+    has_start: bool = False  # the fit begins from that of all rows but the last
     kind: str = ""
 
     def truth(self, z: Array) -> Rows:
@@ -205,6 +206,30 @@ def unlike(x: Array) -> Array:
     return np.stack([np.sin(9 * x[:, 0]), 1e-4 * plane(x), bump(x)], 1)
 
 
+def fidelities(x: Array) -> Array:
+    """A cheap simulation, and a dear one that is a multiple of it and a smooth correction."""
+    cheap = waves(x)
+    return np.stack([cheap, 1.3 * cheap + 0.3 * np.exp(0.5 * x[:, 0]) + 0.1 * x[:, -1] ** 2], 1)
+
+
+def scarce(rows: Rows, _: Random) -> Rows:
+    """The last output has an eighth of the rows, and the others have the rest."""
+    few = len(rows.y) // 8
+    for column in (rows.y, rows.gradients):
+        column[:few, ..., :-1] = column[few:, ..., -1] = np.nan
+    return rows
+
+
+def cheap_slopes(rows: Rows, random: Random) -> Rows:
+    rows.gradients[..., -1] = np.nan
+    return scarce(rows, random)
+
+
+def dear_slopes(rows: Rows, random: Random) -> Rows:
+    rows.gradients[..., :-1] = np.nan
+    return scarce(rows, random)
+
+
 def outliers(rows: Rows, random: Random) -> Rows:
     bad = random.choice(len(rows.y), max(len(rows.y) // 50, 1), replace=False)
     rows.y[bad] += 8 * rows.y.std(0) * random.choice([-1, 1], (len(bad), 1))
@@ -342,6 +367,22 @@ _KINDS = {
         _named(unlike, 2, 150),
         _named(unlike, 3, 50, gradients=True),
         _spoiled(_named(alike, 2, 200, noise=0.05), gaps),
+    ],
+    "fidelities": [
+        _spoiled(_named(fidelities, 3, 160), scarce),
+        _spoiled(_named(fidelities, 3, 240, noise=0.02), scarce),
+        _spoiled(_named(fidelities, 4, 80, gradients=True), scarce),
+        _spoiled(_named(fidelities, 4, 120, gradients=True), cheap_slopes),
+        _spoiled(_named(fidelities, 3, 120, gradients=True), dear_slopes),
+        _spoiled(_named(unlike, 2, 160), scarce),
+    ],
+    "started": [
+        _varied(table, "started", has_start=True)
+        for table in (
+            _named(waves, 4, 50, gradients=True),
+            _named(front, 2, 200, noise=0.02),
+            _named(chain, 6, 50, gradients=True),
+        )
     ],
     "middling": [
         _named(waves, 6, 1500),
