@@ -245,6 +245,10 @@ DRFF_API drff_status drff_observations_add_with_weights(drff_observations* obser
                                                         drff_array values, drff_array weights);
 DRFF_API void drff_observations_destroy(drff_observations* observations);
 
+/* For the option "start", from whose prior a fit begins. The options keep a copy of the model. */
+DRFF_API drff_status drff_options_set_model(drff_options* options, const char* name,
+                                            const drff_model* value);
+
 /* Learns whichever of the lengthscales, the noise and the amplitude are not given. With 0
  * frequencies it chooses the method, and with a null kernel the kernel too. */
 DRFF_API drff_status drff_fit(const drff_context* context, const drff_kernel* kernel,
@@ -281,6 +285,9 @@ DRFF_API drff_status drff_standard_deviation(const drff_model* model, drff_array
 DRFF_API drff_status drff_standard_deviation_with_noise(const drff_model* model, drff_array x,
                                                         const drff_operators* operators,
                                                         drff_array out);
+/* The gradient of the values' standard deviation, (n, dim R). */
+DRFF_API drff_status drff_standard_deviation_gradient(const drff_model* model, drff_array x,
+                                                      drff_array out);
 /* The joint posterior covariance, (R n P, n P): a matrix for each output, with operator a at point
  * i in row and column i P + a. */
 DRFF_API drff_status drff_covariance(const drff_model* model, drff_array x,

@@ -111,6 +111,15 @@ drff_status drff_standard_deviation_with_noise(const drff_model* model, drff_arr
   return band_call(false, Band::kWithNoise, model, x, operators, out);
 }
 
+drff_status drff_standard_deviation_gradient(const drff_model* model, drff_array x,
+                                             drff_array out) {
+  return c::guarded([&] {
+    c::given(model, "the model")
+        ->model.standard_deviation_gradient(c::input(x, "x"), Band::kFunction,
+                                            c::output<double>(out));
+  });
+}
+
 drff_status drff_covariance(const drff_model* model, drff_array x, const drff_operators* operators,
                             drff_array out) {
   return band_call(true, Band::kFunction, model, x, operators, out);

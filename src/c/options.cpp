@@ -14,9 +14,10 @@ using detail::cat;
 /// One assignment, which converts its value to whatever the named option holds.
 class Setting {
  public:
-  using Value = std::variant<std::int64_t, double, std::string_view, std::span<const double>>;
+  using Value =
+      std::variant<std::int64_t, double, std::string_view, std::span<const double>, Model>;
 
-  Setting(std::string_view name, Value value) : name_(name), value_(value) {}
+  Setting(std::string_view name, Value value) : name_(name), value_(std::move(value)) {}
 
   /// The fields are set if this is the option's name.
   template <class Field, class... Others>
@@ -69,6 +70,8 @@ class Setting {
     field = {number};
   }
 
+  void read(std::optional<Model>& field) const { field = as<Model>("a model"); }
+
   void read(std::string& field) const { field = as<std::string_view>("text"); }
 
   template <class Enum>
@@ -84,7 +87,7 @@ class Setting {
 
 void set(drff_options* options, const char* name, Setting::Value value) {
   auto& [cpu, cuda, map, fit, field, names_features] = *given(options, "the set of options");
-  Setting setting(given(name, "the option's name"), value);
+  Setting setting(given(name, "the option's name"), std::move(value));
   setting.offer("threads", cpu.threads);
   setting.offer("simd_target", cpu.simd_target);
   setting.offer("workspace_bytes", cpu.workspace_bytes, cuda.workspace_bytes);
@@ -119,6 +122,7 @@ void set(drff_options* options, const char* name, Setting::Value value) {
   setting.offer("screening", fit.screening);
   setting.offer("log_output", fit.log_output);
   setting.offer("structure", fit.structure);
+  setting.offer("start", fit.start);
   setting.offer("model_path", fit.model_path);
   setting.offer("method", fit.method);
   setting.offer("trend", fit.trend);
@@ -156,6 +160,11 @@ drff_status drff_options_set_reals(drff_options* options, const char* name, cons
 
 drff_status drff_options_set_text(drff_options* options, const char* name, const char* value) {
   return c::guarded([&] { c::set(options, name, c::given(value, "the option's text")); });
+}
+
+drff_status drff_options_set_model(drff_options* options, const char* name,
+                                   const drff_model* value) {
+  return c::guarded([&] { c::set(options, name, c::given(value, "the model")->model); });
 }
 
 void drff_options_destroy(drff_options* options) {

@@ -88,6 +88,18 @@
       type(c_ptr), value :: options
       character(kind=c_char), intent(in) :: name(*), text(*)
     end function
+    integer(c_int) function c_set_model(options, name, model) &
+      bind(c, name='drff_options_set_model')
+      import
+      type(c_ptr), value :: options, model
+      character(kind=c_char), intent(in) :: name(*)
+    end function
+    integer(c_int) function c_deviation_gradient(model, x, out) &
+      bind(c, name='drff_standard_deviation_gradient')
+      import
+      type(c_ptr), value :: model
+      type(drff_array), value :: x, out
+    end function
     integer(c_int) function c_context_create(device, stream, options, context) &
       bind(c, name='drff_context_create')
       import

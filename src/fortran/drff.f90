@@ -24,7 +24,7 @@ module drff
   public :: drff_apply, drff_apply_transposed, drff_apply_gram, drff_normal_equations
   public :: drff_check_features, drff_check_gram, drff_check_exact_gram
   public :: drff_observations_add, drff_fit, drff_predict, drff_standard_deviation
-  public :: drff_update, drff_standard_deviation_with_noise
+  public :: drff_update, drff_standard_deviation_with_noise, drff_standard_deviation_gradient
   public :: drff_covariance, drff_covariance_with_noise
   public :: drff_model_dim, drff_model_outputs, drff_model_summary, drff_model_save, drff_model_load
   public :: drff_model_compact, drff_model_box, drff_model_to_bytes, drff_model_from_bytes
@@ -182,6 +182,8 @@ contains
         status = c_set_real(options%pointer, to_c(name), value)
       type is (character(*))
         status = c_set_text(options%pointer, to_c(name), to_c(value))
+      type is (drff_model)
+        status = c_set_model(options%pointer, to_c(name), value%pointer)
       class default  ! no option takes this text, so the message says what this one does take
         status = c_set_text(options%pointer, to_c(name), to_c('a value of another type'))
       end select
@@ -660,6 +662,14 @@ contains
     integer, intent(out), optional :: stat
     call check(c_noisy_deviation(model%pointer, points(x), operators%pointer, &
                                  per_row(out, x, operators)), stat)
+  end subroutine
+
+  subroutine drff_standard_deviation_gradient(model, x, out, stat)
+    type(drff_model), intent(in) :: model
+    type(*), intent(in), target :: x(..)
+    type(*), target :: out(..)  ! (R*d,n)
+    integer, intent(out), optional :: stat
+    call check(c_deviation_gradient(model%pointer, points(x), per_point(out, x)), stat)
   end subroutine
 
   subroutine drff_covariance(model, x, operators, out, stat)

@@ -206,6 +206,26 @@ TEST_F(CApi, NoFrequenciesAndNoKernelLeaveTheChoiceToTheFit) {
   EXPECT_TRUE(identical(each, expected.standard_deviation(x, operators, Band::kWithNoise)));
 }
 
+TEST_F(CApi, AFitTakesAStartAndItsDeviationHasAGradient) {
+  const Matrix<double> y = random_points(5, 3, 2);
+  const auto data = made(drff_observations_destroy, drff_observations_create);
+  ASSERT_EQ(drff_observations_add(data.get(), array_of(x), both.get(), array_of(y), 0), DRFF_OK);
+  auto start = made(drff_model_destroy, drff_fit, context.get(), nullptr, data.get(), 0, nullptr);
+  ASSERT_EQ(drff_options_set_model(options.get(), "start", start.get()), DRFF_OK);
+  start.reset();
+  const auto model =
+      made(drff_model_destroy, drff_fit, context.get(), nullptr, data.get(), 0, options.get());
+  const Matrix<double> at = random_points(4, 2, 3);
+  const Matrix<double> slopes(4, 2);
+  ASSERT_EQ(drff_standard_deviation_gradient(model.get(), array_of(at), array_of(slopes)), DRFF_OK);
+
+  const std::vector<Observations> groups{{x, up_to_order(2, 1), y}};
+  const Model expected = fit(Context::cpu(), groups, {.start = fit(Context::cpu(), groups)});
+  EXPECT_TRUE(identical(slopes, expected.standard_deviation_gradient(at)));
+  EXPECT_EQ(drff_options_set_integer(options.get(), "start", 1), DRFF_INVALID_ARGUMENT);
+  EXPECT_TRUE(contains(drff_last_error(), "takes a model"));
+}
+
 TEST_F(CApi, EachRowMayHaveItsOwnNoise) {
   const Matrix<double> y = random_points(5, 3, 2);
   const Matrix<double> noise = random_points(5, 3, 3, 1.5);

@@ -150,12 +150,20 @@ contains
     type(drff_kernel) :: any_kernel
     type(drff_model) :: model, compact, updated
     real(dp), target :: point(d, 1), y(1), mean(1), deviation(1), plain(1, 1), noisy(1, 1)
+    real(dp) :: slopes(d), t(d), k
     point = x(:, :1)
     y = 6
     call drff_options_set(options, 'standardize', .false.)
     call drff_options_set(options, 'amplitude', 1.0_dp)
     call drff_observations_add(observations, point, values, y, noise=1.0_dp)
     call drff_fit(context, kernel, observations, 0, model, options)
+    call drff_standard_deviation_gradient(model, x(:, 2), slopes)
+    t = (x(:, 2) - x(:, 1))/[0.5_dp, 2.0_dp]
+    k = exp(-sum(t**2)/2)
+    call expect(all(abs(slopes - k**2*t/[1.0_dp, 4.0_dp]/sqrt(1 - k**2/2)) < 1e-7_dp), 'slopes')
+    call drff_options_set(options, 'seed', model, stat)
+    call expect(stat == DRFF_INVALID_ARGUMENT, 'a model for a number')
+    call drff_options_set(options, 'start', model)
     call drff_model_compact(model, compact)
     call drff_update(compact, observations, updated)
     call drff_predict(updated, point, values, mean)
