@@ -16,7 +16,9 @@ def listed_periods(given: object, names: Sequence[str] = ()) -> list[float]:
     """Infinity stands for no period."""
     if isinstance(given, Mapping):
         if unknown := given.keys() - set(names):
-            raise InvalidArgument(f"periods names {min(map(str, unknown))!r}, but the inputs are {list(names)}")
+            raise InvalidArgument(
+                f"periods names {min(map(str, unknown))!r}, but the inputs are {list(names)}"
+            )
         given = [given.get(name) for name in names]
     listed = [] if given is None else np.atleast_1d(np.array(given, dtype=object)).tolist()
     return [math.inf if period is None else float(period) for period in listed]

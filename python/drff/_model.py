@@ -179,7 +179,9 @@ class Model:
             DOUBLE,
         )
 
-    def sensitivity(self, bounds: Array = None, *, samples: int = 8192, seed: int = 0) -> Sensitivity:
+    def sensitivity(
+        self, bounds: Array = None, *, samples: int = 8192, seed: int = 0
+    ) -> Sensitivity:
         """Which inputs the mean depends on, if they are independent and uniform on a box.
 
         `bounds` has the shape of `box`, (2, d), which is its default.

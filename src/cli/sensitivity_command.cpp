@@ -3,6 +3,7 @@
 #include "cli/commands.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
+#include "base/arithmetic.hpp"
 
 #include <iostream>
 

@@ -59,7 +59,7 @@ def test_the_gradient_of_the_deviation_is_its_slope(options, with_noise):
 
 
 def fidelities(x):
-    """Three, of which each is a multiple of the one before and a small smooth term; and a stranger."""
+    """Three, each a multiple of another plus a small smooth term; and a stranger."""
     cheap = np.sin(7 * x[:, 0]) * np.cos(4 * x[:, 1])
     middle = 1.5 * cheap + 0.2 * x[:, 0] ** 2
     return np.c_[-2 * middle + 0.1 * x[:, 1] + 5, cheap, middle, np.cos(x[:, 0] - x[:, 1])]
@@ -95,7 +95,14 @@ def test_bands_and_samples_have_the_lender_s_uncertainty(linked):
     assert_allclose(drawn.std(axis=-1)[:, :3], band[:, :3], rtol=0.25)
     assert (band[:, 2] > 1.49 * band[:, 1]).all()
     assert_allclose(linked.covariance(far).diagonal(0, 1, 2).T, band**2, rtol=1e-4)
-    both = drff.Functionals(drff.value(2), [-1.5, 1], row_index=[0, 0], output_index=[1, 2], point_index=[0, 0], outputs=4)
+    both = drff.Functionals(
+        drff.value(2),
+        [-1.5, 1],
+        row_index=[0, 0],
+        output_index=[1, 2],
+        point_index=[0, 0],
+        outputs=4,
+    )
     assert linked.std(far[:1], operators=both) < 0.1 * band[0, 2]
 
 

@@ -63,7 +63,9 @@ def test_a_backward_pass_notices_that_out_was_written(phi, data):
 
 def test_the_deviation_has_a_first_derivative():
     x = np.random.default_rng(0).uniform(-1, 1, (8, 2))
-    model = drff.fit(x, np.c_[np.sin(3 * x[:, 0]), x[:, 1] ** 3], kernel="matern(nu=2.5)", noise=0.1)
+    model = drff.fit(
+        x, np.c_[np.sin(3 * x[:, 0]), x[:, 1] ** 3], kernel="matern(nu=2.5)", noise=0.1
+    )
     new = torch.tensor(x[:3] + 0.2, requires_grad=True)
     assert gradcheck(lambda z: drff.torch.std(model, z), new, check_forward_ad=True)
     with pytest.raises(ValueError, match="only once"):

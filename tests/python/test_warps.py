@@ -60,7 +60,9 @@ def test_the_band_is_that_of_the_samples_and_shrinks_with_an_update(log_output):
     assert_allclose(updated.predict(NEW[:6], 1), seen, atol=1e-3)
 
 
-@pytest.mark.parametrize("options", [{"frequencies": 256}, {"method": "learned", "frequencies": 32}])
+@pytest.mark.parametrize(
+    "options", [{"frequencies": 256}, {"method": "learned", "frequencies": 32}]
+)
 def test_features_wrap_around(options):
     assert_allclose(fit(**options).predict(NEW), truth(NEW)[:, 0], atol=0.05)
 
