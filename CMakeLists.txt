@@ -1,6 +1,8 @@
 cmake_minimum_required(VERSION 3.25)
-project(drff VERSION 0.1.0 LANGUAGES CXX
+project(drff VERSION 0.2.0 LANGUAGES CXX
         DESCRIPTION "Random Fourier features for kernel derivatives")
+# Programs in C and Fortran that were linked against any release look for libdrff.so.0, so this stays.
+set(DRFF_SOVERSION 0)
 
 set(DRFF_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO for where it is found")
 set(DRFF_MPI AUTO CACHE STRING "Build drff::mpi: ON, OFF, or AUTO for where MPI is found")

@@ -12,7 +12,7 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 add_library(drff_options INTERFACE)
 target_include_directories(drff_options INTERFACE ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(drff_options INTERFACE
-  DRFF_VERSION="${PROJECT_VERSION}" DRFF_ABI="${PROJECT_VERSION_MAJOR}")
+  DRFF_VERSION="${PROJECT_VERSION}" DRFF_ABI="${DRFF_SOVERSION}")
 
 # Multiply-adds are fused only where the source says so: one seed must give the same frequencies
 # on every processor.
@@ -49,7 +49,8 @@ target_include_directories(drff_private INTERFACE ${PROJECT_SOURCE_DIR}/src)
 target_link_libraries(drff_private INTERFACE drff_options)
 
 function(drff_export_only_own_symbols library)
-  set(script ${PROJECT_SOURCE_DIR}/cmake/exports.map)
+  set(script ${PROJECT_BINARY_DIR}/exports.map)
+  configure_file(${PROJECT_SOURCE_DIR}/cmake/exports.map.in ${script} @ONLY)
   target_link_options(${library} PRIVATE LINKER:--version-script=${script})
   set_property(TARGET ${library} APPEND PROPERTY LINK_DEPENDS ${script})
 endfunction()

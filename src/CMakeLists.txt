@@ -262,7 +262,7 @@ add_library(drff::drff ALIAS drff)
 target_link_libraries(drff PRIVATE drff_objects)
 target_include_directories(drff PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(drff PUBLIC cxx_std_20)
-set_target_properties(drff PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+set_target_properties(drff PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${DRFF_SOVERSION})
 drff_export_only_own_symbols(drff)
 
 # The same library, for a program that uses only drff.h and so need not be C++20.

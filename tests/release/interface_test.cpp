@@ -64,7 +64,9 @@ TEST_F(ReleasedTool, ReadsSavedFrequencies) {
 
 TEST(ReleasedLibrary, ExportsItsCFunctions) {
   const Scratch scratch;
-  const std::string command = "nm -D --defined-only '" DRFF_LIBRARY "' >" + scratch.path("symbols");
+  const std::string command = "nm -D --defined-only --without-symbol-versions '" DRFF_LIBRARY
+                              "' >" +
+                              scratch.path("symbols");
   ASSERT_EQ(std::system(command.c_str()), 0);  // NOLINT(bugprone-command-processor)
   const std::string symbols = read_file(scratch.path("symbols"));
   for (const auto& [name, nothing] : recorded_lines("c_symbols.txt")) {
