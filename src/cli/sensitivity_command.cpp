@@ -1,9 +1,9 @@
 // `sensitivity`.
+#include "base/arithmetic.hpp"
 #include "base/text.hpp"
 #include "cli/commands.hpp"
 #include "cli/setup.hpp"
 #include "cli/values.hpp"
-#include "base/arithmetic.hpp"
 
 #include <iostream>
 
