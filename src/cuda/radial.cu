@@ -125,7 +125,7 @@ __global__ void __launch_bounds__(kGridStrideThreads, 1)
     const Index j = item % job.y.rows;
     for (Index k = 0; k < partial.rows; ++k) partial(k, item) = 0;
     for (Index i = item / job.y.rows; i < job.x.rows; i += slabs) {
-      for (Index t = 0; t < job.kernel.count && !(job.symmetric && j > i); ++t) {
+      for (Index t = 0; t < job.kernel.count && (!job.symmetric || j <= i); ++t) {
         const detail::RadialSummand& term = job.kernel.terms[t];
         const detail::SummandPair own(job.kernel, term, &job.x(i, 0), &job.y(j, 0));
         const double shared = own.add_slopes(

@@ -88,7 +88,7 @@ std::pair<double, double> regress_on(const Observed& observed, const Known& know
   const Vector& values = columns.back();
   std::array sums{dot(rows, rows), dot(rows, values), dot(values, values)};
   take_first(observed.options.team, sums);
-  if (!(sums[0] > 0 && sums[2] > 0) || length(rows) < length(columns)) return {0, 1};
+  if (!(sums[0] > 0) || !(sums[2] > 0) || length(rows) < length(columns)) return {0, 1};
   return {sums[1] / sums[0], 1 - sums[1] / sums[0] * sums[1] / sums[2]};
 }
 

@@ -188,8 +188,9 @@ class Parts {
       : basis_(basis), options_(options), continuation_(continuation), fitted_(outputs) {}
 
   ModelData fit(std::vector<Share> shares) {
-    std::ranges::stable_sort(shares, std::greater(),
-                             [](const Share& share) { return share.observed.data.observations; });
+    std::ranges::sort(shares, {}, [](const Share& share) {
+      return std::pair(-share.observed.data.observations, share.outputs[0]);
+    });
     for (Share& share : shares) {
       FitOptions& own = share.observed.options;
       own.budget_seconds /= static_cast<double>(shares.size());

@@ -12,7 +12,8 @@
 namespace drff::detail {
 namespace {
 
-const ModelData& part_with(const ModelData& model, Index output) {
+const ModelData& part_with(const Model& start, Index output) {
+  const ModelData& model = start.contents();
   for (Index k = 0; k < length(model.parts); ++k) {
     if (std::ranges::count(model.summary.parts[k].outputs, output) > 0) return model.parts[k];
   }
@@ -34,7 +35,7 @@ void check_start(const ObservationReader& reader, const FitOptions& options) {
                               ", but the observations have ", listed(reader.dim, own)));
   }
   const auto periodic = [](const Warp& warp) { return warp.inputs_of(Coordinate::Kind::kSine); };
-  if (periodic(part_with(start.contents(), 0).warp) != periodic(Warp::stated(options, reader.dim)))
+  if (periodic(part_with(start, 0).warp) != periodic(Warp::stated(options, reader.dim)))
     throw InvalidArgument("the start has other inputs with a period than the options give");
   if (start.outputs() > 1 && start.outputs() != reader.outputs * reader.coupled) {
     throw InvalidArgument(cat("the start has ", start.outputs(),
@@ -45,7 +46,7 @@ void check_start(const ObservationReader& reader, const FitOptions& options) {
 
 const ModelData* start_of(const Observed& observed, Index output) {
   if (!observed.options.start) return nullptr;
-  const ModelData& part = part_with(observed.options.start->contents(), output);
+  const ModelData& part = part_with(*observed.options.start, output);
   const Index searched = part.searched_sites > 0 ? part.searched_sites : part.summary.points;
   return static_cast<double>(observed.data.observed_sites()) <=
                  policy::kGrowthOfAStart * static_cast<double>(searched)
@@ -56,7 +57,7 @@ const ModelData* start_of(const Observed& observed, Index output) {
 OutputGroups group_as_start(const FitOptions& options, const std::vector<Index>& outputs) {
   std::map<const ModelData*, std::vector<Index>> by_part;
   for (Index k = 0; k < length(outputs) && options.start; ++k)
-    by_part[&part_with(options.start->contents(), outputs[k])].push_back(k);
+    by_part[&part_with(*options.start, outputs[k])].push_back(k);
   OutputGroups groups;
   for (auto& [part, places] : by_part) groups.push_back(std::move(places));
   return groups;

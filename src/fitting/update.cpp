@@ -282,8 +282,8 @@ Model Model::update(const std::vector<Observations>& groups) const {
         "outputs that borrow from others take no functionals; fit all the rows again");
   std::vector<const ModelPart*> order;
   for (const ModelPart& part : state_->parts) order.push_back(&part);
-  std::ranges::stable_sort(order, {}, [&](const ModelPart* part) {
-    return state_->by_output.sources(part->outputs()[0]).size();
+  std::ranges::sort(order, {}, [&](const ModelPart* part) {
+    return std::pair(state_->by_output.sources(part->outputs()[0]).size(), part->outputs()[0]);
   });
   std::map<const ModelPart*, ModelData> updated;
   PartsByOutput after(outputs());

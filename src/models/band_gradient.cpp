@@ -31,6 +31,7 @@ void Model::State::deviation_gradient(InputView x, Band band, View out) const {
   check(x, gradient(dim), out);
   const Vector steps = gradient_steps();
   std::vector<Operator> shifted;
+  shifted.reserve(2 * static_cast<std::size_t>(dim));
   for (int k = 0; k < 2 * dim; ++k)
     shifted.emplace_back(dim, std::vector<Operator::Term>{
                                   {1, {}}, {k % 2 == 0 ? steps[k / 2] : -steps[k / 2], {k / 2}}});

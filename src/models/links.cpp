@@ -38,7 +38,7 @@ std::vector<Index> PartsByOutput::borrowers() const {
   for (Index r = 0; r < length(places_); ++r) {
     if (sources(r).size() > 1) found.push_back(r);
   }
-  std::ranges::stable_sort(found, {}, [&](Index r) { return sources(r).size(); });
+  std::ranges::sort(found, {}, [&](Index r) { return std::pair(sources(r).size(), r); });
   return found;
 }
 

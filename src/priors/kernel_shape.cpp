@@ -74,7 +74,7 @@ std::vector<Index> KernelShape::implied_inputs(const Vector& spread) const {
   for (Index k = 0; k < length(terms[0].matrix) && !columns.empty(); ++k) {
     const auto longest =
         std::ranges::max_element(columns, {}, [&](const auto& one) { return dot(one, one); });
-    const auto pivot = *longest;
+    const auto pivot = std::move(*longest);
     columns.erase(longest);
     for (auto& column : columns) {
       const double share = dot(column, pivot) / dot(pivot, pivot);

@@ -75,7 +75,7 @@ std::vector<Warp> propose_logarithms(const Evidence& evidence, const Statistics&
   }
   const double level = evidence.data().mean[0] / evidence.data().scale;
   const auto [low, high] = std::ranges::minmax(evidence.values);
-  if (of_output ? !(low + level > 0 && high + level > policy::kLeastRatio * (low + level))
+  if (of_output ? low + level <= 0 || high + level <= policy::kLeastRatio * (low + level)
                 : std::ranges::count(eligible, true) == 0)
     return {};
   const std::vector<bool> none(dim);

@@ -24,7 +24,7 @@ RadialKernel gaussian_with(const Vector& inverse_lengthscales) {
 
 }  // namespace
 
-SmallProcess::SmallProcess(const Context& host, Vector points, Vector values)
+SmallProcess::SmallProcess(const Context& host, const Vector& points, const Vector& values)
     : backend_(*host.backend()),
       algebra_(backend_.algebra()),
       points_(upload(algebra_, points, length(points) / length(values))),

@@ -11,7 +11,7 @@ namespace drff::detail {
 class SmallProcess {
  public:
   /// The points are (n, d). Each input and the values are scaled to unit variance.
-  SmallProcess(const Context& host, Vector points, Vector values);
+  SmallProcess(const Context& host, const Vector& points, const Vector& values);
 
   /// The parameters are the logarithms of the d lengthscales, and of the noise. The loss is the
   /// negative log likelihood of the values as they were given, and may be infinite.

@@ -51,7 +51,7 @@ Vector tune_on_slope(const SmallProcess& process, Index own) {
     }
     return starts;
   };
-  const Vector whole = process.tune(starts_beside(std::log(4 * std::sqrt(dim))));
+  Vector whole = process.tune(starts_beside(std::log(4 * std::sqrt(dim))));
   if (process.fit(whole).error < 0.1) return whole;
   Vector few = process.descend(starts_beside(kIdle));
   for (int added = 0; added < kMostAdded; ++added) {
