@@ -81,6 +81,9 @@ inline constexpr double kLeastRatio = 1.1;
 /// the next share of the range.
 inline constexpr double kGapOfBursts = 0.2;
 inline constexpr double kFastScale = 0.02;
+/// The deviations by which neighbouring residuals have the same sign more often than by chance.
+/// Without this rule, the corpus's two_scales takes its ripples for noise.
+inline constexpr double kAgreementOfRipples = 4;
 /// In the log likelihood, from which a further term stays although left-out errors hardly show it.
 inline constexpr double kGainOfATerm = 10;
 

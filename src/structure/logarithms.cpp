@@ -33,7 +33,7 @@ class LogTrial {
     for (Index k = 0; k < length(points); ++k) {
       if (logs[k % evidence_.dim()]) points[k] = std::log(points[k]);
     }
-    const SmallProcess process(evidence_.host, std::move(points), values_);
+    const SmallProcess process(evidence_.host, points, values_);
     const Vector found = tunes ? process.tune(std::vector(start.empty() ? 0 : 1, start)) : start;
     return {std::move(logs), found, process.loss(found) + jacobian_};
   }

@@ -25,6 +25,29 @@ double median_gap(const Sites& sites, Index input) {
              : HUGE_VAL;
 }
 
+/// A process's coefficients are its residuals over the noise. If those of neighbours along an input
+/// agree, that noise is a fast scale, and this is the mean gap between them.
+double gap_of_ripples(const KernelExpansion& fitted, Index input) {
+  const SiteGroup& group = fitted.sites.groups[0];
+  if (group.is_sum || group.rows() < policy::kLeastSitesOfAStructure) return HUGE_VAL;
+  const Index outputs = length(fitted.coefficients) / fitted.sites.rows();
+  std::vector<std::pair<double, double>> residuals;
+  for (Index row = 0; row < group.rows(); ++row) {
+    if (fitted.sites.series[row] != fitted.sites.series[0]) continue;
+    const Index site = group.observed[row] / group.site_rows();
+    residuals.emplace_back(group.points[site * group.dim() + input],
+                           fitted.coefficients[row * outputs]);
+  }
+  std::ranges::sort(residuals, {}, &std::pair<double, double>::first);
+  const auto gaps = static_cast<double>(length(residuals) - 1);
+  double agreement = 0;
+  for (Index k = 1; k < length(residuals); ++k)
+    agreement += residuals[k].second * residuals[k - 1].second > 0 ? 1 : -1;
+  return agreement > policy::kAgreementOfRipples * std::sqrt(gaps)
+             ? (residuals.back().first - residuals[0].first) / gaps
+             : HUGE_VAL;
+}
+
 }  // namespace
 
 // One lengthscale must choose between the detail within bursts of points and the course between
@@ -39,7 +62,9 @@ Shapes propose_scales(const Evidence& evidence) {
   std::vector<Index> inputs;
   for (Index c = 0; c < dim; ++c) {
     const double range = evidence.data().box[dim + c] - evidence.data().box[c];
-    const double shortest = std::min(fast[c], 3 * median_gap(pilot.exact->sites, c));
+    double gap = std::min(median_gap(pilot.exact->sites, c), gap_of_ripples(*pilot.exact, c));
+    take_first(evidence.team(), {&gap, 1});
+    const double shortest = std::min(fast[c], 3 * gap);
     if (shortest >= policy::kFastScale * range) continue;
     inputs.push_back(c);
     fast[c] = shortest;

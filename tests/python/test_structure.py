@@ -69,6 +69,14 @@ def test_two_scales_bridge_bursts_of_points():
     assert np.std(model.predict(between) - np.sin(between / 5)) < 0.1
 
 
+def test_ripples_are_not_taken_for_noise():
+    table = next(table for table in TABLES if table.name.startswith("two_scales"))
+    rows, new = table.observed(0), table.inside(0, 300)
+    model = drff.fit(rows.x, rows.y)
+    assert model.summary["structure"] == "two scales in x0"
+    assert np.std(model.predict(new.x) - new.y[:, 0]) < 0.005  # the ripples have 0.015
+
+
 def test_a_logarithm_goes_on_below_the_data_and_is_advised_for_a_power_law():
     x = np.exp(np.random.default_rng(0).uniform(-3, 3, (60, 3)))
     y = x[:, 0] ** 2 / x[:, 1] * np.sqrt(1 + x[:, 2])
