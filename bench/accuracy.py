@@ -1,6 +1,6 @@
 """Measure the largest error of derivative estimates over an interval, beside the proven bounds.
 
-Draws the two plots of docs/accuracy.md and prints the fitted rates.
+Draws the two plots of docs/internals/studies.md and prints the fitted rates.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Measure, over many seeds, what the sampler "best" gains and how often an error estimate holds.
 
-Prints two tables of docs/accuracy.md. Both compare Gram matrices with the exact kernel's.
+Prints two tables of the manual. Both compare Gram matrices with the exact kernel's.
 """
 
 import argparse

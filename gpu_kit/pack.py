@@ -61,10 +61,12 @@ def assemble(kit: Path, build: Path, extensions: list[Path]) -> None:
     for file, place in (
         ("gpu_kit/run", "."),
         ("docs/gpu.md", "."),
+        ("docs/internals/gpu.md", "internals"),
         ("bench/peer_formulas.py", "python"),
         ("tests/python/stand_ins.py", "python"),
         ("examples/wing_gradients.csv", "share"),
     ):
+        (kit / place).mkdir(exist_ok=True)
         shutil.copy(SOURCE / file, kit / place)
     (kit / "python/drff/bin").symlink_to("../../bin")
 

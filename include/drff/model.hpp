@@ -55,7 +55,7 @@ struct FitSummary {
     double deviation = 0;  ///< of a new observation, as the calibrated band has it
   };
 
-  /// A warning, as a program can read it. docs/messy-data.md lists the codes.
+  /// A warning, as a program can read it. docs/fitting.md lists the codes.
   struct Finding {
     std::string code;
     std::string message;

@@ -1,4 +1,4 @@
-# The rig runs the shipped CUDA sources on the CPU (docs/testing.md). None of it is installed.
+# The rig runs the shipped CUDA sources on the CPU (docs/internals/testing.md). None of it is installed.
 add_library(drff_cuda_headers INTERFACE)
 target_include_directories(drff_cuda_headers SYSTEM INTERFACE ${CUDAToolkit_INCLUDE_DIRS})
 foreach(directory IN LISTS CUDAToolkit_INCLUDE_DIRS)
