@@ -148,6 +148,18 @@ void run_solver(const Context& context) {
   std::ignore = fit_density(phi, x, {}, {.ridge = 1}).predict(x, operators);
 }
 
+/// A tuned sum of two terms, behind a warp of the inputs and of the output.
+void run_structure(const Context& context) {
+  const Matrix<double> x = scattered(24, 2);
+  const OperatorSet operators = up_to_order(2, 1);
+  Matrix<double> y = scattered(x.rows(), operators.size());
+  for (Index i = 0; i < y.rows(); ++i) y(i, 0) += 2;
+  const Kernel sum = parse_kernel("linear(gaussian,matrix=[[1,2,0]])+matern(nu=2.5,lengthscale=1)");
+  std::ignore = fit(context, sum, {{x, operators, y, {0.3}}},
+                    {.amplitude = 1, .periods = {3, kNoPeriod}, .log_output = true})
+                    .predict(x, operators);
+}
+
 }  // namespace
 }  // namespace drff::rig
 
@@ -160,6 +172,7 @@ int main() try {
   rig::run_functionals<float>(context);
   rig::run_functionals<double>(context);
   rig::run_solver(context);
+  rig::run_structure(context);
   rig::run_rarer_paths();
   return 0;
 } catch (const std::exception& error) {
