@@ -11,6 +11,8 @@ using Shapes = std::vector<KernelShape>;
 
 /// A term for each clique of inputs that interact. The last may have one in all the inputs too.
 Shapes propose_sums(const Evidence& evidence);
+/// The same shape with such a term of this weight, for what the others cannot follow.
+KernelShape with_whole_term(KernelShape shape, const Statistics& data, double weight);
 /// A lengthscale for each principal direction of the gradients.
 Shapes propose_directions(const Evidence& evidence);
 /// A slow term and a fast one.

@@ -69,12 +69,8 @@ std::optional<KernelShape> with_rest(KernelShape shape, const ModelData& tuned,
   if (data.series[*values].noise || errors.empty() ||
       tuned.summary.amplitude[0] * std::sqrt(noise) < policy::kWeakShare * errors[0])
     return std::nullopt;
-  KernelShape::Summand rest{{}, data.spread, noise};
-  for (double& lengthscale : rest.lengthscales) lengthscale *= std::sqrt(tuned.dim());
-  shape.terms.push_back(std::move(rest));
   for (auto& [op, ratio] : shape.start->noise_ratios) ratio /= 4;
-  shape.description += ", and a term in all the inputs";
-  return shape;
+  return with_whole_term(std::move(shape), data, noise);
 }
 
 class StructureSearch {

@@ -235,6 +235,14 @@ std::vector<KernelShape::Summand> terms_over(const std::vector<Inputs>& cliques,
 
 }  // namespace
 
+KernelShape with_whole_term(KernelShape shape, const Statistics& data, double weight) {
+  Vector lengthscales = data.spread;
+  for (double& lengthscale : lengthscales) lengthscale *= std::sqrt(length(data.spread));
+  shape.terms.push_back({{}, std::move(lengthscales), weight});
+  shape.description += ", and a term in all the inputs";
+  return shape;
+}
+
 Shapes propose_sums(const Evidence& evidence) {
   const Index dim = evidence.dim();
   if (dim < 2 || dim > policy::kMostInputsOfAStructure) return {};
@@ -270,11 +278,7 @@ Shapes propose_sums(const Evidence& evidence) {
     shapes.push_back({.terms = terms_over(cliques, found, evidence), .description = description});
   }
   if (shapes.empty()) return shapes;
-  KernelShape with_rest = shapes.back();
-  with_rest.terms.push_back({{}, evidence.data().spread, 0.01});
-  for (double& lengthscale : with_rest.terms.back().lengthscales) lengthscale *= std::sqrt(dim);
-  with_rest.description += ", and a term in all the inputs";
-  shapes.push_back(std::move(with_rest));
+  shapes.push_back(with_whole_term(shapes.back(), evidence.data(), 0.01));
   return shapes;
 }
 
